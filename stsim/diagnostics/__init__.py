@@ -1,0 +1,1 @@
+"""Statistics that describe and test panels and residuals."""

@@ -1,0 +1,46 @@
+"""The multivariate portmanteau test for white noise, and the whitening that it rests on."""
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.diagnostics.chi_square import ChiSquareTest
+from stsim.errors import EstimationError, InputError
+
+
+def portmanteau(residuals: Floats, lags: int, fitted: int = 0) -> ChiSquareTest:
+    """Test residuals (..., T, N) for autocorrelation up to `lags` (Gehman and Wei, equation 4).
+
+    P = T² Σ_k tr(C_k′ C₀⁻¹ C_k C₀⁻¹)/(T − k), on N²·lags − `fitted` degrees of freedom, where
+    `fitted` counts the estimated coefficients. The residuals are centred first.
+    """
+    periods, n = residuals.shape[-2:]
+    df = n * n * lags - fitted
+    if not 0 < lags < periods or df < 1:
+        raise InputError(
+            f"a portmanteau test of {lags} lags needs more residuals than lags (there are "
+            f"{periods}) and a positive number of degrees of freedom (there are {df})."
+        )
+    centred = residuals - residuals.mean(axis=-2, keepdims=True)
+    white = centred @ whitener(centred.mT @ centred / periods)
+    statistic = sum(
+        ((white[..., k:, :].mT @ white[..., :-k, :]) ** 2).sum(axis=(-2, -1)) / (periods - k)
+        for k in range(1, lags + 1)
+    )
+    return ChiSquareTest(statistic, df)
+
+
+def whitener(covariance: Floats, remedy: str = "Use more periods or fewer sites.") -> Floats:
+    """A matrix P (..., N, N) with P′ΣP = I. A singular Σ raises EstimationError.
+
+    Singular means that the correlation matrix has a condition number above 10¹⁰, so that the
+    sites' units do not matter.
+    """
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
+    if np.all(sd > 0):
+        values, vectors = np.linalg.eigh(covariance / sd / sd.mT)
+        if np.all(values[..., 0] > 1e-10 * values[..., -1]):
+            return vectors / sd / np.sqrt(values)[..., None, :]
+    raise EstimationError(
+        f"the residual covariance of the {covariance.shape[-1]} sites is singular: there are too "
+        f"few periods, or some sites' residuals are combinations of others'. {remedy}"
+    )

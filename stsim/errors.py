@@ -1,0 +1,43 @@
+"""The errors and warnings that stsim raises on purpose, and help in wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StsimError(Exception):
+    """A failure whose message says all there is to say; the command prints no traceback."""
+
+
+class InputError(StsimError, ValueError):
+    """Bad input. The message names the file or key, the value and the remedy."""
+
+
+class EstimationError(InputError):
+    """The data cannot determine the model: collinear regressors, a singular covariance."""
+
+
+class StsimWarning(UserWarning):
+    """The base of stsim's warnings."""
+
+
+class ConvergenceWarning(StsimWarning):
+    """An iterative estimator stopped before it converged."""
+
+
+class DataWarning(StsimWarning):
+    """The data are usable, but hold something that their owner should know of."""
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the known name nearest to a mistyped one, or else all of them."""
+    options = {str(option).casefold(): str(option) for option in known}
+    if nearest := get_close_matches(str(name).casefold(), options, n=1):
+        return f"Did you mean '{options[nearest[0]]}'?"
+    return f"Choose from: {listed(options.values(), 20)}." if options else "There is none."

@@ -1,0 +1,1 @@
+"""Estimators, with their results and forecasts."""

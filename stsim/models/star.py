@@ -1,0 +1,125 @@
+"""STAR, USTAR and FSTAR models of one time lag and one spatial lag."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from stsim._numeric import Floats, Ints
+from stsim.errors import ConvergenceWarning, InputError, listed, suggest
+from stsim.models.fit import Fit, checked_panel
+from stsim.models.gls import fgls
+from stsim.models.sufficient import estimate_groups, site_sums, wald_groups
+from stsim.space.weights import Weights
+
+Estimator = Literal["ols", "fgls", "iterated_fgls"]
+Grouping = Literal["wald"]
+
+LEAST_PERIODS = 4  # three responses, for two coefficients and a variance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StarFit(Fit):
+    """y_t = φ⊙y_{t−1} + ψ⊙Wy_{t−1} + ε_t, with coefficients common within groups of sites.
+
+    `groups` (N,) labels each site from 0, and `coefficients` (G, 2) holds each group's φ and ψ.
+    A group of islands has no ψ: its estimate is NaN.
+    """
+
+    weights: Weights
+    groups: Ints
+    coefficients: Floats
+
+    def _forecast(self, history: Floats, steps: int) -> Floats:
+        path = [history[-1]]
+        for _ in range(steps):
+            path.append(_predict(self.weights, self.coefficients[self.groups], path[-1]))
+        return np.array(path[1:])
+
+    def notes(self) -> list[str]:
+        lines = [f"Residual variance: {np.mean(self.residuals**2):.5g}"]
+        if self.title.startswith("FSTAR"):
+            sites = np.array(self.sites)
+            lines += [
+                f"Group {g + 1}: {listed(sites[self.groups == g], 60)}"
+                for g in range(len(self.coefficients))
+            ]
+        return lines
+
+
+def _predict(weights: Weights, coefficients: Floats, previous: Floats) -> Floats:
+    phi, psi = np.nan_to_num(coefficients).T
+    return phi * previous + psi * weights.lag(previous)
+
+
+def fit_star(
+    panel: Any, weights: Weights, estimator: Estimator = "ols", shrinkage: float = 0.0
+) -> StarFit:
+    """One `phi` and one `psi` for all sites of a panel (T, N), without intercept."""
+    groups = np.zeros(weights.n, np.int64)
+    return _fit("STAR", panel, weights, groups, [""], estimator, shrinkage)
+
+
+def fit_ustar(
+    panel: Any, weights: Weights, estimator: Estimator = "ols", shrinkage: float = 0.0
+) -> StarFit:
+    """Each site's own `phi[site]`, `psi[site]` and residual variance."""
+    suffixes = [f"[{site}]" for site in weights.sites]
+    return _fit("USTAR", panel, weights, np.arange(weights.n), suffixes, estimator, shrinkage)
+
+
+def fit_fstar(
+    panel: Any, weights: Weights, grouping: Grouping = "wald", alpha: float = 0.01
+) -> StarFit:
+    """Find groups of sites, then fit `phi[g]`, `psi[g]` and a variance to each, from g = 1.
+
+    The standard errors take the groups as known.
+    """
+    _require_choice("grouping", grouping, Grouping)
+    panel = checked_panel(panel, weights.n, LEAST_PERIODS)
+    groups = wald_groups(site_sums(panel, weights), alpha)
+    return _fit("FSTAR", panel, weights, groups, [f"[{g + 1}]" for g in range(groups.max() + 1)])
+
+
+def _require_choice(name: str, value: str, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise InputError(f"unknown {name} '{value}'. {suggest(value, get_args(choices))}")
+
+
+def _fit(
+    model: str,
+    panel: Any,
+    weights: Weights,
+    groups: Ints,
+    suffixes: list[str],
+    estimator: Estimator = "ols",
+    shrinkage: float = 0.0,
+) -> StarFit:
+    _require_choice("estimator", estimator, Estimator)
+    panel = checked_panel(panel, weights.n, LEAST_PERIODS)
+    if estimator == "ols":
+        fit = estimate_groups(site_sums(panel, weights), groups)
+        members = np.unique(groups, return_index=True)[1]
+        coefficients = np.column_stack([fit.phi, fit.psi])[members]
+        errors = np.sqrt(np.column_stack([fit.var_phi, fit.var_psi])[members])
+        converged = True
+    else:
+        iterate = estimator == "iterated_fgls"
+        gls = fgls(panel, weights, by_site=model == "USTAR", iterate=iterate, shrinkage=shrinkage)
+        coefficients, errors, converged = gls.coefficients, gls.standard_errors, gls.converged
+        if not converged:
+            warnings.warn("iterated FGLS did not converge.", ConvergenceWarning, stacklevel=3)
+    return StarFit(
+        title=f"{model}(1,1) by {estimator.upper().replace('ITERATED_', 'iterated ')}",
+        sites=weights.sites,
+        panel=panel,
+        names=tuple(name + suffix for suffix in suffixes for name in ("phi", "psi")),
+        estimates=coefficients.ravel(),
+        standard_errors=errors.ravel(),
+        residuals=panel[1:] - _predict(weights, coefficients[groups], panel[:-1]),
+        converged=converged,
+        weights=weights,
+        groups=groups,
+        coefficients=coefficients,
+    )

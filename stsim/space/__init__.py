@@ -1,0 +1,8 @@
+"""Where the sites are and who neighbours whom."""
+
+from stsim.space.aggregation import Aggregation, consecutive_runs, rectangular_blocks
+from stsim.space.lattices import lattice
+from stsim.space.points import Points
+from stsim.space.weights import Weights
+
+__all__ = ["Aggregation", "Points", "Weights", "consecutive_runs", "lattice", "rectangular_blocks"]

@@ -1,0 +1,93 @@
+"""Spatial aggregation of a STAR(1,1) process, after Gehman and Wei."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from stsim._numeric import Floats, Ints
+from stsim.errors import InputError
+from stsim.space.weights import Weights
+
+
+def consecutive_runs(n: int, parts: int) -> Ints:
+    """Labels (n,) that cut the sites into runs as equal as can be, the longer runs first."""
+    if not 1 <= parts <= n:
+        raise InputError(f"{n} sites cannot form {parts} groups. Ask for 1 to {n}.")
+    return np.repeat(np.arange(parts), n // parts + (np.arange(parts) < n % parts))
+
+
+def rectangular_blocks(rows: int, columns: int, parts: int) -> Ints:
+    """Labels that tile a lattice with equal blocks: as square as can be, else wider than tall."""
+    shapes = [
+        (height, width)
+        for height in range(1, rows + 1)
+        for width in range(1, columns + 1)
+        if rows % height == columns % width == 0 and height * width * parts == rows * columns
+    ]
+    if not shapes:
+        raise InputError(
+            f"a {rows}×{columns} lattice cannot be tiled with {parts} equal rectangles. "
+            "Choose another number, consecutive runs or a partition of your own."
+        )
+    height, width = min(shapes, key=lambda shape: (sum(shape), shape[0]))
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    return row // height * (columns // width) + column // width
+
+
+@dataclass(frozen=True)
+class Poolability:
+    """The least-squares solution of A·W_z = ψ₁A + ψ₂W_y·A (Theorems 1 and 2).
+
+    `residual` is the Frobenius norm of what the right side leaves unexplained.
+    """
+
+    psi1: float
+    psi2: float
+    residual: float
+
+    @property
+    def holds(self) -> bool:
+        """Whether the aggregate is exactly a STAR(1,1) process."""
+        return self.residual < 1e-10
+
+    def implied(self, phi0: float, phi1: float) -> tuple[float, float]:
+        """The aggregate's own-lag and spatial-lag coefficients, given those of the sites."""
+        return phi0 + self.psi1 * phi1, self.psi2 * phi1
+
+
+class Aggregation:
+    """Sites merged into regions, by sum or mean. `labels` (N,) names each site's region.
+
+    `matrix` is A (q, N), and `weights` is W_y, the row-standardised contiguity of the regions.
+    """
+
+    def __init__(self, weights: Weights, labels: Any, how: Literal["sum", "mean"] = "sum") -> None:
+        if np.shape(labels) != (weights.n,):
+            raise InputError(
+                f"a partition needs a region for each of {weights.n} sites, not {np.size(labels)}."
+            )
+        if how not in ("sum", "mean"):
+            raise InputError(f"regions are formed by 'sum' or 'mean', not by '{how}'.")
+        regions, region = np.unique(labels, return_inverse=True)
+        member = (region == np.arange(len(regions))[:, None]).astype(np.float64)
+        touching = member @ weights.matrix @ member.T > 0
+        np.fill_diagonal(touching, False)
+        self._site_weights = weights
+        self.matrix: Floats = (
+            member / member.sum(axis=1, keepdims=True) if how == "mean" else member
+        )
+        self.weights = Weights(touching, regions).row_standardised()
+
+    def apply(self, panel: Floats) -> Floats:
+        """The regions' panel (..., T, q) from the sites' panel (..., T, N)."""
+        return panel @ self.matrix.T
+
+    def poolability(self) -> Poolability:
+        """How nearly the aggregate of a STAR(1,1) process is again one."""
+        target = (self.matrix @ self._site_weights.matrix).ravel()
+        terms = np.column_stack([self.matrix.ravel(), (self.weights.matrix @ self.matrix).ravel()])
+        psi = np.linalg.lstsq(terms, target)[0]
+        return Poolability(
+            float(psi[0]), float(psi[1]), float(np.linalg.norm(target - terms @ psi))
+        )

@@ -1,0 +1,28 @@
+"""Contiguity on a rectangular lattice."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from stsim.errors import InputError, suggest
+from stsim.space.weights import Weights
+
+Contiguity = Literal["rook", "queen", "bishop"]
+
+
+def lattice(rows: int, columns: int | None = None, contiguity: Contiguity = "rook") -> Weights:
+    """Binary weights of a lattice whose sites are numbered row by row; square by default.
+
+    Rook neighbours share an edge, bishop neighbours only a corner, queen neighbours either.
+    """
+    columns = rows if columns is None else columns
+    if min(rows, columns) < 1:
+        raise InputError(f"a lattice needs at least one row and column, not {rows}×{columns}.")
+    down, across = (sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1) for n in (rows, columns))
+    edges, corners = sparse.kronsum(across, down), sparse.kron(down, across)
+    links = {"rook": edges, "bishop": corners, "queen": edges + corners}
+    if contiguity not in links:
+        raise InputError(f"unknown contiguity '{contiguity}'. {suggest(contiguity, links)}")
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    return Weights(links[contiguity], coordinates=np.column_stack([column, rows - 1 - row]))

@@ -1,0 +1,147 @@
+"""Weights from the coordinates of the sites."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+from scipy import sparse
+
+from stsim._numeric import Floats
+from stsim.errors import InputError, suggest
+from stsim.space.weights import Weights
+
+BandwidthRule = Literal["Kmin", "K10p", "K20p", "KMm", "Kmea", "Kmax"]
+BANDWIDTH_RULES: tuple[BandwidthRule, ...] = get_args(BandwidthRule)
+
+_EARTH_RADIUS_KM = 6371.0
+_TIE = 1 + 1e-9  # distances this close count as equal, so that rounding picks no neighbours
+
+
+class Points:
+    """Sites with coordinates (N, 2): planar, or longitude and latitude in degrees.
+
+    With `lonlat`, distances are great-circle kilometres. No method standardises its rows.
+    """
+
+    def __init__(
+        self, coordinates: Any, sites: Iterable[object] | None = None, *, lonlat: bool = False
+    ) -> None:
+        xy = np.asarray(coordinates, dtype=np.float64)
+        if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) < 2:
+            raise InputError(f"coordinates must have shape (N, 2) with N ≥ 2, not {xy.shape}.")
+        self.coordinates, self.lonlat = xy, lonlat
+        self.sites = Weights(sparse.csr_array((len(xy), len(xy))), sites).sites
+        usable = np.isfinite(xy).all(axis=1)
+        if lonlat:
+            usable &= (np.abs(xy) <= [360, 90]).all(axis=1)
+        for i in np.flatnonzero(~usable)[:1]:
+            wanted = "a longitude, then a latitude, in degrees" if lonlat else "two numbers"
+            raise InputError(f"site {self.sites[i]} is at {xy[i].tolist()}. Give {wanted}.")
+        nearest, index = self._tree.query(self._embedded, k=2)
+        for i in np.flatnonzero(nearest[:, 1] == 0)[:1]:
+            first, second = (self.sites[j] for j in index[i])
+            raise InputError(
+                f"sites {first} and {second} are both at {xy[i].tolist()}. Move or merge one."
+            )
+        self._nearest = self._distance(nearest[:, 1])
+
+    @cached_property
+    def _embedded(self) -> Floats:
+        """Points whose straight-line distances have the order of the true distances."""
+        if not self.lonlat:
+            return self.coordinates
+        lon, lat = np.radians(self.coordinates).T
+        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._embedded)
+
+    def _distance(self, chord: Floats) -> Floats:
+        return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1)) if self.lonlat else chord
+
+    def _weights(self, matrix: Any) -> Weights:
+        return Weights(matrix, self.sites, self.coordinates)
+
+    def _binary(self, neighbours: Iterable[Iterable[int]]) -> Weights:
+        links = [(i, j) for i, row in enumerate(neighbours) for j in row if j != i]
+        source, target = np.array(links, dtype=np.int64).reshape(-1, 2).T
+        shape = (len(self.sites),) * 2
+        return self._weights(sparse.coo_array((np.ones(len(links)), (source, target)), shape))
+
+    def distances(self) -> Floats:
+        """The distances (N, N) between all sites."""
+        from scipy.spatial.distance import cdist
+
+        return self._distance(cdist(self._embedded, self._embedded))
+
+    def bandwidth(self, rule: BandwidthRule) -> float:
+        """The bandwidth under one of the six rules of Otranto and Mucciardi (2017, section 5)."""
+        if rule not in BANDWIDTH_RULES:
+            raise InputError(f"unknown bandwidth rule '{rule}'. {suggest(rule, BANDWIDTH_RULES)}")
+        if rule in ("Kmin", "KMm"):
+            return float(self._nearest.min() if rule == "Kmin" else self._nearest.max())
+        pairs = self.distances()[np.triu_indices(len(self.sites), 1)]
+        if rule == "Kmea":
+            return float(pairs.mean())
+        return float(pairs.max() * {"K10p": 0.1, "K20p": 0.2, "Kmax": 1.0}[rule])
+
+    def within(self, distance: float | None = None) -> Weights:
+        """Binary weights up to a distance: by default the maxmin, the least with no island."""
+        radius = self.bandwidth("KMm") if distance is None else _positive("distance", distance)
+        if self.lonlat:
+            radius = 2 * np.sin(min(radius / _EARTH_RADIUS_KM, np.pi) / 2)
+        return self._binary(self._tree.query_ball_point(self._embedded, radius * _TIE))
+
+    def nearest(self, k: int) -> Weights:
+        """Binary weights on each site's k nearest neighbours.
+
+        Sites tied with the k-th count too, so that the order of the sites does not matter.
+        """
+        if not 1 <= k < len(self.sites):
+            raise InputError(f"k is {k}, but must be from 1 to {len(self.sites) - 1}.")
+        radii = self._tree.query(self._embedded, k=k + 1)[0][:, -1]
+        return self._binary(self._tree.query_ball_point(self._embedded, radii * _TIE))
+
+    def kernel(self, bandwidth: BandwidthRule | float) -> Weights:
+        """Gaussian weights exp(−½(d/h)²), with h given as a distance or by a rule."""
+        h = self.bandwidth(bandwidth) if isinstance(bandwidth, str) else bandwidth
+        matrix = np.exp(-0.5 * (self.distances() / _positive("bandwidth", h)) ** 2)
+        np.fill_diagonal(matrix, 0)
+        return self._weights(matrix)
+
+    def inverse_distance(self, power: float = 1.0) -> Weights:
+        """Weights d^(−power) between all sites."""
+        distances = self.distances()
+        np.fill_diagonal(distances, np.inf)
+        return self._weights(distances ** -_positive("power", power))
+
+    def delaunay(self) -> Weights:
+        """Binary weights between the sites whose Voronoi cells touch."""
+        from scipy.spatial import Delaunay, QhullError
+
+        xy = self.coordinates
+        if self.lonlat:
+            # A stereographic projection keeps circles, and so the triangulation of the sphere.
+            centre = self._embedded.mean(axis=0)
+            frame = np.linalg.svd(centre[None])[2]
+            height = self._embedded @ (centre / np.linalg.norm(centre))
+            xy = self._embedded @ frame[1:].T / (1 + height[:, None])
+        order = np.lexsort(xy.T)  # Qhull settles ties by the order of its input
+        try:
+            starts, columns = Delaunay(xy[order]).vertex_neighbor_vertices
+        except QhullError:
+            raise InputError(
+                "Delaunay neighbours need three sites that are not on one line. "
+                "Use nearest neighbours or a distance instead."
+            ) from None
+        return self._binary(order[columns[starts[i] : starts[i + 1]]] for i in np.argsort(order))
+
+
+def _positive(name: str, value: float) -> float:
+    if not 0 < value < np.inf:
+        raise InputError(f"{name} is {value}, but must be a positive number.")
+    return value

@@ -1,0 +1,116 @@
+"""The weights matrix and the sites that it joins."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from stsim._numeric import Floats, Indices, row_arrays
+from stsim.errors import InputError, listed
+from stsim.space.operators import multiply
+
+
+class Weights:
+    """A sparse N×N matrix whose entry (i, j) is the weight of site j in the spatial lag of site i.
+
+    It may be asymmetric and may have all-zero rows (islands). `sites` are the ids, "1" to "N" by
+    default; `coordinates`, where known, have shape (N, 2). Treat an instance as immutable.
+    """
+
+    def __init__(
+        self, matrix: Any, sites: Iterable[object] | None = None, coordinates: Any = None
+    ) -> None:
+        shape = np.shape(matrix)
+        if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
+            raise InputError(f"weights must be a square matrix, but their shape is {shape}.")
+        self.n: int = shape[0]
+        self.sites = tuple(map(str, range(1, self.n + 1) if sites is None else sites))
+        self.matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+        self.matrix.sum_duplicates()
+        self.matrix.eliminate_zeros()
+        self.coordinates: Floats | None = (
+            None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
+        )
+        self._check()
+
+    def _check(self) -> None:
+        if len(self.sites) != self.n:
+            raise InputError(f"weights of {self.n} sites need as many ids, not {len(self.sites)}.")
+        if repeated := [site for site, count in Counter(self.sites).items() if count > 1]:
+            raise InputError(f"site ids must differ, but these are repeated: {listed(repeated)}.")
+        if self.coordinates is not None and self.coordinates.shape != (self.n, 2):
+            raise InputError(
+                f"coordinates must have shape ({self.n}, 2), not {self.coordinates.shape}."
+            )
+        entries = self.matrix.tocoo()
+        for k in np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0))[:1]:
+            raise InputError(
+                f"the weight of site {self.sites[entries.col[k]]} for site "
+                f"{self.sites[entries.row[k]]} is {entries.data[k]}. "
+                "Weights must be finite and not negative."
+            )
+        if loops := [self.sites[i] for i in np.flatnonzero(self.matrix.diagonal())]:
+            raise InputError(
+                f"these sites are their own neighbours: {listed(loops)}. "
+                "Set the diagonal of the weights to zero."
+            )
+
+    def __repr__(self) -> str:
+        from scipy.sparse.csgraph import connected_components
+
+        components = connected_components(self.matrix, connection="weak", return_labels=False)
+        return (
+            f"<Weights: {self.n} sites, {self.matrix.nnz} links, "
+            f"{components} component(s), {len(self.islands)} island(s)>"
+        )
+
+    @property
+    def islands(self) -> tuple[str, ...]:
+        """The sites without neighbours, whose spatial lag is zero."""
+        return tuple(self.sites[i] for i in np.flatnonzero(np.diff(self.matrix.indptr) == 0))
+
+    @cached_property
+    def _rows(self) -> tuple[Indices, Indices, Floats]:
+        return row_arrays(self.matrix)
+
+    def dense(self) -> Floats:
+        """The matrix as an (N, N) array."""
+        return self.matrix.toarray()
+
+    def lag(self, values: Any) -> Floats:
+        """The spatial lag Wy of every vector along the last axis of `values` (..., N)."""
+        return multiply(self._rows, values)
+
+    def row_standardised(self) -> "Weights":
+        """Each row divided by its sum; an island's row stays zero."""
+        matrix = self.matrix.copy()
+        matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+        return Weights(matrix, self.sites, self.coordinates)
+
+    def select(self, sites: Iterable[str]) -> "Weights":
+        """The weights among the given sites, in the given order."""
+        sites = list(sites)
+        position = {site: i for i, site in enumerate(self.sites)}
+        if unknown := [site for site in sites if site not in position]:
+            raise InputError(f"the weights have no site {listed(unknown)}.")
+        order = [position[site] for site in sites]
+        coordinates = None if self.coordinates is None else self.coordinates[order]
+        return Weights(self.matrix[order][:, order], sites, coordinates)
+
+    def neighbour_orders(self, highest: int) -> list["Weights"]:
+        """W₁ … W_highest. W₁ is this matrix as it stands.
+
+        A later W_l gives equal weights, summing to one, to the sites whose shortest path, following
+        the links' direction, has exactly l steps.
+        """
+        links = self.matrix.astype(bool)
+        reached, frontier = links + sparse.eye_array(self.n, dtype=bool, format="csr"), links
+        orders = [self]
+        while len(orders) < highest:
+            frontier = (frontier @ links) > reached
+            reached = reached + frontier
+            orders.append(Weights(frontier, self.sites, self.coordinates).row_standardised())
+        return orders[:highest]
