@@ -1,0 +1,1 @@
+"""Users' own panels and weights: reading, matching by site, transforming."""
