@@ -1,0 +1,120 @@
+"""The simultaneous space-time system, in which sites act on each other within a period."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.errors import InputError
+from stsim.processes.autoregression import Autoregression
+from stsim.processes.linear import LinearProcess
+from stsim.processes.noise import Noise
+from stsim.processes.streams import Streams
+from stsim.space.weights import Weights
+
+__all__ = ["SimultaneousProcess"]
+
+
+def coefficient_name(lag: int, source: str, target: str) -> str:
+    """The name of the effect that `source` has on `target` after `lag` periods."""
+    return f"beta{lag}[{target}]" if source == target else f"w{lag}[{source}>{target}]"
+
+
+class SimultaneousProcess:
+    """y_t′A₀ = α′ + y_{t−1}′A₁ + … + y_{t−P}′A_P + u_t′ (Naccarato, equation 2).
+
+    In `matrices` (P + 1, N, N), rows are sources and columns targets, and A₀ = I − W₀ has a unit
+    diagonal. `noise` is the structural error u, and `intercepts` one α or one for each site.
+    """
+
+    def __init__(
+        self,
+        matrices: Any,
+        noise: Noise,
+        intercepts: Any = 0.0,
+        sites: Iterable[object] | None = None,
+        burn_in: int | None = None,
+    ) -> None:
+        n = noise.n
+        self.matrices = _checked_matrices(matrices, n)
+        self.intercepts = _at_each_site("intercept", intercepts, n)
+        self.sites = tuple(map(str, range(1, n + 1) if sites is None else sites))
+        if not len(self.sites) == len(set(self.sites)) == n:
+            raise InputError(f"sites has {len(set(self.sites))} different ids, but needs {n}.")
+        inverse = np.linalg.inv(self.matrices[0])
+        dynamics = Autoregression(list((self.matrices[1:] @ inverse).mT))
+        innovations = Noise(n, lambda eta: noise.mix(eta) @ inverse, noise.law)
+        self._deviations = LinearProcess(dynamics, innovations, burn_in)
+        long_run = self.matrices[0] - self.matrices[1:].sum(axis=0)
+        self._mean = np.linalg.solve(long_run.T, self.intercepts)
+
+    @classmethod
+    def from_weights(
+        cls,
+        weights: Weights,
+        noise: Noise,
+        w: Sequence[Any],
+        beta: Sequence[Any],
+        intercepts: Any = 0.0,
+        burn_in: int | None = None,
+    ) -> "SimultaneousProcess":
+        """y_t = α + w₀Wy_t + Σ_p (β_p y_{t−p} + w_p Wy_{t−p}) + u_t.
+
+        `w` lists lags from 0 and `beta` from 1; the shorter is filled with zeros. Each entry is one
+        number, or one for each target site.
+        """
+        for name, values in (("w", w), ("beta", beta)):
+            if not isinstance(values, Sequence | np.ndarray):
+                raise InputError(f"{name} is {values}, but must be a list with one entry a lag.")
+        n, links = weights.n, weights.dense().T
+        matrices = np.zeros((max(len(w), len(beta) + 1), n, n))
+        for lag, value in enumerate(w):
+            matrices[lag] += links * _at_each_site(f"w{lag}", value, n)
+        for lag, value in enumerate(beta, 1):
+            matrices[lag] += np.diag(_at_each_site(f"beta{lag}", value, n))
+        matrices[0] = np.eye(n) - matrices[0]
+        return cls(matrices, noise, intercepts, weights.sites, burn_in)
+
+    @cached_property
+    def truth(self) -> dict[str, float]:
+        """Every coefficient up to lag P, zeros too, by the names that a fit gives them."""
+        truth = {}
+        for j, target in enumerate(self.sites):
+            truth[f"intercept[{target}]"] = float(self.intercepts[j])
+            for (lag, i), value in np.ndenumerate(self.matrices[:, :, j]):
+                if lag or i != j:
+                    name = coefficient_name(lag, self.sites[i], target)
+                    truth[name] = float(value if lag else 0.0 - value)
+        return truth
+
+    def simulate(self, streams: Streams, periods: int) -> Floats:
+        """Panels of shape (replications, periods, N)."""
+        return self._deviations.simulate(streams, periods) + self._mean
+
+
+def _checked_matrices(matrices: Any, n: int) -> Floats:
+    need = f"matrices must be A₀, A₁ and any later lags, each {n}×{n} as the noise has {n} sites"
+    try:
+        values = np.array(matrices, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{need}, but they are not an array of numbers.") from None
+    if values.shape[1:] != (n, n) or len(values) < 2:
+        raise InputError(f"{need}, but their shape is {values.shape}.")
+    if not np.isfinite(values).all():
+        raise InputError("matrices holds a value that is not finite. Write 0 for an absent term.")
+    if np.any(np.diagonal(values[0]) != 1):
+        raise InputError("the diagonal of A₀ must be 1. Give A₀ = I − W₀, not W₀.")
+    if np.linalg.cond(values[0]) > 1e10:
+        raise InputError("A₀ is singular. Use smaller simultaneous coefficients.")
+    return values
+
+
+def _at_each_site(name: str, value: Any, n: int) -> Floats:
+    if np.shape(value) not in ((), (n,)):
+        raise InputError(f"give one {name} or {n}, one for each site, not {np.size(value)}.")
+    values = np.full(n, value, np.float64)
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} is {value}, but must be finite.")
+    return values
