@@ -14,7 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -25,17 +25,24 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """
     raw = read_bytes(path)
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    encoding = marked or encoding or _guess_encoding(raw)
+    encoding = marked or encoding or _wide_encoding(raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding) if encoding else _decode_western(raw)
     except LookupError:
         raise InputError(
             f"{path}: '{encoding}' is not an encoding. Try utf-8, cp1252, cp1250 or shift_jis."
         ) from None
     except UnicodeError:
-        text = None
-    if text is None or _CONTROL.search(text):
-        raise InputError(f"{path} is not {encoding} text. Save it as plain text in UTF-8.")
+        raise InputError(
+            f"{path} is not {encoding or 'UTF-8 or Windows-1252'} text. "
+            "Save it as plain text in UTF-8."
+        ) from None
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path} is not plain text: line {line} has the control character {control[0]!r}. "
+            "Save it as plain text in UTF-8."
+        )
     # Old DOS programs end a file with Ctrl-Z.
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     if not text.strip():
@@ -55,19 +62,20 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _guess_encoding(raw: bytes) -> str:
-    def mostly_zero(start: int, step: int) -> bool:
-        part = raw[start::step]
-        return 4 * part.count(0) > len(part)
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the zero bytes lie where digits and punctuation would put them."""
+    zero = [4 * raw[k::4].count(0) > len(raw[k::4]) for k in range(4)]
+    if zero[1] and zero[2]:
+        return "utf-32-le" if raw[3::4].count(0) > raw[::4].count(0) else "utf-32-be"
+    if zero[1] and zero[3]:
+        return "utf-16-le"
+    return "utf-16-be" if zero[0] and zero[2] else None
 
-    if b"\0" in raw:
-        order = "le" if raw[1::2].count(0) + raw[3::4].count(0) > 2 * raw[::4].count(0) else "be"
-        if mostly_zero(1, 4) and mostly_zero(2, 4):
-            return f"utf-32-{order}"
-        if mostly_zero(0, 2) or mostly_zero(1, 2):
-            return f"utf-16-{order}"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+
+def _decode_western(raw: bytes) -> str:
+    """UTF-8, with any other byte as Windows-1252: a file edited on two systems holds both."""
+    return re.sub(
+        r"[\udc80-\udcff]",
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252"),
+        raw.decode("utf-8", "surrogateescape"),
+    )

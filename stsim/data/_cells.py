@@ -1,0 +1,118 @@
+"""The cells of a delimited text file or a worksheet, row by row."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stsim.data._ids import fold
+from stsim.data._numbers import is_number
+from stsim.data.text import read_bytes, read_text
+from stsim.errors import InputError, listed, suggest
+
+
+class Row(NamedTuple):
+    """A row that is not blank. Its cells are trimmed text, or numbers from a worksheet."""
+
+    line: int
+    cells: list[Any]
+
+    @property
+    def filled(self) -> list[int]:
+        """The positions of the cells that are not empty."""
+        return [j for j, cell in enumerate(self.cells) if cell != ""]
+
+
+def read_lines(path: Path, encoding: str | None) -> list[str]:
+    """The lines of a file, with those of a pasted code fence left blank."""
+    return [
+        "" if line.startswith("```") else line for line in read_text(path, encoding).split("\n")
+    ]
+
+
+def read_rows(path: Path, sheet: str | None, encoding: str | None) -> tuple[list[Row], str | None]:
+    """The rows of a file and the separator between its cells, which is None for a workbook."""
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
+        raise InputError(f"{path}: {suffix} workbooks cannot be read. Save it as xlsx or CSV.")
+    if suffix in (".xlsx", ".xlsm"):
+        return _workbook_rows(path, sheet), None
+    lines = read_lines(path, encoding)
+    if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    reader = csv.reader(
+        (line.strip(" ") + "\n" for line in lines), delimiter=separator, skipinitialspace=True
+    )
+    rows, start = [], 1
+    try:
+        for cells in reader:
+            rows.append(Row(start, [cell.strip() for cell in cells]))
+            start = reader.line_num + 1
+        unclosed = rows[-1].line < len(lines) - 1
+    except csv.Error:
+        rows.append(Row(start, []))
+        unclosed = True
+    if unclosed:
+        raise InputError(f"{path}, line {rows[-1].line}: a quotation mark is never closed.")
+    return [row for row in rows if any(row.cells)], separator
+
+
+def _separator(lines: list[str]) -> str:
+    """The first mark that most lines have. The comma is last, since it may be a decimal mark."""
+    sample = [re.sub(r'"[^"]*"', "x", line) for line in lines[:200] if line.strip()]
+    counts = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
+    for mark, count in counts.items():
+        if 2 * count > len(sample):
+            return mark
+    if 2 * sum(" " in line.strip() for line in sample) > len(sample):
+        return " "
+    return max(",;\t|", key=counts.__getitem__)
+
+
+def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
+    import openpyxl
+
+    contents = io.BytesIO(read_bytes(path))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are about styles
+            book = openpyxl.load_workbook(contents, read_only=True, data_only=True)
+            sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
+    except Exception as error:  # a damaged workbook fails in its zip, its XML or its schema
+        raise InputError(
+            f"{path} cannot be read as a workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+    if sheet is not None:
+        for title, rows in sheets.items():
+            if fold(title) == fold(str(sheet)):
+                return rows
+        raise InputError(f"{path} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+    used = [title for title, rows in sheets.items() if rows]
+    tables = [title for title in used if _holds_data(sheets[title])] or used
+    if len(tables) > 1:
+        raise InputError(f"{path} has the sheets {listed(tables)}. Set the option sheet to one.")
+    return sheets[tables[0]] if tables else []
+
+
+def _holds_data(rows: list[Row]) -> bool:
+    return sum(len(row.filled) > 1 and any(map(is_number, row.cells)) for row in rows[:50]) > 2
+
+
+def _sheet_rows(page: Any) -> list[Row]:
+    page.reset_dimensions()  # some programs declare a wrong size
+    rows = (Row(line, [_value(cell) for cell in row]) for line, row in enumerate(page.rows, 1))
+    return [row for row in rows if row.filled]
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))  # an id that the sheet shows as 01001
+    if isinstance(value, int | float):
+        return value
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,74 @@
+"""A complete panel with the names of its sites and times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.data._calendars import following, spelt
+from stsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """`values` (T, N) at `times`, in time order, for `sites`; each regressor has that shape too.
+
+    `labelled` is false if the source had no ids, and the sites are then "1" to "N".
+    `source_sites` are the sites in the source's order, with any that an option dropped.
+    `notes` say what the options changed.
+    """
+
+    values: Floats
+    sites: tuple[str, ...]
+    times: "pd.Index"
+    regressors: dict[str, Floats] = field(default_factory=dict)
+    labelled: bool = True
+    source_sites: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        span = f"{spelt(self.times[0])} to {spelt(self.times[-1])}"
+        return (
+            f"<Panel: {len(self.sites)} sites, {len(self.times)} periods from {span}, "
+            f"{len(self.regressors)} regressor(s)>"
+        )
+
+    def next_times(self, steps: int) -> "pd.Index":
+        """The labels of the periods after the last."""
+        if steps < 1:
+            raise InputError(f"steps is {steps}, but must be at least 1.")
+        return following(self.times, steps)
+
+    def head(self, periods: int) -> "Panel":
+        """The first periods, or with a negative number all but the last."""
+        if not self.times[:periods].size:
+            raise InputError(
+                f"cutting the panel at {periods} leaves none of its {len(self.times)} periods."
+            )
+        return cut(self, slice(periods))
+
+
+def cut(panel: Panel, periods: slice) -> Panel:
+    """Some consecutive periods of a panel."""
+    regressors = {name: x[periods] for name, x in panel.regressors.items()}
+    return replace(
+        panel, values=panel.values[periods], times=panel.times[periods], regressors=regressors
+    )
+
+
+def select(panel: Panel, sites: Sequence[str]) -> Panel:
+    """Some sites of a panel, in the given order."""
+    position = {site: j for j, site in enumerate(panel.sites)}
+    order = [position[site] for site in sites]
+    # Unlike indexing, take keeps the memory order, on which the rounding of sums depends.
+    return replace(
+        panel,
+        values=np.take(panel.values, order, axis=1),
+        sites=tuple(sites),
+        regressors={name: np.take(x, order, axis=1) for name, x in panel.regressors.items()},
+    )

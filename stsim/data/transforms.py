@@ -1,0 +1,209 @@
+"""Transforms of each site's series, which can be undone for forecasts."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.data._calendars import spelt
+from stsim.data._options import Names
+from stsim.data._options import names as split
+from stsim.data._panel import Panel, cut
+from stsim.errors import InputError, suggest
+
+__all__ = ["Transforms"]
+
+
+class Transforms:
+    """Named transforms, applied in turn, with their means and trends learnt from `sample`.
+
+    The names are centre, detrend, log, sqrt, difference and growth; the last two take a lag, as in
+    "difference:12". Regressors lose the same first periods as the values. They are also centred,
+    detrended and differenced, which keeps the meaning of their coefficients; log, sqrt and growth
+    leave them as they are.
+    """
+
+    def __init__(self, names: Names, sample: Panel) -> None:
+        self._sample = sample
+        self._steps: list[_Step] = []
+        for name in split(names):
+            if name.lower() != "none":
+                self._steps.append(step := _learn(name, sample))
+                sample = step.apply(sample)
+
+    def __repr__(self) -> str:
+        return f"<Transforms: {', '.join(self.names) or 'none'}>"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The transforms in their standard spelling."""
+        return tuple(step.name for step in self._steps)
+
+    def apply(self, panel: Panel) -> Panel:
+        """Transform the sample, or a panel that continues it.
+
+        Later periods use the sample's means and trends, so held-out data leak into nothing.
+        """
+        return self._stages(panel)[-1]
+
+    def undo(self, forecasts: Floats, history: Panel | None = None) -> Floats:
+        """Forecasts (H, N) of the periods after `history`, in the original units.
+
+        `history` is in the original units, and by default the sample. Undoing a log or a square
+        root gives the median rather than the mean, if the errors are symmetric.
+        """
+        stages = self._stages(self._sample if history is None else history)
+        return self._undo(self._checked(forecasts), [stage.values for stage in stages[:-1]])
+
+    def undo_one_step(self, forecasts: Floats, panel: Panel) -> Floats:
+        """One-step forecasts (H, N) of the last H periods of `panel`, in the original units."""
+        forecasts, stages = self._checked(forecasts), self._stages(panel)
+        if len(forecasts) > len(stages[-1].times):
+            raise InputError(
+                f"{len(forecasts)} forecasts are more than the {len(stages[-1].times)} "
+                "transformed periods."
+            )
+        undone = np.empty_like(forecasts)
+        for k in range(-len(forecasts), 0):
+            undone[k] = self._undo(forecasts[[k]], [stage.values[:k] for stage in stages[:-1]])[0]
+        return undone
+
+    def _undo(self, forecasts: Floats, pasts: list[Floats]) -> Floats:
+        for step, past in zip(self._steps[::-1], pasts[::-1], strict=True):
+            forecasts = step.undo(forecasts, past)
+        return forecasts
+
+    def _checked(self, forecasts: Floats) -> Floats:
+        forecasts, n = np.array(forecasts, dtype=np.float64), len(self._sample.sites)
+        if forecasts.ndim != 2 or forecasts.shape[1] != n:
+            raise InputError(f"forecasts must have shape (H, {n}), not {forecasts.shape}.")
+        return forecasts
+
+    def _stages(self, panel: Panel) -> list[Panel]:
+        """The panel before each step and after the last."""
+        sample = self._sample
+        same = panel.sites == sample.sites and panel.regressors.keys() == sample.regressors.keys()
+        if not same or panel.times[0] != sample.times[0]:
+            raise InputError(
+                "transforms apply only to a panel with the sites, the regressors and the first "
+                f"period ({spelt(sample.times[0])}) of the sample that they were learnt from."
+            )
+        stages = [panel]
+        for step in self._steps:
+            stages.append(step.apply(stages[-1]))
+        return stages
+
+
+class _Step(ABC):
+    name: str
+
+    @abstractmethod
+    def apply(self, panel: Panel) -> Panel: ...
+
+    @abstractmethod
+    def undo(self, future: Floats, past: Floats) -> Floats:
+        """Undo this step for the periods that follow `past`, which has not been through it."""
+
+    def _require(self, panel: Panel, allowed: np.ndarray, wanted: str) -> None:
+        for t, j in np.argwhere(~allowed)[:1]:
+            raise InputError(
+                f"{self.name} needs values that are {wanted}, but site {panel.sites[j]} has "
+                f"{panel.values[t, j]:g} at {spelt(panel.times[t])}. Correct the value, or change "
+                "the transforms or their order."
+            )
+
+
+class _Trend(_Step):
+    """Subtracts each series' mean, or with detrend its least-squares line."""
+
+    def __init__(self, name: str, sample: Panel) -> None:
+        self.name, self._middle = name, (len(sample.times) - 1) / 2
+        if name == "detrend" and len(sample.times) < 3:
+            raise InputError(f"detrend needs at least 3 periods, not {len(sample.times)}.")
+        self._line = self._fit(sample.values)
+        self._lines = {key: self._fit(x) for key, x in sample.regressors.items()}
+
+    def _fit(self, series: Floats) -> Floats:
+        level, t = series.mean(axis=0), np.arange(len(series))[:, None] - self._middle
+        if self.name == "centre":
+            return np.stack([level, np.zeros_like(level)])
+        return np.stack([level, (t * (series - level)).sum(axis=0) / (t**2).sum()])
+
+    def _at(self, line: Floats, start: int, count: int) -> Floats:
+        return line[0] + line[1] * (np.arange(start, start + count)[:, None] - self._middle)
+
+    def apply(self, panel: Panel) -> Panel:
+        count = len(panel.times)
+        regressors = {
+            key: x - self._at(self._lines[key], 0, count) for key, x in panel.regressors.items()
+        }
+        values = panel.values - self._at(self._line, 0, count)
+        return replace(panel, values=values, regressors=regressors)
+
+    def undo(self, future: Floats, past: Floats) -> Floats:
+        return future + self._at(self._line, len(past), len(future))
+
+
+class _Log(_Step):
+    name = "log"
+
+    def apply(self, panel: Panel) -> Panel:
+        self._require(panel, panel.values > 0, "positive")
+        return replace(panel, values=np.log(panel.values))
+
+    def undo(self, future: Floats, past: Floats) -> Floats:
+        return np.exp(future)
+
+
+class _Root(_Step):
+    name = "sqrt"
+
+    def apply(self, panel: Panel) -> Panel:
+        self._require(panel, panel.values >= 0, "not negative")
+        return replace(panel, values=np.sqrt(panel.values))
+
+    def undo(self, future: Floats, past: Floats) -> Floats:
+        return np.maximum(future, 0) ** 2  # squaring would turn a negative forecast into a rise
+
+
+class _Change(_Step):
+    """The difference y(t) − y(t − lag), or the growth y(t) / y(t − lag) − 1."""
+
+    def __init__(self, kind: str, lag: int) -> None:
+        self.name = kind if lag == 1 else f"{kind}:{lag}"
+        self._relative, self._lag = kind == "growth", lag
+
+    def apply(self, panel: Panel) -> Panel:
+        lag, y = self._lag, panel.values
+        if len(y) <= lag:
+            raise InputError(f"{self.name} needs more than {lag} period(s), but has {len(y)}.")
+        later = cut(panel, slice(lag, None))
+        if self._relative:
+            self._require(panel, y[:-lag] > 0, "positive")
+            return replace(later, values=y[lag:] / y[:-lag] - 1)
+        regressors = {key: x[lag:] - x[:-lag] for key, x in panel.regressors.items()}
+        return replace(later, values=y[lag:] - y[:-lag], regressors=regressors)
+
+    def undo(self, future: Floats, past: Floats) -> Floats:
+        levels = np.concatenate([past[-self._lag :], future])
+        for t, change in enumerate(future):
+            levels[t + self._lag] = (
+                levels[t] * (1 + change) if self._relative else levels[t] + change
+            )
+        return levels[self._lag :]
+
+
+def _learn(text: str, sample: Panel) -> _Step:
+    name, colon, lag = (part.strip() for part in text.lower().partition(":"))
+    name = {"center": "centre", "diff": "difference"}.get(name, name)
+    known = ("centre", "detrend", "log", "sqrt", "difference", "growth")
+    if name not in known:
+        raise InputError(f"unknown transform '{text}'. {suggest(name, known)}")
+    if name in ("difference", "growth"):
+        if colon and not (lag.isdecimal() and int(lag) > 0):
+            raise InputError(f"the lag in '{text}' must be a whole number from 1, as in {name}:12.")
+        return _Change(name, int(lag or 1))
+    if colon:
+        raise InputError(f"the transform {name} takes no lag: write '{name}', not '{text}'.")
+    return _Log() if name == "log" else _Root() if name == "sqrt" else _Trend(name, sample)
