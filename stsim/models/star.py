@@ -1,7 +1,7 @@
 """STAR, USTAR and FSTAR models of one time lag and one spatial lag."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -10,11 +10,12 @@ from stsim._numeric import Floats, Ints
 from stsim.errors import ConvergenceWarning, InputError, listed, suggest
 from stsim.models.fit import Fit, checked_panel
 from stsim.models.gls import fgls
+from stsim.models.likelihood_grouping import likelihood_groups
 from stsim.models.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.space.weights import Weights
 
 Estimator = Literal["ols", "fgls", "iterated_fgls"]
-Grouping = Literal["wald"]
+Grouping = Literal["wald", "likelihood"]
 
 LEAST_PERIODS = 4  # three responses, for two coefficients and a variance
 
@@ -24,12 +25,14 @@ class StarFit(Fit):
     """y_t = φ⊙y_{t−1} + ψ⊙Wy_{t−1} + ε_t, with coefficients common within groups of sites.
 
     `groups` (N,) labels each site from 0, and `coefficients` (G, 2) holds each group's φ and ψ.
-    A group of islands has no ψ: its estimate is NaN.
+    A group of islands has no ψ: its estimate is NaN. After the likelihood grouping, `confidence`
+    (N,) is the probability that each site is in the right group.
     """
 
     weights: Weights
     groups: Ints
     coefficients: Floats
+    confidence: Floats | None = None
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
         path = [history[-1]]
@@ -41,6 +44,9 @@ class StarFit(Fit):
         lines = [f"Residual variance: {np.mean(self.residuals**2):.5g}"]
         if self.title.startswith("FSTAR"):
             sites = np.array(self.sites)
+            if self.confidence is not None:
+                lines.append("In brackets: the probability that the site is in the right group.")
+                sites = sites + np.array([f" ({p:.2f})" for p in self.confidence])
             lines += [
                 f"Group {g + 1}: {listed(sites[self.groups == g], 60)}"
                 for g in range(len(self.coefficients))
@@ -74,12 +80,18 @@ def fit_fstar(
 ) -> StarFit:
     """Find groups of sites, then fit `phi[g]`, `psi[g]` and a variance to each, from g = 1.
 
-    The standard errors take the groups as known.
+    "wald" is the published sequence of tests at level `alpha`. "likelihood" is `likelihood_groups`,
+    which has no level. The standard errors take the groups as known.
     """
     _require_choice("grouping", grouping, Grouping)
     panel = checked_panel(panel, weights.n, LEAST_PERIODS)
-    groups = wald_groups(site_sums(panel, weights), alpha)
-    return _fit("FSTAR", panel, weights, groups, [f"[{g + 1}]" for g in range(groups.max() + 1)])
+    if grouping == "wald":
+        groups, confidence = wald_groups(site_sums(panel, weights), alpha), None
+    else:
+        found = likelihood_groups(panel, weights)
+        groups, confidence = found.groups, found.confidence
+    suffixes = [f"[{g + 1}]" for g in range(groups.max() + 1)]
+    return replace(_fit("FSTAR", panel, weights, groups, suffixes), confidence=confidence)
 
 
 def _require_choice(name: str, value: str, choices: Any) -> None:

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stsim.errors import EstimationError, InputError
 from stsim.models.gls import fgls
+from stsim.models.likelihood_grouping import likelihood_groups
 from stsim.models.star import fit_fstar, fit_star, fit_ustar
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights, lattice
@@ -91,6 +92,22 @@ def test_fstar_recovers_distinct_groups():
     assert_array_equal(fit.groups == fit.groups[0], truth == 0)
     assert_allclose(fit.coefficients[fit.groups[:2]], [[0.8, 0.15], [0, 0.15]], atol=0.04)
     assert "1, 3, 5, 7, 9" in fit.summary()
+    assert fit.confidence is None
+
+
+def test_fstar_by_likelihood_reports_each_sites_confidence():
+    truth = np.arange(9) % 2
+    (y,) = simulate(ROOK, np.array([0.0, 0.8])[truth], 0.15, periods=2000)
+    fit = fit_fstar(y, ROOK, "likelihood")
+    assert_array_equal(fit.groups, truth)
+    assert_allclose(fit.coefficients, [[0, 0.15], [0.8, 0.15]], atol=0.04)
+    assert_array_equal(fit.confidence, likelihood_groups(y, ROOK).confidence)
+    assert f"Group 2: 2 ({fit.confidence[1]:.2f}), 4 (" in fit.summary()
+
+
+def test_a_mistyped_grouping_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'likelihood'"):
+        fit_fstar(simulate(ROOK)[0], ROOK, "likelyhood")
 
 
 @pytest.mark.parametrize(
