@@ -28,6 +28,10 @@ class DataWarning(StsimWarning):
     """The data are usable, but hold something that their owner should know of."""
 
 
+class ReplicationWarning(StsimWarning):
+    """A replication of a sweep failed. The store keeps it as failed."""
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     """Join items for a message, cutting a long list short."""
     texts = [str(item) for item in items]

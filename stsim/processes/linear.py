@@ -1,5 +1,6 @@
 """A stationary process as dynamics composed with a noise, and the dynamics of the STAR family."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,27 +43,28 @@ class LinearProcess:
             raise InputError(f"the noise has {noise.n} sites, but the dynamics have {dynamics.n}.")
         dynamics.require_stationary()
         self.dynamics, self.noise = dynamics, noise
-        self._start: Floats | None = None
         small = dynamics.order * dynamics.n <= _LARGEST_EXACT_START
-        if burn_in is None and small and noise.law.name == "normal":
-            self._start, burn_in = symmetric_root(self._state_covariance()), 0
-        self.burn_in = dynamics.burn_in if burn_in is None else burn_in
+        self._exact_start = burn_in is None and small and noise.law.name == "normal"
+        if burn_in is None:
+            burn_in = 0 if self._exact_start else dynamics.burn_in
+        self.burn_in = burn_in
 
-    def _state_covariance(self) -> Floats:
-        """Σ_k C^k Q C^k′ for the companion C, doubling the number of terms at each step."""
+    @cached_property
+    def _state_root(self) -> Floats:
+        """The root of Σ_k C^k Q C^k′ for the companion C; each step doubles the terms summed."""
         power, n = self.dynamics.companion.toarray(), self.dynamics.n
         total = np.zeros_like(power)
         total[-n:, -n:] = self.noise.covariance()
         while np.abs(power).max() > 1e-12:
             total += power @ total @ power.T
             power = power @ power
-        return total
+        return symmetric_root(total)
 
     def simulate(self, streams: Streams, periods: int) -> Floats:
         """Panels of shape (replications, periods, N)."""
         past = None
-        if self._start is not None:
-            state = streams.normal(1, len(self._start)) @ self._start
+        if self._exact_start:
+            state = streams.normal(1, len(self._state_root)) @ self._state_root
             past = state.reshape(len(streams), self.dynamics.order, self.dynamics.n)
         shocks = self.noise.draw(streams, self.burn_in + periods)
         return self.dynamics.run(shocks, past, overwrite=True)[:, self.burn_in :]

@@ -79,7 +79,7 @@ def _check_range(matrix: sparse.csr_array, rho: float) -> None:
 
 
 def extreme_eigenvalue(matrix: sparse.csr_array, which: str) -> complex:
-    """The eigenvalue of largest modulus ("LM"), or of largest or smallest real part ("LR", "SR")."""
+    """The eigenvalue of largest modulus ("LM"), or largest ("LR") or least ("SR") real part."""
     n = matrix.shape[0]
     values = None
     if n > 64:

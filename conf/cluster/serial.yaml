@@ -1,0 +1,2 @@
+# Everything in the current process, where a debugger can reach it.
+kind: serial

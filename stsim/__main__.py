@@ -1,0 +1,5 @@
+import sys
+
+from stsim.cli import main
+
+sys.exit(main())

@@ -1,0 +1,44 @@
+"""The `stsim` command: parse, call, print."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from stsim.cli.arguments import parse_arguments
+from stsim.errors import InputError, StsimError, StsimWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 for success, 2 for bad input, and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows code page has no Greek letters
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    arguments = parse_arguments(argv)
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", StsimWarning)
+            warnings.showwarning = _show_warning
+            module, function = arguments.command.split(".")  # imported now, to keep --help quick
+            getattr(import_module(f"stsim.cli.{module}"), function)(arguments)
+    except StsimError as error:
+        print(f"stsim: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        advice = " What was finished is kept; the same command goes on from there."
+        print("stsim: interrupted." + advice * arguments.command.startswith("run"), file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as in `stsim status | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+    return 0
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"stsim: warning: {message}", file=sys.stderr)

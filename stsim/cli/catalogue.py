@@ -1,0 +1,89 @@
+"""`stsim list` and `stsim new`."""
+
+import json
+import re
+import shutil
+from argparse import Namespace
+from pathlib import Path
+
+from stsim._paths import CONF, EXPERIMENTS, yaml_files
+from stsim.cli.printing import print_columns
+from stsim.data.text import read_text
+from stsim.data.yaml_files import read_yaml
+from stsim.engine.compose import find_experiment, known_experiments
+from stsim.errors import InputError
+
+_GROUPS = ("weights", "process", "noise", "method", "cluster")
+_STARTER = "star_estimators"
+
+
+def show_list(_: Namespace) -> None:
+    """Print each experiment and component with its description."""
+    print("experiments")
+    print_columns(
+        ([name, _describe(path)] for name, path in sorted(known_experiments().items())), "  "
+    )
+    for group in _GROUPS:
+        print(f"\n{group}")
+        files = yaml_files(Path("conf", group), CONF / group)
+        print_columns(([name, _describe(path)] for name, path in sorted(files.items())), "  ")
+
+
+def _describe(path: Path) -> str:
+    """A file's `description`, or else its opening comment."""
+    try:
+        opening = read_text(path).partition("\n")[0]
+        text = read_yaml(path).get("description") or opening[1:] * opening.startswith("#")
+    except InputError as error:
+        text = f"cannot be read: {error}"
+    return " ".join(str(text).split())
+
+
+def experiment_path(name: str) -> Path:
+    """The file for a new experiment of the user's; InputError if that would overwrite one."""
+    name = re.sub(r"\.ya?ml$", "", name)
+    if not re.fullmatch(r"\w[\w-]*", name):
+        raise InputError(f"'{name}' cannot name an experiment. Use letters, digits, _ and -.")
+    if existing := yaml_files(Path("experiments")).get(name):
+        raise InputError(f"{existing} exists already. Choose another name, or delete it.")
+    try:
+        Path("experiments").mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder experiments/: {error.strerror}.") from None
+    return Path("experiments", f"{name}.yaml")
+
+
+def new(arguments: Namespace) -> None:
+    """Copy an experiment, and add its study's other settings as comments."""
+    from stsim.engine.plan import make_plan
+
+    source = find_experiment(arguments.like or EXPERIMENTS / f"{_STARTER}.yaml")
+    plan, path = make_plan(source), experiment_path(arguments.name)
+    given = {key.split(".")[0] for a in plan.design.axes for p in a.points.values() for key in p}
+    lines = [
+        f"# Run this with `stsim run {path.stem}`; `stsim list` shows the components.",
+        f"# It began as a copy of {plan.name}.",
+        read_text(source).rstrip(),
+        "",
+        "# Further settings, with their defaults. Any setting of the study can be an axis of `grid`.",
+    ]
+    for key, field in plan.study.model_fields.items():
+        if key not in given and key not in plan.fixed:
+            default = json.dumps(plan.design.settings(next(iter(plan.design.cells)))[key])
+            lines.append(
+                f"# {key}: {default}" + f"  # {field.description}" * bool(field.description)
+            )
+    lines += [
+        "# cluster: {kind: local, workers: 2}",
+        "# precision: {measure: NAME, mcse: 0.005}  # stop each cell at this Monte Carlo error",
+    ]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    for name in plan.inputs.contents:  # the files that it names must lie beside the copy too
+        file = source.parent / name.split(" [")[0]
+        if (
+            file.parent == source.parent
+            and file.is_file()
+            and not (path.parent / file.name).exists()
+        ):
+            shutil.copyfile(file, path.parent / file.name)
+    print(f"Wrote {path}. Edit it, then: stsim run {path.stem}")

@@ -1,0 +1,58 @@
+"""The keys of an experiment that belong to the engine. All others are settings of its study."""
+
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from stsim.engine.clusters import Cluster
+from stsim.engine.limits import MOST_REPLICATIONS
+from stsim.studies.settings import Settings
+
+
+class Precision(Settings):
+    """Stop a cell once the Monte Carlo error of `measure` is at most `mcse`.
+
+    `ceiling` defaults to the experiment's `replications`.
+    """
+
+    measure: str
+    mcse: float = Field(gt=0)
+    floor: int = Field(100, ge=10)
+    ceiling: int | None = Field(None, ge=10, le=MOST_REPLICATIONS)
+
+
+class Layout(Settings):
+    """Which dimensions form the rows and columns of the general study's tables."""
+
+    rows: list[str] = Field(default_factory=list)
+    columns: list[str] = Field(default_factory=list)
+
+    @field_validator("rows", "columns", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+
+class Options(Settings):
+    """Their defaults are in conf/config.yaml."""
+
+    description: str
+    study: str
+    seed: int = Field(ge=0, lt=2**63)
+    replications: int = Field(ge=1, le=MOST_REPLICATIONS)
+    grid: dict[str, Any]
+    cluster: Cluster
+    precision: Precision | None = None
+    fail_fast: bool
+    report: Layout
+
+    @field_validator("study", mode="before")
+    @classmethod
+    def _target(cls, value: Any) -> Any:
+        only_target = isinstance(value, dict) and list(value) == ["_target_"]
+        return value["_target_"] if only_target else value
+
+    @property
+    def most_replications(self) -> int:
+        """The replications at which a cell stops in any case."""
+        return (self.precision and self.precision.ceiling) or self.replications

@@ -1,0 +1,36 @@
+"""Which code and machine computed a store."""
+
+import platform
+from datetime import UTC, datetime
+from functools import cache
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import stsim
+
+_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "dask", "zarr", "xarray", "hydra-core")
+
+
+@cache
+def code_version() -> str:
+    """The release and a digest of the source, which also tells two checkouts of it apart."""
+    root = Path(stsim.__file__).parent
+    sources = sorted(root.rglob("*.py"), key=Path.as_posix)
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return f"{stsim.__version__}+{sha256(text.encode()).hexdigest()[:8]}"
+
+
+def new_run(cluster: str) -> dict[str, Any]:
+    """The record of a run that starts now."""
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "cluster": cluster,
+        "platform": f"{platform.system()} {platform.machine()}",
+        "versions": {
+            "stsim": code_version(),
+            "python": platform.python_version(),
+            **{name: version(name) for name in _PACKAGES},
+        },
+    }

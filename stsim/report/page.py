@@ -1,0 +1,83 @@
+"""Writing sections to a folder: one self-contained page, and each table and figure as files."""
+
+import math
+import re
+from base64 import b64encode
+from collections.abc import Sequence
+from pathlib import Path
+
+import stsim
+from stsim.errors import InputError
+from stsim.report import document
+from stsim.report.comparison import RULE, scoreboard
+from stsim.report.document import Section
+from stsim.report.latex import latex, latex_document
+from stsim.report.plots import render
+from stsim.report.text_formats import comparison_csv, markdown, scoreboard_markdown, table_csv
+
+_MOST_ROWS_SHOWN = 500
+
+
+def write_page(title: str, sections: Sequence[Section], out: Path) -> Path:
+    """Write out/index.html, out/tables and out/figures, and return the first."""
+    from jinja2 import Environment, PackageLoader
+
+    def write(name: str, content: str | bytes) -> None:
+        try:
+            (out / name).parent.mkdir(parents=True, exist_ok=True)
+            (out / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        except OSError as error:
+            raise InputError(
+                f"cannot write '{out / name}': {error.strerror}. Choose another folder with --out."
+            ) from None
+
+    tables, images = [], {}
+    for section in sections:
+        for table in section.tables:
+            tables.append(stem := _stem(section.name, table.name))
+            for suffix, form in {"md": markdown, "csv": table_csv, "tex": latex}.items():
+                write(f"tables/{stem}.{suffix}", form(table))
+        for figure in section.figures:
+            stem, files = _stem(section.name, figure.name), render(figure)
+            images[stem] = b64encode(files["png"]).decode()
+            for suffix, content in files.items():
+                write(f"figures/{stem}.{suffix}", content)
+    write("tables/all.tex", latex_document(tables))
+    if scores := scoreboard(sections):
+        write("scoreboard.md", scoreboard_markdown(scores))
+        write("comparison.csv", comparison_csv(sections, scores))
+
+    environment = Environment(
+        loader=PackageLoader("stsim.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("page.html").render(
+        title=title,
+        sections=sections,
+        scores=scores,
+        images=images,
+        rule=RULE,
+        version=stsim.__version__,
+        most_rows=_MOST_ROWS_SHOWN,
+        stem=_stem,
+        shade=_shade,
+        symbol=document.symbol,
+        number=lambda value, decimals: document.number(value, decimals).replace("-", "−"),
+    )
+    write("index.html", page)
+    return out / "index.html"
+
+
+def _stem(section: str, name: str) -> str:
+    """A name that is safe as a file, an anchor and an argument of \\input."""
+    return re.sub(
+        r"[^A-Za-z0-9_-]", lambda char: f"{ord(char[0]):x}", f"{section}_{name}".strip("_")
+    )
+
+
+def _shade(z: float) -> str:
+    if math.isnan(z):
+        return ""
+    return "agrees" if abs(z) <= 2 else "strays" if abs(z) <= 4 else "departs"

@@ -1,0 +1,127 @@
+"""Figures 1 to 4 of López and Chasco (2007), and the size and power of their tests."""
+
+from functools import partial
+from string import ascii_lowercase
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from stsim.errors import listed
+from stsim.report.document import Figure, Section, describe, label, symbol
+from stsim.report.plots import GREY, MOST_PANELS, curves, faceted_curves, panels, varying
+from stsim.report.summary import VALUE, Results, scaled, slices, stacked
+from stsim.report.tables import tabulate
+from stsim.studies.moran import INDICES, INSTANT_SHARE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
+_SUBJECTS = {
+    "instant": "Instant dependence only",
+    "lagged": "Time-lagged dependence only",
+    "mixed_instant": "Mixed dependence, more instant",
+    "mixed_lagged": "Mixed dependence, more time-lagged",
+}
+_BANDS = "Bands, mostly too thin to see, are two Monte Carlo standard errors."
+
+
+def moran_section(results: Results) -> Section:
+    """The report on a store of the study `moran`."""
+    names = [*INDICES, *(f"reject_{i}" for i in INDICES), "right_index_larger", "right_verdict"]
+    found = [
+        results.with_settings(summary, "dependence", "r", "rho")
+        for summary in results.summarise(*names, "correlation")
+    ]
+    titles = [index.upper() for index in INDICES]
+    means = stacked("index", dict(zip(titles, found[:3], strict=True)))
+    rejections = scaled(stacked("test", dict(zip(titles, found[3:6], strict=True))), 100)
+    larger, verdicts = (scaled(summary, 100) for summary in found[6:8])
+
+    def each(key: str) -> str:
+        return listed(map(label, results.values(key)))
+
+    long: Any = {"rows": ["dependence", "rho"]}
+    wide: Any = {"rows": ["rho"], "columns": ["dependence", "r"]}
+    tests = f"Two-sided {each('inference')} tests at level {each('level')}."
+    tables = [
+        tabulate(
+            rejections,
+            "size_power",
+            "Size (ρ = 0) and power of each test (%)",
+            tests,
+            columns=["r", "test"],
+            digits=1,
+            **long,
+        ),
+        tabulate(
+            larger,
+            "selection",
+            "The right partial index is the larger (%)",
+            "The paper's “power”: PII > PLI where instant dependence prevails, and PLI > PII elsewhere.",
+            digits=1,
+            **wide,
+        ),
+        tabulate(
+            verdicts,
+            "verdicts",
+            "The two-step rule names the right dependence (%)",
+            f"{tests} At ρ = 0 the right answer is none.",
+            digits=1,
+            **wide,
+        ),
+        tabulate(means, "means", "Mean of each index", columns=["r", "index"], digits=4, **long),
+        tabulate(
+            found[8], "correlation", "Mean correlation between the two periods", digits=4, **wide
+        ),
+    ]
+    figures = []
+    if x := "rho" if "rho" in larger.dims else next(iter(varying(larger, "dependence", "r")), ""):
+        parts = zip(slices(larger, ["dependence"]), slices(means, ["dependence"]), strict=True)
+        figures = [_figure(labels, share, mean, x) for (labels, share), (_, mean) in parts]
+        draw = partial(
+            faceted_curves, summary=rejections, x=x, series=["test"], ylabel="Rejections (%)"
+        )
+        figures.append(
+            Figure("rejections", "Rejection rates of the three tests", f"{tests} {_BANDS}", draw)
+        )
+    text = (
+        f"López and Chasco (2007), section 4. Each replication simulates two periods on a "
+        f"{each('W')} lattice of {each('lattice')} rows. The earlier is a SAR process with "
+        "coefficient ρ. The later depends on its neighbours in the same period, in the earlier one, "
+        f"or in both, and a site's two errors have the correlation r = {each('r')}. The "
+        "space-time Moran index (STI) and its partial lagged (PLI) and instant (PII) forms are "
+        "computed and tested. The paper gives its results only as figures, so none is scored."
+    )
+    return Section("", "Space-time Moran statistics", [text], tables, figures)
+
+
+def _figure(labels: dict[str, Any], larger: xr.Dataset, means: xr.Dataset, x: str) -> Figure:
+    kind = labels.get("dependence")
+    note = f"Panel (a) is the paper's power; the others show the mean indices. {_BANDS}"
+    if kind is None:
+        return Figure(
+            "indices", "The indices", note, partial(_draw, larger, means, x, "Right index larger")
+        )
+    number = list(_SUBJECTS).index(kind) + 1
+    draw = partial(
+        _draw, larger, means, x, "PII > PLI" if INSTANT_SHARE[kind] > 0.5 else "PLI > PII"
+    )
+    return Figure(
+        f"figure{number}", f"Figure {number}. {_SUBJECTS[kind]}", note, draw, in_paper=True
+    )
+
+
+def _draw(larger: xr.Dataset, means: xr.Dataset, x: str, event: str, canvas: "Canvas") -> None:
+    parts = slices(means, ["r"])[: MOST_PANELS - 1]
+    first, *rest = panels(canvas, 1 + len(parts), across=2, height=2.2)
+    curves(first, larger, x)
+    first.set(title=f"(a) {event}", ylabel="Replications (%)", xlabel=symbol(x), ylim=(0, 102))
+    low, high = min(float(means[VALUE].min()), 0), max(float(means[VALUE].max()), 0)
+    for ax, letter, (labels, part) in zip(rest, ascii_lowercase[1:], parts, strict=False):
+        ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        curves(ax, part, x)
+        ax.set(title=f"({letter}) {describe(labels)}", ylabel="Mean index", xlabel=symbol(x))
+        ax.set_ylim(low - 0.03, high + 0.03)
+    for ax in (first, *rest[:1]):
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend()

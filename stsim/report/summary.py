@@ -1,0 +1,185 @@
+"""Summaries of a store with their Monte Carlo errors, read one chunk at a time.
+
+A summary is a dataset over the grid's axes and the measure's own, with the variables below. Their
+names are no identifiers, so that no axis can share one.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stsim._numeric import Floats
+from stsim.diagnostics.moments import Moments
+from stsim.engine.axes import Labels
+from stsim.engine.status import CellStatus, cell_status
+from stsim.engine.store import Store
+from stsim.studies.inputs import Inputs
+from stsim.studies.study import BUILT_IN, Measure, study_class
+
+VALUE, ERROR, COUNT = "#value", "#error", "#count"
+SD, SD_ERROR, LARGEST = "#sd", "#sd error", "#largest"
+
+_MOMENTS = {
+    VALUE: "mean",
+    ERROR: "mcse",
+    COUNT: "n",
+    SD: "sd",
+    SD_ERROR: "sd_mcse",
+    LARGEST: "largest",
+}
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The shares of an output's values in classes that end at `edges`, the upper edge included."""
+
+    output: str
+    dim: str
+    labels: Sequence[Any]
+    edges: Sequence[float]
+
+    def compute(self, values: Mapping[str, Floats], _: object) -> Floats:
+        """One indicator for each class, along a new last axis."""
+        x = values[self.output][..., None]
+        inside = np.searchsorted(self.edges, x) == np.arange(len(self.labels))
+        return np.where(np.isnan(x), np.nan, inside)
+
+
+class Results:
+    """A store, as the report sees it."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.design = store, store.design
+        self.axes = {axis.name: list(axis.points) for axis in self.design.axes}
+        self.settings = {cell: self.design.settings(cell) for cell in self.design.cells}
+        self._positions = [{x: i for i, x in enumerate(axis)} for axis in self.axes.values()]
+        self.measures = {name: Measure.of(name) for name in self.design.outputs}
+        if self.design.study in BUILT_IN:  # a user's code is never run for a report
+            derived = study_class(self.design.study, Inputs()).measures
+            self.measures |= {k: m for k, m in derived.items() if m.like in self.design.outputs}
+
+    @cached_property
+    def progress(self) -> dict[Labels, CellStatus]:
+        """Each cell's counts of replications."""
+        return {cell: cell_status(self.store, cell) for cell in self.settings}
+
+    def shared(self, key: str) -> Any:
+        """A setting's value if all cells have the same, and otherwise None."""
+        return self.store.attrs["config"].get(key)
+
+    def values(self, key: str) -> list[Any]:
+        """The different values of a setting."""
+        found: list[Any] = []
+        for settings in self.settings.values():
+            found += [settings[key]] * (settings[key] not in found)
+        return found
+
+    def index(self, cell: Labels) -> tuple[int, ...]:
+        """A cell's place in a summary."""
+        return tuple(positions[x] for positions, x in zip(self._positions, cell, strict=True))
+
+    def _inner(self, measure: Measure | Bins) -> dict[str, Sequence[Any]]:
+        output = measure.output if isinstance(measure, Bins) else measure.like
+        inner: Any = {dim: self.design.labels[dim] for dim in self.design.outputs[output]}
+        return inner | ({measure.dim: measure.labels} if isinstance(measure, Bins) else {})
+
+    def summarise(self, *wanted: str | Measure | Bins) -> list[xr.Dataset]:
+        """The mean of each measure, from one pass over the store."""
+        measures = [self.measures[m] if isinstance(m, str) else m for m in wanted]
+        summaries = [_empty(self.axes | self._inner(measure)) for measure in measures]  # type: ignore[operator]
+        arrays = [{name: summary[name].values for name in _MOMENTS} for summary in summaries]
+        for cell, settings in self.settings.items():
+            moments = [Moments(a[VALUE].shape[len(cell) :]) for a in arrays]
+            for piece in self.store.pieces(cell):
+                for measure, accumulator in zip(measures, moments, strict=True):
+                    accumulator.add(measure.compute(piece, settings))
+            for target, accumulator in zip(arrays, moments, strict=True):
+                _fill(target, self.index(cell), accumulator)
+        return summaries
+
+    def paired(self, name: str, dim: str) -> xr.Dataset:
+        """The mean difference of a measure between each label of `dim` and its first.
+
+        `dim` is one of the measure's own axes, or a grid axis whose cells see the same data.
+        """
+        measure = self.measures[name]
+        coords = self.axes | self._inner(measure)  # type: ignore[operator]
+        summary, axis = _empty(coords), list(coords).index(dim)
+        arrays = {name: summary[name].values for name in _MOMENTS}
+        for cell, settings in self.settings.items():
+            base = (*cell[:axis], coords[dim][0], *cell[axis + 1 :]) if dim in self.axes else cell
+            if base not in self.settings:
+                continue
+            moments, stop = Moments(summary[VALUE].shape[len(cell) :]), self.store.target(cell)
+            pieces = (self.store.pieces(c, stop) for c in (cell, base))
+            for own, other in zip(*pieces, strict=True):
+                values = measure.compute(own, settings)
+                if dim in self.axes:
+                    moments.add(values - measure.compute(other, self.settings[base]))
+                else:
+                    moments.add(values - np.take(values, [0], axis - len(cell) + 1))
+            _fill(arrays, self.index(cell), moments)
+        return summary.isel({dim: slice(1, None)})
+
+    def with_settings(self, summary: xr.Dataset, *keys: str) -> xr.Dataset:
+        """Make an axis of length one of each of these settings that all cells share."""
+        fixed = {k: [self.shared(k)] for k in keys if k not in summary.dims}
+        return summary.expand_dims({k: v for k, v in fixed.items() if v != [None]})
+
+
+def _empty(coords: Mapping[str, Sequence[Any]]) -> xr.Dataset:
+    shape = tuple(map(len, coords.values()))
+    variables = {name: (list(coords), np.full(shape, np.nan)) for name in _MOMENTS}
+    return xr.Dataset(variables, {dim: np.array(labels, object) for dim, labels in coords.items()})
+
+
+def _fill(arrays: Mapping[str, Floats], index: tuple[int, ...], moments: Moments) -> None:
+    for name, attribute in _MOMENTS.items():
+        arrays[name][index] = getattr(moments, attribute)
+
+
+def scaled(summary: xr.Dataset, factor: float) -> xr.Dataset:
+    """A summary in other units."""
+    return summary.assign({name: summary[name] * factor for name in (VALUE, ERROR, SD, SD_ERROR)})
+
+
+def spread(summary: xr.Dataset) -> xr.Dataset:
+    """The standard deviation over replications in place of the mean."""
+    return summary.assign({VALUE: summary[SD], ERROR: summary[SD_ERROR]})
+
+
+def root(summary: xr.Dataset) -> xr.Dataset:
+    """The square root of a mean, with its error by the delta method."""
+    value = np.sqrt(summary[VALUE])
+    return summary.assign({VALUE: value, ERROR: summary[ERROR] / (2 * value.where(value > 0))})  # type: ignore[attr-defined]
+
+
+def stacked(dim: str, summaries: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Summaries side by side along a new axis."""
+    labels = xr.DataArray(np.array(list(summaries), object), dims=dim, name=dim)
+    return xr.concat(list(summaries.values()), labels, join="outer")
+
+
+def averaged(summary: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
+    """The plain mean over cells, which must be independent of each other."""
+    dims = list(dims)
+    cells = summary[VALUE].count(dims)
+    error = np.sqrt((summary[ERROR] ** 2).sum(dims)) / cells.where(cells > 0)
+    return xr.Dataset(
+        {VALUE: summary[VALUE].mean(dims), ERROR: error, COUNT: summary[COUNT].sum(dims)}
+    )
+
+
+def slices(summary: xr.Dataset, dims: Iterable[Any]) -> list[tuple[dict[str, Any], xr.Dataset]]:
+    """The part of a summary at each combination of labels of `dims`, where it has any value."""
+    dims = [dim for dim in dims if dim in summary.dims]
+    parts = []
+    for index in np.ndindex(*(summary.sizes[dim] for dim in dims)):
+        part = summary.isel(dict(zip(dims, index, strict=True)))
+        if part[VALUE].notnull().any():
+            parts.append(({dim: part[dim].item() for dim in dims}, part.drop_vars(dims)))
+    return parts

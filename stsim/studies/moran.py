@@ -1,0 +1,91 @@
+"""The simulation of López and Chasco (2007): is spatial dependence instant or time-lagged?"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from stsim._numeric import Floats
+from stsim.diagnostics.moran import Inference, SpaceTimeMoran, identify
+from stsim.errors import InputError
+from stsim.processes import Law, Noise, Streams
+from stsim.processes.noise import LawName
+from stsim.processes.two_periods import TwoPeriodProcess
+from stsim.space import Weights, lattice
+from stsim.space.lattices import Contiguity
+from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+
+INDICES: tuple[Literal["sti", "pli", "pii"], ...] = ("sti", "pli", "pii")
+INSTANT_SHARE = {"instant": 1.0, "lagged": 0.0, "mixed_instant": 2 / 3, "mixed_lagged": 1 / 3}
+
+
+def _right_index_larger(values: Arrays, settings: Mapping[str, Any]) -> Floats:
+    """The paper's "power"."""
+    gap = values["pii"] - values["pli"]
+    return indicator(gap > 0 if INSTANT_SHARE[settings["dependence"]] > 0.5 else gap < 0, gap)
+
+
+def _right_verdict(values: Arrays, settings: Mapping[str, Any]) -> Floats:
+    verdict = identify(values["p_sti"], values["p_pli"], values["p_pii"], settings["level"])
+    truth = settings["dependence"].split("_")[0] if settings["rho"] else "none"
+    return indicator(getattr(verdict, truth), values["p_sti"])
+
+
+def _rejection(p: str) -> Measure:
+    return Measure(p, lambda values, settings: indicator(values[p] < settings["level"], values[p]))
+
+
+class MoranStudy(Study):
+    """Simulate two periods on a lattice, and compute and test STI, PLI and PII."""
+
+    analysis = frozenset({"inference", "level"})
+    measures: ClassVar[Mapping[str, Measure]] = {
+        "right_index_larger": Measure("pii", _right_index_larger),
+        "right_verdict": Measure("pii", _right_verdict),
+        **{f"reject_{name}": _rejection(f"p_{name}") for name in INDICES},
+    }
+
+    dependence: Literal["instant", "lagged", "mixed_instant", "mixed_lagged"] = Field(
+        description="how the later period depends on its neighbours"
+    )
+    rho: float = Field(gt=-1, lt=1, description="the strength of spatial dependence")
+    r: float = Field(gt=-1, lt=1, description="the correlation of a site's two errors")
+    lattice: int = Field(10, ge=3, le=1000, description="the rows and columns of the lattice")
+    W: Contiguity = Field("queen", description="its contiguity")
+    law: LawName = Field("normal", description="the law of the errors: normal, t or skewed")
+    df: float = Field(5.0, description="degrees of freedom of the t and skewed laws")
+    inference: Inference = Field("permutation", description="permutation or analytic")
+    level: float = Field(0.05, gt=0, lt=1, description="the level at which tests are summarised")
+
+    @cached_property
+    def _weights(self) -> Weights:
+        return lattice(self.lattice, contiguity=self.W).row_standardised()
+
+    @cached_property
+    def _process(self) -> TwoPeriodProcess:
+        noise = Noise.independent(self._weights.n, law=Law(self.law, self.df))
+        share = INSTANT_SHARE[self.dependence]
+        return TwoPeriodProcess(self._weights, noise, self.rho, share, self.r)
+
+    def check(self) -> None:
+        Law(self.law, self.df)
+        if 1 - self.r**2 < 1e-9:
+            raise InputError(f"r is {self.r}, which makes the two periods one. Lower it.")
+
+    def size(self) -> int:
+        return 2 * self.lattice**2
+
+    def outputs(self) -> Outputs:
+        return {name: {} for name in (*INDICES, *(f"p_{i}" for i in INDICES), "correlation")}
+
+    def generate(self, streams: Streams) -> Arrays:
+        earlier, later = self._process.simulate(streams)
+        return {"earlier": earlier, "later": later}
+
+    def analyse(self, data: Arrays) -> Arrays:
+        found = SpaceTimeMoran(data["earlier"], data["later"], self._weights)
+        return {
+            **{name: getattr(found, name) for name in (*INDICES, "correlation")},
+            **{f"p_{name}": found.p_value(name, self.inference) for name in INDICES},
+        }

@@ -1,0 +1,99 @@
+"""The protocol between a study and the engine."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.errors import InputError, suggest
+from stsim.processes import Streams
+from stsim.studies.inputs import Inputs
+from stsim.studies.settings import Settings
+
+Arrays = Mapping[str, Floats]
+"""Named arrays whose first axis is the replication."""
+
+Outputs = dict[str, dict[str, Sequence[Any]]]
+"""For each output, the labels of its axes after the replication; none for a scalar."""
+
+BUILT_IN = {
+    "aggregation": "aggregation.AggregationStudy",
+    "fstar": "fstar.LatticeStudy",
+    "fstar_distance": "fstar.DistanceStudy",
+    "general": "general.GeneralStudy",
+    "moran": "moran.MoranStudy",
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A quantity worked out for each replication, whose mean is of interest.
+
+    `compute` takes a cell's outputs and settings. Its result has the axes of the output `like`.
+    """
+
+    like: str
+    compute: Callable[[Arrays, Mapping[str, Any]], Floats]
+
+    @classmethod
+    def of(cls, output: str) -> "Measure":
+        """An output as it stands."""
+        return cls(output, lambda values, _: values[output])
+
+
+def indicator(condition: Any, source: Floats) -> Floats:
+    """1 where the condition holds and 0 where it does not, but NaN where `source` is missing."""
+    return np.where(np.isnan(source), np.nan, condition)
+
+
+class Study(Settings):
+    """What one replication does. An instance is one cell, and its fields are the cell's settings.
+
+    A replication's results must not depend on which others share its batch.
+    """
+
+    version: ClassVar[int] = 1
+    """Raised whenever the same settings come to give other numbers."""
+
+    analysis: ClassVar[frozenset[str]] = frozenset()
+    """The settings that `generate` ignores. Cells that differ only in these see the same data."""
+
+    measures: ClassVar[Mapping[str, Measure]] = {}
+    """What can be summarised, or given a target precision, besides the outputs."""
+
+    def check(self) -> None:
+        """Raise InputError if the settings do not fit together. It runs before the sweep."""
+
+    def size(self) -> int:
+        """Roughly how many numbers one replication's data hold; batches are cut by it."""
+        return 10_000
+
+    def sites(self) -> Sequence[str] | None:
+        """The ids of the data's columns, for saving a replayed panel."""
+        return None
+
+    @abstractmethod
+    def outputs(self) -> Outputs:
+        """The arrays that `analyse` returns."""
+
+    @abstractmethod
+    def generate(self, streams: Streams) -> Arrays:
+        """Simulate the data of a batch, drawing from `streams` alone."""
+
+    @abstractmethod
+    def analyse(self, data: Arrays) -> Arrays:
+        """Estimate and test. An exception costs only the replications that raise it."""
+
+
+def study_class(name: str, inputs: Inputs) -> type[Study]:
+    """A built-in study by its name, or the user's as `file.Class`."""
+    if "." in name:
+        return inputs.load_class(name, Study)
+    if name not in BUILT_IN:
+        raise InputError(f"unknown study '{name}'. {suggest(name, BUILT_IN)}")
+    module, class_name = BUILT_IN[name].split(".")
+    return getattr(import_module(f"stsim.studies.{module}"), class_name)
