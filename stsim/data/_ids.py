@@ -28,8 +28,8 @@ def label(cell: object) -> str:
 
 
 def fold(text: str) -> str:
-    """What is left of an id without letter case and spaces, which GAL files write as `_`."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", text).casefold())
+    """An id without letter case, a closing period or spaces, which GAL files write as `_`."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", text).casefold()).rstrip(".")
 
 
 def numbered(n: int, first: int = 1) -> tuple[str, ...]:

@@ -204,12 +204,10 @@ def _without_footer(path: Path, rows: list[Row]) -> list[Row]:
 
 def _holds_units(row: Row, below: Row) -> bool:
     """Whether a row has words above numbers, and lacks the id or the time that data would have."""
-    pairs = list(zip(row.cells, below.cells, strict=False))
-    return (
-        not any(map(is_number, row.cells))
-        and any(is_number(b) and not is_missing(a) for a, b in pairs)
-        and any(b != "" and (a == "" or a[0] in "([") for a, b in pairs)
-    )
+    pairs = [(a, b) for a, b in zip(row.cells, below.cells, strict=False) if b != ""]
+    if any(map(is_number, row.cells)) or not any(a and is_number(b) for a, b in pairs):
+        return False
+    return pairs[0][0][:1] in ("", "(", "[")
 
 
 def _header_row(rows: list[Row]) -> int:

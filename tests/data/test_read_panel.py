@@ -50,7 +50,6 @@ def check(panel):
         "county,2003,2002,2001\n01001,3,-2,1.5\nNA,7.25,5,1200\n",
         "county,X2001,X2002,X2003\n01001,1.5,-2,3\nNA,1200,5,7.25\n",
         LONG.replace(",y,", ",value,"),
-        FRAME.stack().rename_axis(["when", "where"]).to_csv(header=["y"]),
         LONG.replace(",y,", ",value,").replace("NA,2003", " na,2003"),
     ],
 )
@@ -82,6 +81,11 @@ def test_ids_that_differ_in_case_at_one_time_are_two_sites(read):
 
 def test_group_names_above_the_header(read):
     assert read(",North,North\nt,a,b\n1,1,2\n2,3,5\n").sites == ("a", "b")
+
+
+def test_a_long_table_with_unfamiliar_names(read):
+    panel = read("when,where,v\n2001,a,1\n2001,b,2\n2002,A.,3\n2002,b,5\n2003,a,4\n2003,b,1\n")
+    assert (panel.sites, panel.values[:, 0].tolist()) == (("a", "b"), [1, 3, 4])
 
 
 def test_ids_that_look_like_dates(read):
