@@ -14,7 +14,7 @@ from stsim.errors import EstimationError, InputError
 from stsim.space.weights import Weights
 
 XX, XZ, ZZ, XY, ZY, YY, COUNT = range(7)
-_PHI, _PSI, _VAR_PHI, _COV, _VAR_PSI, _SIGMA2 = range(6)
+_PHI, _PSI, _VAR_PHI, _COV, _VAR_PSI, _SIGMA2, _RATIO = range(7)
 
 
 def site_sums(panels: Floats, weights: Weights, periods: int | None = None) -> Floats:
@@ -48,21 +48,26 @@ class GroupEstimates:
         return self.phi[..., None, :] * previous + psi[..., None, :] * lagged
 
 
-def estimate_groups(sums: Floats, groups: Ints | int) -> GroupEstimates:
-    """Fit φ, ψ and a variance to each group. `groups` (..., N) holds labels from 0 to N − 1."""
+def estimate_groups(sums: Floats, groups: Ints | int, *, collinear: bool = False) -> GroupEstimates:
+    """Fit φ, ψ and a variance to each group. `groups` (..., N) holds labels from 0 to N − 1.
+
+    Where the spatial lag is c times the own lag, only φ + cψ is determined. That is an error unless
+    `collinear` allows it; `phi` then holds the sum, which is all that a forecast needs.
+    """
     n = sums.shape[-2]
     labels = np.array(np.broadcast_to(groups, sums.shape[:-1]), np.int64, order="C").reshape(-1, n)
     if labels.min() < 0 or labels.max() >= n:
         raise InputError(f"group labels must run from 0 to at most {n - 1}.")
-    fits = np.empty((6, *labels.shape))
+    fits = np.empty((7, *labels.shape))
     _estimate_groups(contiguous(sums).reshape(-1, n, 7), labels, fits)
-    if np.isnan(fits[_PHI]).any():
+    undetermined = np.isnan(fits[_PHI]) | ((np.abs(fits[_RATIO]) > 0) & (not collinear))
+    if undetermined.any():
         raise EstimationError(
-            f"at site number {np.argwhere(np.isnan(fits[_PHI]))[0, 1] + 1}, the own lag and the "
+            f"at site number {np.argwhere(undetermined)[0, 1] + 1}, the own lag and the "
             "spatial lag do not determine φ and ψ: the series is too short, is zero, or moves "
             "exactly with its neighbours. Drop the site or lengthen the series."
         )
-    return GroupEstimates(*fits.reshape(6, *sums.shape[:-1]))
+    return GroupEstimates(*fits[:_RATIO].reshape(6, *sums.shape[:-1]))
 
 
 def wald_groups(sums: Floats, alpha: float = 0.01) -> Ints:
@@ -74,7 +79,7 @@ def wald_groups(sums: Floats, alpha: float = 0.01) -> Ints:
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}, but a test's level lies strictly between 0 and 1.")
     n = sums.shape[-2]
-    estimate_groups(sums, np.arange(n))  # raises where a site cannot be fitted alone
+    estimate_groups(sums, np.arange(n), collinear=True)  # raises if a site cannot be fitted
     batch = contiguous(sums).reshape(-1, n, 7)
     labels = np.empty(batch.shape[:2], np.int64)
     _wald_groups(batch, float(alpha), labels)
@@ -118,14 +123,16 @@ def _add(total: Floats, sums: Floats) -> None:
 @compiled
 def _solve(s: Floats, fit: Floats) -> None:
     """Fill `fit` from one group's sums, with NaN for whatever they do not determine."""
-    for k in range(6):
+    for k in range(7):
         fit[k] = np.nan
     determinant = s[XX] * s[ZZ] - s[XZ] ** 2
-    if s[ZZ] == 0 and s[XX] > 0 and s[COUNT] > 1:
+    regular = determinant > 1e-11 * s[XX] * s[ZZ]
+    if not regular and s[XX] > 0 and s[COUNT] > 1:
+        fit[_RATIO] = s[XZ] / s[XX]  # zero for an island
         fit[_PHI] = s[XY] / s[XX]
         fit[_SIGMA2] = max(s[YY] - fit[_PHI] * s[XY], 0.0) / (s[COUNT] - 1)
         fit[_VAR_PHI] = fit[_SIGMA2] / s[XX]
-    elif determinant > 1e-13 * s[XX] * s[ZZ] and s[COUNT] > 2:
+    elif regular and s[COUNT] > 2:
         fit[_PHI] = (s[ZZ] * s[XY] - s[XZ] * s[ZY]) / determinant
         fit[_PSI] = (s[XX] * s[ZY] - s[XZ] * s[XY]) / determinant
         fit[_SIGMA2] = max(s[YY] - fit[_PHI] * s[XY] - fit[_PSI] * s[ZY], 0.0) / (s[COUNT] - 2)
@@ -135,24 +142,35 @@ def _solve(s: Floats, fit: Floats) -> None:
 
 @compiled
 def _estimate_groups(sums: Floats, labels: Ints, out: Floats) -> None:
-    n, fit = sums.shape[1], np.empty(6)
+    n, fit = sums.shape[1], np.empty(7)
     for r in range(len(sums)):
         totals = np.zeros((n, 7))
         for i in range(n):
             _add(totals[labels[r, i]], sums[r, i])
         for i in range(n):
             _solve(totals[labels[r, i]], fit)
-            for k in range(6):
+            for k in range(7):
                 out[k, r, i] = fit[k]
 
 
 @compiled
 def _p_value(a: Floats, b: Floats) -> float:
-    """The Wald test that two fits have equal coefficients (equation 6.2); φ alone for islands."""
+    """The Wald test that two fits have equal coefficients (equation 6.2).
+
+    If a fit determines only φ + cψ, that is what is tested: for an island, φ alone.
+    """
+    if math.isnan(a[_PSI]):
+        a, b = b, a
+    if math.isnan(b[_PSI]):
+        c, difference, variance = b[_RATIO], a[_PHI] - b[_PHI], a[_VAR_PHI] + b[_VAR_PHI]
+        if not math.isnan(a[_PSI]):
+            difference += c * a[_PSI]
+            variance += 2 * c * a[_COV] + c * c * a[_VAR_PSI]
+        elif abs(c - a[_RATIO]) > 1e-5:
+            return 1.0  # one pair of coefficients fits both exactly
+        return math.erfc(abs(difference) / math.sqrt(2 * variance))
     d_phi, v_phi = a[_PHI] - b[_PHI], a[_VAR_PHI] + b[_VAR_PHI]
     d_psi, v_psi = a[_PSI] - b[_PSI], a[_VAR_PSI] + b[_VAR_PSI]
-    if math.isnan(d_psi):
-        return math.erfc(abs(d_phi) / math.sqrt(2 * v_phi))
     cov = a[_COV] + b[_COV]
     form = v_psi * d_phi**2 - 2 * cov * d_phi * d_psi + v_phi * d_psi**2
     return math.exp(-0.5 * form / (v_phi * v_psi - cov**2))
@@ -196,7 +214,7 @@ def _free_sites(labels: Ints, free: Ints) -> int:
 @compiled
 def _wald_groups(sums: Floats, alpha: float, out: Ints) -> None:
     n = sums.shape[1]
-    fits, pooled, free = np.empty((n, 6)), np.empty(6), np.empty(n, np.int64)
+    fits, pooled, free = np.empty((n, 7)), np.empty(7), np.empty(n, np.int64)
     pairs, p = np.empty((n, n)), np.empty(n * (n + 1) // 2)
     for r in range(len(sums)):
         labels = out[r]

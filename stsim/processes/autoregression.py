@@ -63,31 +63,34 @@ class Autoregression:
         return abs(extreme_eigenvalue(self.companion, "LM"))
 
     @cached_property
-    def _decay(self) -> float:
-        """A bound on the spectral radius: from the row sums where they are small enough to tell."""
-        bound = float(abs(self._window).sum(axis=1).max()) ** (1 / self.order)
-        return bound if bound < 0.95 and self.order == 1 else self.spectral_radius
+    def _bound(self) -> float:
+        """A rate at which every path decays at least. Where it is small, it spares eigenvalues."""
+        return float(abs(self._window).sum(axis=1).max()) ** (1 / self.order)
 
     def require_stationary(self) -> None:
         """Raise InputError unless the recursion forgets its past."""
-        if self._decay >= 1 - 1e-9:
+        if self._bound >= 1 - 1e-9 and self.spectral_radius >= 1 - 1e-9:
             raise InputError(
-                f"the process is not stationary: its spectral radius is {self._decay:.4g}, "
-                "and must be below 1. Use smaller coefficients."
+                f"the process is not stationary: its spectral radius is {self.spectral_radius:.4g}"
+                ", and must be below 1. Use smaller coefficients."
             )
 
-    @property
+    @cached_property
     def burn_in(self) -> int:
         """The periods after which the starting value no longer matters."""
         self.require_stationary()
-        # The floor allows for directed graphs, where a shock travels on although the radius is 0.
-        periods = math.ceil(math.log(_FORGOTTEN) / math.log(max(self._decay, 0.7))) + self.order
-        if periods > _LONGEST_BURN_IN:
-            raise InputError(
-                f"with a spectral radius of {self._decay:.6f}, burning in takes {periods:,} "
-                "periods. Use smaller coefficients, or set burn_in yourself."
-            )
-        return periods
+        if self._bound < 0.95:
+            return math.ceil(math.log(_FORGOTTEN) / math.log(max(self._bound, 0.1))) + self.order
+        # On a one-way network a shock outlasts what the spectral radius suggests, so follow one.
+        path, stride = 1 + np.sin(np.arange(self.n))[None] / 2, 8 * self.order
+        for periods in range(stride, _LONGEST_BURN_IN, stride):
+            path = self.run(np.zeros((stride, self.n)), path, overwrite=True)
+            if np.abs(path).max() < _FORGOTTEN:
+                return periods
+        raise InputError(
+            f"a shock has not died out after {_LONGEST_BURN_IN:,} periods. "
+            "Use smaller coefficients, or set burn_in yourself."
+        )
 
 
 @compiled

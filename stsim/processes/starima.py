@@ -168,7 +168,7 @@ class StarimaProcess:
 
         if burn_in is None:
             burn_in = sum(map(len, self._averages)) + sum(
-                step * _burn_in(polynomial_inverse(weights, values, factor))
+                step * polynomial_inverse(weights, values, factor).burn_in
                 for factor, step in (("phi", 1), ("Phi", season))
                 if factor in present
             )
@@ -203,16 +203,3 @@ def _checked_coefficients(weights: Weights, given: Mapping[str, float]) -> dict[
                 "Use smaller coefficients."
             )
     return values
-
-
-def _burn_in(recursion: Autoregression) -> int:
-    """On a one-way network a shock can outlast what the spectral radius suggests, so follow one."""
-    shock = 1 + np.sin(np.arange(recursion.n))[None] / 2
-    for periods in (recursion.burn_in * 2**k for k in range(8)):
-        path = recursion.run(np.zeros((periods, recursion.n)), shock, overwrite=True)
-        if np.abs(path[-recursion.order :]).max() < 1e-4:
-            return periods
-    raise InputError(
-        f"a shock is still travelling through the network after {periods:,} time lags. "
-        "Use smaller coefficients, or set burn_in yourself."
-    )

@@ -86,7 +86,7 @@ def legend(canvas: "Canvas", axes: Sequence["Axes"], across: int = 6, title: str
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
     if found:
-        across = max(1, min(across, 95 // (max(map(len, found)) + 8)))
+        across = max(1, min(across, 110 // (max(map(len, found)) + 8)))
         options: Any = {"loc": "outside upper center", "ncols": across, "title": title or None}
         canvas.legend(found.values(), found, **options)
 

@@ -97,7 +97,7 @@ class FstarStudy(Study):
         previous, actual = panels[:, self.T - 1 : -1], panels[:, self.T :]
         lagged = weights.lag(previous)
         errors = [
-            actual - estimate_groups(sums, groups).predict(previous, lagged)
+            actual - estimate_groups(sums, groups, collinear=True).predict(previous, lagged)
             for groups in (0, np.arange(weights.n), found)
         ]
         return {

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2
 from statsmodels.stats.multitest import multipletests
 
+from stsim.errors import EstimationError
 from stsim.models.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights, lattice
@@ -79,3 +80,20 @@ def test_group_fits_match_their_plain_twin():
         assert_allclose(
             [fit.var_phi[site], fit.covariance[site], fit.var_psi[site]], v.flat[[0, 1, 3]]
         )
+
+
+def test_a_site_that_moves_exactly_with_its_neighbours_is_tested_on_the_sum():
+    # With the noise ρWη on a 3×3 rook lattice, the centre equals the mean of the corners.
+    rook, bishop = (lattice(3, 3, name).row_standardised() for name in ("rook", "bishop"))
+    process = LinearProcess(star_dynamics(rook, 0.5, 0.3), Noise.spatial_lag(rook, 0.7))
+    (y,) = process.simulate(Streams(3), 500)
+    sums = site_sums(y, bishop)
+    with pytest.raises(EstimationError, match="site number 5"):
+        estimate_groups(sums, np.arange(9))
+    fit = estimate_groups(sums, np.arange(9), collinear=True)
+    assert_allclose(fit.phi[4], np.linalg.lstsq(y[:-1, [4]], y[1:, 4])[0][0])
+
+    corner, v = plain_fit(y, bishop.dense(), [0])
+    p = chi2.sf((corner.sum() - fit.phi[4]) ** 2 / (v.sum() + fit.var_phi[4]), 1)
+    assert wald_groups(sums[[0, 4]], alpha=0.999 * p).tolist() == [0, 0]
+    assert wald_groups(sums[[0, 4]], alpha=1.001 * p).tolist() == [0, 1]
