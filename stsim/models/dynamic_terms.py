@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 from stsim.errors import InputError, suggest
+from stsim.models.options import require_choice, require_flag
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, RESPONSE_TERMS, impact_names
 from stsim.space.weights import Weights
 
@@ -47,11 +48,9 @@ def dynamic_layout(
     transform: bool = True,
 ) -> DynamicLayout:
     """Check the options of `fit_dynamic` without data, given the names of the regressors."""
-    if effects not in get_args(Effects):
-        raise InputError(f"unknown effects '{effects}'. {suggest(effects, get_args(Effects))}")
-    for option, value in (("bias_correction", bias_correction), ("transform", transform)):
-        if not isinstance(value, bool):
-            raise InputError(f"{option} is {value!r}, but must be true or false.")
+    require_choice("effects", effects, Effects)
+    require_flag("bias_correction", bias_correction)
+    require_flag("transform", transform)
     if isinstance(regressors, str):
         raise InputError(f"regressors is '{regressors}', but must be a list: [{regressors}].")
     regressors = () if regressors is None else tuple(regressors)

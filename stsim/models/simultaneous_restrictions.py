@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from numbers import Integral
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError
+from stsim.models.options import require_choice, require_flag
 from stsim.processes.simultaneous import coefficient_name
 from stsim.space.weights import Weights
 
@@ -42,12 +43,8 @@ def simultaneous_layout(
     intercept: bool = True,
 ) -> SimultaneousLayout:
     """Check the options of `fit_simultaneous`, and the order and rank conditions, without data."""
-    if estimator not in get_args(Estimator):
-        raise InputError(
-            f"unknown estimator '{estimator}'. {suggest(estimator, get_args(Estimator))}"
-        )
-    if not isinstance(intercept, bool):
-        raise InputError(f"intercept is {intercept!r}, but must be true or false.")
+    require_choice("estimator", estimator, Estimator)
+    require_flag("intercept", intercept)
     if mask is not None and orders is not None:
         raise InputError("orders and mask both say which terms there are. Give only one.")
     n = weights.n

@@ -62,7 +62,7 @@ def test_corrected_fits_are_near_sdpdmod(reference, cigarettes, block, options):
     expected = blocks.get("bias_corrected") or blocks["bias_corrected_with_peer_patched"]
     fit = fit_dynamic(*cigarettes, **options)
     assert fit.params.to_dict() == pytest.approx(by_name(expected, "coef"), abs=0.005)
-    assert fit.se.to_dict() == pytest.approx(by_name(expected, "se"), rel=0.06)
+    assert fit.se.to_dict() == pytest.approx(by_name(expected, "se"), rel=0.03)
     assert fit.sigma2 == pytest.approx(expected["sigma2"], rel=0.005)
 
 
