@@ -116,21 +116,22 @@ def _modes(precision: Floats, shift: Floats) -> list[_Mode]:
     modes: dict[int, _Mode] = {}
 
     def promising(labels: Ints, count: int) -> bool:
-        """Climb from `count` groups, and keep the mode reached if it is their best."""
+        """Climb from labels of `count` groups, and tell whether that count is in the running."""
         mode = _Mode(labels, count, sum(_climb(precision, shift, labels, count)))
         if count not in modes or mode.log_mass > modes[count].log_mass + _TIE:
             modes[count] = mode
-        return mode.log_mass > max(other.log_mass for other in modes.values()) - _NEGLIGIBLE
+        best = max(other.log_mass for other in modes.values())
+        return modes[count].log_mass > best - _NEGLIGIBLE
 
-    first = count = _merge_tree(covariance @ shift, covariance, tree)
-    while promising(tree[count - 1], count) and count < len(tree):
-        count += 1
-    # Merging down again from the improved partitions undoes the tree's early mistakes.
-    while count > 1:
-        merged = _merged(precision, shift, modes[count])
-        count -= 1
-        if not promising(merged, count) and count < first:
+    # The mass can dip between a few groups and the tree's own best number, so try from both.
+    for count in (1, _merge_tree(covariance @ shift, covariance, tree)):
+        if count in modes:
             break
+        while promising(tree[count - 1], count) and count < len(tree):
+            count += 1
+        # Merging down again from the improved partitions undoes the tree's early mistakes.
+        while count > 1 and promising(_merged(precision, shift, modes[count]), count - 1):
+            count -= 1
     return list(modes.values())
 
 

@@ -111,6 +111,13 @@ def test_fewer_periods_than_sites_suffice():
     assert rand_index(groups_of(panels, weights), truth).mean() > 0.9
 
 
+def test_overlapping_groups_do_not_shatter_into_single_sites():
+    weights, truth = lattice(10).row_standardised(), np.repeat(range(4), [54, 26, 13, 7])
+    phi, psi = np.array([(0.2, 0.2), (0.55, -0.2), (-0.2, 0.4), (0.45, 0.25)])[truth].T
+    process = LinearProcess(star_dynamics(weights, phi, psi), Noise.independent(100))
+    assert groups_of(process.simulate(Streams(3, 15), 50), weights).max() < 8
+
+
 @pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 2), (2, 2), (5, 5)])
 @pytest.mark.parametrize("periods", [4, 50])
 def test_the_smallest_panels_get_an_answer(rows, columns, periods):
