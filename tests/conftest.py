@@ -1,5 +1,7 @@
 import json
 import os
+import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
+from stsim.cli import main
 from stsim.space import Weights
 
 
@@ -14,6 +17,40 @@ from stsim.space import Weights
 def one_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(folder, capsys):
+    """Run a command line in this process, require its exit status, and return all that it printed."""
+
+    def run(line, status=0):
+        try:
+            found = main(shlex.split(line))
+        except SystemExit as stop:
+            found = stop.code
+        printed = capsys.readouterr()
+        run.out, run.err = printed.out, printed.err
+        assert found == status, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def toy(folder):
+    """The experiment `toy`, with the study in tests/fixtures/toy.py."""
+    shutil.copy(Path(__file__).parent / "fixtures" / "toy.py", folder)
+    (folder / "experiments").mkdir()
+    (folder / "experiments" / "toy.yaml").write_text(
+        "study: toy.Toy\nreplications: 40\ngrid: {scale: [1, 2]}\ncluster: serial\n"
+    )
 
 
 class Reference:

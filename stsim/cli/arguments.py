@@ -10,6 +10,34 @@ from stsim.errors import suggest
 _OVERRIDES = "such as replications=200 seed=7 grid.T=100,500 cluster=slurm cluster.workers=8"
 
 
+_READING = {
+    "layout": "wide, long, sites-in-rows or bare",
+    "time": "the column of times, several as year,month, or none",
+    "site": "the column of sites in a long table",
+    "value": "its column of values",
+    "regressors": "its columns of regressors, as price,income",
+    "ignore": "columns to leave out",
+    "sheet": "of a workbook",
+    "encoding": "if it is not UTF-8, UTF-16 or Windows-1252",
+    "decimal": "point or comma",
+    "dates": "day-first, month-first, or a format such as %%d/%%m/%%Y",
+    "na": "a number that stands for a missing value",
+    "missing": "trim, interpolate, drop-sites",
+    "gaps": "interpolate or ignore",
+    "duplicates": "mean, first or last",
+    "constant": "drop or keep",
+}
+
+
+class _AddRules(argparse.Action):
+    """Rules belong to the --weights before them."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if not namespace.weights:
+            parser.error("--rule must follow the --weights file that it applies to")
+        namespace.weights[-1] += values.split(",")
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(
@@ -53,6 +81,22 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     new.add_argument("name", metavar="NAME")
     new.add_argument("--like", metavar="EXPERIMENT", help="the experiment to start from")
 
+    example = command("example", "catalogue.example", "copy the US state income data into a folder")
+    example.add_argument("folder", metavar="DIR", nargs="?", default="us_income")
+
+    fit = command("fit", "fit.fit", "fit a model to your own data")
+    _add_data_arguments(fit)
+    add = fit.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the results as JSON")
+    add("--out", metavar="DIR", help="write a report, and any forecasts as CSV, into this folder")
+    add("--forecast", metavar="STEPS", type=int, help="forecast this many periods")
+    add("--compare", action="store_true", help="set fstar against rivals, as several weights do")
+    add("--holdout", metavar="PERIODS", type=int, default=4, help="for the comparison (default: 4)")
+
+    calibrate = command("calibrate", "fit.calibrate", "write an experiment that simulates a fit")
+    _add_data_arguments(calibrate)
+    calibrate.add_argument("--name", required=True, help="of the experiment, in experiments/")
+
     arguments, rest = parser.parse_known_args(argv)
     if "command" not in arguments:
         parser.print_help()
@@ -61,11 +105,40 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         if word.startswith("-"):
             known = [flag for action in arguments.parser._actions for flag in action.option_strings]
             arguments.parser.error(f"unknown option {word}. {suggest(word, known)}")
-        many = getattr(arguments, "pairs", getattr(arguments, "stores", None))
+        many: Any = getattr(arguments, "pairs", getattr(arguments, "stores", None))
         if many is None:
             arguments.parser.error(f"unexpected argument '{word}'")
-        many.append(word)
+        else:
+            many.append(word)
     return arguments
+
+
+def _add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", metavar="DATA", help="a panel, as CSV, TSV or xlsx")
+    add("pairs", metavar="KEY=VALUE", nargs="*", default=[], help="the model's, such as lags=2")
+    add(
+        "--weights", metavar="FILE", nargs=1, action="append", required=True, help="may be repeated"
+    )
+    add("--rule", action=_AddRules, help="for the coordinates before it: delaunay, knn:4, Kmax, …")
+    add("--model", metavar="NAME", default="star", help="a method of `stsim list` (default: star)")
+    add(
+        "--transform", metavar="STEPS", default="", help="of log, sqrt, difference, growth, detrend"
+    )
+    add("--no-centre", action="store_true", help="keep each site's mean")
+    add = parser.add_argument_group("reading the panel").add_argument
+    for name, meaning in _READING.items():
+        add(f"--{name}", metavar="X", type=float if name == "na" else str, help=meaning)
+    add = parser.add_argument_group("reading the weights").add_argument
+    add("--match", metavar="HOW", default="id", help="match sites by id, common ids, or position")
+    add("--coordinates", metavar="FILE", help="of the sites, for the map")
+    add(
+        "--weights-option",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="such as links=directed",
+    )
 
 
 def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,10 @@ import shutil
 from argparse import Namespace
 from pathlib import Path
 
+import stsim.data
 from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.cli.printing import print_columns
-from stsim.data.text import read_text
+from stsim.data.text import read_text, write_file
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.compose import find_experiment, known_experiments
 from stsim.errors import InputError
@@ -39,6 +40,22 @@ def _describe(path: Path) -> str:
     return " ".join(str(text).split())
 
 
+def example(arguments: Namespace) -> None:
+    """Copy the example data, without overwriting anything."""
+    source, folder = Path(stsim.data.__file__).with_name("us_income"), Path(arguments.folder)
+    if folder.exists():
+        raise InputError(f"{folder} exists already. Name another folder.")
+    try:
+        shutil.copytree(source, folder, copy_function=shutil.copyfile)
+    except OSError as error:
+        raise InputError(f"cannot create {folder}: {error.strerror}.") from None
+    print(f"Wrote {folder}. Try:")
+    print(
+        f"  stsim fit {folder / 'income.csv'} --weights {folder / 'contiguity.gal'} --transform "
+        "growth"
+    )
+
+
 def experiment_path(name: str) -> Path:
     """The file for a new experiment of the user's; InputError if that would overwrite one."""
     name = re.sub(r"\.ya?ml$", "", name)
@@ -46,10 +63,6 @@ def experiment_path(name: str) -> Path:
         raise InputError(f"'{name}' cannot name an experiment. Use letters, digits, _ and -.")
     if existing := yaml_files(Path("experiments")).get(name):
         raise InputError(f"{existing} exists already. Choose another name, or delete it.")
-    try:
-        Path("experiments").mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot create the folder experiments/: {error.strerror}.") from None
     return Path("experiments", f"{name}.yaml")
 
 
@@ -65,7 +78,8 @@ def new(arguments: Namespace) -> None:
         f"# It began as a copy of {plan.name}.",
         read_text(source).rstrip(),
         "",
-        "# Further settings, with their defaults. Any setting of the study can be an axis of `grid`.",
+        "# Further settings, with their defaults. Any setting of the study can be an axis of "
+        "`grid`.",
     ]
     for key, field in plan.study.model_fields.items():
         if key not in given and key not in plan.fixed:
@@ -77,7 +91,7 @@ def new(arguments: Namespace) -> None:
         "# cluster: {kind: local, workers: 2}",
         "# precision: {measure: NAME, mcse: 0.005}  # stop each cell at this Monte Carlo error",
     ]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_file(path, "\n".join(lines) + "\n")
     for name in plan.inputs.contents:  # the files that it names must lie beside the copy too
         file = source.parent / name.split(" [")[0]
         if (

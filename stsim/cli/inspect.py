@@ -3,6 +3,7 @@
 import traceback
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def replay(arguments: Namespace) -> None:
     for name, values in found.values.items():
         for at in np.ndindex(values.shape):
             labels = [str(axis[i]) for axis, i in zip(found.labels[name].values(), at, strict=True)]
-            pair = values[at], found.stored[name][at] if found.stored else np.nan
+            pair = np.array([values[at], found.stored[name][at] if found.stored else np.nan])
             if not np.isnan(pair).all():
                 rows.append([" ".join([name, *labels]), *(f"{x:.12g}" for x in pair)])
     print_columns(rows[:_MOST_VALUES])
@@ -76,8 +77,9 @@ def replay(arguments: Namespace) -> None:
     else:
         gap = max(np.nanmax(abs(v - found.stored[k]), initial=0) for k, v in found.values.items())
         raise StsimError(
-            f"the replication differs from the store, by up to {gap:.3g}. Another platform or other "
-            "package versions explain the last digits; `stsim status` shows those of the sweep."
+            f"the replication differs from the store, by up to {gap:.3g}. Another platform or "
+            "other package versions explain the last digits; `stsim status` shows those of the "
+            "sweep."
         )
 
 
@@ -97,7 +99,10 @@ def _save(found: replaying.Replay, path: Path) -> None:
         if any(array.ndim != 2 or array.shape != first.shape for array in arrays.values()):
             raise InputError("these data are not panels of one shape. Save them as .npz.")
         sites = found.sites or [str(i + 1) for i in range(first.shape[1])]
-        rows = [["time", *sites], *([t, *row] for t, row in enumerate(first.tolist(), 1))]
+        rows: list[list[Any]] = [
+            ["time", *sites],
+            *([t, *row] for t, row in enumerate(first.tolist(), 1)),
+        ]
         if len(arrays) > 1:
             rows = [["time", "site", *arrays]] + [
                 [t + 1, sites[i], *(array[t, i] for array in arrays.values())]

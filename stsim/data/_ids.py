@@ -24,6 +24,7 @@ def label(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(int(cell) if float(cell).is_integer() else cell)
     text = "" if cell is None else str(cell).replace("\u200b", "")
+    text = re.sub(r"^'(?=[=+@-])", "", text)  # the mark that keeps a spreadsheet from running it
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 

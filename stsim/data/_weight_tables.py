@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from stsim._numeric import Floats
 from stsim.data._ids import fold, in_order, label, mismatch, pair, repeated, spellings
 from stsim.data._numbers import is_number
 from stsim.data._sourced import from_links, naming
@@ -65,6 +66,13 @@ def is_edge_list(table: Table) -> bool:
 
 def read_matrix(table: Table) -> tuple[Weights, bool]:
     """The weights in a matrix, and whether it has ids."""
+    matrix, sites = read_square(table)
+    with naming(table.name):
+        return Weights(matrix, sites), sites is not None
+
+
+def read_square(table: Table) -> tuple[Floats, list[str] | None]:
+    """A square matrix with its columns in the order of its rows, and their ids if it has any."""
     columns, sites = list(range(len(table.top))), None
     j = _row_ids(table)
     if j is None and (table.levels or not label(table.top[0]) or table.is_text(0)):
@@ -90,8 +98,7 @@ def read_matrix(table: Table) -> tuple[Weights, bool]:
     matrix = table.numbers(columns)
     for i, k in np.argwhere(np.isnan(matrix) & ~np.eye(len(matrix), dtype=bool))[:1]:
         raise InputError(f"{table.where(i, columns[k])}: a weight is missing. Write 0 for no link.")
-    with naming(table.name):
-        return Weights(np.nan_to_num(matrix), sites), sites is not None
+    return np.nan_to_num(matrix), sites
 
 
 def _columns_of(table: Table, sites: list[str], columns: list[int]) -> list[int]:

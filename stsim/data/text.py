@@ -62,6 +62,17 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write a file, text as UTF-8, and make its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise InputError(
+            f"cannot write '{path}': {error.strerror}. Choose another place."
+        ) from None
+
+
 def _wide_encoding(raw: bytes) -> str | None:
     """UTF-16 or UTF-32, if the zero bytes lie where digits and punctuation would put them."""
     zero = [4 * raw[k::4].count(0) > len(raw[k::4]) for k in range(4)]

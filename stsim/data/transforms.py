@@ -12,8 +12,6 @@ from stsim.data._options import names as split
 from stsim.data._panel import Panel, cut
 from stsim.errors import InputError, suggest
 
-__all__ = ["Transforms"]
-
 
 class Transforms:
     """Named transforms, applied in turn, with their means and trends learnt from `sample`.

@@ -1,1 +1,21 @@
 """Statistics that describe and test panels and residuals."""
+
+from stsim.diagnostics.autocorrelation import (
+    space_time_acf,
+    space_time_pacf,
+    space_time_portmanteau,
+)
+from stsim.diagnostics.moran import SpaceTimeMoran, identify, moran_functions
+from stsim.diagnostics.rand import rand_index
+from stsim.diagnostics.white_noise import portmanteau
+
+__all__ = [
+    "SpaceTimeMoran",
+    "identify",
+    "moran_functions",
+    "portmanteau",
+    "rand_index",
+    "space_time_acf",
+    "space_time_pacf",
+    "space_time_portmanteau",
+]

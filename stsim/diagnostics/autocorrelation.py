@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from stsim._checks import require_count
 from stsim._numeric import Floats, contiguous
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import EstimationError, InputError
-from stsim.processes.starima import require_count
 from stsim.space.weights import Weights
 
 _NEGLIGIBLE = 1e-10  # the share of its variance below which a direction counts as collinear

@@ -13,8 +13,9 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from stsim._checks import require_choice
 from stsim._numeric import Floats, Indices, compiled, contiguous
-from stsim.errors import EstimationError, InputError, suggest
+from stsim.errors import EstimationError, InputError
 from stsim.space.weights import Weights
 
 Statistic = Literal["moran", "sti", "pli", "pii"]
@@ -37,7 +38,8 @@ class SpaceTimeMoran:
             )
         self._periods, self._weights = (s, t), weights
         sums = np.empty((7, s.size // weights.n))
-        _moments(*weights._rows, *(contiguous(x).reshape(-1, weights.n) for x in (s, t)), sums)
+        first, second = (contiguous(x).reshape(-1, weights.n) for x in (s, t))
+        _moments(*weights._rows, first, second, sums)
         if not np.isfinite(sums).all():
             raise EstimationError("a period has missing values, or the same value at every site.")
         r, with_s, with_t, variance, *self._fourth = sums.reshape(7, *s.shape[:-1])
@@ -57,13 +59,13 @@ class SpaceTimeMoran:
         Moving both periods together keeps their correlation, so the test keeps its size.
         """
         r, (sstt, sttt, tttt) = self.correlation, self._fourth
-        a, b = {  # x = a·z_s + b·z_t
+        mixes: dict[str, tuple[Any, Any]] = {  # x = a·z_s + b·z_t
             "moran": (0.0, 1.0),
             "sti": (1.0, 0.0),
             "pli": (1 / self._apart, -r / self._apart),
             "pii": (-r / self._apart, 1 / self._apart),
-        }[statistic]
-        n = self._weights.n
+        }
+        n, (a, b) = self._weights.n, mixes[statistic]
         fourth = a * a * sstt + 2 * a * b * sttt + b * b * tttt
         mean, variance = _permutation_moments(self._link_sums, n, n * (a * r + b), n * fourth)
         return (n * (a * self.sti + b * self._with_t) - mean) / np.sqrt(variance)
@@ -88,10 +90,8 @@ class SpaceTimeMoran:
         """
         from scipy.special import ndtr, stdtr
 
-        if inference not in get_args(Inference):
-            raise InputError(
-                f"unknown inference '{inference}'. {suggest(inference, get_args(Inference))}"
-            )
+        require_choice("inference", inference, Inference)
+        require_choice("statistic", statistic, Statistic)
         n = self._weights.n
         if inference == "permutation":
             return 2 * ndtr(-np.abs(self.z_score(statistic)))
@@ -106,7 +106,8 @@ class SpaceTimeMoran:
         above = dict.fromkeys(names, 0.0)
         for _ in range(permutations):
             order = rng.permutation(self._weights.n)
-            moved = SpaceTimeMoran(*(x[..., order] for x in self._periods), self._weights)  # type: ignore[call-arg]
+            earlier, later = (x[..., order] for x in self._periods)
+            moved = SpaceTimeMoran(earlier, later, self._weights)
             for name in names:
                 above[name] += getattr(moved, name) >= getattr(self, name)
         tails = {name: np.minimum(count, permutations - count) for name, count in above.items()}

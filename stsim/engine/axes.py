@@ -5,6 +5,7 @@ a labelled axis gives each value or mapping a name.
 """
 
 import json
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -71,7 +72,8 @@ def _labelled(key: str, values: Any) -> dict[Label, Any]:
     if isinstance(values, list | dict | str) and not values:
         raise InputError(f"grid.{key} is empty. Give it at least one value, or remove it.")
     if isinstance(values, dict):
-        return values
+        numbers = all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d*[1-9])?", str(name)) for name in values)
+        return {json.loads(str(name)) if numbers else name: item for name, item in values.items()}
     values = values if isinstance(values, list) else [values]
     labels = [_label(value) for value in values]
     require_distinct(key, labels)
@@ -105,7 +107,7 @@ def narrowed(key: str, old: Any, new: Any) -> Any:
         new = Sweep([new])  # already parsed, so its commas are text
     if isinstance(new, dict) or not (isinstance(old, dict) or settings_of(old)):
         return new
-    known, chosen = _labelled(key, old), {}
+    known, chosen = {str(label): value for label, value in _labelled(key, old).items()}, {}
     for label, value in _labelled(key, new).items():
         if str(label) not in known and settings_of(old) and not isinstance(value, dict):
             raise InputError(f"grid.{key} has no label '{label}'. {suggest(label, known)}")

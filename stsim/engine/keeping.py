@@ -44,6 +44,8 @@ def locked(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        with suppress(OSError):  # while it is held, so that no one else has locked this file
+            beside(path, "lock").unlink()
         lock.release()
 
 

@@ -22,10 +22,12 @@ class Precision(Settings):
 
 
 class Layout(Settings):
-    """Which dimensions form the rows and columns of the general study's tables."""
+    """Which dimensions form the rows and columns of the general study's tables, and which
+    parameter its figures show."""
 
     rows: list[str] = Field(default_factory=list)
     columns: list[str] = Field(default_factory=list)
+    parameter: str | None = None
 
     @field_validator("rows", "columns", mode="before")
     @classmethod

@@ -23,8 +23,10 @@ def apply_overrides(config: dict[str, Any], overrides: Iterable[str]) -> None:
         nested = [axis for axis in grid if axis.rpartition(".")[2] == name]
         if name not in grid and len(nested) == 1 and (name != key or name not in config):
             name = nested[0]
-        if value is ABSENT:
-            _delete(*((grid, [name]) if name in grid else (config, key.split("."))), key)
+        if value is ABSENT and name in grid:
+            del grid[name]
+        elif value is ABSENT:
+            _delete(config, key)
         elif key.startswith("grid.") or isinstance(value, Sweep):
             grid[name] = narrowed(name, grid.get(name), value)
         elif name in grid:
@@ -36,7 +38,8 @@ def apply_overrides(config: dict[str, Any], overrides: Iterable[str]) -> None:
             assign(config, key, value)
 
 
-def _delete(node: Any, path: list[str], key: str) -> None:
+def _delete(node: Any, key: str) -> None:
+    path = key.split(".")
     for depth, name in enumerate(path, 1):
         known = node if isinstance(node, dict) else ()
         if name not in known:

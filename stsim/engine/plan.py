@@ -191,6 +191,15 @@ def _check_options(plan: Plan) -> None:
             f"{plan.options.most_replications}. Lower it, or raise precision.ceiling."
         )
     dims = [*(axis.name for axis in plan.design.axes), *plan.design.labels]
+    # A setting may be named too, so that dropping its axis leaves the layout valid.
+    keys = flatten(plan.design.settings(next(iter(plan.design.cells))))
+    known = {*dims, *(part for key in keys for part in key.split("."))}
     for name in (*layout.rows, *layout.columns):
-        if name.rpartition(".")[2] not in (*dims, *plan.study.model_fields):
+        if name.rpartition(".")[2] not in known:
             raise InputError(f"report: unknown dimension '{name}'. {suggest(name, dims)}")
+    parameters = plan.design.labels.get("parameter", [])
+    if layout.parameter and layout.parameter not in parameters:
+        raise InputError(
+            f"report.parameter is '{layout.parameter}', which is not stored. "
+            + suggest(layout.parameter, parameters)
+        )

@@ -21,7 +21,7 @@ def beside(path: Path, role: str) -> Path:
 
 
 def current(path: Path) -> Path:
-    """Where a store is: at `path`, unless its extension was cut off between the last two renames."""
+    """Where a store is: at `path`, unless an extension was cut off between its two renames."""
     successor = beside(path, "building")
     swapping = not path.exists() and beside(path, "retired").exists() and successor.exists()
     return successor if swapping else path
@@ -41,7 +41,7 @@ class Store:
             advice = suggest(path, others) if others else "`stsim run` makes one."
             raise InputError(f"there is no store at '{path}'. {advice}")
         try:
-            self._root = zarr.open_group(
+            self._root: Any = zarr.open_group(
                 str(self.path), mode="r+" if writable else "r", use_consolidated=False
             )
             self.attrs: dict[str, Any] = dict(self._root.attrs)
@@ -80,8 +80,9 @@ class Store:
             return self._arrays[name][(*self._index(cell), rows)]
         except (RuntimeError, ValueError) as error:
             raise InputError(
-                f"'{self.path}' is damaged: '{name}' cannot be read at {self.design.describe(cell)} "
-                f"({error}). Restore it from a copy, or run again with --replace."
+                f"'{self.path}' is damaged: '{name}' cannot be read at "
+                f"{self.design.describe(cell)} ({error}). Restore it from a copy, or run again "
+                "with --replace."
             ) from None
 
     def chunks(self, stop: int) -> Iterator[range]:
@@ -96,7 +97,7 @@ class Store:
 
     @cached_property
     def _targets(self) -> Any:
-        return np.reshape(self._root["design/target"][:], self.design.shape)  # type: ignore[index]
+        return np.reshape(self._root["design/target"][:], self.design.shape)
 
     def target(self, cell: Labels) -> int:
         """How many replications a cell has when it is complete."""
@@ -108,7 +109,7 @@ class Store:
         for cell, target in changed.items():
             self._targets[self._index(cell)] = target
         if changed:
-            self._root["design/target"][:] = self._targets.ravel()  # type: ignore[index]
+            self._root["design/target"][:] = self._targets.ravel()
 
     def update_attrs(self, **attributes: Any) -> None:
         """Change attributes, in one atomic write."""
@@ -143,7 +144,7 @@ class Store:
             position = {label: i for i, label in enumerate(all_labels)}
             places.append([position[label] for label in labels])
         spread = np.full((len(values), *map(len, shared)), np.nan)
-        spread[(slice(None), *np.ix_(*places))] = values
+        spread[np.ix_(range(len(values)), *places)] = values
         return spread
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from stsim._numeric import Floats, contiguous
 from stsim.errors import ConvergenceWarning, InputError
-from stsim.models.dynamic_fit import DerivedEstimates, DynamicFit, checked_regressors
+from stsim.models.dynamic_fit import DynamicFit, checked_regressors
 from stsim.models.dynamic_likelihood import Likelihood
 from stsim.models.dynamic_terms import (
     SPATIAL_LAGS,
     TIME_LAGS,
-    DynamicLayout,
     Effects,
     Terms,
     chosen_terms,
@@ -25,8 +24,6 @@ from stsim.models.fit import checked_panel
 from stsim.processes.dynamic_equation import Equation
 from stsim.space.spectrum import spectrum_of
 from stsim.space.weights import Weights
-
-__all__ = ["DerivedEstimates", "DynamicFit", "DynamicLayout", "dynamic_layout", "fit_dynamic"]
 
 _WITH = {
     "none": "",

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.diagnostics.portmanteau import whitener
+from stsim.diagnostics.white_noise import whitener
 from stsim.errors import EstimationError
 from stsim.models.dynamic_terms import Effects
 from stsim.processes.dynamic_equation import RESPONSE_TERMS, spectral_radius

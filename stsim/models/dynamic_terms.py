@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from stsim._checks import require_choice, require_flag
 from stsim.errors import InputError, suggest
-from stsim.models.options import require_choice, require_flag
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, RESPONSE_TERMS, impact_names
 from stsim.space.weights import Weights
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.diagnostics.portmanteau import whitener
+from stsim.diagnostics.white_noise import whitener
 from stsim.errors import InputError
 from stsim.models.sufficient import estimate_groups, site_sums
 from stsim.space.weights import Weights

@@ -1,11 +1,9 @@
 """An estimator's options, which tell what it will return before there are any data."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, Self, get_args
+from typing import Any, Self
 
 from stsim.errors import InputError, suggest
 from stsim.space.weights import Weights
@@ -31,27 +29,3 @@ class Options(ABC):
     @abstractmethod
     def least_periods(self, weights: Weights) -> int:
         """The shortest panel that the estimator accepts."""
-
-
-def require_flag(name: str, value: Any) -> None:
-    """Raise InputError unless an option is a Boolean."""
-    if not isinstance(value, bool):
-        raise InputError(f"{name} is {value!r}, but must be true or false.")
-
-
-def require_choice(name: str, value: Any, choices: Any) -> None:
-    """Raise InputError unless an option is among the values of a Literal."""
-    if value not in get_args(choices):
-        raise InputError(f"unknown {name} '{value}'. {suggest(value, get_args(choices))}")
-
-
-def require_number(
-    name: str,
-    value: Any,
-    wanted: str = "a positive number",
-    suits: Callable[[float], bool] = lambda x: x > 0,
-) -> None:
-    """Raise InputError unless an option is a finite number that `suits`, as `wanted` describes."""
-    number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not (number and suits(value)):
-        raise InputError(f"{name} is {value!r}, but must be {wanted}.")

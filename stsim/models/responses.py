@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.models.fit import Fit
-from stsim.processes.starima import require_count
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -14,7 +14,6 @@ from stsim.models.fit import Fit, checked_panel
 from stsim.models.simultaneous_estimators import System
 from stsim.models.simultaneous_restrictions import (
     Estimator,
-    SimultaneousLayout,
     simultaneous_layout,
 )
 from stsim.processes.autoregression import Autoregression
@@ -22,8 +21,6 @@ from stsim.space.weights import Weights
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["SimultaneousFit", "SimultaneousLayout", "fit_simultaneous", "simultaneous_layout"]
 
 _WEAK = 10  # the usual rule of thumb for a first-stage F
 _WIDEST_TABLE = 15  # sites

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.diagnostics.portmanteau import whitener
+from stsim.diagnostics.white_noise import whitener
 from stsim.errors import EstimationError
 from stsim.models.simultaneous_restrictions import Pattern
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from stsim._checks import require_choice, require_flag
 from stsim.errors import InputError
-from stsim.models.options import require_choice, require_flag
 from stsim.processes.simultaneous import coefficient_name
 from stsim.space.weights import Weights
 

@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 
+from stsim._checks import require_choice
 from stsim._numeric import Floats, Ints
-from stsim.errors import ConvergenceWarning, InputError, listed, suggest
+from stsim.errors import ConvergenceWarning, listed
 from stsim.models.fit import Fit, checked_panel
 from stsim.models.gls import fgls
 from stsim.models.likelihood_grouping import likelihood_groups
@@ -83,7 +84,7 @@ def fit_fstar(
     "wald" is the published sequence of tests at level `alpha`. "likelihood" is `likelihood_groups`,
     which has no level. The standard errors take the groups as known.
     """
-    _require_choice("grouping", grouping, Grouping)
+    require_choice("grouping", grouping, Grouping)
     panel = checked_panel(panel, weights.n, LEAST_PERIODS)
     if grouping == "wald":
         groups, confidence = wald_groups(site_sums(panel, weights), alpha), None
@@ -92,11 +93,6 @@ def fit_fstar(
         groups, confidence = found.groups, found.confidence
     suffixes = [f"[{g + 1}]" for g in range(groups.max() + 1)]
     return replace(_fit("FSTAR", panel, weights, groups, suffixes), confidence=confidence)
-
-
-def _require_choice(name: str, value: str, choices: Any) -> None:
-    if value not in get_args(choices):
-        raise InputError(f"unknown {name} '{value}'. {suggest(value, get_args(choices))}")
 
 
 def _fit(
@@ -108,7 +104,7 @@ def _fit(
     estimator: Estimator = "ols",
     shrinkage: float = 0.0,
 ) -> StarFit:
-    _require_choice("estimator", estimator, Estimator)
+    require_choice("estimator", estimator, Estimator)
     panel = checked_panel(panel, weights.n, LEAST_PERIODS)
     if estimator == "ols":
         fit = estimate_groups(site_sums(panel, weights), groups)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.errors import ConvergenceWarning, EstimationError, listed
 from stsim.models.fit import checked_panel
@@ -14,7 +15,7 @@ from stsim.models.responses import ResponseFit
 from stsim.models.starima import estimate, label
 from stsim.models.starima_fit import StarimaFit
 from stsim.models.starima_options import StarimaOptions
-from stsim.processes.starima import FACTORS, Term, highest_orders, require_count
+from stsim.processes.starima import FACTORS, Term, highest_orders
 from stsim.space.weights import Weights
 
 _ONE_SITE = Weights(np.zeros((1, 1)))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from itertools import chain, product
 from typing import Any, Literal, TypeAlias
 
+from stsim._checks import require_choice, require_count, require_flag, require_number
 from stsim._numeric import Floats
-from stsim.models.options import Options, require_choice, require_flag, require_number
-from stsim.processes.starima import FACTORS, Term, differencing, require_count, term_matrices
+from stsim.models.options import Options
+from stsim.processes.starima import FACTORS, Term, differencing, term_matrices
 from stsim.space.weights import Weights
 
 Lags: TypeAlias = int | Sequence[int | Sequence[int]]

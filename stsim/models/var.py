@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from stsim._checks import require_count, require_flag
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.diagnostics.portmanteau import portmanteau
+from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError
 from stsim.models.fit import checked_panel
-from stsim.models.options import Options, require_flag
+from stsim.models.options import Options
 from stsim.models.responses import ResponseFit
 from stsim.processes.autoregression import Autoregression
-from stsim.processes.starima import require_count
 from stsim.space.weights import Weights
 
 

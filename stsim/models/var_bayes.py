@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from stsim._checks import require_choice, require_number
 from stsim._numeric import Floats
 from stsim.errors import EstimationError
-from stsim.models.options import require_choice, require_number
 from stsim.models.var import Design, VarFit, VarOptions, least_squares
 from stsim.space.weights import Weights
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from stsim._checks import require_count, require_number
 from stsim._numeric import Floats
 from stsim.errors import ConvergenceWarning
-from stsim.models.options import require_number
 from stsim.models.var import Design, VarFit, VarOptions
-from stsim.processes.starima import require_count
 from stsim.space.weights import Weights
 
 _VALIDATION = {"tol": 1e-4, "max_iter": 1_000}  # enough to rank penalties

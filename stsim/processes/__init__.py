@@ -1,8 +1,23 @@
 """Dynamics and noise that generate panels."""
 
 from stsim.processes.autoregression import Autoregression
+from stsim.processes.dynamic import DynamicProcess
 from stsim.processes.linear import LinearProcess, star_dynamics
 from stsim.processes.noise import Law, Noise
+from stsim.processes.simultaneous import SimultaneousProcess
+from stsim.processes.starima import StarimaProcess
 from stsim.processes.streams import Streams
+from stsim.processes.two_periods import TwoPeriodProcess
 
-__all__ = ["Autoregression", "Law", "LinearProcess", "Noise", "Streams", "star_dynamics"]
+__all__ = [
+    "Autoregression",
+    "DynamicProcess",
+    "Law",
+    "LinearProcess",
+    "Noise",
+    "SimultaneousProcess",
+    "StarimaProcess",
+    "Streams",
+    "TwoPeriodProcess",
+    "star_dynamics",
+]

@@ -18,8 +18,6 @@ from stsim.processes.streams import Streams
 from stsim.space.operators import SpatialMultiplier
 from stsim.space.weights import Weights
 
-__all__ = ["DynamicProcess"]
-
 _Slopes = float | Mapping[str, float] | None
 
 

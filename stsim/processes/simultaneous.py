@@ -14,8 +14,6 @@ from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
 
-__all__ = ["SimultaneousProcess"]
-
 
 def coefficient_name(lag: int, source: str, target: str) -> str:
     """The name of the effect that `source` has on `target` after `lag` periods."""

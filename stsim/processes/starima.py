@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from stsim._checks import require_count
 from stsim._numeric import Floats, row_arrays
 from stsim.errors import InputError
 from stsim.processes.autoregression import Autoregression
@@ -51,12 +52,6 @@ class Term(NamedTuple):
     def reach(self, season: int) -> int:
         """The number of periods that the term looks back."""
         return self.lag * season if self.seasonal else self.lag
-
-
-def require_count(name: str, value: Any, least: int = 0) -> None:
-    """Raise InputError unless an option is a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}, but must be a whole number from {least}.")
 
 
 def highest_orders(terms: Iterable[Term]) -> dict[str, int]:

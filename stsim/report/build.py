@@ -11,6 +11,8 @@ from stsim.report.facts import facts, partial_warning, totals
 from stsim.report.page import write_page
 from stsim.report.sections.aggregation import aggregation_section
 from stsim.report.sections.fstar import distance_section, lattice_section
+from stsim.report.sections.general import general_section, layout_of
+from stsim.report.sections.grouping import grouping_section
 from stsim.report.sections.moran import moran_section
 from stsim.report.summary import Results
 from stsim.report.tables import tabulate
@@ -20,6 +22,7 @@ _SECTIONS: dict[str, Callable[[Results], Section]] = {
     "fstar_distance": distance_section,
     "aggregation": aggregation_section,
     "moran": moran_section,
+    "general": general_section,
 }
 
 
@@ -48,7 +51,9 @@ def _section(results: Results) -> Section:
     store, (done, failed, _) = results.store, totals(results.progress)
     section = Section("", "No results")
     if done:
-        section = _SECTIONS.get(results.design.study, _any_study)(results)
+        compares = results.design.study == "fstar" and len(results.axes.get("grouping", ())) > 1
+        write = grouping_section if compares else _SECTIONS.get(results.design.study, _any_study)
+        section = write(results)
     description = store.attrs["description"].rstrip(".")
     failures = f"{failed:,} of {done + failed:,} replications failed, and are in no summary."
     return replace(
@@ -63,15 +68,9 @@ def _section(results: Results) -> Section:
 
 def _any_study(results: Results) -> Section:
     """The mean of every output."""
-    layout, outputs = results.store.attrs["report"], results.design.outputs
+    outputs = results.design.outputs
     tables = [
-        tabulate(
-            summary,
-            name,
-            f"Mean of {name}",
-            rows=layout["rows"],
-            columns=layout["columns"] or dims[-1:],
-        )
+        tabulate(summary, name, f"Mean of {name}", **layout_of(results, summary, dims[-1:]))
         for (name, dims), summary in zip(outputs.items(), results.summarise(*outputs), strict=True)
     ]
     return Section("", f"The study {results.design.study}", tables=tables)

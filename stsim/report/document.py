@@ -103,6 +103,7 @@ class Section:
     text: Sequence[str] = ()
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
+    verbatim: str = ""
     warning: str = ""
     facts: Mapping[str, str] = field(default_factory=dict)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import stsim
-from stsim.errors import InputError
+from stsim.data.text import write_file
 from stsim.report import document
 from stsim.report.comparison import RULE, scoreboard
 from stsim.report.document import Section
@@ -22,30 +22,21 @@ def write_page(title: str, sections: Sequence[Section], out: Path) -> Path:
     """Write out/index.html, out/tables and out/figures, and return the first."""
     from jinja2 import Environment, PackageLoader
 
-    def write(name: str, content: str | bytes) -> None:
-        try:
-            (out / name).parent.mkdir(parents=True, exist_ok=True)
-            (out / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        except OSError as error:
-            raise InputError(
-                f"cannot write '{out / name}': {error.strerror}. Choose another folder with --out."
-            ) from None
-
     tables, images = [], {}
     for section in sections:
         for table in section.tables:
             tables.append(stem := _stem(section.name, table.name))
             for suffix, form in {"md": markdown, "csv": table_csv, "tex": latex}.items():
-                write(f"tables/{stem}.{suffix}", form(table))
+                write_file(out / f"tables/{stem}.{suffix}", form(table))
         for figure in section.figures:
             stem, files = _stem(section.name, figure.name), render(figure)
             images[stem] = b64encode(files["png"]).decode()
             for suffix, content in files.items():
-                write(f"figures/{stem}.{suffix}", content)
-    write("tables/all.tex", latex_document(tables))
+                write_file(out / f"figures/{stem}.{suffix}", content)
+    write_file(out / "tables/all.tex", latex_document(tables))
     if scores := scoreboard(sections):
-        write("scoreboard.md", scoreboard_markdown(scores))
-        write("comparison.csv", comparison_csv(sections, scores))
+        write_file(out / "scoreboard.md", scoreboard_markdown(scores))
+        write_file(out / "comparison.csv", comparison_csv(sections, scores))
 
     environment = Environment(
         loader=PackageLoader("stsim.report", "."),
@@ -66,7 +57,7 @@ def write_page(title: str, sections: Sequence[Section], out: Path) -> Path:
         symbol=document.symbol,
         number=lambda value, decimals: document.number(value, decimals).replace("-", "−"),
     )
-    write("index.html", page)
+    write_file(out / "index.html", page)
     return out / "index.html"
 
 

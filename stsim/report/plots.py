@@ -55,14 +55,14 @@ def render(figure: Figure) -> dict[str, bytes]:
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
-def look(index: int) -> dict[str, Any]:
+def look(index: int, **changes: Any) -> dict[str, Any]:
     """The colour, marker and dashes of a series."""
     turn, place = divmod(index, len(_COLOURS))
     return {
         "color": _COLOURS[place],
         "marker": _MARKERS[place],
         "linestyle": _DASHES[(turn + place) % len(_DASHES)],
-    }
+    } | changes
 
 
 def panels(
@@ -81,7 +81,7 @@ def panels(
 
 def legend(canvas: "Canvas", axes: Sequence["Axes"], across: int = 6, title: str = "") -> None:
     """One legend above the panels, with each label once."""
-    found = {}
+    found: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
@@ -113,7 +113,7 @@ def curves(
         summary = summary.sortby(x)
     for k, (labels, part) in enumerate(slices(summary, varying(summary, x))):
         name = describe(labels)
-        chosen = look(order.index(name) if name in order else k) | style
+        chosen = look(order.index(name) if name in order else k, **style)
         at, value, error = part[x].values.tolist(), part[VALUE].values, part[ERROR].values
         ax.plot(at, value, label=name or None, **chosen)
         band = value - 2 * error, value + 2 * error

@@ -144,7 +144,8 @@ def _fill(arrays: Mapping[str, Floats], index: tuple[int, ...], moments: Moments
 
 def scaled(summary: xr.Dataset, factor: float) -> xr.Dataset:
     """A summary in other units."""
-    return summary.assign({name: summary[name] * factor for name in (VALUE, ERROR, SD, SD_ERROR)})
+    names = [name for name in (VALUE, ERROR, SD, SD_ERROR) if name in summary]
+    return summary.assign({name: summary[name] * factor for name in names})
 
 
 def spread(summary: xr.Dataset) -> xr.Dataset:

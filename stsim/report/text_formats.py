@@ -28,8 +28,8 @@ def _column_names(table: Table) -> list[str]:
     ]
 
 
-def markdown(table: Table) -> str:
-    """A table with its title and note."""
+def text_rows(table: Table) -> list[list[str]]:
+    """The heading and the rows as text, with each error beside its value."""
 
     def cell(entry: Entry | None, decimals: int) -> str:
         if entry is None:
@@ -42,7 +42,12 @@ def markdown(table: Table) -> str:
         [*stub, *map(cell, entries, decimals)]
         for stub, entries in zip(table.stubs(), table.entries, strict=True)
     )
-    head = [*map(symbol, table.row_dims), *_column_names(table)]
+    return [[*map(symbol, table.row_dims), *_column_names(table)], *body]
+
+
+def markdown(table: Table) -> str:
+    """A table with its title and note."""
+    head, *body = text_rows(table)
     grid = _pipe_table(head, body, len(table.row_dims))
     return f"# {_escaped(table.title)}\n\n{grid}\n{_escaped(table.note)}\n"
 

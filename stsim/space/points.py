@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy import sparse
 
+from stsim._checks import require_choice
 from stsim._numeric import Floats
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError
 from stsim.space.weights import Weights
 
 BandwidthRule = Literal["Kmin", "K10p", "K20p", "KMm", "Kmea", "Kmax"]
@@ -80,8 +81,7 @@ class Points:
 
     def bandwidth(self, rule: BandwidthRule) -> float:
         """The bandwidth under one of the six rules of Otranto and Mucciardi (2017, section 5)."""
-        if rule not in BANDWIDTH_RULES:
-            raise InputError(f"unknown bandwidth rule '{rule}'. {suggest(rule, BANDWIDTH_RULES)}")
+        require_choice("bandwidth rule", rule, BandwidthRule)
         if rule in ("Kmin", "KMm"):
             return float(self._nearest.min() if rule == "Kmin" else self._nearest.max())
         pairs = self.distances()[np.triu_indices(len(self.sites), 1)]

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from stsim._numeric import Floats
-from stsim.diagnostics.portmanteau import portmanteau
+from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError, InputError
 from stsim.models.gls import fgls
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics

@@ -11,13 +11,15 @@ from pydantic import Field
 from stsim._numeric import Ints
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
-from stsim.models.star import LEAST_PERIODS
+from stsim.models.likelihood_grouping import likelihood_groups
+from stsim.models.star import LEAST_PERIODS, Grouping
 from stsim.models.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.noise import LawName
 from stsim.space import Points, Weights, consecutive_runs, lattice
 from stsim.space.lattices import Contiguity
 from stsim.space.points import BandwidthRule
+from stsim.studies import calibration
 from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
 
 MODELS = ("star", "ustar", "fstar")
@@ -52,7 +54,7 @@ class FstarStudy(Study):
     variance: float = Field(1.0, gt=0, description="the variance of η")
     law: LawName = Field("normal", description="the law of η: normal, t or skewed")
     df: float = Field(5.0, description="degrees of freedom of the t and skewed laws")
-    grouping: Literal["wald"] = Field("wald", description="how groups are found")
+    grouping: Grouping = Field("wald", description="wald, as published, or likelihood")
     alpha: float = Field(0.01, gt=0, lt=1, description="the level of the Wald tests")
 
     @abstractmethod
@@ -83,7 +85,10 @@ class FstarStudy(Study):
         return (self.T + self.horizon) * len(self.sites())
 
     def outputs(self) -> Outputs:
-        return {"n_groups": {}, "rand_index": {}, "plain_rand_index": {}, "rmse": {"model": MODELS}}
+        outputs: Outputs = {"n_groups": {}, "rand_index": {}, "plain_rand_index": {}}
+        if self.grouping == "likelihood":
+            outputs |= dict.fromkeys(calibration.OUTPUTS, calibration.CLASSES)
+        return outputs | {"rmse": {"model": MODELS}}
 
     def generate(self, streams: Streams) -> Arrays:
         return {"panel": self._design[1].simulate(streams, self.T + self.horizon)}
@@ -92,7 +97,14 @@ class FstarStudy(Study):
         truth, _, weights = self._design
         panels = data["panel"]
         sums = site_sums(panels, weights, self.T)
-        found = wald_groups(sums, self.alpha)
+        if self.grouping == "wald":
+            found, tally = wald_groups(sums, self.alpha), {}
+        else:
+            fits = (likelihood_groups(panel[: self.T], weights) for panel in panels)
+            found, confidence = map(
+                np.array, zip(*((f.groups, f.confidence) for f in fits), strict=True)
+            )
+            tally = calibration.tally(found, confidence, truth)
 
         previous, actual = panels[:, self.T - 1 : -1], panels[:, self.T :]
         lagged = weights.lag(previous)
@@ -100,7 +112,7 @@ class FstarStudy(Study):
             actual - estimate_groups(sums, groups, collinear=True).predict(previous, lagged)
             for groups in (0, np.arange(weights.n), found)
         ]
-        return {
+        return tally | {
             "n_groups": found.max(axis=1) + 1.0,
             "rand_index": rand_index(truth, found),
             "plain_rand_index": rand_index(truth, found, adjusted=False),

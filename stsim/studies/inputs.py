@@ -63,7 +63,8 @@ class Inputs:
         }
         if name not in fitting:
             raise InputError(
-                f"{file} has no subclass of {base.__name__} named '{name}'. {suggest(name, fitting)}"
+                f"{file} has no subclass of {base.__name__} named '{name}'. "
+                f"{suggest(name, fitting)}"
             )
         return fitting[name]
 

@@ -89,11 +89,11 @@ def aggregation_section(results: Results) -> Section:
 
     text = (
         f"Gehman and Wei, section 3. Each replication simulates a STAR(1,1) process on a rook "
-        f"lattice of {each('lattice')} rows, with {each('covariance')} errors, and merges the sites "
-        f"into regions (q = {each('q')}; {each('scheme')}). It fits STAR by FGLS to T = {each('T')} "
-        f"periods of both levels, tests the regions' residuals for white noise ({each('lags')} "
-        f"lags, level {each('level')}), and compares {each('horizon')} one-step forecasts of the "
-        "regions. Cells that differ only in q share their data."
+        f"lattice of {each('lattice')} rows, with {each('covariance')} errors, and merges the "
+        f"sites into regions (q = {each('q')}; {each('scheme')}). It fits STAR by FGLS to T = "
+        f"{each('T')} periods of both levels, tests the regions' residuals for white noise "
+        f"({each('lags')} lags, level {each('level')}), and compares {each('horizon')} one-step "
+        "forecasts of the regions. Cells that differ only in q share their data."
     )
     return Section("", "Spatial aggregation of STAR", [text], tables, [figure])
 

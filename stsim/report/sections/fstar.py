@@ -55,10 +55,10 @@ def _method_text(results: Results) -> str:
 
     return (
         f"Each replication simulates T = {each('T')} periods of an FSTAR(1,1) process with "
-        f"{each('true_W')} weights and the noise ρWη (η itself if ρ = 0), for ρ = {each('rho')}. It "
-        f"groups the sites by the {each('grouping')} method (level {each('alpha')}) with "
-        f"{each('W')} weights, and makes {each('horizon')} one-step forecasts from STAR, USTAR and "
-        "the FSTAR model found."
+        f"{each('true_W')} weights and the noise ρWη (η itself if ρ = 0), for ρ = {each('rho')}. "
+        f"It groups the sites by the {each('grouping')} method (level {each('alpha')}) with "
+        f"{each('W')} weights, and makes {each('horizon')} one-step forecasts from STAR, USTAR "
+        "and the FSTAR model found."
     )
 
 
@@ -95,8 +95,8 @@ def lattice_section(results: Results) -> Section:
     tables.append(_recovery_table(results, list(_KEYS)))
     text = (
         f"Otranto and Mucciardi (2017), sections 4.1 to 4.3. The sites of a lattice with "
-        f"{listed(results.values('lattice'))} rows form G = {listed(results.values('G'))} groups of "
-        f"consecutive sites. {_method_text(results)}"
+        f"{listed(results.values('lattice'))} rows form G = {listed(results.values('G'))} groups "
+        f"of consecutive sites. {_method_text(results)}"
     )
     return Section("", "Flexible STAR on a lattice", [text], tables, figures)
 
@@ -183,7 +183,8 @@ def distance_section(results: Results) -> Section:
         Figure(
             "figure6",
             "Figure 6. Weights by distance, stand-in map",
-            f"The maxmin step (Mm) and the six Gaussian kernels, before rows are standardised. {note}",
+            "The maxmin step (Mm) and the six Gaussian kernels, before rows are standardised. "
+            f"{note}",
             partial(_draw_kernels, study),
         ),
     ]
@@ -203,7 +204,7 @@ def _draw_kernels(study: DistanceStudy, canvas: "Canvas") -> None:
     distance = np.linspace(0, points.bandwidth("Kmax"), 200)
     for k, rule in enumerate(BANDWIDTH_RULES):
         h = points.bandwidth(rule)
-        style = look(k) | {"marker": None}
+        style = look(k, marker=None)
         ax.plot(
             distance, np.exp(-0.5 * (distance / h) ** 2), label=f"{rule} (h = {h:.2f})", **style
         )
@@ -211,7 +212,7 @@ def _draw_kernels(study: DistanceStudy, canvas: "Canvas") -> None:
     ax.plot([0, step, step, distance[-1]], [1, 1, 0, 0], color=GREY, label="Mm")
     ax.set(xlabel="Distance (km)", ylabel="Weight")
     for k, group in enumerate(np.unique(sites[:, 2])):
-        style = look(k) | {"linestyle": "none", "markersize": 5}
+        style = look(k, linestyle="none", markersize=5)
         plan.plot(*sites[sites[:, 2] == group, :2].T, label=f"group {group:g}", **style)
     plan.set(aspect="equal", title="The stand-in map", xlabel="km", ylabel="km")
     canvas.legend(loc="outside upper center", ncols=5, columnspacing=1.2)

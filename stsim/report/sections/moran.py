@@ -57,7 +57,8 @@ def moran_section(results: Results) -> Section:
             larger,
             "selection",
             "The right partial index is the larger (%)",
-            "The paper's “power”: PII > PLI where instant dependence prevails, and PLI > PII elsewhere.",
+            "The paper's “power”: PII > PLI where instant dependence prevails, and PLI > PII "
+            "elsewhere.",
             digits=1,
             **wide,
         ),
@@ -87,8 +88,8 @@ def moran_section(results: Results) -> Section:
     text = (
         f"López and Chasco (2007), section 4. Each replication simulates two periods on a "
         f"{each('W')} lattice of {each('lattice')} rows. The earlier is a SAR process with "
-        "coefficient ρ. The later depends on its neighbours in the same period, in the earlier one, "
-        f"or in both, and a site's two errors have the correlation r = {each('r')}. The "
+        "coefficient ρ. The later depends on its neighbours in the same period, in the earlier "
+        f"one, or in both, and a site's two errors have the correlation r = {each('r')}. The "
         "space-time Moran index (STI) and its partial lagged (PLI) and instant (PII) forms are "
         "computed and tested. The paper gives its results only as figures, so none is scored."
     )

@@ -1,0 +1,4 @@
+# An unrestricted vector autoregression.
+kind: var
+lags: 1
+intercept: true

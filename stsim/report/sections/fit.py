@@ -1,0 +1,218 @@
+"""The report on a model fitted to a user's data."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+
+from stsim.diagnostics.autocorrelation import (
+    space_time_acf,
+    space_time_pacf,
+    space_time_portmanteau,
+)
+from stsim.diagnostics.moran import Statistic, identify, moran_functions
+from stsim.diagnostics.white_noise import portmanteau
+from stsim.errors import InputError
+from stsim.fitting.comparison import Comparison
+from stsim.fitting.fitted import FittedModel
+from stsim.models.starima_fit import StarimaFit
+from stsim.models.var import VarFit
+from stsim.report import fit_plots
+from stsim.report.document import Entry, Figure, Section, Table
+
+_LAGS = 10
+
+
+def _table(
+    name: str,
+    title: str,
+    note: str,
+    dims: Sequence[str],
+    rows: Mapping[Any, Sequence[Any]],
+    columns: Sequence[str],
+    digits: int | None = 3,
+) -> Table:
+    """A table from rows of numbers, or of (estimate, standard error) pairs."""
+
+    def entry(x: Any) -> Entry | None:
+        found = Entry(*map(float, np.atleast_1d(x)))
+        return None if np.isnan(found.value) else found
+
+    return Table(
+        name,
+        title,
+        note,
+        dims,
+        ["column"],
+        [key if isinstance(key, tuple) else (key,) for key in rows],
+        [(column,) for column in columns],
+        [list(map(entry, row)) for row in rows.values()],
+        digits,
+        error_name="se",
+    )
+
+
+def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
+    """The data, their dependence, and the model. A part that the data are too few for says so."""
+    model, panel = fit.model, fit._panel
+    lags = max(1, min(_LAGS, len(model.panel) // 4))
+    series = Figure(
+        "series", "The series", "One line a site.", partial(fit_plots.series, fit, steps)
+    )
+    sections = [Section("data", "Data", fit._notes(), figures=[series])]
+    for name, title, build in (
+        ("correlations", "Space-time autocorrelation", _correlations),
+        ("moran", "Moran functions", _moran),
+    ):
+        try:
+            sections.append(Section(name, title, *build(fit, lags)))
+        except InputError as error:
+            sections.append(Section(name, title, [f"Not available: {error}"]))
+
+    rows = {
+        n: [pair]
+        for n, *pair in zip(model.names, model.estimates, model.standard_errors, strict=True)
+    }
+    tables = [
+        _table(
+            "estimates",
+            "Estimates",
+            "Standard errors in parentheses.",
+            ["parameter"],
+            rows,
+            ["estimate"],
+            None,
+        ),
+        _residual_tests(fit, lags),
+    ]
+    figures = []
+    if fit._has_groups and fit.weights.coordinates is not None:
+        note = "Lines join neighbours, unless there are too many to see."
+        figures.append(Figure("map", "Map of the groups", note, partial(fit_plots.group_map, fit)))
+    text = [f"{len(panel.sites)} sites and {len(model.panel)} periods.", *fit._cautions()]
+    tables = [table for table in tables if table.rows]
+    return [
+        *sections,
+        Section("model", model.title, text, tables, figures, "\n".join(model.notes())),
+    ]
+
+
+def _correlations(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Figure]]:
+    values = fit.model.panel - fit.model.panel.mean(axis=0)
+    found = {
+        "ACF": space_time_acf(values, fit.weights, lags, 2),
+        "PACF": space_time_pacf(values, fit.weights, lags, 2),
+    }
+    columns = [f"{name}, order {order}" for name in found for order in range(3)]
+    rows = {
+        lag + 1: [
+            (c.values[lag, k], c.standard_errors[lag, k]) for c in found.values() for k in range(3)
+        ]
+        for lag in range(lags)
+    }
+    note = "Of the transformed series. Standard errors and 95% bands allow for correlated sites."
+    title = "Space-time ACF and PACF"
+    figure = Figure("functions", title, note, partial(fit_plots.correlograms, found))
+    return [], [_table("functions", title, note, ["time lag"], rows, columns)], [figure]
+
+
+def _moran(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Figure]]:
+    functions = moran_functions(fit._uncentred.values, fit.weights, lags)
+    p, names = functions.sampled_p_values(), get_args(Statistic)[1:]
+    masks = vars(identify(p["sti"], p["pli"], p["pii"]))
+    verdicts = [next(word for word, mask in masks.items() if mask[k]) for k in range(lags)]
+    if p["moran"][0] < 0.05:  # periods that are hardly correlated show no STI, whatever Moran's I
+        verdicts = [verdict.replace("none", "instant") for verdict in verdicts]
+    rows = {
+        (k + 1, verdict): [x for name in names for x in (getattr(functions, name)[k], p[name][k])]
+        for k, verdict in enumerate(verdicts)
+    }
+    text = (
+        f"In the last period Moran's I is {functions.moran[0]:.3f} (p = {p['moran'][0]:.3f}). "
+        f"The verdict on its spatial dependence, against the period before, is: {verdicts[0]}."
+    )
+    note = (
+        "The two-step rule of López and Chasco (2007), at level 0.05. If STI is significant, "
+        "dependence is instant if only PII is, lagged if only PLI is, mixed if both are, and "
+        "undetermined if neither is. Otherwise it is instant if Moran's I is significant, and "
+        "else none. P-values are from 999 permutations. The series are transformed, but not "
+        "centred."
+    )
+    columns = [text for name in names for text in (name.upper(), f"p of {name.upper()}")]
+    table = _table(
+        "functions", "The indices by time lag", note, ["time lag", "verdict"], rows, columns
+    )
+    figure = Figure(
+        "functions",
+        "The Moran functions",
+        "Filled markers are significant.",
+        partial(fit_plots.moran, functions, p),
+    )
+    return [text], [table], [figure]
+
+
+def _residual_tests(fit: FittedModel, lags: int) -> Table:
+    model, lags, rows = fit.model, min(lags, 5), {}
+    residuals = model.residuals - model.residuals.mean(axis=0)
+    with suppress(InputError):
+        if isinstance(model, StarimaFit):
+            rows["space-time portmanteau"] = model.residual_test(lags)
+        else:
+            rows["space-time portmanteau"] = space_time_portmanteau(residuals, fit.weights, lags)
+    with suppress(InputError):
+        if len(residuals) >= 4 * len(model.sites):  # below that, its χ² law is far off
+            fitted = int(np.count_nonzero(model.standard_errors > 0))
+            test = (
+                model.residual_test(lags)
+                if isinstance(model, VarFit)
+                else portmanteau(residuals, lags, fitted)
+            )
+            rows["multivariate portmanteau"] = test
+    note = (
+        f"Up to time lag {lags}. A small p-value means that the residuals are not white noise. "
+        "The multivariate test is left out unless there are four periods for each site."
+    )
+    numbers: dict[Any, Sequence[Any]] = {k: [t.statistic, t.df, t.p_value] for k, t in rows.items()}
+    return _table("residuals", "Residual tests", note, ["test"], numbers, ["χ²", "df", "p"])
+
+
+def comparison_section(comparison: Comparison) -> Section:
+    """Tables 6 to 8 of Otranto and Mucciardi (2017), for the user's data."""
+    tables = []
+    if len(rand := comparison.rand_index) > 1:
+        rows = {
+            name: np.where(np.arange(1, len(rand)) > i, rand.iloc[i, 1:], np.nan).tolist()
+            for i, name in enumerate(rand.index[:-1])
+        }
+        title = "Table 6. Adjusted Rand index between the groupings"
+        tables.append(_table("table6", title, "", ["weights"], rows, list(rand.columns[1:])))
+    for number, (name, sites) in enumerate(comparison.estimates.items(), 1):
+        pairs = [f"{model}_{x}" for x in ("phi", "psi") for model in ("fstar", "ustar")]
+        rows = {
+            (row["group"], site): [
+                *((row[x], row[f"{x}_se"]) for x in pairs),
+                row["weight_inside"],
+                row["weight_outside"],
+            ]
+            for site, row in sites.sort_values("group", kind="stable").iterrows()
+        }
+        columns = ["φ FSTAR", "φ USTAR", "ψ FSTAR", "ψ USTAR", "weight inside", "weight outside"]
+        note = (
+            "Standard errors in parentheses. The weights are a site's mean weight on the other "
+            "sites of its group, and on the rest."
+        )
+        title = f"Table 7. FSTAR and USTAR estimates with {name}"
+        tables.append(_table(f"table7_{number}", title, note, ["group", "site"], rows, columns))
+    held_out = comparison.held_out
+    note = (
+        f"One-step forecasts of the last {comparison.holdout} periods on the transformed scale, "
+        "from transforms, groups and models fitted without them. Positive is worse than FSTAR."
+    )
+    rows = {name: row.tolist() for name, row in held_out.drop(columns="fstar_rmse").iterrows()}
+    title = "Table 8. Held-out RMSE relative to FSTAR (%)"
+    tables.append(
+        _table("table8", title, note, ["weights"], rows, ["STAR", "USTAR", "sparse VAR"], 2)
+    )
+    return Section("comparison", "Weights and models compared", tables=tables)

@@ -1,0 +1,1 @@
+"""The components that the general study composes: one module for each group under conf/."""

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import stsim
+
+pytestmark = pytest.mark.usefixtures("toy")
+
+TARGET = ["replications=5000", "precision={measure:x,mcse:0.05,floor:50}"]
+
+
+def counts(found):
+    return found.x.count("replication").values
+
+
+def test_each_cell_stops_at_the_first_checkpoint_that_is_precise_enough(cli):
+    found = stsim.run("toy", TARGET)
+    for x, n in zip(found.x.values, counts(found), strict=True):
+        before = int(np.floor(n / 1.25))
+        assert x[:n].std(ddof=1) / np.sqrt(n) <= 0.05 < x[:before].std(ddof=1) / np.sqrt(before)
+    assert "complete" in cli("status results/toy.zarr")
+
+
+def test_the_outcome_depends_on_neither_workers_nor_earlier_runs():
+    expected = stsim.run("toy", TARGET, out="serial")
+    stsim.run("toy", ["replications=77"])
+    xr.testing.assert_equal(
+        stsim.run("toy", [*TARGET, "cluster=local", "cluster.workers=2"]), expected
+    )
+
+
+def test_a_share_of_zero_does_not_stop_a_cell_at_its_floor():
+    found = stsim.run("toy", ["replications=5000", "precision={measure:rare,mcse:0.002,floor:20}"])
+    assert found.rare.max() == 0
+    assert 700 < counts(found).min() < 1000  # about √2/mcse
+
+
+def test_floor_and_ceiling(cli):
+    printed = cli("run toy scale=0.01,9 precision={measure:x,mcse:0.05,floor:30,ceiling:90}")
+    assert counts(stsim.open("results/toy.zarr")).tolist() == [30, 90]
+    assert "1 cells reached the ceiling" in printed

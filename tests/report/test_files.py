@@ -1,0 +1,92 @@
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import stsim
+from stsim.report.build import read_sections
+from stsim.report.document import Entry, Section, Table
+from stsim.report.latex import escaped
+from stsim.report.page import write_page
+
+AWKWARD = ["<b>", "A&B_1%", "=1+1", "$x^2$ {a|b} #~\\", "[São Tomé] ψ 東京", "*"]
+
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+def compile_tables(folder):
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "all"]
+    finished = subprocess.run(command, cwd=folder / "tables", capture_output=True, timeout=120)
+    assert finished.returncode == 0, finished.stdout.decode(errors="replace")[-2000:]
+    return finished.stdout.decode(errors="replace")
+
+
+@pytest.fixture
+def awkward(folder):
+    entries = [[Entry(-1.5, 0.25, 10)] * len(AWKWARD)] * len(AWKWARD)
+    labels = [(text,) for text in AWKWARD]
+    table = Table("t", AWKWARD[0], AWKWARD[3], ["site"], ["x"], labels, labels, entries)
+    write_page("<script>", [Section("a b/../c", "<i>", ["<u>"], [table], verbatim="<q>")], folder)
+    return folder
+
+
+def test_users_text_stays_text(awkward):
+    page = (awkward / "index.html").read_text(encoding="utf-8")
+    assert not re.search("<(script|i|u|q)>|>\\s*<b>\\s*<", page)
+    assert "&lt;b&gt;" in page
+    (table,) = (awkward / "tables").glob("*.csv")
+    assert "\n'=1+1,-1.5,0.25,10," in table.read_text(encoding="utf-8")
+    assert r"| \<b\> | -1.50 (0.25) |" in table.with_suffix(".md").read_text(encoding="utf-8")
+    assert escaped("A&B_1% é") == r"A\&B\_1\% \'{e}"
+
+
+@needs_latex
+def test_awkward_text_compiles(awkward):
+    assert "Output written" in compile_tables(awkward)
+
+
+def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder):
+    assert "Table 1C" in cli("reproduce replications=4 cluster=serial --out first")
+    page = Path("first/index.html").read_text(encoding="utf-8")
+    assert not re.search(r"(src|href)=\"(?!data:|#)", page)
+    assert set(re.findall(r'href="#([^"]+)', page)) <= set(re.findall(r'id="([^"]+)', page))
+    assert len(list(Path("first/figures").glob("*.pdf"))) == page.count("<img") == 12
+
+    cli("report first/fstar_lattice.zarr first/aggregation.zarr --out second")
+    tables = [path for path in Path("second/tables").iterdir() if path.stem != "all"]
+    assert len(tables) == 3 * 13
+    assert all(path.read_bytes() == Path("first/tables", path.name).read_bytes() for path in tables)
+    if shutil.which("pdflatex"):
+        assert "Overfull" not in compile_tables(folder / "first")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "fstar_lattice ~grid.T T=50 lattice=4 G=2,3 alpha=0.01,0.05 W=rook,queen",
+        "fstar_lattice grid={} T=50 G=1 replications=1",
+        "fstar_distance W=Kmin,Mm T=40,60",
+        "aggregation ~grid.q partition=[a,a,b,b,a,a,b,b,c,c,c,c,c,c,c,c] covariance=IND",
+        "moran_power dependence=lagged r=0.5 rho=0.3 inference=analytic,permutation",
+        "grouping_methods lattice=3 T=100 rho=0",
+        "grouping_robustness design=one_group,wrong_w",
+        "starima T=50",
+        "bvar_forecast T=30 dynamics=own_past horizon=1",
+        "dynamic_panel N=16 T=30 ~methods.uncorrected",
+    ],
+)
+def test_a_changed_grid_is_reported(cli, line):
+    cli(f"run {line.replace(' ', ' replications=4 ', 1)} cluster=serial")
+    store = f"results/{line.split()[0]}.zarr"
+    (section,) = read_sections([store])
+    page = stsim.write_report(store).read_text(encoding="utf-8")
+    assert section.tables
+    assert page.count("<img") == len(section.figures)
+    assert not re.search(r">nan|\(nan\)", page)
+
+
+def test_a_missing_store_suggests_the_nearest(toy, cli):
+    cli("run toy")
+    assert "Did you mean 'results/toy.zarr'" in cli("report results/toi.zarr", status=2)

@@ -1,0 +1,119 @@
+"""The report's numbers against the textbook formulas, applied to the whole arrays."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import stsim
+from stsim.engine.store import Store
+from stsim.report.build import read_sections
+from stsim.report.comparison import Score, published, scoreboard
+from stsim.report.summary import ERROR, VALUE, Results
+from stsim.report.text_formats import table_csv
+
+N = 200
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    out = tmp_path_factory.mktemp("general")
+    overrides = [f"replications={N}", "T=50", "psi=0.05", "cluster=serial"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stsim.engine.layout._LONGEST_CHUNK", 64)  # so that pieces are combined
+        found = stsim.run("star_estimators", overrides, out).squeeze()
+    (section,) = read_sections([out / "star_estimators.zarr"])
+    return found, {table.name: table for table in section.tables}
+
+
+def entry(table, row="psi", column="fgls"):
+    (i,) = (i for i, labels in enumerate(table.rows) if row in labels)
+    (j,) = (j for j, labels in enumerate(table.columns) if column in labels)
+    return table.entries[i][j].value, table.entries[i][j].error
+
+
+def mean(x):
+    return x.mean(), x.std(ddof=1) / np.sqrt(N)
+
+
+def share(x):
+    return 100 * x.mean(), 100 * np.sqrt(x.mean() * (1 - x.mean()) / N)
+
+
+def test_performance_measures(study):
+    found, tables = study
+    (ols, e), (_, s) = (found[name].sel(parameter="psi").values.T for name in ("estimate", "se"))
+    assert_allclose(entry(tables["bias"]), mean(e - 0.05))
+    assert_allclose(entry(tables["coverage"]), share(abs(e - 0.05) < 1.959964 * s))
+    assert_allclose(entry(tables["rejection"], "psi=0"), share(abs(e / s) > 1.959964))
+    assert_allclose(entry(tables["paired_mse"]), mean((e - 0.05) ** 2 - (ols - 0.05) ** 2))
+    mse, error = mean((e - 0.05) ** 2)
+    assert_allclose(entry(tables["rmse"]), [mse**0.5, error / (2 * mse**0.5)])
+
+    empirical, model, variance = e.std(ddof=1), np.sqrt(np.mean(s**2)), np.var(s**2, ddof=1)
+    assert_allclose(entry(tables["model_se"]), [model, np.sqrt(variance / (4 * N * model**2))])
+    # The textbook's errors of these two assume normal estimates, which ours do not.
+    normal = {
+        "empirical_se": (empirical, empirical / np.sqrt(2 * (N - 1))),
+        "se_error": (
+            100 * (model / empirical - 1),
+            100 * model / empirical * np.sqrt(variance / (4 * N * model**4) + 1 / (2 * (N - 1))),
+        ),
+    }
+    for name, (value, error) in normal.items():
+        assert_allclose(entry(tables[name])[0], value)
+        assert_allclose(entry(tables[name])[1], error, rtol=0.25)
+
+
+def test_the_experiment_chooses_rows_and_columns(study):
+    table = study[1]["bias"]
+    assert (table.row_dims, table.column_dims) == (["parameter", "psi"], ["T", "method"])
+    assert table_csv(table).startswith('parameter,psi,"T = 50, ols","T = 50, ols mcse"')
+
+
+def test_differences_along_a_grid_axis_are_paired(folder):
+    cell = ["lattice=3", "G=3", "T=100", "rho=0", f"replications={N}", "cluster=serial"]
+    wald, likelihood = stsim.run("grouping_methods", cell).rand_index.squeeze().values
+    found = Results(Store("results/grouping_methods.zarr")).paired("rand_index", "grouping")
+    assert_allclose([found[VALUE].item(), found[ERROR].item()], mean(likelihood - wald))
+
+
+def test_z_allows_for_both_simulations_and_for_rounding(folder):
+    cell = ["lattice=5", "G=2", "T=100", "rho=0.7", f"replications={N}", "cluster=serial"]
+    found = stsim.run("fstar_lattice", cell).squeeze()
+    stsim.write_report("results/fstar_lattice.zarr")
+    rows = pd.read_csv("results/comparison.csv")
+
+    rmse = found.rmse.sel(model="star").values
+    (row,) = rows[rows.cell.str.contains("model=star")].itertuples()
+    assert row.published == 0.404
+    spread = np.sqrt(rmse.var(ddof=1) * (1 / N + 1 / 1000) + 0.001**2 / 12)
+    assert_allclose(row.z, (rmse.mean() - 0.404) / spread)
+
+    count = int((found.n_groups == 2).sum())
+    (row,) = rows[rows.cell.str.contains("found=2")].itertuples()
+    pooled = (count + 852) / (N + 1000)
+    assert_allclose(
+        row.z, (count / N - 0.852) / np.sqrt(pooled * (1 - pooled) * (1 / N + 1 / 1000))
+    )
+
+
+@pytest.mark.parametrize("change", ["alpha=0.05", "T=200", "phi.0=0.4", "law=t", "columns=4"])
+def test_only_the_papers_design_is_compared(folder, change):
+    stsim.run(
+        "fstar_lattice", ["lattice=5", "G=1", "T=100", "replications=9", "cluster=serial", change]
+    )
+    scores = scoreboard(read_sections(["results/fstar_lattice.zarr"]))
+    assert [score.verdict for score in scores] == ["not comparable"] * 2
+
+
+@pytest.mark.parametrize(
+    ("rms_z", "effect", "verdict"),
+    [(1.4, 0.9, "within Monte Carlo error"), (4, 0.15, "close"), (4, 0.3, "differs")],
+)
+def test_the_rule_of_the_scoreboard(rms_z, effect, verdict):
+    assert Score("", "", "", "", 9, rms_z, effect).verdict == verdict
+
+
+def test_the_published_tables_are_whole():
+    assert [len(published(name)) for name in ("aggregation", "fstar_rmse")] == [72, 144]
