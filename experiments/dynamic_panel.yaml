@@ -21,4 +21,4 @@ grid:
 
 parameters: [tau, delta, eta, "beta[x]", "long_direct[x]", "long_indirect[x]"]
 tests: ["* of dynamic_lag"]
-report: {rows: [parameter, test, N], columns: [method, T]}
+report: {rows: [parameter, test, N], columns: [methods, T]}

@@ -15,4 +15,4 @@ grid: # any setting above can be an axis
   T: [50, 200]
   process.psi: [0, 0.05, 0.1, 0.15, 0.2]
 
-report: {rows: [parameter, psi], columns: [T, method]}
+report: {rows: [parameter, psi], columns: [T, methods]}

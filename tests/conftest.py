@@ -28,7 +28,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def cli(folder, capsys):
-    """Run a command line in this process, require its exit status, and return all that it printed."""
+    """Run a command line in this process, require its exit status, and return its output."""
 
     def run(line, status=0):
         try:

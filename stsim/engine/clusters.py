@@ -202,9 +202,13 @@ class Queue(Cluster, kinds="slurm pbs sge"):
                 ) from None
             stack.callback(_close, cluster)
             jobs = -(-self.workers // self.cores)
-            try:
+
+            async def submit() -> None:
                 cluster.scale(jobs=jobs)
-                cluster.sync(cluster._correct_state)  # submits now, so that a refusal shows here
+                await cluster  # or a refusal would only be logged
+
+            try:
+                cluster.sync(submit)
             except (RuntimeError, AssertionError, OSError, ValueError) as error:
                 reason = " ".join(str(error).rpartition("stderr:")[2].split())
                 raise StsimError(f"`{command}` did not accept the workers' job: {reason}") from None

@@ -65,7 +65,7 @@ def existing(plan: Plan, path: Path, replace: bool) -> tuple[Store | None, Desig
     if not current(path).exists():
         return None, plan.design
     if replace:
-        if path.exists() and not (path / "design" / "zarr.json").exists():
+        if path.exists() and not (path / "stsim" / "zarr.json").exists():
             raise InputError(f"'{path}' is not a store of stsim's, so it is not replaced. Move it.")
         return None, plan.design
     store = Store(path)
@@ -80,7 +80,7 @@ def prepare(plan: Plan, path: Path, old: Store | None, design: Design) -> Store:
         old = old and Store(path)
     for leftover in (retired, building):
         shutil.rmtree(leftover, ignore_errors=True)
-    for partial in (*path.glob("*.partial"), *path.glob("design/*.partial")):
+    for partial in (*path.glob("*.partial"), *path.glob("stsim/*.partial")):
         partial.unlink()  # a write that was cut off; Zarr warns of it
 
     replications = max(plan.options.most_replications, old.replications if old else 0)

@@ -65,7 +65,7 @@ def create(path: Path, design: Design, replications: int, attributes: dict[str, 
         )
 
     notes = root.create_group(
-        "design",
+        "stsim",
         attributes={
             "axes": [[axis.name, list(axis.points.items())] for axis in design.axes],
             "outputs": design.outputs,
@@ -82,7 +82,7 @@ def create(path: Path, design: Design, replications: int, attributes: dict[str, 
 
 def read_design(root: Any) -> Design:
     """The design of an open store."""
-    notes = root["design"]
+    notes = root["stsim"]
     axes = [Axis(name, dict(points)) for name, points in notes.attrs["axes"]]
     cells = zip(
         product(*(axis.points for axis in axes)), notes["settings"][:].tolist(), strict=True

@@ -32,7 +32,10 @@ class Layout(Settings):
     @field_validator("rows", "columns", mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+        names = [value] if isinstance(value, str) else value
+        if not isinstance(names, list):
+            return names
+        return ["methods" if name == "method" else name for name in names]
 
 
 class Options(Settings):

@@ -19,8 +19,8 @@ from stsim.errors import InputError, suggest
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Measure, Study, study_class
 
-RESERVED = ("replication", "status", "error", "design")
-"""Names that the store uses for itself."""
+RESERVED = ("replication", "status", "error", "method", "tolerance", "drop", "stsim")
+"""Names that the store uses for itself, or that xarray's `sel` would take for its own options."""
 
 _Points = dict[Label, dict[str, Any]]
 

@@ -97,7 +97,7 @@ class Store:
 
     @cached_property
     def _targets(self) -> Any:
-        return np.reshape(self._root["design/target"][:], self.design.shape)
+        return np.reshape(self._root["stsim/target"][:], self.design.shape)
 
     def target(self, cell: Labels) -> int:
         """How many replications a cell has when it is complete."""
@@ -109,7 +109,7 @@ class Store:
         for cell, target in changed.items():
             self._targets[self._index(cell)] = target
         if changed:
-            self._root["design/target"][:] = self._targets.ravel()
+            self._root["stsim/target"][:] = self._targets.ravel()
 
     def update_attrs(self, **attributes: Any) -> None:
         """Change attributes, in one atomic write."""

@@ -57,7 +57,7 @@ def experiment_text(fit: FittedModel, weights_file: str, covariance_file: str) -
 
 def _entry(key: str, value: Any, indent: str = "") -> str:
     """JSON is YAML in which every id is quoted. Lines are broken between values only."""
-    text = json.dumps(value, ensure_ascii=False, separators=(",\n", ": ")).replace("${", r"\\${")
+    text = json.dumps(value, ensure_ascii=False, separators=(",\n", ": "))
     words = f"{key}: {text}".replace(" ", "\0").replace("\n", " ")
     lines = textwrap.wrap(
         words,
@@ -72,6 +72,7 @@ def _entry(key: str, value: Any, indent: str = "") -> str:
 
 def _process(fit: FittedModel) -> dict[str, Any]:
     model, kind, sites = fit.model, fit._method.kind, list(fit.model.sites)
+    literal = [site.replace("${", r"\${") for site in sites]  # or Hydra would interpolate
 
     def by_site(values: Any) -> dict[str, Any]:
         return dict(zip(sites, values.tolist(), strict=True))
@@ -92,9 +93,9 @@ def _process(fit: FittedModel) -> dict[str, Any]:
         orders = {name: getattr(fit._method, name) for name in ("d", "D", "season")}
         return {"kind": kind, "coefficients": model.params[list(model.kept)].to_dict()} | orders
     if isinstance(model, VarFit):
-        return {"kind": "var", "sites": sites, "matrices": model.coefficients.tolist()}
+        return {"kind": "var", "sites": literal, "matrices": model.coefficients.tolist()}
     if isinstance(model, SimultaneousFit):
-        matrices = {"sites": sites, "matrices": model.matrices.tolist()}
+        matrices = {"sites": literal, "matrices": model.matrices.tolist()}
         return {"kind": kind, "intercept": by_site(model.intercepts)} | matrices
     if isinstance(model, DynamicFit):
         return _dynamic_process(model)

@@ -21,14 +21,14 @@ _MOST_INTERVALS = 300
 
 def heat_map(summary: xr.Dataset, centre: float, canvas: "Canvas") -> None:
     """A panel for each method, with the last axis across and all others down."""
-    dims = varying(summary, "method")
+    dims = varying(summary, "methods")
     down, across = dims[:-1], dims[-1:]
     rows = [
         describe(dict(zip(down, labels, strict=True)))
         for labels in product(*(summary[dim].values for dim in down))
     ][:_MOST_ROWS]
     columns = [label(x) for dim in across for x in summary[dim].values]
-    parts = slices(squeezed(summary, "method"), ["method"])[:MOST_PANELS]
+    parts = slices(squeezed(summary, "methods"), ["methods"])[:MOST_PANELS]
     across_page = max(1, min(4, 14 // max(len(columns), 1)))
     axes = panels(canvas, len(parts), across_page, 0.5 + 0.24 * len(rows), sharey=True)
     for ax, (labels, part) in zip(axes, parts, strict=True):
@@ -46,7 +46,7 @@ def heat_map(summary: xr.Dataset, centre: float, canvas: "Canvas") -> None:
 
 def zip_plot(results: Results, parameter: str, canvas: "Canvas") -> None:
     """Each replication's interval, ranked by how far it is from the truth."""
-    store, methods = results.store, results.design.labels["method"]
+    store, methods = results.store, results.design.labels["methods"]
     k = results.design.labels["parameter"].index(parameter)
     run = [cell for cell, status in results.progress.items() if status.done]
     rows = range(min(_MOST_INTERVALS, store.replications))
@@ -83,11 +83,11 @@ def zip_plot(results: Results, parameter: str, canvas: "Canvas") -> None:
 
 def nested_loop(summary: xr.Dataset, canvas: "Canvas") -> None:
     """Every cell side by side (Rücker and Schwarzer 2014), over a staircase for each axis."""
-    dims = varying(summary, "method")
+    dims = varying(summary, "methods")
     canvas.set_figheight(2.9 + 0.42 * len(dims))
     ax, *stairs = canvas.subplots(1 + len(dims), sharex=True, height_ratios=[11] + [1] * len(dims))
     ax.axhline(0, color=GREY, linewidth=0.6)
-    for k, (labels, part) in enumerate(slices(squeezed(summary, "method"), ["method"])):
+    for k, (labels, part) in enumerate(slices(squeezed(summary, "methods"), ["methods"])):
         style = {key: look(k)[key] for key in ("color", "linestyle")}
         values = part[VALUE].transpose(*dims).values.ravel()
         ax.stairs(values, baseline=None, label=describe(labels), linewidth=1.2, **style)

@@ -147,27 +147,28 @@ class GeneralStudy(Study):
         return (self.T + self.horizon) * len(self.sites())
 
     def outputs(self) -> Outputs:
+        # Not "method": xarray would take `sel(method=…)` for its own option, and ignore it.
         labels: dict[str, Sequence[Any]] = {
-            "method": list(self.methods),
+            "methods": list(self.methods),
             "horizon": list(range(1, self.horizon + 1)),
             **self._labels,
             **calibration.CLASSES,
         }
         dims = {
-            "estimate": "method parameter",
-            "se": "method parameter",
+            "estimate": "methods parameter",
+            "se": "methods parameter",
             "truth": "parameter",
-            "p_value": "method test",
-            "statistic": "method quantity",
-            "order": "method polynomial",
+            "p_value": "methods test",
+            "statistic": "methods quantity",
+            "order": "methods polynomial",
             "true_order": "polynomial",
-            "forecast_rmse": "method horizon",
-            "forecast_coverage": "method horizon",
+            "forecast_rmse": "methods horizon",
+            "forecast_coverage": "methods horizon",
         }
         if any(promise.groups for _, _, promise in self._plans):
-            dims |= {"n_groups": "method", "rand_index": "method", "true_groups": ""}
+            dims |= {"n_groups": "methods", "rand_index": "methods", "true_groups": ""}
         if any(promise.confidence for _, _, promise in self._plans):
-            dims |= dict.fromkeys(calibration.OUTPUTS, "method confidence")
+            dims |= dict.fromkeys(calibration.OUTPUTS, "methods confidence")
         outputs = {name: {dim: labels[dim] for dim in dims[name].split()} for name in dims}
         return {name: axes for name, axes in outputs.items() if all(axes.values())}
 

@@ -127,7 +127,8 @@ def test_an_extension_is_killed_midway(owner, function, call):
 import itertools, pkgutil
 owner, calls = pkgutil.resolve_name({owner!r}), itertools.count(1)
 real = owner.{function}
-owner.{function} = lambda *a, **k: os.kill(os.getpid(), 9) if next(calls) == {call} else real(*a, **k)
+die = lambda: os.kill(os.getpid(), 9)
+owner.{function} = lambda *a, **k: die() if next(calls) == {call} else real(*a, **k)
 """
     larger = ["replications=90", "scale=1,1.5,2"]
     assert run_patched(patch, *larger).returncode == -9

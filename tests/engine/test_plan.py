@@ -61,7 +61,7 @@ def first(plan):
         ("star_estimators grid.T=8", "methods.fgls: T is 8"),
         ("star_estimators noise.law=t noise.df=2", "noise: df is 2"),
         ("star_estimators process=mine.Mine", "no mine.py"),
-        ("star_estimators report.rows=[mehtod]", "Did you mean 'method'?"),
+        ("star_estimators report.rows=[mehtod]", "Did you mean 'methods'?"),
         ("simultaneous methods.2sls.orders=[1,1]", "order condition"),
         ("fstar_distance cluster=remote", "cluster.address="),
         ("fstar_distance cluster=slurm \"cluster.queue='a; rm b'\"", "may hold only"),
@@ -136,14 +136,15 @@ def test_interpolation_follows_each_cell(folder):
 @pytest.mark.parametrize("name", ["fstar_lattice.yaml", "other.yml"])
 def test_files_as_people_save_them(folder, encoding, name):
     text = (
-        "# café\r\n# @package _global_\r\ndefaults:\r\n  - /process: star\r\n  - /weights: queen\r\n"
+        "# café\r\n# @package _global_\r\ndefaults:\r\n  - /process: star\r\n"
+        "  - /weights: queen\r\n"
         "  - /method@methods.a: var\r\nprocess:\u00a0{psi: -.5, phi: 1e-1}\r\nseed: 010\r\n"
         "fail_fast: yes\r\ngrid: {T: [050, 1e2]}\r\nmethods: {no: star}\r\ndescription: no\r\n"
     )
     plan = plan_of(text, name=name, encoding=encoding)
     assert (plan.options.seed, plan.options.fail_fast, plan.options.description) == (10, True, "no")
     assert axes(plan) == {"T": [50, 100]}
-    assert plan.design.labels["method"] == ["a", "no"]
+    assert plan.design.labels["methods"] == ["a", "no"]
     assert first(plan)["process"] == {"kind": "star", "phi": 0.1, "psi": -0.5, "burn_in": None}
 
 

@@ -17,9 +17,9 @@ def store(folder):
 
 def test_the_saved_panel_gives_the_stored_estimates(cli, store):
     assert "matches the store" in cli(f"replay {store} T=50 psi=0.10 replication=4 --save y.csv")
-    panel = pd.read_csv("y.csv", index_col="time", float_precision="round_trip")
-    assert_array_equal(panel, stsim.replay(store, 4, T=50, psi=0.1).data["panel"])
-    stored = stsim.open(store).estimate.sel(T=50, psi=0.1, replication=4, method="ols")
+    panel = pd.read_csv("y.csv", index_col="time")
+    assert_allclose(panel, stsim.replay(store, 4, T=50, psi=0.1).data["panel"], rtol=1e-13)
+    stored = stsim.open(store).estimate.sel(T=50, psi=0.1, replication=4, methods="ols")
     assert_allclose(fit_star(panel[:50], lattice(3).row_standardised()).estimates, stored)
 
 

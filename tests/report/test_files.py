@@ -65,7 +65,7 @@ def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder)
 @pytest.mark.parametrize(
     "line",
     [
-        "fstar_lattice ~grid.T T=50 lattice=4 G=2,3 alpha=0.01,0.05 W=rook,queen",
+        "fstar_lattice T=50 lattice=4 G=2,3 alpha=0.01,0.05 W=rook,queen",
         "fstar_lattice grid={} T=50 G=1 replications=1",
         "fstar_distance W=Kmin,Mm T=40,60",
         "aggregation ~grid.q partition=[a,a,b,b,a,a,b,b,c,c,c,c,c,c,c,c] covariance=IND",

@@ -67,7 +67,7 @@ def test_performance_measures(study):
 
 def test_the_experiment_chooses_rows_and_columns(study):
     table = study[1]["bias"]
-    assert (table.row_dims, table.column_dims) == (["parameter", "psi"], ["T", "method"])
+    assert (table.row_dims, table.column_dims) == (["parameter", "psi"], ["T", "methods"])
     assert table_csv(table).startswith('parameter,psi,"T = 50, ols","T = 50, ols mcse"')
 
 

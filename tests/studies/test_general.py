@@ -60,7 +60,7 @@ def outcome(count=3, **settings):
 def test_a_misspecified_method_is_stored_as_the_model_gives_it():
     queen = {"kind": "star", "centre": True, "weights": {"kind": "queen", "rows": 3}}
     data, found = outcome(methods={"star": None, "wrong": queen}, horizon=2)
-    y, found = data["panel"][1], found.sel(r=1, method="wrong")
+    y, found = data["panel"][1], found.sel(r=1, methods="wrong")
     level = y[:60].mean(axis=0)
     fit = fit_star(y[:60] - level, lattice(3, 3, "queen").row_standardised())
     assert_allclose([found.estimate, found.se, found.truth], [fit.params, fit.se, [0.5, 0.3]])
@@ -86,23 +86,23 @@ def test_a_misspecified_method_is_stored_as_the_model_gives_it():
             "var",
             ["*"],
         ),
-        ("simultaneous", "simultaneous", ["*"]),
+        ("simultaneous", {"kind": "simultaneous", "estimator": "fiml"}, ["*"]),
         ({"kind": "dynamic", "theta": 0.5, "regressor_sd": {"x": 3}}, "dynamic", None),
     ],
 )
 def test_each_familys_truths_are_what_its_method_estimates(process, method, parameters):
-    found = outcome(40, process=process, methods={"m": method}, T=1500, parameters=parameters)[1]
+    found = outcome(100, process=process, methods={"m": method}, T=1500, parameters=parameters)[1]
     z = (found.estimate - found.truth) / found.se
     assert z.notnull().all()
-    assert abs(z.mean("r")).max() < 0.65
+    assert abs(z.mean("r")).max() < 0.4
     assert 0.8 < z.std() < 1.2
 
 
 def test_only_what_a_method_promises_is_stored():
     methods = {"fixed": "starima", "chosen": {"kind": "starima", "ar": 2, "select": "bic"}}
     found = outcome(methods=methods, T=400)[1]
-    assert found.order.sel(method="fixed").isnull().all()
-    assert (found.order.sel(method="chosen") == found.true_order).all()
+    assert found.order.sel(methods="fixed").isnull().all()
+    assert (found.order.sel(methods="chosen") == found.true_order).all()
 
 
 def test_values_by_site_are_matched_by_id(folder):
@@ -126,7 +126,7 @@ def test_the_users_own_process_and_method_run_on_workers(folder):
         "methods: {first: {_target_: own.Mean}, second: own.Mean}\ngrid: {process.mean: [0, 2]}"
     )
     found = stsim.run("own.yaml", ["cluster.workers=1"])
-    assert_array_equal(found.estimate.sel(method="first"), found.estimate.sel(method="second"))
+    assert_array_equal(found.estimate.sel(methods="first"), found.estimate.sel(methods="second"))
     assert_allclose((found.estimate - found.truth).mean("replication"), 0, atol=0.03)
     Path("own.py").unlink()
     assert stsim.replay("results/own.zarr", 7, mean=2).matches

@@ -78,10 +78,10 @@ def general_section(results: Results) -> Section:
         for name, (title, note) in _TABLES.items()
         if name in found
     ]
-    methods = results.design.labels.get("method", [])
+    methods = results.design.labels.get("methods", [])
     for name, subject in _PAIRED.items() if len(methods) > 1 else ():
         if name in results.measures:
-            differences = scaled(results.paired(name, "method"), 100 if name in _PERCENT else 1)
+            differences = scaled(results.paired(name, "methods"), 100 if name in _PERCENT else 1)
             title = f"Difference from {methods[0]} in {subject}"
             note = "Paired: both methods see the same panels."
             tables.append(_table(results, differences, f"paired_{name}", title, note))
@@ -105,7 +105,7 @@ def general_section(results: Results) -> Section:
 
 
 def _table(results: Results, summary: xr.Dataset, name: str, title: str, note: str) -> Table:
-    layout = layout_of(results, summary, ["method"])
+    layout = layout_of(results, summary, ["methods"])
     digits = 1 if name.removeprefix("paired_") in _PERCENT else None
     return tabulate(summary, name, title, note, digits=digits, **layout)
 
@@ -153,7 +153,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
             faceted_curves,
             summary=rejection,
             x=x,
-            series=["method"],
+            series=["methods"],
             ylabel="Rejections (%)",
             reference=level and 100 * level,
         )
@@ -168,7 +168,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
         along = "horizon" if forecasts.sizes["horizon"] > 1 else x
         if along:
             draw = partial(
-                faceted_curves, summary=forecasts, x=along, series=["method"], ylabel="RMSE"
+                faceted_curves, summary=forecasts, x=along, series=["methods"], ylabel="RMSE"
             )
             yield Figure("forecasts", "Forecast RMSE", f"{_BANDS} {_AT_MOST}", draw)
     if parameter is None:
@@ -188,7 +188,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
             "coverage."
         )
         yield Figure("zip", f"Zip plot of {parameter}", note, partial(zip_plot, results, parameter))
-    if varying(bias, "method") and bias[VALUE].notnull().any():
+    if varying(bias, "methods") and bias[VALUE].notnull().any():
         note = (
             "All cells in turn, with their settings as steps below. A very imprecise mean may "
             "run off the scale."

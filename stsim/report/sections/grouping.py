@@ -37,7 +37,7 @@ def grouping_section(results: Results) -> Section:
 
 def grouping_parts(results: Results) -> tuple[list[Table], list[Figure]]:
     """Recovery of the groups by cell and overall, and the calibration of the confidence."""
-    dim = "grouping" if "grouping" in results.axes else "method"
+    dim = "grouping" if "grouping" in results.axes else "methods"
     summaries = dict(zip(_MEASURES, results.summarise(*_MEASURES), strict=True))
     both = {
         title: _beside_differences(summaries[name], results.paired(name, dim), dim)
