@@ -1,5 +1,7 @@
 """The `stsim` command: parse, call, print."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -18,6 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a Windows code page has no Greek letters
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     arguments = parse_arguments(argv)
+    if argv is None:  # a process of its own, in which imports make many objects and no garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():

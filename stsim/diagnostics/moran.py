@@ -8,7 +8,7 @@ With s the earlier period and t the later, both standardised:
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -46,7 +46,7 @@ class SpaceTimeMoran:
 
         self.correlation: Floats = r
         self.sti: Floats = with_s
-        self.moran: Floats = with_t * weights.n / weights.matrix.sum()
+        self.moran: Floats = with_t * weights.n / _link_sums(weights)[0]
         self._with_t, self._sd = with_t, np.sqrt(variance)
         self._apart = np.sqrt(np.where(1 - r**2 > 1e-12, 1 - r**2, np.nan))
         self.pli: Floats = (with_s - r * with_t) / self._apart / np.sqrt(1 - with_t**2 / variance)
@@ -67,18 +67,12 @@ class SpaceTimeMoran:
         }
         n, (a, b) = self._weights.n, mixes[statistic]
         fourth = a * a * sstt + 2 * a * b * sttt + b * b * tttt
-        mean, variance = _permutation_moments(self._link_sums, n, n * (a * r + b), n * fourth)
+        mean, variance = _permutation_moments(_link_sums(self._weights), n, n * (a * r + b), n * fourth)
         return (n * (a * self.sti + b * self._with_t) - mean) / np.sqrt(variance)
-
-    @cached_property
-    def _link_sums(self) -> tuple[float, ...]:
-        w = self._weights.matrix
-        out, into = w.sum(axis=1), w.sum(axis=0)
-        return w.sum(), (w * w).sum(), (w * w.T).sum(), out @ out, into @ into, out @ into
 
     def normal_variance(self) -> float:
         """The variance of Moran's I for independent normal values (Cliff and Ord 1981)."""
-        n, (s0, squares, mutual, out, into, both) = self._weights.n, self._link_sums
+        n, (s0, squares, mutual, out, into, both) = self._weights.n, _link_sums(self._weights)
         s1, s2 = squares + mutual, out + into + 2 * both
         return (n * n * s1 - n * s2 + 3 * s0**2) / ((n * n - 1) * s0**2) - 1 / (n - 1) ** 2
 
@@ -146,6 +140,13 @@ def identify(p_sti: Floats, p_pli: Floats, p_pii: Floats, level: float = 0.05) -
         mixed=found & lagged & instant,
         undetermined=found & ~lagged & ~instant,
     )
+
+
+@lru_cache(maxsize=16)
+def _link_sums(weights: Weights) -> tuple[float, ...]:
+    w = weights.matrix
+    out, into = w.sum(axis=1), w.sum(axis=0)
+    return w.sum(), (w * w).sum(), (w * w.T).sum(), out @ out, into @ into, out @ into
 
 
 def _permutation_moments(

@@ -1,11 +1,13 @@
 """What a worker does: simulate and analyse blocks of replications. It touches no store."""
 
+import ctypes
 import json
+import sys
 import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.linalg  # noqa: F401  loaded now, so that the limit on threads reaches its BLAS
@@ -20,7 +22,7 @@ from stsim.processes import Streams
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Arrays, Outputs, Study, study_class
 
-_BATCH_VALUES = 2**18  # a batch's data should stay in the processor's cache
+_BATCH_VALUES = 2**20  # enough to hide Python's overhead, and within the last-level cache
 _LONGEST_ERROR = 500
 
 
@@ -105,6 +107,7 @@ def run_task(task: Task) -> Answer:
     """Compute a task's blocks, batch by batch."""
     if task.version not in (None, code_version()):
         raise StsimError(version_mismatch("a worker", code_version()))
+    _keep_freed_memory()
     started = time.perf_counter()
     results, waiting = list[Result](), list(task.blocks)
 
@@ -124,6 +127,16 @@ def run_task(task: Task) -> Answer:
             results += map(Result.joined, zip(*parts, strict=True))
             waiting[:0] = [block] if block.replications else []
     return Answer(results, waiting, time.perf_counter() - started)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Let glibc reuse one batch's memory for the next. Dask tells it to hand memory back at once,
+    and the page faults then cost as much as the simulation."""
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(mmap_threshold, 2**25)
+        mallopt(trim_threshold, 2**27)
 
 
 def version_mismatch(who: str, version: str) -> str:

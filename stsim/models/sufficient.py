@@ -24,7 +24,7 @@ def site_sums(panels: Floats, weights: Weights, periods: int | None = None) -> F
         raise InputError(f"a panel must have shape (..., T, {weights.n}), not {panels.shape}.")
     batch = panels.reshape(-1, *panels.shape[-2:])
     sums = np.empty((len(batch), weights.n, 7))
-    _site_sums(*weights._rows, batch, batch[:, :periods].shape[1], sums)
+    _site_sums(batch, weights.lag(batch), batch[:, :periods].shape[1], sums)
     return sums.reshape(*panels.shape[:-2], weights.n, 7)
 
 
@@ -87,20 +87,12 @@ def wald_groups(sums: Floats, alpha: float = 0.01) -> Ints:
 
 
 @compiled
-def _site_sums(
-    starts: Indices, columns: Indices, data: Floats, panels: Floats, periods: int, out: Floats
-) -> None:
+def _site_sums(panels: Floats, lagged: Floats, periods: int, out: Floats) -> None:
     n = panels.shape[2]
-    z = np.empty(n)
     for r in range(len(panels)):
         xx, xz, zz, xy, zy = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
         for t in range(1, periods):
-            x, y = panels[r, t - 1], panels[r, t]
-            for i in range(n):
-                total = 0.0
-                for k in range(starts[i], starts[i + 1]):
-                    total += data[k] * x[columns[k]]
-                z[i] = total
+            x, z, y = panels[r, t - 1], lagged[r, t - 1], panels[r, t]
             for i in range(n):
                 xx[i] += x[i] * x[i]
                 xz[i] += x[i] * z[i]

@@ -36,13 +36,18 @@ class Autoregression:
         path = contiguous(forcing) if overwrite else np.array(forcing, np.float64, order="C")
         if path.ndim < 2 or path.shape[-1] != self.n:
             raise InputError(f"a panel must have shape (..., T, {self.n}), not {path.shape}.")
-        start = np.zeros((*path.shape[:-2], self.order, self.n))
+        if not path.size:
+            return path
+        # The first p periods reach into the past, so they are worked out beside a copy of it.
+        p, first = self.order, path[..., : self.order, :]
+        head = np.zeros((*path.shape[:-2], p + first.shape[-2], self.n))
+        head[..., p:, :] = first
         if past is not None:
-            recent = np.asarray(past)[..., -self.order :, :]
-            start[..., self.order - recent.shape[-2] :, :] = recent
-        if path.size:
-            start = start.reshape(-1, self.order * self.n)
-            _recurse(*self._rows, start, path.reshape(len(start), -1))
+            recent = np.asarray(past)[..., -p:, :]
+            head[..., p - recent.shape[-2] : p, :] = recent
+        _advance(*self._rows, head.reshape(-1, head.shape[-2] * self.n), p * self.n)
+        first[:] = head[..., p:, :]
+        _advance(*self._rows, path.reshape(-1, path.shape[-2] * self.n), p * self.n)
         return path
 
     def forecast(self, history: Floats, steps: int, intercept: Any = 0.0) -> Floats:
@@ -94,28 +99,21 @@ class Autoregression:
 
 
 @compiled
-def _recurse(starts: Indices, columns: Indices, data: Floats, past: Floats, paths: Floats) -> None:
-    n, span = len(starts) - 1, past.shape[1]
-    head = np.empty(2 * span)
-    for r in range(len(paths)):
-        # The first p periods reach into the past, so they are worked out beside a copy of it.
-        first = min(span, paths.shape[1])
-        for k in range(span):
-            head[k] = past[r, k]
-        for k in range(first):
-            head[span + k] = paths[r, k]
-        _advance(starts, columns, data, head[: span + first], n, span)
-        for k in range(first):
-            paths[r, k] = head[span + k]
-        _advance(starts, columns, data, paths[r], n, span)
+def _advance(starts: Indices, columns: Indices, data: Floats, paths: Floats, span: int) -> None:
+    """Fill in flattened paths from their first `span` values on.
 
-
-@compiled
-def _advance(starts: Indices, columns: Indices, data: Floats, y: Floats, n: int, span: int) -> None:
-    for now in range(span, len(y), n):
-        window, period = y[now - span : now], y[now : now + n]
-        for i in range(n):
-            total = period[i]
-            for k in range(starts[i], starts[i + 1]):
-                total += data[k] * window[columns[k]]
-            period[i] = total
+    Four paths share each look-up of a weight. At the end, the last stands in for those lacking.
+    """
+    n, last = len(starts) - 1, len(paths) - 1
+    for r in range(0, len(paths), 4):
+        y0, y1 = paths[r], paths[min(r + 1, last)]
+        y2, y3 = paths[min(r + 2, last)], paths[min(r + 3, last)]
+        for now in range(span, paths.shape[1], n):
+            window = np.uint64(now - span)
+            for i in range(n):
+                at = np.uint64(now + i)
+                a, b, c, d = y0[at], y1[at], y2[at], y3[at]
+                for k in range(starts[i], starts[i + 1]):
+                    w, j = data[k], window + columns[k]
+                    a, b, c, d = a + w * y0[j], b + w * y1[j], c + w * y2[j], d + w * y3[j]
+                y0[at], y1[at], y2[at], y3[at] = a, b, c, d

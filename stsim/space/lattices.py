@@ -1,5 +1,6 @@
 """Contiguity on a rectangular lattice."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from stsim.space.weights import Weights
 Contiguity = Literal["rook", "queen", "bishop"]
 
 
+@lru_cache(maxsize=16)
 def lattice(rows: int, columns: int | None = None, contiguity: Contiguity = "rook") -> Weights:
     """Binary weights of a lattice whose sites are numbered row by row; square by default.
 

@@ -33,12 +33,18 @@ def multiply(rows: Rows, values: Any) -> Floats:
 
 @compiled
 def _multiply(starts: Indices, columns: Indices, data: Floats, x: Floats, out: Floats) -> None:
-    for v in range(len(x)):
+    # Four vectors share each look-up of a weight. At the end, the last stands in for those lacking.
+    last = len(x) - 1
+    for v0 in range(0, len(x), 4):
+        v1, v2, v3 = min(v0 + 1, last), min(v0 + 2, last), min(v0 + 3, last)
+        x0, x1, x2, x3 = x[v0], x[v1], x[v2], x[v3]
+        y0, y1, y2, y3 = out[v0], out[v1], out[v2], out[v3]
         for i in range(x.shape[1]):
-            total = 0.0
+            a = b = c = d = 0.0
             for k in range(starts[i], starts[i + 1]):
-                total += data[k] * x[v, columns[k]]
-            out[v, i] = total
+                w, j = data[k], columns[k]
+                a, b, c, d = a + w * x0[j], b + w * x1[j], c + w * x2[j], d + w * x3[j]
+            y0[i], y1[i], y2[i], y3[i] = a, b, c, d
 
 
 class SpatialMultiplier:

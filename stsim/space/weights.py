@@ -86,6 +86,10 @@ class Weights:
 
     def row_standardised(self) -> "Weights":
         """Each row divided by its sum; an island's row stays zero."""
+        return self._standardised
+
+    @cached_property
+    def _standardised(self) -> "Weights":
         matrix = self.matrix.copy()
         matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
         return Weights(matrix, self.sites, self.coordinates)
