@@ -67,7 +67,9 @@ class SpaceTimeMoran:
         }
         n, (a, b) = self._weights.n, mixes[statistic]
         fourth = a * a * sstt + 2 * a * b * sttt + b * b * tttt
-        mean, variance = _permutation_moments(_link_sums(self._weights), n, n * (a * r + b), n * fourth)
+        mean, variance = _permutation_moments(
+            _link_sums(self._weights), n, n * (a * r + b), n * fourth
+        )
         return (n * (a * self.sti + b * self._with_t) - mean) / np.sqrt(variance)
 
     def normal_variance(self) -> float:

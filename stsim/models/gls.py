@@ -58,7 +58,7 @@ def fgls(
     residuals = y - first.predict(x, z)
     previous = np.full((*panels.shape[:-2], free.sum(), 1), np.inf)
     settled = np.zeros((*panels.shape[:-2], 1, 1), bool)
-    for _ in range(_MOST_STEPS if iterate else 1):
+    for _ in range(_MOST_STEPS):
         sigma = residuals.mT @ residuals / y.shape[-2]
         root = whitener(sigma * (1 - shrinkage * (1 - np.eye(n))), _REMEDY)
         precision = root @ root.mT
@@ -66,7 +66,7 @@ def fgls(
         score = (np.tile(precision, (2, 1)) * cross).sum(axis=-1, keepdims=True)
         estimates = covariance @ (spread.T @ score)
         settled |= np.abs(estimates - previous).max(axis=-2, keepdims=True) < 1e-11
-        if settled.all():
+        if not iterate or settled.all():
             break
         at_sites = (spread @ estimates).mT
         # A panel that has settled keeps its residuals, so that its batch does not affect it.

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stsim._numeric import Floats, Indices, Ints, compiled, contiguous
+from stsim._numeric import Floats, Ints, compiled, contiguous
 from stsim.errors import EstimationError, InputError
 from stsim.space.weights import Weights
 
+_CACHED_VALUES = 2**16  # spatial lags are summed while they are still in the cache
 XX, XZ, ZZ, XY, ZY, YY, COUNT = range(7)
 _PHI, _PSI, _VAR_PHI, _COV, _VAR_PSI, _SIGMA2, _RATIO = range(7)
 
@@ -24,7 +25,9 @@ def site_sums(panels: Floats, weights: Weights, periods: int | None = None) -> F
         raise InputError(f"a panel must have shape (..., T, {weights.n}), not {panels.shape}.")
     batch = panels.reshape(-1, *panels.shape[-2:])
     sums = np.empty((len(batch), weights.n, 7))
-    _site_sums(batch, weights.lag(batch), batch[:, :periods].shape[1], sums)
+    step = max(1, _CACHED_VALUES // batch[0].size)
+    for rows in (slice(first, first + step) for first in range(0, len(batch), step)):
+        _site_sums(batch[rows], weights.lag(batch[rows]), len(batch[0, :periods]), sums[rows])
     return sums.reshape(*panels.shape[:-2], weights.n, 7)
 
 

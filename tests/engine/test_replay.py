@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import stsim
 from stsim.models import fit_star
