@@ -1,0 +1,67 @@
+"""The manual's pages run from an empty folder, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import stsim
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def follow(page, cli):
+    """Save each block that opens with a file's name, and run the commands and the other Python."""
+    text, namespace = (DOCS / page).read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if named := re.match(r"# (\S+\.\w+)\n", block):
+            Path(named[1]).parent.mkdir(exist_ok=True)
+            Path(named[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
+            exec(block, namespace)
+        elif language == "console":
+            for line in block.splitlines():
+                assert "warning" not in cli(line.removeprefix("$ stsim "))
+    return namespace
+
+
+def test_running_sweeps(cli):
+    follow("running-sweeps.md", cli)
+    assert stsim.open("results/fstar_lattice.zarr").n_groups.count() == 3 * 2 * 200
+    assert Path("panel.csv").exists()
+
+
+def test_the_walk_through_of_a_new_scenario(cli):
+    follow("writing-experiments.md", cli)
+    assert len(Path("experiments/wrong_weights.yaml").read_text().splitlines()) <= 25
+    figures = {path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()}
+    assert figures == {"power", "heat_map", "zip", "nested_loop"}
+    assert "# level: 0.05" in Path("experiments/mine.yaml").read_text(encoding="utf-8")
+    assert "exists already" in cli("new mine", status=2)
+
+
+def test_the_tutorial(cli):
+    follow("your-own-data.md", cli)
+    assert Path("income_fit/forecasts.csv").read_text().splitlines()[1].startswith("2010,")
+    rand = stsim.open("results/income.zarr").rand_index.sel(methods="fstar").mean("replication")
+    assert (rand.sel(T=800) > rand.sel(T=80)).all()
+    assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
+
+
+def test_extending(cli):
+    follow("extending.md", cli)
+    found = stsim.open("results/threshold.zarr").estimate.sel(parameter="phi", psi=0)
+    assert abs(found.mean("replication") - 0.4).max() < 0.03
+    beyond = stsim.open("results/extremes.zarr").beyond.sel(cut=1, n=100)
+    assert beyond.mean().item() == pytest.approx(0.1587, abs=0.003)
+
+
+def test_the_python_interface(cli):
+    assert follow("python-interface.md", cli)["fit"].groups.nunique() == 2
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda p: p.stem)
+def test_links(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert not [target for target in targets if not (page.parent / target).exists()]
