@@ -13,6 +13,8 @@ from stsim.engine.plan import make_plan
 from stsim.engine.store import Store
 from stsim.errors import ReplicationWarning
 
+_READ_AT_ONCE = 2**26  # bytes
+
 
 class _WarnOfFailure(Observer):
     def first_failure(self, outcome: Outcome, message: str) -> None:
@@ -38,8 +40,13 @@ def run(
 
 
 def open(store: str | Path) -> xr.Dataset:
-    """A store as a lazy dataset. Values are NaN where `status` is pending (0) or failed (2)."""
-    return xr.open_zarr(Store(store).path.absolute(), consolidated=False, chunks=None)
+    """A store as a dataset. Values are NaN where `status` is pending (0) or failed (2).
+
+    A small store is read at once, so that a later run leaves the dataset as it is. A large one is
+    read when used, and must be opened again once the store has grown.
+    """
+    found = xr.open_zarr(Store(store).files, consolidated=False, chunks=None)
+    return found.load() if found.nbytes <= _READ_AT_ONCE else found
 
 
 def replay(store: str | Path, /, replication: int, **cell: Any) -> replaying.Replay:

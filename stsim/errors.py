@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+RESUMABLE = "What was finished is kept, and the same command goes on from there."
+
 
 class StsimError(Exception):
     """A failure whose message says all there is to say; the command prints no traceback."""

@@ -35,7 +35,9 @@ def test_running_sweeps(cli):
 def test_the_walk_through_of_a_new_scenario(cli):
     follow("writing-experiments.md", cli)
     assert len(Path("experiments/wrong_weights.yaml").read_text().splitlines()) <= 25
-    figures = {path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()}
+    figures = {
+        path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()
+    }
     assert figures == {"power", "heat_map", "zip", "nested_loop"}
     assert "# level: 0.05" in Path("experiments/mine.yaml").read_text(encoding="utf-8")
     assert "exists already" in cli("new mine", status=2)
@@ -45,7 +47,7 @@ def test_the_tutorial(cli):
     follow("your-own-data.md", cli)
     assert Path("income_fit/forecasts.csv").read_text().splitlines()[1].startswith("2010,")
     rand = stsim.open("results/income.zarr").rand_index.sel(methods="fstar").mean("replication")
-    assert (rand.sel(T=800) > rand.sel(T=80)).all()
+    assert (rand.sel(T=600) > rand.sel(T=59)).all()
     assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
 
 
@@ -61,7 +63,15 @@ def test_the_python_interface(cli):
     assert follow("python-interface.md", cli)["fit"].groups.nunique() == 2
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", ["grouping", "starima", "dynamic", "simultaneous"])
+def test_the_examples_of_the_models(cli, capsys, page):
+    follow(f"models/{page}.md", cli)
+    assert "estimate" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda p: p.stem
+)
 def test_links(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert not [target for target in targets if not (page.parent / target).exists()]

@@ -11,4 +11,4 @@ select: null   # aic, hqic or bic, to choose the orders up to those given
 prune: null    # a test level, to drop insignificant terms
 robust: false  # allow for correlated sites in standard errors, selection and tests
 skip: 0        # first residuals that are not counted
-test_lags: 0   # in a sweep, test the residuals for white noise up to this lag
+test_lags: 0   # test the residuals for white noise up to this lag

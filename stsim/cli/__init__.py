@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from stsim.cli.arguments import parse_arguments
-from stsim.errors import InputError, StsimError, StsimWarning
+from stsim.errors import RESUMABLE, InputError, StsimError, StsimWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,16 +26,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", StsimWarning)
+            warnings.simplefilter("once", StsimWarning)
             warnings.showwarning = _show_warning
             module, function = arguments.command.split(".")  # imported now, to keep --help quick
             getattr(import_module(f"stsim.cli.{module}"), function)(arguments)
     except StsimError as error:
-        print(f"stsim: {error}", file=sys.stderr)
+        _complain(str(error), arguments)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        advice = " What was finished is kept; the same command goes on from there."
-        print("stsim: interrupted." + advice * arguments.command.startswith("run"), file=sys.stderr)
+        _complain(
+            f"interrupted. {RESUMABLE}" if "replace" in arguments else "interrupted.", arguments
+        )
         return 1
     except BrokenPipeError:  # as in `stsim status | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -43,6 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, handler)
     return 0
+
+
+def _complain(message: str, arguments: Any) -> None:
+    if RESUMABLE in message and arguments.replace:
+        message += " Leave out --replace, or it starts again."
+    print(f"stsim: {message}", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -21,6 +21,8 @@ _READING = {
     "encoding": "if it is not UTF-8, UTF-16 or Windows-1252",
     "decimal": "point or comma",
     "dates": "day-first, month-first, or a format such as %%d/%%m/%%Y",
+    "start": "the first period to keep",
+    "end": "the last",
     "na": "a number that stands for a missing value",
     "missing": "trim, interpolate, drop-sites",
     "gaps": "interpolate or ignore",

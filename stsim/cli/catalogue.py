@@ -4,12 +4,14 @@ import json
 import re
 import shutil
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import stsim.data
 from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.cli.printing import print_columns
-from stsim.data.text import read_text, write_file
+from stsim.data.text import read_bytes, read_text, write_file
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.compose import find_experiment, known_experiments
 from stsim.errors import InputError
@@ -63,6 +65,8 @@ def experiment_path(name: str) -> Path:
         raise InputError(f"'{name}' cannot name an experiment. Use letters, digits, _ and -.")
     if existing := yaml_files(Path("experiments")).get(name):
         raise InputError(f"{existing} exists already. Choose another name, or delete it.")
+    if name in yaml_files(EXPERIMENTS):
+        raise InputError(f"a built-in experiment is named {name} already. Choose another name.")
     return Path("experiments", f"{name}.yaml")
 
 
@@ -91,13 +95,17 @@ def new(arguments: Namespace) -> None:
         "# cluster: {kind: local, workers: 2}",
         "# precision: {measure: NAME, mcse: 0.005}  # stop each cell at this Monte Carlo error",
     ]
-    write_file(path, "\n".join(lines) + "\n")
-    for name in plan.inputs.contents:  # the files that it names must lie beside the copy too
-        file = source.parent / name.split(" [")[0]
-        if (
-            file.parent == source.parent
-            and file.is_file()
-            and not (path.parent / file.name).exists()
-        ):
-            shutil.copyfile(file, path.parent / file.name)
+    copies = dict(_files_beside(source, plan.inputs.contents, path.parent))
+    for file, content in (copies | {path: "\n".join(lines) + "\n"}).items():
+        write_file(file, content)
     print(f"Wrote {path}. Edit it, then: stsim run {path.stem}")
+
+
+def _files_beside(source: Path, inputs: Iterable[str], folder: Path) -> Iterator[tuple[Path, Any]]:
+    """The files that an experiment names, as they must lie beside a copy of it in `folder`."""
+    for name in (key.split(" [")[0] for key in inputs):
+        original, copy = source.parent / name, folder / name
+        if original.is_file() and not copy.exists():
+            yield copy, read_bytes(original)
+        elif original.is_file() and read_bytes(original) != read_bytes(copy):
+            raise InputError(f"{source} needs {original}, but {copy} is another file. Rename one.")

@@ -20,6 +20,7 @@ from stsim.fitting import fitted
 from stsim.fitting.calibrate import covariance_rows, experiment_text
 from stsim.fitting.comparison import compare
 from stsim.fitting.fitted import FittedModel
+from stsim.models.dynamic_fit import DynamicFit
 from stsim.report.page import write_page
 from stsim.report.sections.fit import comparison_section, fit_sections
 from stsim.report.text_formats import csv_text, text_rows
@@ -77,6 +78,9 @@ def fit(arguments: Namespace) -> None:
     if arguments.json:
         document: dict[str, Any] = {"model": arguments.model, "converged": first.converged}
         document |= {"params": first.params, "se": first.se}
+        document |= {"tests": first.tests} if len(first.tests) else {}
+        if isinstance(first.model, DynamicFit):
+            document["impacts"] = first.model.impacts().table()
         if first._has_groups:
             by_site = {"groups": first.groups, "confidence": first.confidence}
             document |= {name: found[sites] for name, found in by_site.items() if found is not None}
@@ -134,7 +138,9 @@ def calibrate(arguments: Namespace) -> None:
     except InputError as error:
         for file in (path, weights, covariance):
             file.unlink(missing_ok=True)
-        advice = " Make the series stationary with --transform." * ("stationary" in str(error))
+        advice = " Try another --transform, other weights, or a model with fewer coefficients." * (
+            "stationary" in str(error)
+        )
         reason = (
             str(error).removeprefix(f"{path.name}: ").removesuffix(" Use smaller coefficients.")
         )

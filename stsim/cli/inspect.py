@@ -10,7 +10,7 @@ import numpy as np
 from stsim.cli.printing import print_columns
 from stsim.engine import replay as replaying
 from stsim.engine.keeping import is_running
-from stsim.engine.status import cell_status, failure_message, stored_error
+from stsim.engine.status import failure_message, progress, stored_error
 from stsim.engine.store import Store
 from stsim.errors import InputError, StsimError
 from stsim.report.facts import facts, partial_warning
@@ -22,23 +22,23 @@ _MOST_VALUES = 60
 def status(arguments: Namespace) -> None:
     """Print each cell's progress, then the failures and the provenance."""
     store = Store(arguments.store)
-    progress = {cell: cell_status(store, cell) for cell in store.design.cells}
+    cells = progress(store)
     head = [*(axis.name for axis in store.design.axes), "done", "failed", "pending"]
-    print_columns([head, *([*cell, s.done, s.failed, s.pending] for cell, s in progress.items())])
+    print_columns([head, *([*cell, s.done, s.failed, s.pending] for cell, s in cells.items())])
     print()
     failures: dict[str, str] = {}
-    for cell, state in progress.items():
+    for cell, state in cells.items():
         if state.first_failed is not None and len(failures) < _MOST_FAILURES:
             error = stored_error(store, cell, state.first_failed)
             failures.setdefault(error, failure_message(store, cell, state.first_failed, error))
-    found = facts(store, progress)
+    found = facts(store, cells)
     found.pop("First failure", None)
     print_columns(found.items())
     print(*failures.values(), sep="\n")
     if is_running(store.path):
         print(f"{store.name}: a run is in progress.")
     else:
-        print(f"{store.name}: {partial_warning(progress) or 'complete.'}")
+        print(f"{store.name}: {partial_warning(cells) or 'complete.'}")
 
 
 def replay(arguments: Namespace) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from stsim.cli.printing import duration
 from stsim.engine.driver import Observer, Outcome
-from stsim.engine.status import cell_status
 
 _SECONDS_A_LINE = 5.0
 
@@ -75,8 +74,7 @@ class ProgressDisplay(Observer):
                 f"ran {outcome.computed:,} replications in {duration(outcome.seconds)} "
                 f"on {outcome.workers} worker{'s' * (outcome.workers != 1)}"
             )
-        cells = [cell_status(store, cell) for cell in store.design.cells]
-        done, failed = sum(c.done for c in cells), sum(c.failed for c in cells)
+        done, failed, _ = outcome.totals
         print(f"{outcome.plan.name}: {ran}. {store.path} has {done:,} done and {failed:,} failed.")
         if short := outcome.backlog.imprecise:
             print(f"  {short:,} cells reached the ceiling before the target precision.")

@@ -19,7 +19,15 @@ def print_report(stores: Sequence[str | Path], out: str | Path) -> None:
     sections = read_sections(stores)
     page = write_report(sections, out)
     print_columns(
-        ([s.section, s.title.split(".")[0], s.verdict] for s in scoreboard(sections)), indent="  "
+        (
+            [
+                s.section,
+                s.title.split(".")[0],
+                s.verdict + " (provisional)" * s.remark.endswith("provisional"),
+            ]
+            for s in scoreboard(sections)
+        ),
+        indent="  ",
     )
     for section in sections:
         if section.warning:

@@ -23,9 +23,7 @@ def run(arguments: Namespace) -> None:
     """Run one experiment."""
     for outcome in _sweep([arguments.experiment], arguments):
         path = shlex.quote(str(outcome.store.path))
-        if outcome.failed and outcome.failed == outcome.computed:
-            raise StsimError(f"every replication failed. See `stsim status {path}`.")
-        if outcome.failed:
+        if outcome.totals[1]:
             print(f"The failures: stsim status {path}")
         print(f"Next: stsim report {path}")
 
@@ -46,7 +44,11 @@ def _sweep(experiments: Sequence[str | Path], arguments: Namespace) -> list[Outc
             _dry_run(plan, store_path(plan, arguments.out), arguments.replace)
         return []
     with closing(ProgressDisplay()) as display:
-        return execute(plans, arguments.out, display, replace=arguments.replace)
+        outcomes = execute(plans, arguments.out, display, replace=arguments.replace)
+    for outcome in outcomes:
+        if not outcome.totals[0]:
+            raise StsimError(f"every replication failed. See `stsim status {outcome.store.path}`.")
+    return outcomes
 
 
 def _dry_run(plan: Plan, path: Path, replace: bool) -> None:

@@ -31,6 +31,8 @@ def read_panel(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    start: Any = None,
+    end: Any = None,
     na: float | None = None,
     missing: Names = "error",
     gaps: str = "error",
@@ -48,6 +50,7 @@ def read_panel(
         the like, or "none" if the rows are in time order.
     decimal: point or comma.
     dates: day-first, month-first or a `strptime` format.
+    start, end: the first and last period to keep.
     na: a number, such as -999, that stands for a missing value.
     missing: error, or any of trim, interpolate and drop-sites, which act in that order.
     gaps: error, interpolate or ignore.
@@ -76,7 +79,14 @@ def read_panel(
         seen = _observe(source, columns, decimal)
     if na is not None:
         seen = replace(seen, values=np.where(seen.values == float(na), np.nan, seen.values))
-    return complete(seen, duplicates=duplicates, gaps=gaps, missing=missing, constant=constant)
+    return complete(
+        seen,
+        span=(start, end),
+        duplicates=duplicates,
+        gaps=gaps,
+        missing=missing,
+        constant=constant,
+    )
 
 
 def _observe(source: Any, columns: Columns, decimal: str | None) -> Observations:

@@ -17,11 +17,18 @@ if TYPE_CHECKING:
 
 
 def complete(
-    seen: Observations, *, duplicates: str, gaps: str, missing: list[str], constant: str
+    seen: Observations,
+    *,
+    span: tuple[Any, Any],
+    duplicates: str,
+    gaps: str,
+    missing: list[str],
+    constant: str,
 ) -> Panel:
     """The panel of some observations, with each flaw refused or mended as its option says."""
     draft = _Draft(seen, seen.times, list(seen.sites))
     draft.fill(duplicates)
+    draft.cut(*span)
     if "trim" in missing:
         draft.trim()
     added = draft.open_gaps(gaps)
@@ -58,10 +65,10 @@ class _Draft:
         import pandas as pd
 
         seen, n = self.seen, len(self.sites)
-        if len(self.times) < 2 or n < 2:
+        if not len(self.times) or n < 2:
             raise InputError(
                 f"{seen.source} has {len(self.times)} period(s) and {n} site(s), "
-                "but a panel needs at least two of each."
+                "but a panel needs a period and two sites."
             )
         cell, values = seen.time * n + seen.site, seen.values
         counts = np.bincount(cell, minlength=len(self.times) * n)
@@ -82,6 +89,23 @@ class _Draft:
         flat[:, cell] = values.T
         self.cube = flat.reshape(len(flat), len(self.times), n)
 
+    def cut(self, start: Any, end: Any) -> None:
+        """Keep the periods from `start` to `end`; either may be None."""
+        if start is None and end is None:
+            return
+        known = [spelt(time) for time in self.times]
+        for name, time in (("start", start), ("end", end)):
+            if time is not None and str(time) not in known:
+                raise InputError(
+                    f"{name} is {time}, but must be a period of {self.seen.source}, "
+                    f"written as they are from {known[0]} to {known[-1]}."
+                )
+        first = 0 if start is None else known.index(str(start))
+        last = len(known) - 1 if end is None else known.index(str(end))
+        if last < first:
+            raise InputError(f"end is {end}, which is before the start at {start}. Swap them.")
+        self.cube, self.times = self.cube[:, first : last + 1], self.times[first : last + 1]
+
     def trim(self) -> None:
         whole = np.flatnonzero(~np.isnan(self.cube).any(axis=(0, 2)))
         if len(whole) > 1 and (lost := len(self.times) - (whole[-1] + 1 - whole[0])):
@@ -92,7 +116,7 @@ class _Draft:
     def open_gaps(self, gaps: str) -> Any:
         """Add the periods that the calendar lacks, and return a mask of them."""
         times, source = self.times, self.seen.source
-        periods = calendar(times)
+        periods = calendar(times) if len(times) > 1 else times
         if periods is not None and len(periods) == len(times):
             return np.zeros(len(times), bool)
         if gaps == "ignore":
@@ -162,7 +186,7 @@ class _Draft:
             )
 
     def check_constant(self, constant: str) -> None:
-        flat = np.ptp(self.cube[0], axis=0) == 0
+        flat = (np.ptp(self.cube[0], axis=0) == 0) & (len(self.times) > 1)
         if constant == "drop":
             self.drop(flat, "with a constant series")
         elif constant == "error" and flat.any():

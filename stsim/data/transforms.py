@@ -54,19 +54,6 @@ class Transforms:
         stages = self._stages(self._sample if history is None else history)
         return self._undo(self._checked(forecasts), [stage.values for stage in stages[:-1]])
 
-    def undo_one_step(self, forecasts: Floats, panel: Panel) -> Floats:
-        """One-step forecasts (H, N) of the last H periods of `panel`, in the original units."""
-        forecasts, stages = self._checked(forecasts), self._stages(panel)
-        if len(forecasts) > len(stages[-1].times):
-            raise InputError(
-                f"{len(forecasts)} forecasts are more than the {len(stages[-1].times)} "
-                "transformed periods."
-            )
-        undone = np.empty_like(forecasts)
-        for k in range(-len(forecasts), 0):
-            undone[k] = self._undo(forecasts[[k]], [stage.values[:k] for stage in stages[:-1]])[0]
-        return undone
-
     def _undo(self, forecasts: Floats, pasts: list[Floats]) -> Floats:
         for step, past in zip(self._steps[::-1], pasts[::-1], strict=True):
             forecasts = step.undo(forecasts, past)

@@ -9,11 +9,12 @@ class Moments:
     """Accumulates values (replications, ...) piece by piece, in constant memory.
 
     Values that are not finite are left out, and `n` counts the others. What n cannot determine is
-    NaN. `share` is true where every value was 0 or 1.
+    NaN. `whole` is true where every value was a whole number, and `share` where it was 0 or 1.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.n = np.zeros(shape)
+        self.whole = np.ones(shape, bool)
         self.share = np.ones(shape, bool)
         self.largest = np.full(shape, -np.inf)
         self._origin = np.zeros(shape)
@@ -33,6 +34,7 @@ class Moments:
                 self._powers[k] += power.sum(axis=0)
                 power = power * deviations
         self.n += count
+        self.whole &= (values == np.rint(values)).all(axis=0)
         self.share &= ((values == 0) | (values == 1)).all(axis=0)
         self.largest = np.maximum(self.largest, values.max(axis=0, where=usable, initial=-np.inf))
 

@@ -41,7 +41,7 @@ class Axis:
 
 
 def flattened(grid: Any, prefix: str = "") -> dict[str, Any]:
-    """The grid with `process: {phi: […]}` spelled as `process.phi`, and without null axes."""
+    """The grid with `process: {phi: […]}` spelled as `process.phi`."""
     if not isinstance(grid, dict | None):
         raise InputError(f"grid is {grid!r}, but it should map each axis to its values.")
     axes: dict[str, Any] = {}
@@ -49,10 +49,8 @@ def flattened(grid: Any, prefix: str = "") -> dict[str, Any]:
         within = prefix == "methods." or (not prefix and name in _COMPONENTS)
         if within and isinstance(values, dict) and _holds_axes(values, deeper=name == "methods"):
             axes |= flattened(values, f"{prefix}{name}.")
-        elif values is not None:
-            axes[prefix + name] = values
         else:
-            raise InputError(f"grid.{prefix}{name} is empty. Give it a value, or remove it.")
+            axes[prefix + name] = values
     return axes
 
 
@@ -69,7 +67,7 @@ def _labelled(key: str, values: Any) -> dict[Label, Any]:
     """An axis as it is written, as a mapping from label to value."""
     if isinstance(values, str) and ("," in values or "(" in values):
         values = parse(f"grid.{key}={values}")[1]
-    if isinstance(values, list | dict | str) and not values:
+    if values in (None, "", [], {}):
         raise InputError(f"grid.{key} is empty. Give it at least one value, or remove it.")
     if isinstance(values, dict):
         numbers = all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d*[1-9])?", str(name)) for name in values)

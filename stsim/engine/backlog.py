@@ -72,21 +72,20 @@ class Backlog:
 
     def _next_runs(self, cell: Labels) -> list[range]:
         status, most = self._store.read("status", cell), self._plan.options.most_replications
+        computed = int(np.flatnonzero(status != PENDING).max(initial=-1)) + 1
         for goal in self._checkpoints():
             if goal < self._goals.get(cell, 0):
                 continue
             self._goals[cell] = goal
             edges = np.flatnonzero(np.diff(status[:goal] == PENDING, prepend=False, append=False))
             if len(edges):
-                self._targets[cell] = max(most, self._store.target(cell))
+                self._targets[cell] = max(most, computed)
                 return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
             if not self._plan.options.precision or self._is_precise(cell, goal):
                 break
         else:
             self.imprecise += 1
-        computed = int(np.flatnonzero(status != PENDING)[-1]) + 1
-        earlier = 0 if self._plan.options.precision else self._store.target(cell)
-        self._targets[cell] = max(computed, earlier)
+        self._targets[cell] = computed
         return []
 
     def _is_precise(self, cell: Labels, n: int) -> bool:
@@ -96,11 +95,10 @@ class Backlog:
         moments = Moments(self._store.design.output_shape(measure.like))
         for piece in self._store.pieces(cell, n):
             moments.add(measure.compute(piece, self._plan.design.settings(cell)))
-        # Agresti and Coull's share, whose error is not zero when no event has been seen yet.
-        share = (np.nan_to_num(moments.mean) * moments.n + 2) / (moments.n + 4) * moments.share
-        errors = np.where(
-            moments.share, np.sqrt(share * (1 - share) / (moments.n + 4)), moments.mcse
-        )
+        # Counts and shares that have not varied yet may still do so. Like Agresti and Coull, add
+        # four observations: two at the mean, and two a whole step from it.
+        padded = np.sqrt(moments.sd**2 * (moments.n - 1) + 2) / (moments.n + 4)
+        errors = np.where(moments.whole, np.maximum(padded, moments.mcse), moments.mcse)
         return bool(moments.n.any() and np.all((errors <= precision.mcse) | (moments.n == 0)))
 
     def _save_targets(self) -> None:

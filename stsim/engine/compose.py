@@ -12,6 +12,8 @@ from typing import Any
 
 from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.data.yaml_files import read_yaml
+from stsim.engine.axes import flattened
+from stsim.engine.keys import flatten
 from stsim.errors import InputError, suggest
 
 
@@ -68,7 +70,7 @@ def compose(experiment: str | Path) -> Composed:
         finally:
             GlobalHydra.instance().hydra = outer
     values: Any = OmegaConf.to_container(config)
-    return Composed(path, values, [*stage.folders, Path()])
+    return Composed(path, values | {"grid": stage.grid}, [*stage.folders, Path()])
 
 
 class _Stage:
@@ -77,6 +79,7 @@ class _Stage:
     def __init__(self, root: Path) -> None:
         self.root = root
         self.folders: list[Path] = []
+        self.grid: dict[str, Any] = {}
 
     def write(self, name: str, content: dict[str, Any], header: str = "") -> None:
         path = self.root / f"{name}.yaml"
@@ -88,14 +91,27 @@ class _Stage:
             raise InputError(f"{path} inherits from itself. Remove that entry from `defaults`.")
         name, content = f"file{len(self.folders)}", read_yaml(path)
         self.folders.append(path.parent)
+        if content.get("description", "") is None:
+            del content["description"]
         entries = content.pop("defaults", None) or []
         if not isinstance(entries, list):
             raise InputError(f"{path}: defaults is {entries!r}, but it should be a list.")
         defaults = [self._entry(entry, path, (*children, path.resolve())) for entry in entries]
+        self._add_grid(content, path)
         if "_self_" not in defaults:
             defaults.append("_self_")
         self.write(f"experiment/{name}", {"defaults": defaults} | content, "# @package _global_\n")
         return name
+
+    def _add_grid(self, content: dict[str, Any], path: Path) -> None:
+        """An inherited axis gives way to a new one, to a fixed value, or to null."""
+        try:
+            own = flattened(content.pop("grid", None))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        dropped = {key for key in self.grid if own.get(key, ...) is None}
+        dropped |= self.grid.keys() & (content.keys() | flatten(content).keys()) - own.keys()
+        self.grid = {key: axis for key, axis in (self.grid | own).items() if key not in dropped}
 
     def _entry(self, entry: Any, path: Path, children: tuple[Path, ...]) -> Any:
         """Copy the file that an entry of `defaults` names, and return the entry for the copy."""

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,10 @@ from stsim.engine.keeping import existing, locked, prepare, store_path
 from stsim.engine.plan import Plan
 from stsim.engine.pools import DaskPool, Pool
 from stsim.engine.provenance import new_run
-from stsim.engine.status import failure_message
+from stsim.engine.status import failure_message, progress, totals
 from stsim.engine.store import Store
 from stsim.engine.task import Result, Task
-from stsim.errors import StsimError
+from stsim.errors import RESUMABLE, StsimError
 
 _TASKS_A_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 _TASK_SECONDS = 0.5  # also about the most that a crash loses on each worker
@@ -37,6 +37,11 @@ class Outcome:
     seconds: float = 0.0
     worker_seconds: float = 0.0
     workers: int = 0
+
+    @cached_property
+    def totals(self) -> tuple[int, int, int]:
+        """The store's done, failed and pending replications, once the run has ended."""
+        return totals(progress(self.store))
 
 
 class Observer:
@@ -88,8 +93,8 @@ def execute(
                     _Sweep(outcome, pool(), observer).run(kind)
             except OSError as error:
                 raise StsimError(
-                    f"cannot write to '{path}': {error.strerror or error}. What was finished is "
-                    "kept. Put that right, and the same command goes on from here."
+                    f"cannot write to '{path}': {error.strerror or error}. Put that right. "
+                    f"{RESUMABLE}"
                 ) from None
             observer.finished(outcome)
     return outcomes
@@ -115,8 +120,8 @@ class _Sweep:
                 self.observer.advanced(outcome)
         finally:
             self.pool.abandon()
-            totals = ("computed", "failed", "workers", "seconds", "worker_seconds")
-            record = record | {name: round(getattr(outcome, name), 3) for name in totals}
+            counts = ("computed", "failed", "workers", "seconds", "worker_seconds")
+            record = record | {name: round(getattr(outcome, name), 3) for name in counts}
             with suppress(OSError):  # the disk may be full, and that is the error to show
                 store.update_attrs(runs=[*earlier, record])
 
@@ -144,8 +149,8 @@ class _Sweep:
             if task.deaths >= _MOST_DEATHS:
                 cell = self.outcome.plan.design.describe(next(iter(task.blocks[0].cells)))
                 raise StsimError(
-                    f"workers keep dying at the cell {cell}. What was finished is kept. "
-                    "Give them more memory or wall time, and run the same command again."
+                    f"workers keep dying at the cell {cell}. Give them more memory or wall time. "
+                    f"{RESUMABLE}"
                 )
             self._submit(replace(task, deaths=task.deaths + 1))
             return

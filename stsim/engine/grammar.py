@@ -1,6 +1,7 @@
 """Hydra's override grammar, with exact ranges."""
 
 import math
+import re
 from decimal import Decimal
 from functools import cache
 from typing import Any
@@ -20,18 +21,19 @@ def parse(text: str) -> tuple[str, Any]:
     from hydra.core.override_parser.types import RangeSweep
     from hydra.errors import HydraException
 
+    # The key is cut off here, because Hydra's grammar refuses parts such as 2sls or 01001.
+    key, equals, value = text.lstrip("+").partition("=")
+    if key.startswith("~"):
+        return key[1:], ABSENT
     try:
-        override = _parser().parse_override(text)
+        if not (equals and re.fullmatch(r"[^\s@]+", key)):
+            raise ValueError(key)
+        override = _parser().parse_override(f"key={value}")
     except (HydraException, ArithmeticError, ValueError):
         raise InputError(
             f"cannot read '{text}'. Write KEY=VALUE or KEY=A,B,C, with no spaces, and put quotes "
             "around text with unusual characters."
         ) from None
-    key = override.key_or_group
-    if override.package:
-        raise InputError(f"cannot read '{text}'. Write {override.package}=… instead.")
-    if override.is_delete():
-        return key, ABSENT
     if not override.is_sweep_override():
         return key, override.value()
     if isinstance(sweep := override.value(), RangeSweep):

@@ -22,8 +22,9 @@ from stsim.errors import InputError
 
 
 def store_path(plan: Plan, out: str | Path) -> Path:
-    """Where a plan's results go."""
-    return Path(out) / f"{plan.name}.zarr"
+    """Where a plan's results go; a link to a store is followed."""
+    path = Path(out) / f"{plan.name}.zarr"
+    return path.resolve() if path.is_symlink() else path
 
 
 @contextmanager

@@ -43,4 +43,7 @@ def _step(node: Any, name: str, key: str) -> Any:
         return name
     if isinstance(node, list) and name.isdigit() and int(name) < len(node):
         return int(name)
+    for position, item in enumerate(node if isinstance(node, list) else ()):  # listed components
+        if name == (item.get("name", item.get("kind")) if isinstance(item, dict) else item):
+            return position
     raise InputError(f"cannot set {key}: {node!r} has no part '{name}'. Set it as a whole.")

@@ -10,14 +10,14 @@ from stsim.errors import InputError, suggest
 
 
 def apply_overrides(config: dict[str, Any], overrides: Iterable[str]) -> None:
-    """Apply overrides in place, wholes before their parts: `cluster=` before `cluster.workers=`.
+    """Apply overrides in place: removals, then wholes such as `cluster=`, then their parts.
 
     Several values for a setting make it an axis, and one value for an axis narrows it.
     """
-    config["grid"] = flattened(config["grid"])
-    for key, value in sorted(map(parse, overrides), key=lambda pair: pair[0].count(".")):
+    pairs = map(parse, overrides)
+    for key, value in sorted(pairs, key=lambda pair: (pair[1] is not ABSENT, pair[0].count("."))):
         if key == "grid":
-            config["grid"] = flattened(None if value is ABSENT else value)
+            config["grid"] = {} if value is ABSENT else flattened(value)
             continue
         grid, name = config["grid"], key.removeprefix("grid.")
         nested = [axis for axis in grid if axis.rpartition(".")[2] == name]

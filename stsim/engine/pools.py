@@ -10,9 +10,7 @@ from typing import Any, Protocol
 from stsim.engine.isolation import run_isolated
 from stsim.engine.provenance import code_version
 from stsim.engine.task import Answer, Task, run_task, version_mismatch
-from stsim.errors import StsimError
-
-_GO_ON = "What was finished is kept, and the same command goes on from there."
+from stsim.errors import RESUMABLE, StsimError
 
 
 class Pool(Protocol):
@@ -71,7 +69,7 @@ class DaskPool:
                 return function(*args, **options)
         except (OSError, RuntimeError):
             pass
-        raise StsimError(f"the connection to the Dask scheduler was lost. {_GO_ON}")
+        raise StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
 
     def workers(self) -> int:
         now = time.monotonic()
@@ -85,7 +83,7 @@ class DaskPool:
         elif now - self._last_seen > self._wait:
             raise StsimError(
                 f"there has been no worker for {self._wait:g} s. {self._advice}"
-                f"To wait longer, raise cluster.wait. {_GO_ON}"
+                f"To wait longer, raise cluster.wait. {RESUMABLE}"
             )
         return self._workers
 
@@ -132,7 +130,9 @@ class DaskPool:
         except StsimError:
             raise
         except Exception as error:
-            raise StsimError(f"a task could not run on its worker: {error!r}. {_GO_ON}") from error
+            raise StsimError(
+                f"a task could not run on its worker: {error!r}. {RESUMABLE}"
+            ) from error
         future.release()
         return self._tasks.pop(future), answer
 

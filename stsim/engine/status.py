@@ -25,12 +25,26 @@ class CellStatus:
         return max(self.target - self.done - self.failed, 0)
 
 
-def cell_status(store: Store, cell: Labels) -> CellStatus:
-    """Count a cell's replications."""
-    status = store.read("status", cell)
-    failed = np.flatnonzero(status == FAILED)
-    first = int(failed[0]) if len(failed) else None
-    return CellStatus(int((status == DONE).sum()), len(failed), store.target(cell), first)
+Progress = dict[Labels, CellStatus]
+
+
+def progress(store: Store) -> Progress:
+    """Count each cell's replications."""
+    found = {}
+    for cell in store.design.cells:
+        status = store.read("status", cell)
+        failed = np.flatnonzero(status == FAILED)
+        first = int(failed[0]) if len(failed) else None
+        found[cell] = CellStatus(
+            int((status == DONE).sum()), len(failed), store.target(cell), first
+        )
+    return found
+
+
+def totals(progress: Progress) -> tuple[int, int, int]:
+    """The replications that are done, failed and pending."""
+    cells = progress.values()
+    return sum(c.done for c in cells), sum(c.failed for c in cells), sum(c.pending for c in cells)
 
 
 def stored_error(store: Store, cell: Labels, replication: int) -> str:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore
 
 from stsim._numeric import Floats
 from stsim.engine.axes import Labels
 from stsim.engine.layout import DONE, FAILED, FORMAT_VERSION, read_design
 from stsim.engine.task import Result
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, StsimError, suggest
 
 
 def beside(path: Path, role: str) -> Path:
@@ -25,6 +26,25 @@ def current(path: Path) -> Path:
     successor = beside(path, "building")
     swapping = not path.exists() and beside(path, "retired").exists() and successor.exists()
     return successor if swapping else path
+
+
+class _Pinned(LocalStore):
+    """A folder that refuses to be read once another store has taken its name.
+
+    Cells move when a store grows, so an old handle would read other cells' numbers.
+    """
+
+    _built: tuple[int, int] | None = None
+
+    async def get(self, *args: Any, **options: Any) -> Any:
+        content = await super().get(*args, **options)
+        mark = (self.root / "status" / "zarr.json").stat()  # written once, when a store is built
+        self._built = self._built or (mark.st_ino, mark.st_mtime_ns)
+        if self._built != (mark.st_ino, mark.st_mtime_ns):
+            raise StsimError(
+                f"'{self.root}' was extended or replaced while it was open. Open it again."
+            )
+        return content
 
 
 class Store:
@@ -40,9 +60,10 @@ class Store:
             ]
             advice = suggest(path, others) if others else "`stsim run` makes one."
             raise InputError(f"there is no store at '{path}'. {advice}")
+        self.files = _Pinned(self.path.absolute(), read_only=not writable)
         try:
             self._root: Any = zarr.open_group(
-                str(self.path), mode="r+" if writable else "r", use_consolidated=False
+                self.files, mode="r+" if writable else "r", use_consolidated=False
             )
             self.attrs: dict[str, Any] = dict(self._root.attrs)
             if self.attrs["stsim_format"] > FORMAT_VERSION:

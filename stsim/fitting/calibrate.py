@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.fitting.fitted import FittedModel, estimator
 from stsim.models.dynamic_fit import DynamicFit
+from stsim.models.fit import Fit
 from stsim.models.simultaneous import SimultaneousFit
 from stsim.models.star import StarFit
 from stsim.models.starima_fit import StarimaFit
@@ -18,10 +20,35 @@ _HORIZON = 4
 
 
 def covariance_rows(fit: FittedModel) -> list[list[Any]]:
-    """The residuals' covariance as a table with ids above and beside it."""
-    residuals, sites = fit.model.residuals, fit.model.sites
-    rows = (residuals.T @ residuals / len(residuals)).tolist()
+    """The errors' covariance as a table with ids above and beside it."""
+    sites, rows = fit.model.sites, _covariance(fit.model).tolist()
     return [["site", *sites], *([site, *row] for site, row in zip(sites, rows, strict=True))]
+
+
+def _covariance(model: Fit) -> Floats:
+    """The errors' covariance, allowing for the degrees of freedom that the fit used."""
+    if isinstance(model, VarFit):
+        return model.noise_covariance
+    residuals = model.residuals
+    if isinstance(model, StarimaFit):  # the first residuals lack their lags, so are too large
+        season = model._options.season
+        reach = max((term.reach(season) for term in model._coefficients), default=0)
+        residuals = residuals[max(reach - model._options.skip, 0) :]
+    if isinstance(model, DynamicFit):
+        return residuals.T @ residuals * model.sigma2 / np.mean(np.sum(residuals**2, axis=0))
+    used = np.count_nonzero(model.standard_errors > 0) / len(model.sites)
+    return residuals.T @ residuals / (len(residuals) - used)
+
+
+def _parameters(fit: FittedModel) -> list[str]:
+    """Those that the sweep should store: all, or a VAR's own first lags."""
+    if isinstance(fit.model, VarFit):
+        return [_literal(f"a_1[{site},{site}]") for site in fit.model.sites]
+    return ["*"]
+
+
+def _literal(text: str) -> str:
+    return text.replace("${", r"\${")  # or Hydra would interpolate it
 
 
 def experiment_text(fit: FittedModel, weights_file: str, covariance_file: str) -> str:
@@ -44,6 +71,8 @@ def experiment_text(fit: FittedModel, weights_file: str, covariance_file: str) -
         _entry("weights", {"kind": "file", "path": weights_file, "standardise": False}),
         _entry("noise", {"kind": "covariance", "path": covariance_file, "law": "normal"}),
         f"horizon: {_HORIZON} # periods to forecast",
+        _entry("parameters", _parameters(fit)),
+        "tests: []",
         "grid:",
         f"  T: [{len(model.panel)}] # add longer series, to see what more data would give",
         "methods:",
@@ -72,7 +101,7 @@ def _entry(key: str, value: Any, indent: str = "") -> str:
 
 def _process(fit: FittedModel) -> dict[str, Any]:
     model, kind, sites = fit.model, fit._method.kind, list(fit.model.sites)
-    literal = [site.replace("${", r"\${") for site in sites]  # or Hydra would interpolate
+    literal = list(map(_literal, sites))
 
     def by_site(values: Any) -> dict[str, Any]:
         return dict(zip(sites, values.tolist(), strict=True))

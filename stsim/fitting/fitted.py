@@ -1,17 +1,20 @@
 """`stsim.fit`: read, match, transform, estimate."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stsim._checks import require_count, require_flag
 from stsim._numeric import Floats
 from stsim.data import Panel, Transforms, align, read_panel, read_weights
 from stsim.data._calendars import spelt
 from stsim.data._options import names
-from stsim.errors import InputError, listed, suggest
+from stsim.errors import DataWarning, InputError, listed, suggest
+from stsim.models.dynamic_fit import DynamicFit
 from stsim.models.fit import Fit
 from stsim.models.responses import ResponseFit
 from stsim.models.star import StarFit
@@ -31,7 +34,7 @@ def fit(
     weights: Any,
     model: str = "star",
     *,
-    transform: str | Iterable[str] = (),
+    transform: str | list[str] | tuple[str, ...] = (),
     centre: bool | None = None,
     match: str = "id",
     weights_options: Mapping[str, Any] | None = None,
@@ -43,23 +46,56 @@ def fit(
     is a method of `stsim list`. `transform` names steps such as "log,difference". After them each
     site's mean is removed, unless `centre` is false or the model has intercepts of its own.
 
+    `regressors` names columns of a long table, or maps names to panels of their own.
     Other `options` go to the model, to `read_panel`, or to `read_weights`. Those that both readers
     have are the panel's; give the weights' in `weights_options`.
     """
+    apart = options.pop("regressors") if isinstance(options.get("regressors"), Mapping) else {}
     of_panel = {key: options.pop(key) for key in PANEL_OPTIONS if key in options}
     of_weights = {key: options.pop(key) for key in WEIGHTS_OPTIONS if key in options}
     of_weights = {"encoding": of_panel.get("encoding")} | of_weights | dict(weights_options or {})
     for key in of_weights.keys() - WEIGHTS_OPTIONS:
         raise InputError(f"unknown option '{key}' for weights. {suggest(key, WEIGHTS_OPTIONS)}")
     method = estimator(model, options)
-    panel, matched = align(
-        read_panel(data, **of_panel), read_weights(weights, **of_weights), match=match
-    )
+    if not isinstance(transform, str | list | tuple):
+        raise InputError(
+            f"transform is {transform!r}, but must name steps, such as 'log,difference'."
+        )
+    panel = read_panel(data, **of_panel)
+    if apart:
+        panel = replace(panel, regressors=_matched(apart, panel, panel.times, of_panel))
+    panel, matched = align(panel, read_weights(weights, **of_weights), match=match)
     if panel.regressors and method.kind != "dynamic":
         raise InputError(f"the model {model} takes no regressors. Drop them, or fit 'dynamic'.")
-    if centre is None:
-        centre = not method.fits_levels()
-    return fit_panel(panel, matched, method, names(transform), centre)  # type: ignore[arg-type]
+    centre = not method.fits_levels() if centre is None else centre
+    require_flag("centre", centre)
+    transforms = Transforms([*names(transform), *["centre"] * centre], panel)
+    ready = transforms.apply(panel)
+    method.promise(matched, list(ready.regressors))  # refuses settings that do not fit together
+    found = method.fit(Sample(ready.values, matched, ready.regressors))
+    return FittedModel(found, matched, method, panel, transforms, centre)
+
+
+def _matched(
+    sources: Mapping[str, Any], panel: Panel, times: Any, options: Mapping[str, Any]
+) -> dict[str, Floats]:
+    """Regressors that are given apart from a panel, at its sites and at these times."""
+    found = {}
+    for name, source in sources.items():
+        other = read_panel(source, **{**options, "constant": "keep"})
+        ids = other.sites if other.labelled else panel.source_sites
+        if len(ids) != len(other.sites) or not set(panel.sites) <= set(ids):
+            raise InputError(
+                f"the regressor '{name}' must have the sites {listed(panel.sites, 4)}."
+            )
+        if len(other.times) != len(times) or (other.labelled and not other.times.equals(times)):
+            raise InputError(
+                f"the regressor '{name}' must have the {len(times)} periods from "
+                f"{spelt(times[0])} to {spelt(times[-1])}."
+            )
+        position = {site: i for i, site in enumerate(ids)}
+        found[str(name)] = other.values[:, [position[site] for site in panel.sites]]
+    return found
 
 
 def estimator(model: str, options: Mapping[str, Any]) -> Estimator:
@@ -69,16 +105,6 @@ def estimator(model: str, options: Mapping[str, Any]) -> Estimator:
     method = Method.parse({**options, "kind": model}, Inputs())
     assert isinstance(method, Estimator)
     return method
-
-
-def fit_panel(
-    panel: Panel, weights: Weights, method: Estimator, steps: list[str], centre: bool
-) -> "FittedModel":
-    """Fit a panel that has the sites of the weights."""
-    transforms = Transforms([*steps, *["centre"] * centre], panel)
-    ready = transforms.apply(panel)
-    model = method.fit(Sample(ready.values, weights, ready.regressors))
-    return FittedModel(model, weights, method, panel, transforms, tuple(steps), centre)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +120,6 @@ class FittedModel:
     _method: Estimator
     _panel: Panel
     _transforms: Transforms
-    _steps: tuple[str, ...]
     _centred: bool
 
     def __repr__(self) -> str:
@@ -137,9 +162,43 @@ class FittedModel:
         found = getattr(self.model, "confidence", None)
         return None if found is None else self._frame(found[None], ["confidence"]).iloc[0]
 
-    def forecast(self, steps: int) -> pd.DataFrame:
-        """The next periods in the data's own units, by time and site."""
-        return self._in_units(self.model.forecast(steps))
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The tests that the options asked for, with their `statistic`, `df` and `p_value`."""
+        found = self._method.run_tests(self.model)
+        rows = [(test.statistic, test.df, test.p_value) for test in found.values()]
+        return pd.DataFrame(rows, list(found), ["statistic", "df", "p_value"])
+
+    def forecast(self, steps: int, regressors: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The next periods in the data's own units, by time and site.
+
+        `regressors` gives each regressor's values in those periods, in its own units.
+        """
+        require_count("steps", steps, 1)
+        if (radius := getattr(self.model, "spectral_radius", 0)) >= 1:
+            message = (
+                f"the fitted model is not stationary (spectral radius {radius:.3f}), so its "
+                "forecasts may explode."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
+        if regressors is None:
+            return self._in_units(self.model.forecast(steps))
+        panel, times = self._panel, self._panel.next_times(steps)
+        if not isinstance(self.model, DynamicFit) or set(regressors) != set(panel.regressors):
+            raise InputError(
+                f"regressors must be those of the fit: {listed(panel.regressors) or 'none'}."
+            )
+        future = _matched(regressors, panel, times, {})
+        longer = replace(
+            panel,
+            values=np.pad(panel.values, ((0, steps), (0, 0)), "edge"),  # only to keep the shape
+            times=panel.times.append(times),
+            regressors={x: np.vstack([past, future[x]]) for x, past in panel.regressors.items()},
+        )
+        ready = {
+            x: values[-steps:] for x, values in self._transforms.apply(longer).regressors.items()
+        }
+        return self._in_units(self.model.forecast(steps, regressors=ready))
 
     @property
     def _has_intervals(self) -> bool:
@@ -160,7 +219,13 @@ class FittedModel:
 
     def summary(self) -> str:
         """The estimates, what was done to the data, and what to beware of."""
-        return "\n".join([self.model.summary(), "", *self._notes(), *self._cautions()])
+        lines = [self.model.summary(), *self._test_lines(), "", *self._notes(), *self._cautions()]
+        return "\n".join(lines)
+
+    def _test_lines(self) -> list[str]:
+        return [
+            f"{name}: χ²({df}) = {x:.4g}, p = {p:.4f}" for name, x, df, p in self.tests.itertuples()
+        ]
 
     def _in_units(self, forecasts: Floats) -> pd.DataFrame:
         return self._frame(self._transforms.undo(forecasts), self._panel.next_times(len(forecasts)))
@@ -171,14 +236,19 @@ class FittedModel:
 
     @property
     def _uncentred(self) -> Panel:
-        return Transforms(list(self._steps), self._panel).apply(self._panel)
+        return Transforms(
+            list(self._transforms.names[: -1 if self._centred else None]), self._panel
+        ).apply(self._panel)
 
     def _notes(self) -> list[str]:
         panel, islands = self._panel, self.weights.islands
+        differences = getattr(self._method, "d", 0) or getattr(self._method, "D", 0)
+        no_drift = "With d or D the model has no drift. For one, use the transform difference."
         return [
             f"Data: {len(panel.sites)} sites from {spelt(panel.times[0])} to "
             f"{spelt(panel.times[-1])}. Transforms: {', '.join(self._transforms.names) or 'none'}.",
             *panel.notes,
+            *[no_drift] * bool(differences),
             *[f"Sites without neighbours: {listed(islands, 30)}."] * bool(islands),
         ]
 

@@ -41,7 +41,7 @@ def fit_dynamic(
     terms: Terms = "dynamic_durbin",
     effects: Effects = "none",
     bias_correction: bool = True,
-    transform: bool = True,
+    orthogonalise: bool = True,
 ) -> DynamicFit:
     """Fit a panel (T, N) or cross-section (N,) on regressors of its shape by maximum likelihood.
 
@@ -49,7 +49,7 @@ def fit_dynamic(
 
     `terms` names a model, or lists some of delta, tau, eta, beta, theta, beta_lag and theta_lag;
     "theta[price]" is one regressor's alone. With any time lag, the first period only supplies lags.
-    `transform` removes fixed effects by Lee and Yu's transformations where those are exact, and
+    `orthogonalise` removes fixed effects by Lee and Yu's transformations where those are exact, and
     `bias_correction` corrects for the effects that remain. Without effects there is an intercept.
     """
     data = checked_regressors(regressors, weights.n)
@@ -59,13 +59,13 @@ def fit_dynamic(
         terms=terms,
         effects=effects,
         bias_correction=bias_correction,
-        transform=transform,
+        orthogonalise=orthogonalise,
     )
     panel = checked_panel(np.atleast_2d(panel), weights.n, layout.least_periods)
     chosen = chosen_terms(terms, list(data))
     columns = _columns(panel, data, weights, chosen.values())
 
-    likelihood = Likelihood(columns, list(chosen), spectrum_of(weights), effects, transform)
+    likelihood = Likelihood(columns, list(chosen), spectrum_of(weights), effects, orthogonalise)
     maximum = likelihood.maximise(likelihood.names)
     if not maximum.converged:
         message = "the likelihood is highest at the edge of delta's range. Check the weights."

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import ConvergenceWarning, DataWarning, InputError, listed, suggest
 from stsim.models.dynamic_likelihood import Likelihood, Maximum
 from stsim.models.dynamic_terms import Terms, chosen_terms
-from stsim.models.fit import Fit, checked_panel
+from stsim.models.fit import Fit, checked_panel, stationarity_note
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic_equation import Derived, Equation
 
@@ -123,8 +124,7 @@ class DynamicFit(Fit):
         `regressors` gives their values (H, N) after the fitted panel. One that ends too soon is
         held at its last value, with a DataWarning. Future time effects are taken at their mean.
         """
-        if steps < 1:
-            raise InputError(f"steps is {steps}, but a forecast needs at least 1.")
+        require_count("steps", steps, 1)
         history = self.panel if history is None else checked_panel(history, len(self.sites), 1)
         forcing = self._forcing(len(history), steps, regressors)
         return self._reduced_form[1].run(forcing, history)
@@ -153,7 +153,7 @@ class DynamicFit(Fit):
         if held := [x for x in self._equation.slopes if len(paths[x]) < origin + steps]:
             warnings.warn(
                 f"the forecast holds {listed(held)} at the last known value. "
-                "Pass future values as regressors.",
+                "In Python, `forecast` takes their future as `regressors`.",
                 DataWarning,
                 stacklevel=3,
             )
@@ -163,11 +163,10 @@ class DynamicFit(Fit):
         return right @ self._reduced_form[0].T
 
     def notes(self) -> list[str]:
-        verdict = "stationary" if self.spectral_radius < 1 else "not stationary, so no long run"
         lines = [
             f"Error variance: {self.sigma2:.5g}",
             f"Log-likelihood: {self.log_likelihood:.3f}",
-            f"Spectral radius: {self.spectral_radius:.4f} ({verdict})",
+            stationarity_note(self.spectral_radius),
         ]
         if self.bias_corrected:
             lines.append("The estimates are corrected for the bias that fixed effects cause.")

@@ -45,12 +45,12 @@ class Likelihood:
         names: Sequence[str],
         spectrum: Spectrum,
         effects: Effects,
-        transform: bool,
+        orthogonalise: bool,
     ) -> None:
         self.names, self._spectrum = list(names), spectrum
         self._by_site, self._by_time = effects in ("site", "both"), effects in ("time", "both")
-        self._drops_period = transform and self._by_site and not {"tau", "eta"} & set(names)
-        self._drops_site = transform and self._by_time and spectrum.row_sum is not None
+        self._drops_period = orthogonalise and self._by_site and not {"tau", "eta"} & set(names)
+        self._drops_site = orthogonalise and self._by_time and spectrum.row_sum is not None
         self._periods = columns.shape[1] - self._drops_period
         self._count = self._periods * (columns.shape[2] - self._drops_site)
 

@@ -45,12 +45,12 @@ def dynamic_layout(
     terms: Terms = "dynamic_durbin",
     effects: Effects = "none",
     bias_correction: bool = True,
-    transform: bool = True,
+    orthogonalise: bool = True,
 ) -> DynamicLayout:
     """Check the options of `fit_dynamic` without data, given the names of the regressors."""
     require_choice("effects", effects, Effects)
     require_flag("bias_correction", bias_correction)
-    require_flag("transform", transform)
+    require_flag("orthogonalise", orthogonalise)
     if isinstance(regressors, str):
         raise InputError(f"regressors is '{regressors}', but must be a list: [{regressors}].")
     regressors = () if regressors is None else tuple(regressors)

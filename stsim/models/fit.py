@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stsim._checks import require_count
 from stsim._numeric import Floats, contiguous
 from stsim.errors import InputError
 
@@ -53,8 +54,7 @@ class Fit(ABC):
 
     def forecast(self, steps: int, history: Floats | None = None) -> Floats:
         """The expected periods (steps, N) after `history`, by default the fitted panel."""
-        if steps < 1:
-            raise InputError(f"steps is {steps}, but a forecast needs at least 1.")
+        require_count("steps", steps, 1)
         return self._forecast(self.panel if history is None else history, steps)
 
     def one_step_forecasts(self, future: Floats) -> Floats:
@@ -87,6 +87,11 @@ class Fit(ABC):
             lines.append(f"{name:<{width}} {value:>11}{test}")
         notes = self.notes() + ([] if self.converged else ["The estimator did not converge."])
         return "\n".join([*lines, *([""] if notes else []), *notes])
+
+
+def stationarity_note(spectral_radius: float) -> str:
+    """A summary's line on whether the fitted model is stationary."""
+    return f"Spectral radius: {spectral_radius:.4f} ({'not ' * (spectral_radius >= 1)}stationary)"
 
 
 def checked_panel(panel: Any, n: int, least_periods: int) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import ConvergenceWarning, listed
-from stsim.models.fit import Fit, checked_panel
+from stsim.models.fit import Fit, checked_panel, stationarity_note
 from stsim.models.simultaneous_estimators import System
 from stsim.models.simultaneous_restrictions import (
     Estimator,
@@ -78,8 +78,7 @@ class SimultaneousFit(Fit):
                 meaning = " = I − W0" if name == "A0" else ""
                 text = table.where(table != 0).to_string(float_format="{:.4f}".format, na_rep=".")
                 lines += [name + meaning, *map(str.rstrip, text.splitlines()), ""]
-        verdict = "stable" if self.spectral_radius < 1 else "not stable"
-        lines.append(f"Spectral radius: {self.spectral_radius:.4f} ({verdict})")
+        lines.append(stationarity_note(self.spectral_radius))
         if strength := self.first_stage_f:
             weakest = min(strength, key=strength.__getitem__)
             lines.append(f"Smallest first-stage F: {strength[weakest]:.1f}, for {weakest}")

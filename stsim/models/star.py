@@ -9,10 +9,11 @@ import numpy as np
 from stsim._checks import require_choice
 from stsim._numeric import Floats, Ints
 from stsim.errors import ConvergenceWarning, listed
-from stsim.models.fit import Fit, checked_panel
+from stsim.models.fit import Fit, checked_panel, stationarity_note
 from stsim.models.gls import fgls
 from stsim.models.likelihood_grouping import likelihood_groups
 from stsim.models.sufficient import estimate_groups, site_sums, wald_groups
+from stsim.processes.linear import star_dynamics
 from stsim.space.weights import Weights
 
 Estimator = Literal["ols", "fgls", "iterated_fgls"]
@@ -41,8 +42,17 @@ class StarFit(Fit):
             path.append(_predict(self.weights, self.coefficients[self.groups], path[-1]))
         return np.array(path[1:])
 
+    @property
+    def spectral_radius(self) -> float:
+        """That of the transition; the fitted model is stationary if it is below 1."""
+        phi, psi = np.nan_to_num(self.coefficients[self.groups]).T
+        return star_dynamics(self.weights, phi, psi).spectral_radius
+
     def notes(self) -> list[str]:
-        lines = [f"Residual variance: {np.mean(self.residuals**2):.5g}"]
+        lines = [
+            f"Residual variance: {np.mean(self.residuals**2):.5g}",
+            stationarity_note(self.spectral_radius),
+        ]
         if self.title.startswith("FSTAR"):
             sites = np.array(self.sites)
             if self.confidence is not None:

@@ -32,8 +32,13 @@ class VarFit(ResponseFit):
 
     @cached_property
     def dynamics(self) -> Autoregression:
-        """The fitted recursion, whose `spectral_radius` tells whether it is stationary."""
+        """The fitted recursion."""
         return Autoregression(list(self.coefficients))
+
+    @property
+    def spectral_radius(self) -> float:
+        """That of the companion matrix; the fitted model is stationary if it is below 1."""
+        return self.dynamics.spectral_radius
 
     @property
     def noise_covariance(self) -> Floats:

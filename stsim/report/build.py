@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from stsim.engine.status import totals
 from stsim.engine.store import Store
 from stsim.errors import InputError
 from stsim.report.document import Section
-from stsim.report.facts import facts, partial_warning, totals
+from stsim.report.facts import facts, partial_warning
 from stsim.report.page import write_page
 from stsim.report.sections.aggregation import aggregation_section
-from stsim.report.sections.fstar import distance_section, lattice_section
+from stsim.report.sections.fstar import lattice_section
+from stsim.report.sections.fstar_distance import distance_section
 from stsim.report.sections.general import general_section, layout_of
 from stsim.report.sections.grouping import grouping_section
 from stsim.report.sections.moran import moran_section

@@ -26,7 +26,8 @@ RULE = (
     f"Carlo error” if its root mean square z is at most {_WITHIN_ERROR}. Otherwise it is “close” "
     f"if the differences average at most {_CLOSE} of one replication's standard deviation (the "
     "mean effect), and “differs” if they are larger. It is “not comparable” if none of its cells "
-    "has the paper's design, or there are no published numbers."
+    "has the paper's design, or there are no published numbers. A verdict is provisional if a "
+    "cell has fewer replications than the paper's, because noise then inflates the mean effect."
 )
 
 
@@ -124,9 +125,10 @@ def scoreboard(sections: Iterable[Section]) -> list[Score]:
 
 def _score(section: Section, table: Table) -> Score:
     entries = [e for row in table.entries for e in row if e and not math.isnan(e.z)]
-    remark = "; ".join(filter(None, [table.remark, "partial store" if section.warning else ""]))
     if not entries:
-        return Score(section.name, table.name, table.title, remark or "not the paper's design")
+        remark = table.remark or "no cell with the paper's design and two replications"
+        return Score(section.name, table.name, table.title, remark)
+    remark = "; ".join(filter(None, [table.remark, "provisional" * section.provisional]))
     rms_z = math.sqrt(np.mean([entry.z**2 for entry in entries]))
     effect = float(np.mean([abs(entry.effect) for entry in entries]))
     return Score(section.name, table.name, table.title, remark, len(entries), rms_z, effect)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import matplotlib.figure
 
-_SYMBOLS = {"rho": "ρ", "phi0": "φ₀", "phi1": "φ₁", "alpha": "α", "found": "G*"}
+_SYMBOLS = {"rho": "ρ", "phi0": "φ₀", "phi1": "φ₁", "alpha": "α", "#found": "G*"}
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """One experiment, or one part of a fit."""
+    """One experiment, or one part of a fit. `provisional` qualifies its verdicts."""
 
     name: str
     title: str
@@ -105,12 +105,13 @@ class Section:
     figures: Sequence[Figure] = ()
     verbatim: str = ""
     warning: str = ""
+    provisional: bool = False
     facts: Mapping[str, str] = field(default_factory=dict)
 
 
 def symbol(dim: Any) -> str:
-    """A dimension's name for print."""
-    return _SYMBOLS.get(dim, str(dim))
+    """A dimension's name for print. The report's own begin with #, which no axis can."""
+    return _SYMBOLS.get(dim, str(dim).lstrip("#"))
 
 
 def label(value: Any) -> str:

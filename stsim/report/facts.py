@@ -2,20 +2,11 @@
 
 import json
 
-from stsim.engine.axes import Labels
 from stsim.engine.keys import flatten
-from stsim.engine.status import CellStatus, stored_error
+from stsim.engine.status import Progress, stored_error, totals
 from stsim.engine.store import Store
 
-Progress = dict[Labels, CellStatus]
-
 _MOST_RUNS = 5
-
-
-def totals(progress: Progress) -> tuple[int, int, int]:
-    """The replications that are done, failed and pending."""
-    cells = progress.values()
-    return sum(c.done for c in cells), sum(c.failed for c in cells), sum(c.pending for c in cells)
 
 
 def partial_warning(progress: Progress) -> str:
@@ -25,7 +16,8 @@ def partial_warning(progress: Progress) -> str:
         return ""
     return (
         f"This store is partial: {done + failed:,} of {done + failed + pending:,} replications "
-        "have been run. Run the experiment again to finish it."
+        "have been run. To finish it, run the experiment again on the cells that `stsim status` "
+        f"shows as pending, with replications={max(c.target for c in progress.values())}."
     )
 
 

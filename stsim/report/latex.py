@@ -81,10 +81,11 @@ def _head(table: Table) -> list[str]:
 
 
 def latex(table: Table) -> str:
-    """A `table` float, with the errors under their values. A long table becomes several."""
+    """A `table` float. Errors go under their values if it is wide; a long one becomes several."""
     decimals, blank = table.decimals(), Entry(float("nan"))
     with_errors = any(e and e.error >= 0 for row in table.entries for e in row)
-    step, floats = _LINES_A_PAGE // (1 + with_errors), []
+    below = with_errors and len(table.columns) > 6
+    step, floats = _LINES_A_PAGE // (1 + below), []
     for first in range(0, len(table.rows), step):
         rows = slice(first, first + step)
         page = replace(table, rows=table.rows[rows], entries=table.entries[rows])
@@ -92,10 +93,11 @@ def latex(table: Table) -> str:
         for i, (stub, row) in enumerate(zip(page.stubs(), page.entries, strict=True)):
             entries = list(zip((entry or blank for entry in row), decimals, strict=True))
             body += [r"\addlinespace"] if i and len(stub) > 1 and stub[0] else []
-            body.append(_line([*map(escaped, stub), *(_math(e.value, d) for e, d in entries)]))
-            if with_errors:
-                errors = (_math(e.error, d, r"\scriptstyle({})") for e, d in entries)
-                body.append(_line([*[""] * len(stub), *errors]))
+            values = [_math(e.value, d) for e, d in entries]
+            errors = [_math(e.error, d, r"\scriptstyle({})") for e, d in entries]
+            cells = values if below else map(" ".join, zip(values, errors, strict=True))
+            body.append(_line([*map(escaped, stub), *cells]))
+            body += [_line([*[""] * len(stub), *errors])] * below
         floats.append(_float(page, body, escaped(table.title) + " (continued)" * bool(first)))
     return "\n".join(floats)
 

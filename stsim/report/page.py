@@ -1,5 +1,6 @@
 """Writing sections to a folder: one self-contained page, and each table and figure as files."""
 
+import json
 import math
 import re
 from base64 import b64encode
@@ -22,21 +23,28 @@ def write_page(title: str, sections: Sequence[Section], out: Path) -> Path:
     """Write out/index.html, out/tables and out/figures, and return the first."""
     from jinja2 import Environment, PackageLoader
 
+    written: dict[str, list[str]] = {"": [], **{section.name: [] for section in sections}}
+
+    def write(owner: str, name: str, content: str | bytes) -> None:
+        written[owner].append(name)
+        write_file(out / name, content)
+
     tables, images = [], {}
     for section in sections:
         for table in section.tables:
             tables.append(stem := _stem(section.name, table.name))
             for suffix, form in {"md": markdown, "csv": table_csv, "tex": latex}.items():
-                write_file(out / f"tables/{stem}.{suffix}", form(table))
+                write(section.name, f"tables/{stem}.{suffix}", form(table))
         for figure in section.figures:
             stem, files = _stem(section.name, figure.name), render(figure)
             images[stem] = b64encode(files["png"]).decode()
             for suffix, content in files.items():
-                write_file(out / f"figures/{stem}.{suffix}", content)
-    write_file(out / "tables/all.tex", latex_document(tables))
+                write(section.name, f"figures/{stem}.{suffix}", content)
+    write("", "tables/all.tex", latex_document(tables))
     if scores := scoreboard(sections):
-        write_file(out / "scoreboard.md", scoreboard_markdown(scores))
-        write_file(out / "comparison.csv", comparison_csv(sections, scores))
+        write("", "scoreboard.md", scoreboard_markdown(scores))
+        write("", "comparison.csv", comparison_csv(sections, scores))
+    _remove_stale(out, written)
 
     environment = Environment(
         loader=PackageLoader("stsim.report", "."),
@@ -59,6 +67,20 @@ def write_page(title: str, sections: Sequence[Section], out: Path) -> Path:
     )
     write_file(out / "index.html", page)
     return out / "index.html"
+
+
+def _remove_stale(out: Path, written: dict[str, list[str]]) -> None:
+    """Delete what an earlier report wrote for these sections and this one did not."""
+    record = out / ".report.json"
+    try:
+        earlier = json.loads(record.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        earlier = {}
+    for owner, names in written.items():
+        for name in set(earlier.get(owner, ())) - set(names):
+            if re.fullmatch(r"(tables/|figures/)?[\w-]+\.\w+", name):
+                (out / name).unlink(missing_ok=True)
+    write_file(record, json.dumps(earlier | written))
 
 
 def _stem(section: str, name: str) -> str:

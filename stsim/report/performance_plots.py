@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from stsim.engine.layout import DONE
 from stsim.report.document import describe, label, symbol
-from stsim.report.plots import GREY, MOST_PANELS, legend, look, panels, squeezed, varying
+from stsim.report.plots import GREY, first_few, legend, look, panels, squeezed, varying
 from stsim.report.summary import ERROR, VALUE, Results, slices
 
 if TYPE_CHECKING:
@@ -27,8 +27,10 @@ def heat_map(summary: xr.Dataset, centre: float, canvas: "Canvas") -> None:
         describe(dict(zip(down, labels, strict=True)))
         for labels in product(*(summary[dim].values for dim in down))
     ][:_MOST_ROWS]
+    if len(rows) == _MOST_ROWS:
+        canvas.suptitle(f"The first {_MOST_ROWS} rows", fontsize=8)
     columns = [label(x) for dim in across for x in summary[dim].values]
-    parts = slices(squeezed(summary, "methods"), ["methods"])[:MOST_PANELS]
+    parts = first_few(canvas, slices(squeezed(summary, "methods"), ["methods"]))
     across_page = max(1, min(4, 14 // max(len(columns), 1)))
     axes = panels(canvas, len(parts), across_page, 0.5 + 0.24 * len(rows), sharey=True)
     for ax, (labels, part) in zip(axes, parts, strict=True):
@@ -60,7 +62,7 @@ def zip_plot(results: Results, parameter: str, canvas: "Canvas") -> None:
             error = estimate[:, m] - truth
             if (usable := np.isfinite(error) & (se[:, m] > 0)).any():
                 drawn.append((cell, method, error[usable], se[usable, m]))
-    drawn = drawn[:MOST_PANELS]
+    drawn = first_few(canvas, drawn)
     across = min(4, len({method for _, method, _, _ in drawn}))
     axes = panels(canvas, len(drawn), across, 2.1, sharey=True)
     for ax, (cell, method, error, se) in zip(axes, drawn, strict=True):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 WIDTH = 6.5  # inches: the text width of most journals
-MOST_PANELS = 12
+_MOST_PANELS = 12
 GREY = "#777777"
 # Okabe and Ito's colours, which colour-blind readers can tell apart; markers do so in print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -63,6 +63,15 @@ def look(index: int, **changes: Any) -> dict[str, Any]:
         "marker": _MARKERS[place],
         "linestyle": _DASHES[(turn + place) % len(_DASHES)],
     } | changes
+
+
+def first_few(canvas: "Canvas", parts: list[Any]) -> list[Any]:
+    """As many parts as a figure has room for. The figure says if there are more."""
+    if len(parts) > _MOST_PANELS:
+        canvas.text(
+            0.995, 0.003, f"The first {_MOST_PANELS} of {len(parts)}", ha="right", va="bottom"
+        )
+    return parts[:_MOST_PANELS]
 
 
 def panels(
@@ -129,7 +138,7 @@ def faceted_curves(
     reference: float | None = None,
 ) -> None:
     """`curves` for the dimensions `series`, in a panel for each combination of the rest."""
-    parts = slices(summary, varying(summary, x, *series))[:MOST_PANELS]
+    parts = first_few(canvas, slices(summary, varying(summary, x, *series)))
     shown = [dim for dim in varying(summary, x) if dim in series]
     order = [describe(labels) for labels, _ in slices(summary, shown)]
     axes = panels(canvas, len(parts), sharex=True, sharey=True)
@@ -152,7 +161,7 @@ def stacked_shares(
     from matplotlib import colormaps
 
     summary = squeezed(summary, bins, panel)
-    parts, dims = slices(summary, [panel])[:MOST_PANELS], varying(summary, bins, panel)
+    parts, dims = first_few(canvas, slices(summary, [panel])), varying(summary, bins, panel)
     places = np.ndindex(*(summary.sizes[dim] for dim in dims))
     names = [
         describe({d: summary[d].values[i] for d, i in zip(dims, at, strict=True)}) for at in places

@@ -15,8 +15,10 @@ import xarray as xr
 from stsim._numeric import Floats
 from stsim.diagnostics.moments import Moments
 from stsim.engine.axes import Labels
-from stsim.engine.status import CellStatus, cell_status
+from stsim.engine.status import Progress, progress
 from stsim.engine.store import Store
+from stsim.errors import listed
+from stsim.report.document import label
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import BUILT_IN, Measure, study_class
 
@@ -63,9 +65,9 @@ class Results:
             self.measures |= {k: m for k, m in derived.items() if m.like in self.design.outputs}
 
     @cached_property
-    def progress(self) -> dict[Labels, CellStatus]:
+    def progress(self) -> Progress:
         """Each cell's counts of replications."""
-        return {cell: cell_status(self.store, cell) for cell in self.settings}
+        return progress(self.store)
 
     def shared(self, key: str) -> Any:
         """A setting's value if all cells have the same, and otherwise None."""
@@ -77,6 +79,15 @@ class Results:
         for settings in self.settings.values():
             found += [settings[key]] * (settings[key] not in found)
         return found
+
+    def spelled(self, key: str) -> str:
+        """A setting's values for a sentence."""
+        *others, last = map(label, self.values(key))
+        return f"{listed(others)} or {last}" if others else last
+
+    def has_fewer(self, replications: int) -> bool:
+        """Whether any cell has had fewer replications than this."""
+        return any(cell.done + cell.failed < replications for cell in self.progress.values())
 
     def index(self, cell: Labels) -> tuple[int, ...]:
         """A cell's place in a summary."""
@@ -101,32 +112,61 @@ class Results:
                 _fill(target, self.index(cell), accumulator)
         return summaries
 
-    def paired(self, name: str, dim: str) -> xr.Dataset:
-        """The mean difference of a measure between each label of `dim` and its first.
+    def paired(self, name: str, dim: str, base: Any) -> xr.Dataset:
+        """The mean difference of a measure between each other label of `dim` and `base`.
 
         `dim` is one of the measure's own axes, or a grid axis whose cells see the same data.
         """
         measure = self.measures[name]
-        coords = self.axes | self._inner(measure)  # type: ignore[operator]
+        coords = self.axes | self._inner(measure)
         summary, axis = _empty(coords), list(coords).index(dim)
         arrays = {name: summary[name].values for name in _MOMENTS}
         for cell, settings in self.settings.items():
-            base = (*cell[:axis], coords[dim][0], *cell[axis + 1 :]) if dim in self.axes else cell
-            if base not in self.settings:
+            partner = (*cell[:axis], base, *cell[axis + 1 :]) if dim in self.axes else cell
+            if partner not in self.settings:
                 continue
             moments, stop = Moments(summary[VALUE].shape[len(cell) :]), self.store.target(cell)
-            pieces = (self.store.pieces(c, stop) for c in (cell, base))
+            pieces = (self.store.pieces(c, stop) for c in (cell, partner))
             for own, other in zip(*pieces, strict=True):
                 values = measure.compute(own, settings)
                 if dim in self.axes:
-                    moments.add(values - measure.compute(other, self.settings[base]))
+                    moments.add(values - measure.compute(other, self.settings[partner]))
                 else:
-                    moments.add(values - np.take(values, [0], axis - len(cell) + 1))
+                    moments.add(
+                        values - values.take([coords[dim].index(base)], axis - len(cell) + 1)
+                    )
             _fill(arrays, self.index(cell), moments)
-        return summary.isel({dim: slice(1, None)})
+        return summary.drop_sel({dim: [base]})
+
+    def averaged(self, summary: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+        """The plain mean over the cells along some axes.
+
+        Cells that see the same data count as perfectly correlated, which bounds the error.
+        """
+        analysis, numbers = study_class(self.design.study, Inputs()).analysis, dict[str, int]()
+        sets = xr.DataArray(np.zeros(self.design.shape, int), dims=list(self.axes))
+        for cell, settings in self.settings.items():
+            shaping = repr({key: value for key, value in settings.items() if key not in analysis})
+            sets.values[self.index(cell)] = numbers.setdefault(shaping, len(numbers))
+        of_cell = sets.max([dim for dim in self.axes if dim not in dims]).transpose(*dims)
+
+        mean = summary[VALUE].mean(dims)
+        errors, counts = np.zeros((2, len(numbers), *mean.shape))
+        for total, name, combine in ((errors, ERROR, np.add), (counts, COUNT, np.maximum)):
+            values = summary[name].where(summary[VALUE].notnull(), 0).transpose(*dims, *mean.dims)
+            combine.at(total, of_cell.values.ravel(), values.values.reshape(-1, *mean.shape))
+        cells = summary[VALUE].count(dims)
+        error = np.sqrt((errors**2).sum(axis=0)) / cells.where(cells > 0)
+        return xr.Dataset({VALUE: mean, ERROR: error, COUNT: mean.copy(data=counts.sum(axis=0))})
 
     def with_settings(self, summary: xr.Dataset, *keys: str) -> xr.Dataset:
-        """Make an axis of length one of each of these settings that all cells share."""
+        """Label these settings' axes by their values, and give each shared one an axis."""
+        for position, axis in enumerate(self.axes):
+            if axis in keys:
+                value = {cell[position]: settings[axis] for cell, settings in self.settings.items()}
+                labels = [value.get(x, x) for x in self.axes[axis]]
+                if len(set(labels)) == len(labels):
+                    summary = summary.assign_coords({axis: np.array(labels, object)})
         fixed = {k: [self.shared(k)] for k in keys if k not in summary.dims}
         return summary.expand_dims({k: v for k, v in fixed.items() if v != [None]})
 
@@ -165,14 +205,9 @@ def stacked(dim: str, summaries: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return xr.concat(list(summaries.values()), labels, join="outer")
 
 
-def averaged(summary: xr.Dataset, dims: Iterable[str]) -> xr.Dataset:
-    """The plain mean over cells, which must be independent of each other."""
-    dims = list(dims)
-    cells = summary[VALUE].count(dims)
-    error = np.sqrt((summary[ERROR] ** 2).sum(dims)) / cells.where(cells > 0)
-    return xr.Dataset(
-        {VALUE: summary[VALUE].mean(dims), ERROR: error, COUNT: summary[COUNT].sum(dims)}
-    )
+def first_with_values(summary: xr.Dataset, dim: str) -> Any:
+    """The first label of a dimension at which a summary has any value."""
+    return next((labels[dim] for labels, _ in slices(summary, [dim])), summary[dim].values[0])
 
 
 def slices(summary: xr.Dataset, dims: Iterable[Any]) -> list[tuple[dict[str, Any], xr.Dataset]]:

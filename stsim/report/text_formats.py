@@ -88,7 +88,8 @@ def table_csv(table: Table) -> str:
     """The table's layout at full precision, each column followed by its error and its count."""
     counted = any(e and not math.isnan(e.n) for row in table.entries for e in row)
     suffixes = ["", f" {table.error_name}", " n"][: 2 + counted]
-    head = [*table.row_dims, *(name + end for name in _column_names(table) for end in suffixes)]
+    dims = [dim.lstrip("#") for dim in table.row_dims]
+    head = [*dims, *(name + end for name in _column_names(table) for end in suffixes)]
     blank = Entry(math.nan)
     body = (
         [*row, *(x for e in entries for x in _fields(e or blank)[: len(suffixes)])]
@@ -114,6 +115,6 @@ def comparison_csv(sections: Iterable[Section], scores: Iterable[Score]) -> str:
                 for column, entry in zip(table.columns, entries, strict=True):
                     if entry and not math.isnan(entry.published):
                         pairs = zip(dims, (*row, *column), strict=True)
-                        cell = " ".join(f"{dim}={label(x)}" for dim, x in pairs)
+                        cell = " ".join(f"{dim.lstrip('#')}={label(x)}" for dim, x in pairs)
                         rows.append([section.name, table.name, cell, *_fields(entry), verdict])
     return csv_text(rows)

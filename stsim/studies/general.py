@@ -187,9 +187,9 @@ class GeneralStudy(Study):
             for name, axes in self.outputs().items()
         }
         for r in range(count):
-            for m, (method, weights, promise) in enumerate(self._plans):
-                result, errors = self._apply(method, weights, {k: v[r] for k, v in data.items()})
-                for name, row in self._rows(result, promise, errors):
+            for m, plan in enumerate(self._plans):
+                result, errors = self._apply(*plan, {k: v[r] for k, v in data.items()})
+                for name, row in self._rows(result, errors):
                     if name in values:
                         values[name][r, m] = row
         truths = {
@@ -202,7 +202,7 @@ class GeneralStudy(Study):
         return values
 
     def _apply(
-        self, method: Method, weights: Weights, data: Arrays
+        self, method: Method, weights: Weights, promise: Promise, data: Arrays
     ) -> tuple[Result, Floats | None]:
         """A method's result on its own copy of one replication, and its forecast errors."""
         past, actual = data["panel"][: self.T], data["panel"][self.T :]
@@ -216,14 +216,11 @@ class GeneralStudy(Study):
             self.horizon,
         )
         result = method.analyse(sample)
+        promise.check(result, actual.shape)
         return result, None if result.forecast is None else actual - level - result.forecast
 
-    def _rows(
-        self, result: Result, promise: Promise, errors: Floats | None
-    ) -> Iterator[tuple[str, Any]]:
+    def _rows(self, result: Result, errors: Floats | None) -> Iterator[tuple[str, Any]]:
         labels, true_groups = self._labels, self._generator.groups
-        for name in result.estimates.keys() - promise.parameters:
-            raise ValueError(f"a method estimates '{name}', which its `parameters` do not list")
         estimates, se = (_picked(x, labels["parameter"]) for x in (result.estimates, result.se))
         p = 2 * ndtr(-np.abs(np.divide(estimates, se)))
         zero_tests = {
@@ -231,9 +228,9 @@ class GeneralStudy(Study):
         }
         yield "estimate", estimates
         yield "se", se
-        yield "p_value", _picked(zero_tests | _only(result.p_values, promise.tests), labels["test"])
-        yield "statistic", _picked(_only(result.statistics, promise.statistics), labels["quantity"])
-        yield "order", _picked(_only(result.orders, promise.orders), labels["polynomial"])
+        yield "p_value", _picked(zero_tests | dict(result.p_values), labels["test"])
+        yield "statistic", _picked(result.statistics, labels["quantity"])
+        yield "order", _picked(result.orders, labels["polynomial"])
         if errors is not None:
             yield "forecast_rmse", np.sqrt(np.mean(errors**2, axis=1))
             if result.forecast_se is not None:
@@ -251,10 +248,6 @@ class GeneralStudy(Study):
 
 def _picked(found: Mapping[str, float], names: Iterable[str]) -> list[float]:
     return [found.get(name, np.nan) for name in names]
-
-
-def _only(found: Mapping[str, float], promised: Iterable[str]) -> dict[str, float]:
-    return {name: found[name] for name in promised if name in found}
 
 
 def _chosen(key: str, patterns: Iterable[str], names: Sequence[str]) -> list[str]:

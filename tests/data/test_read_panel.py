@@ -224,3 +224,11 @@ def test_sources_without_ids(source):
 def test_masked_values_are_missing():
     with pytest.raises(InputError, match="site 1 has no value at 2"):
         read_panel(np.ma.masked_less(VALUES, 0))
+
+
+def test_start_and_end_cut_the_panel_before_its_flaws_are_judged(tmp_path):
+    path = tmp_path / "panel.csv"
+    path.write_text("year,a,b\n1990,,1\n1991,1,2\n1992,2,4\n1993,3,5\n1999,4,6\n")
+    assert read_panel(path, start=1991, end="1993").values.tolist() == [[1, 2], [2, 4], [3, 5]]
+    with pytest.raises(InputError, match="from 1990 to 1999"):
+        read_panel(path, start=1980)

@@ -38,7 +38,6 @@ def test_perfect_forecasts_undo_to_the_held_out_values(names):
     future = transforms.apply(PANEL).values[-7:]
     assert_allclose(transforms.undo(future), Y[-7:])
     assert_allclose(transforms.undo(future[2:], PANEL.head(-5)), Y[-5:])
-    assert_allclose(transforms.undo_one_step(future, PANEL), Y[-7:])
 
 
 @pytest.mark.parametrize("names", CHAINS)
@@ -50,10 +49,9 @@ def test_later_periods_change_no_earlier_one(names):
     )
 
 
-def test_one_step_forecasts_start_from_observed_values():
+def test_forecasts_start_from_the_last_observed_values():
     transforms, no_change = Transforms("difference", PANEL.head(-3)), np.zeros((3, 3))
     assert_allclose(transforms.undo(no_change), Y[[-4] * 3])
-    assert_allclose(transforms.undo_one_step(no_change, PANEL), Y[-4:-1])
 
 
 def test_a_negative_root_undoes_to_zero():

@@ -6,6 +6,7 @@ import xarray as xr
 import stsim
 from stsim.engine.driver import Observer, execute
 from stsim.engine.plan import make_plan
+from stsim.errors import StsimError
 
 pytestmark = pytest.mark.usefixtures("toy")
 
@@ -119,3 +120,42 @@ def test_a_dry_run_counts_what_is_missing_and_writes_nothing(cli):
     assert not Path("results").exists()
     cli("run toy replications=30")
     assert "20 replications would take" in cli("run toy --dry-run")
+
+
+def test_an_open_dataset_never_reads_another_cell(monkeypatch):
+    small = stsim.run("toy")
+    monkeypatch.setattr("stsim._api._READ_AT_ONCE", 0)
+    large = stsim.open("results/toy.zarr")
+    grown = stsim.run("toy", ["scale=0.5,1,2"])
+    xr.testing.assert_equal(small, grown.sel(scale=[1, 2]))
+    with pytest.raises(StsimError, match="Open it again"):
+        large.x.load()
+
+
+def test_a_link_to_a_store_is_followed():
+    stsim.run("toy", out="scratch")
+    Path("results").mkdir()
+    Path("results/toy.zarr").symlink_to(Path("scratch/toy.zarr").absolute())
+    stsim.run("toy", ["replications=50"])
+    assert stsim.open("scratch/toy.zarr").sizes["replication"] == 50
+    assert Path("results/toy.zarr").is_symlink()
+
+
+def test_an_interrupted_request_can_be_taken_back(cli):
+    class Interrupt(Observer):
+        def advanced(self, outcome):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        execute([make_plan("toy", ["replications=5000"])], "results", Interrupt())
+    assert "replications=5000" in cli("status results/toy.zarr")
+    cli("run toy")
+    assert "complete" in cli("status results/toy.zarr")
+
+
+def test_the_advice_after_an_interrupted_replacement_keeps_its_results(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("stsim.cli.progress.ProgressDisplay.advanced", interrupt)
+    assert "Leave out --replace" in cli("run toy --replace", status=1)

@@ -43,7 +43,8 @@ def test_fail_fast_stops_and_leaves_a_store_that_says_it_is_partial(cli):
 
 
 def test_a_sweep_in_which_everything_fails_does_not_succeed(cli):
-    assert "every replication failed" in cli("run toy fail_below=99", status=1)
+    for _ in range(2):
+        assert "every replication failed" in cli("run toy fail_below=99", status=1)
 
 
 def test_a_replication_that_kills_its_worker_is_the_only_loss():

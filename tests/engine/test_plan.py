@@ -48,6 +48,7 @@ def first(plan):
         ("fstar_lattice grid.G=7", "phi has only 6"),
         ("fstar_lattice rho=0,7", "one is 0.7"),
         ("fstar_lattice phi.0=0.9", "not stationary"),
+        ("fstar_lattice grid=3", "grid is 3"),
         ("fstar_lattice alpha", "Write KEY=VALUE"),
         ("fstar_lattice --dryrun", "Did you mean '--dry-run'?"),
         ("fstar_lattice precision.measure=rand precision.mcse=0.1", "unknown measure 'rand'"),
@@ -182,3 +183,31 @@ def test_a_callers_own_hydra_is_left_alone(folder):
         theirs = GlobalHydra.instance().hydra
         make_plan("fstar_distance")
         assert GlobalHydra.instance().hydra is theirs
+
+
+def test_an_axis_can_be_removed_and_its_setting_fixed(folder):
+    plan = make_plan("fstar_lattice", ["rho=0.7", "~grid.rho"])
+    assert "rho" not in axes(plan)
+    assert first(plan)["rho"] == 0.7
+
+
+def test_an_inherited_axis_gives_way_to_a_value_or_to_null(folder):
+    plan = plan_of("defaults: [fstar_lattice]\ndescription:\nT: 200\ngrid: {rho: null}")
+    assert list(axes(plan)) == ["lattice", "G"]
+    assert (first(plan)["T"], first(plan)["rho"]) == (200, 0)
+
+
+def test_listed_methods_can_be_reached_by_name(folder):
+    plan = plan_of(GENERAL + "grid: {methods.star.estimator: [fgls]}", "methods.star.centre=true")
+    assert first(plan)["methods"]["star"].items() >= {"estimator": "fgls", "centre": True}.items()
+
+
+def test_a_new_experiment_gets_the_files_of_its_model_or_is_refused(cli):
+    Path("old/maps").mkdir(parents=True)
+    Path("old/maps/w.csv").write_text("from,to\na,b\nb,a\n")
+    Path("old/x.yaml").write_text(GENERAL.replace("rook", "{kind: file, path: maps/w.csv}"))
+    cli("new first --like old/x.yaml")
+    assert make_plan("first").design.inputs == make_plan("old/x.yaml").design.inputs
+    Path("old/maps/w.csv").write_text("from,to\na,c\nc,a\n")
+    assert "is another file" in cli("new second --like old/x.yaml", status=2)
+    assert "built-in" in cli("new starima", status=2)

@@ -39,3 +39,10 @@ def test_floor_and_ceiling(cli):
     printed = cli("run toy scale=0.01,9 precision={measure:x,mcse:0.05,floor:30,ceiling:90}")
     assert counts(stsim.open("results/toy.zarr")).tolist() == [30, 90]
     assert "1 cells reached the ceiling" in printed
+
+
+def test_a_count_that_has_not_varied_yet_does_not_stop_a_cell():
+    cell = ["lattice=3", "G=2", "T=1000", "rho=0.7", "cluster=serial"]
+    found = stsim.run("fstar_lattice", [*cell, "precision={measure:n_groups,mcse:0.002,floor:10}"])
+    assert (found.n_groups[..., :10] == 2).all()
+    assert found.n_groups.count() == 1000

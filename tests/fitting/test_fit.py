@@ -11,6 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import stsim
 from stsim._paths import CONF
+from stsim.engine.plan import make_plan
+from stsim.errors import DataWarning
 from stsim.models import fit_star, fit_ustar
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
@@ -79,15 +81,15 @@ def test_every_model_fits_and_calibrates_from_the_command_line(cli, frame, model
 
 
 def test_a_calibrated_experiment_has_the_residuals_covariance(cli, frame):
-    from stsim.engine.plan import make_plan
-
     cli(f"calibrate {FILES} --name own")
     assert "exists already" in cli(f"calibrate {FILES} --name own", status=2)
     plan = make_plan("own")
     study = plan.study.parse(plan.design.settings((150,)), plan.inputs)
     weights = study.weights.weights
     residuals = stsim.fit(frame, "weights.csv").residuals[list(weights.sites)].to_numpy()
-    assert_allclose(study.noise.build(weights, None).covariance(), residuals.T @ residuals / 149)
+    assert_allclose(
+        study.noise.build(weights, None).covariance(), residuals.T @ residuals / (149 - 2 / 9)
+    )
 
 
 def test_an_explosive_fit_is_not_calibrated(cli, frame):
@@ -137,7 +139,7 @@ def test_the_report_keeps_awkward_ids_as_text(cli, frame):
         ("--model stra", "Did you mean 'star'"),
         ("--model var lag=2", "Did you mean 'lags'"),
         ("--transform lgo", "Did you mean 'log'"),
-        ("--forecast 0", "at least 1"),
+        ("--forecast 0", "from 1"),
         ("--compare", "must be fstar"),
         ("missing=trim", "Write --missing"),
         ("--weights-option link=directed", "Did you mean 'links'"),
@@ -173,3 +175,54 @@ def test_shuffling_a_real_panel_changes_nothing(cli, reference, panel, weights, 
     rest = f"--weights {path.parent / weights} {words} --json --forecast 2"
     assert cli(f"fit mixed.csv {rest}") == cli(f"fit {path} {rest}")
     assert len(json.loads(cli.out)["params"]) >= 2
+
+
+def test_an_explosive_fit_says_so(frame):
+    fit = stsim.fit(frame.mul(1.05 ** np.arange(150), axis=0), "weights.csv")
+    assert "(not stationary)" in fit.summary()
+    with pytest.warns(DataWarning, match="may explode"):
+        fit.forecast(2)
+
+
+def test_a_calibrated_var_has_the_fits_own_covariance_and_truths(cli, frame):
+    cli(f"calibrate {FILES} --model var lags=3 --name own")
+    written = pd.read_csv("experiments/own.covariance.csv", index_col=0).to_numpy()
+    assert_allclose(written, stsim.fit(frame, "weights.csv", "var", lags=3).model.noise_covariance)
+    assert stsim.run("own", ["replications=2", "cluster=serial"]).truth.count() == 2 * 9
+
+
+def test_a_mask_is_matched_by_id(frame):
+    mask = np.zeros((2, 9, 9), bool)
+    mask[1], mask[0, 0, 1] = np.eye(9), True
+    fit = stsim.fit(frame, "weights.csv", "simultaneous", mask=mask.tolist(), sites=SITES)
+    assert f"w0[{SITES[0]}>{SITES[1]}]" in fit.params
+    with pytest.raises(stsim.InputError, match="order is not guessed"):
+        stsim.fit(frame, "weights.csv", "simultaneous", mask=mask.tolist())
+
+
+def test_regressors_are_matched_by_id_in_the_fit_and_in_its_forecasts(frame):
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=frame.shape), frame.index, SITES)
+    options = {"terms": ["tau", "beta"], "nested": "static", "transform": "difference"}
+    fit = stsim.fit(
+        (frame + 50 * x)[:-1],
+        "weights.csv",
+        "dynamic",
+        regressors={"x": x[:-1][SITES[::-1]]},
+        **options,
+    )
+    assert fit.params["beta[x]"] == pytest.approx(50, abs=0.2)
+    assert list(fit.tests.index) == ["LR of static", "Wald of static"]
+    assert "LR of static" in fit.summary()
+    forecast = fit.forecast(1, {"x": x[-1:][SITES[::-1]]})
+    assert_allclose(forecast, (frame + 50 * x)[-1:], atol=6)
+
+
+def test_a_cross_section_is_fitted(reference):
+    expected = reference.values("sar_us_income")["fits"]["intercept_only"]
+    income = np.log(reference.frame("us_income/income.csv")).loc[[2009]]
+    fit = stsim.fit(
+        income, reference.data / "us_income/contiguity.gal", "dynamic", terms="sar", effects="none"
+    )
+    assert_allclose(
+        [fit.params["delta"], fit.se["delta"]], [expected["delta"], expected["delta_se"]], rtol=1e-5
+    )

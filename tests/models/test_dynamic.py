@@ -64,7 +64,7 @@ def test_the_plain_fit_is_a_stacked_sar_with_dummies(graph, effects):
     estimates, errors, height = textbook_sar(
         y[1:].ravel(), np.kron(np.eye(8), weights.dense()), design
     )
-    fit = fit_dynamic(*data, effects=effects, bias_correction=False, transform=False)
+    fit = fit_dynamic(*data, effects=effects, bias_correction=False, orthogonalise=False)
     order = [5, 0, 1, 2, 3, 4] if effects == "none" else range(5)
     assert_allclose(fit.estimates, estimates[order], atol=1e-6)
     assert_allclose(fit.standard_errors, errors[order], rtol=1e-5)
@@ -182,7 +182,7 @@ def test_units_and_levels_do_not_matter(effects):
 @pytest.mark.parametrize("terms", ["general", "sar", ["delta", "theta_lag[x]"], []])
 @pytest.mark.parametrize("effects", EFFECTS)
 def test_layout_foretells_the_fit(terms, effects):
-    options = {"terms": terms, "effects": effects, "bias_correction": False, "transform": False}
+    options = {"terms": terms, "effects": effects, "bias_correction": False, "orthogonalise": False}
     layout = dynamic_layout(ROOK, ["x"], **options)
     fit = fit_dynamic(*sample(periods=layout.least_periods), **options)
     assert (fit.names, fit.impacts().names) == (layout.names, layout.impact_names)

@@ -42,7 +42,7 @@ def cigarettes(reference):
     ],
 )
 def test_uncorrected_fits_match_spatialreg(reference, cigarettes, block, terms, effects):
-    options = {"terms": terms, "effects": effects, "bias_correction": False, "transform": False}
+    options = {"terms": terms, "effects": effects, "bias_correction": False, "orthogonalise": False}
     expected = reference.values("dynamic_cigarettes_spatialreg")["fits"][block]
     assert_agrees(fit_dynamic(*cigarettes, **options), expected)
 
@@ -53,7 +53,7 @@ def test_uncorrected_fits_match_spatialreg(reference, cigarettes, block, terms, 
         ("state_fe_lag", {"terms": "dynamic_lag", "effects": "site"}),
         ("state_fe_durbin", {"effects": "site"}),
         ("twoway_durbin_lee_yu", {"effects": "both"}),
-        ("twoway_durbin_direct", {"effects": "both", "transform": False}),
+        ("twoway_durbin_direct", {"effects": "both", "orthogonalise": False}),
     ],
 )
 def test_corrected_fits_are_near_sdpdmod(reference, cigarettes, block, options):

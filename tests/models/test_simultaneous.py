@@ -165,7 +165,7 @@ def test_tables_and_summary_show_the_matrices():
     fit = fit_simultaneous(PANEL, CHAIN, orders=[1, 1, 0])
     assert fit.tables()["A0"].loc["2", "1"] == -fit.params["w0[2>1]"]
     assert fit.tables()["A1"].loc["2", "1"] == fit.params["w1[2>1]"]
-    for text in ("A0 = I − W0", "A2", "(stable)", "Weak instruments"):
+    for text in ("A0 = I − W0", "A2", "(stationary)", "Weak instruments"):
         assert text in fit.summary()
 
 

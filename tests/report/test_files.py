@@ -72,6 +72,9 @@ def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder)
         "moran_power dependence=lagged r=0.5 rho=0.3 inference=analytic,permutation",
         "grouping_methods lattice=3 T=100 rho=0",
         "grouping_robustness design=one_group,wrong_w",
+        "moran_power grid={test:[{r:0.5},{r:0.6}],dependence:{now:instant},rho:[0,0.5]}",
+        "fstar_distance W=Kmax T=40 map.S01=[1,2,1]",
+        "star_estimators T=50 psi=0 level=0.05,0.2",
         "starima T=50",
         "bvar_forecast T=30 dynamics=own_past horizon=1",
         "dynamic_panel N=16 T=30 ~methods.uncorrected",
@@ -90,3 +93,16 @@ def test_a_changed_grid_is_reported(cli, line):
 def test_a_missing_store_suggests_the_nearest(toy, cli):
     cli("run toy")
     assert "Did you mean 'results/toy.zarr'" in cli("report results/toi.zarr", status=2)
+
+
+def test_a_new_report_leaves_no_table_of_the_old_design(cli):
+    run = "run fstar_lattice G=1 T=100 rho=0 replications=3 cluster=serial --replace"
+    for lattices in ("3,5", "3"):
+        cli(f"{run} lattice={lattices}")
+        Path("results/tables").mkdir(exist_ok=True)
+        Path("results/tables/fstar_lattice_notes.md").touch()
+        cli("report results/fstar_lattice.zarr")
+    names = {
+        path.stem.removeprefix("fstar_lattice_") for path in Path("results/tables").glob("*.md")
+    }
+    assert names == {"table1", "rmse_3", "recovery", "notes"}

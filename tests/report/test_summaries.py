@@ -74,7 +74,7 @@ def test_the_experiment_chooses_rows_and_columns(study):
 def test_differences_along_a_grid_axis_are_paired(folder):
     cell = ["lattice=3", "G=3", "T=100", "rho=0", f"replications={N}", "cluster=serial"]
     wald, likelihood = stsim.run("grouping_methods", cell).rand_index.squeeze().values
-    found = Results(Store("results/grouping_methods.zarr")).paired("rand_index", "grouping")
+    found = Results(Store("results/grouping_methods.zarr")).paired("rand_index", "grouping", "wald")
     assert_allclose([found[VALUE].item(), found[ERROR].item()], mean(likelihood - wald))
 
 
@@ -117,3 +117,34 @@ def test_the_rule_of_the_scoreboard(rms_z, effect, verdict):
 
 def test_the_published_tables_are_whole():
     assert [len(published(name)) for name in ("aggregation", "fstar_rmse")] == [72, 144]
+
+
+def overall(path):
+    (section,) = read_sections([path])
+    (table,) = (table for table in section.tables if table.name == "overall")
+    return [(e.value, e.error, e.n) for e in table.entries[0]]
+
+
+def test_an_average_over_cells_counts_shared_data_once_and_compares_like_with_like(folder):
+    cell = ["lattice=3", "T=100", "rho=0", "replications=50", "cluster=serial"]
+    stsim.run("grouping_methods", [*cell, "G=2"], "one")
+    stsim.run("grouping_methods", [*cell, "G=2", "alpha=0.01,0.05"], "shared")
+    expected = overall("one/grouping_methods.zarr")
+    assert_allclose(overall("shared/grouping_methods.zarr")[1], expected[1])
+    stsim.run("grouping_methods", [*cell, "G=1", "grouping=wald"], "one")
+    assert_allclose(overall("one/grouping_methods.zarr"), expected)
+
+
+def test_differences_are_taken_from_the_first_method_that_has_the_measure(folder):
+    methods = "methods={var:var,ols:star,fgls:{kind:star,estimator:fgls}}"
+    stsim.run("star_estimators", [methods, "replications=5", "T=50", "psi=0", "cluster=serial"])
+    (section,) = read_sections(["results/star_estimators.zarr"])
+    assert "Difference from ols in bias" in [table.title for table in section.tables]
+
+
+def test_a_quick_look_at_labelled_cells_is_scored_as_provisional(folder):
+    cell = ["grid.lattice={small:3}", "G=1", "T=100", "replications=20", "cluster=serial"]
+    stsim.run("fstar_lattice", cell)
+    (score,) = scoreboard(read_sections(["results/fstar_lattice.zarr"]))
+    assert score.name == "table1"
+    assert score.remark.endswith("provisional")

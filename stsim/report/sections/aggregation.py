@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from stsim.errors import listed
 from stsim.report.comparison import compared, paper_rows
-from stsim.report.document import Figure, Section, label
+from stsim.report.document import Figure, Section
 from stsim.report.plots import GREY, legend, look, panels
 from stsim.report.summary import VALUE, Results, scaled, spread, stacked
 from stsim.report.tables import tabulate
@@ -18,6 +17,7 @@ from stsim.studies.aggregation import AggregationStudy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
+_REPLICATIONS = 250
 _KEYS = ("phi0", "phi1", "covariance", "q")
 _LAYOUT: Any = {"rows": ["coefficients", "q"], "columns": ["covariance"]}
 _COEFFICIENTS = {"phi_y0": "own-lag coefficient", "phi_y1": "spatial-lag coefficient"}
@@ -59,7 +59,7 @@ def aggregation_section(results: Results) -> Section:
             return next((row[column] for row in rows(settings)), np.nan)
 
         share_of = 100 if number in ("1A", "1B") else None
-        summary = compared(summary, results, theirs, 250, 10.0**-digits, share_of)
+        summary = compared(summary, results, theirs, _REPLICATIONS, 10.0**-digits, share_of)
         name, title = f"table{number.lower()}", f"Table {number}. {subject}"
         tables.append(
             tabulate(summary, name, title, _NOTE, digits=digits, in_paper=True, **_LAYOUT)
@@ -68,12 +68,12 @@ def aggregation_section(results: Results) -> Section:
     theory = _theorem_2(results, own)
     tables.append(
         tabulate(
-            theory.isel(covariance=0, drop=True) if "covariance" in theory.dims else theory,
+            theory.max("covariance") if "covariance" in theory.dims else theory,
             "theorem2",
             "The regions' coefficients by Theorem 2, and the residual of Theorem 1",
             f"{_NOTE} The aggregate is exactly STAR only if the residual is zero.",
             rows=_LAYOUT["rows"],
-            columns=["quantity"],
+            columns=["#quantity"],
             digits=3,
         )
     )
@@ -84,9 +84,7 @@ def aggregation_section(results: Results) -> Section:
         partial(_draw, results, [own, spatial], theory),
     )
 
-    def each(key: str) -> str:
-        return listed(map(label, results.values(key)))
-
+    each = results.spelled
     text = (
         f"Gehman and Wei, section 3. Each replication simulates a STAR(1,1) process on a rook "
         f"lattice of {each('lattice')} rows, with {each('covariance')} errors, and merges the "
@@ -95,7 +93,14 @@ def aggregation_section(results: Results) -> Section:
         f"({each('lags')} lags, level {each('level')}), and compares {each('horizon')} one-step "
         "forecasts of the regions. Cells that differ only in q share their data."
     )
-    return Section("", "Spatial aggregation of STAR", [text], tables, [figure])
+    return Section(
+        "",
+        "Spatial aggregation of STAR",
+        [text],
+        tables,
+        [figure],
+        provisional=results.has_fewer(_REPLICATIONS),
+    )
 
 
 def _theorem_2(results: Results, like: xr.Dataset) -> xr.Dataset:
@@ -108,7 +113,7 @@ def _theorem_2(results: Results, like: xr.Dataset) -> xr.Dataset:
         values[results.index(cell)] = own, np.nan if alone else spatial, poolability.residual
     names = ("own lag", "spatial lag", "residual")
     parts = (like[[VALUE]].copy(data={VALUE: values[..., k]}) for k in range(3))
-    return stacked("quantity", dict(zip(names, parts, strict=True)))
+    return stacked("#quantity", dict(zip(names, parts, strict=True)))
 
 
 def _draw(results: Results, means: list[xr.Dataset], theory: xr.Dataset, canvas: "Canvas") -> None:

@@ -95,7 +95,14 @@ def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
     tables = [table for table in tables if table.rows]
     return [
         *sections,
-        Section("model", model.title, text, tables, figures, "\n".join(model.notes())),
+        Section(
+            "model",
+            model.title,
+            text,
+            tables,
+            figures,
+            "\n".join([*model.notes(), *fit._test_lines()]),
+        ),
     ]
 
 

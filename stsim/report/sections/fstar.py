@@ -1,58 +1,54 @@
-"""Tables 1 to 5 and Figures 1 to 4 and 6 of Otranto and Mucciardi (2017)."""
+"""Tables 1 to 4 and Figures 1 to 3 of Otranto and Mucciardi (2017)."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stsim.errors import listed
 from stsim.report.comparison import PUBLISHED, compared, paper_rows, published
-from stsim.report.document import Figure, Section, Table, describe, label
-from stsim.report.plots import GREY, look, stacked_shares
+from stsim.report.document import Figure, Section, Table, label
+from stsim.report.plots import stacked_shares
 from stsim.report.summary import LARGEST, VALUE, Bins, Results, scaled, slices, stacked
 from stsim.report.tables import tabulate
-from stsim.space import Points
-from stsim.space.points import BANDWIDTH_RULES
-from stsim.studies.fstar import MODELS, DistanceStudy
+from stsim.studies.fstar import MODELS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure as Canvas
-
+_REPLICATIONS = 1000
 _KEYS = ("lattice", "G", "T", "rho", "W")
-_RAND_CLASSES = Bins(
+RAND_CLASSES = Bins(
     "rand_index",
-    "class",
+    "#class",
     ("≤ 0.25", "0.25–0.5", "0.5–0.7", "0.7–0.85", "0.85–1", "exactly 1"),
     (0.25, 0.5, 0.7, 0.85, 1 - 1e-12),
 )
-_RMSE_NOTE = "The mean of each replication's RMSE over successive one-step forecasts."
+RMSE_NOTE = "The mean of each replication's RMSE over successive one-step forecasts."
 
 
-def _rand_figure(classes: xr.Dataset, name: str, title: str, note: str = "") -> Figure:
+def rand_figure(classes: xr.Dataset, name: str, title: str, note: str = "") -> Figure:
+    """The distribution of the Rand index, from a summary of `RAND_CLASSES`."""
     draw = partial(
-        stacked_shares, summary=classes, bins="class", panel="G", title="Adjusted Rand index"
+        stacked_shares, summary=classes, bins="#class", panel="G", title="Adjusted Rand index"
     )
     return Figure(name, title, f"{note} An index of 1 is exact recovery.".strip(), draw)
 
 
-def _recovery_table(results: Results, rows: list[str], note: str = "") -> Table:
+def recovery_table(results: Results, rows: list[str], note: str = "") -> Table:
+    """Both Rand indices, and how often G and the groups are right."""
     names = {
         "adjusted Rand": "rand_index",
         "plain Rand": "plain_rand_index",
         "right G": "correct_groups",
         "exact recovery": "exact_recovery",
     }
-    summary = stacked("measure", dict(zip(names, results.summarise(*names.values()), strict=True)))
+    summary = stacked("#measure", dict(zip(names, results.summarise(*names.values()), strict=True)))
     title = "Recovery of the true groups"
-    return tabulate(summary, "recovery", title, note, rows=rows, columns=["measure"], digits=3)
+    return tabulate(summary, "recovery", title, note, rows=rows, columns=["#measure"], digits=3)
 
 
-def _method_text(results: Results) -> str:
-    def each(key: str) -> str:
-        return listed(map(label, results.values(key)))
-
+def method_text(results: Results) -> str:
+    """What a replication does, in words."""
+    each = results.spelled
     return (
         f"Each replication simulates T = {each('T')} periods of an FSTAR(1,1) process with "
         f"{each('true_W')} weights and the noise ρWη (η itself if ρ = 0), for ρ = {each('rho')}. "
@@ -64,10 +60,10 @@ def _method_text(results: Results) -> str:
 
 def lattice_section(results: Results) -> Section:
     """The report on a store of the study `fstar`."""
-    n_groups, rmse, classes = results.summarise("n_groups", "rmse", _RAND_CLASSES)
+    n_groups, rmse, classes = results.summarise("n_groups", "rmse", RAND_CLASSES)
     printed = max(row["n_groups"] for row in published("fstar_group_counts"))
     found = range(1, int(np.nanmax(n_groups[LARGEST].values, initial=printed)) + 1)
-    (counts,) = results.summarise(Bins("n_groups", "found", found, found))
+    (counts,) = results.summarise(Bins("n_groups", "#found", found, found))
 
     count_rows = paper_rows(results, "fstar_group_counts", _KEYS, harmless=["horizon"])
     rmse_rows = paper_rows(results, "fstar_rmse", _KEYS)
@@ -80,8 +76,8 @@ def lattice_section(results: Results) -> Section:
         theirs = {row["model"]: row["rmse"] for row in rmse_rows(settings)}
         return [theirs.get(model, np.nan) for model in MODELS]
 
-    counts = compared(scaled(counts, 1000), results, their_counts, 1000, share_of=1000)
-    rmse = compared(rmse, results, their_rmse, 1000, resolution=0.001)
+    counts = compared(scaled(counts, 1000), results, their_counts, _REPLICATIONS, share_of=1000)
+    rmse = compared(rmse, results, their_rmse, _REPLICATIONS, resolution=0.001)
     counts, rmse, classes = (results.with_settings(s, *_KEYS) for s in (counts, rmse, classes))
 
     tables, figures = [], []
@@ -90,15 +86,23 @@ def lattice_section(results: Results) -> Section:
     ):
         tables.append(_count_table(part, labels))
         name, title = _numbered("Figure", labels, "Distribution of the Rand index")
-        figures.append(_rand_figure(rand, name, title))
-    tables += [_rmse_table(results, *part) for part in slices(rmse, ["lattice"])]
-    tables.append(_recovery_table(results, list(_KEYS)))
+        figures.append(rand_figure(rand, name, title))
+    by_lattice = [_rmse_table(results, *part) for part in slices(rmse, ["lattice"])]
+    tables += sorted(by_lattice, key=lambda table: not table.in_paper)
+    tables.append(recovery_table(results, list(_KEYS)))
     text = (
         f"Otranto and Mucciardi (2017), sections 4.1 to 4.3. The sites of a lattice with "
-        f"{listed(results.values('lattice'))} rows form G = {listed(results.values('G'))} groups "
-        f"of consecutive sites. {_method_text(results)}"
+        f"{results.spelled('lattice')} rows form G = {results.spelled('G')} groups "
+        f"of consecutive sites. {method_text(results)}"
     )
-    return Section("", "Flexible STAR on a lattice", [text], tables, figures)
+    return Section(
+        "",
+        "Flexible STAR on a lattice",
+        [text],
+        tables,
+        figures,
+        provisional=results.has_fewer(_REPLICATIONS),
+    )
 
 
 def _parts(results: Results, summary: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
@@ -126,15 +130,15 @@ def _numbered(kind: str, labels: dict[str, Any], subject: str) -> tuple[str, str
 
 def _count_table(counts: xr.Dataset, labels: dict[str, Any]) -> Table:
     name, title = _numbered("Table", labels, "Number of groups found")
-    theirs = counts[PUBLISHED] / counts[PUBLISHED].sum("found", min_count=1)
-    distances = abs(counts[VALUE] / 1000 - theirs).sum("found", min_count=1) / 2
+    theirs = counts[PUBLISHED] / counts[PUBLISHED].sum("#found", min_count=1)
+    distances = abs(counts[VALUE] / 1000 - theirs).sum("#found", min_count=1) / 2
     compared_any = bool(distances.notnull().any())
     return tabulate(
         counts,
         name,
         title,
         "Replications in 1000 that found G* groups where there are G.",
-        rows=["G", "found"],
+        rows=["G", "#found"],
         columns=["rho", "T"] if "lattice" in labels else ["lattice", "rho"],
         drop_zeros=True,
         digits=0,
@@ -148,71 +152,8 @@ def _count_table(counts: xr.Dataset, labels: dict[str, Any]) -> Table:
 def _rmse_table(results: Results, labels: dict[str, Any], rmse: xr.Dataset) -> Table:
     in_paper = labels.get("lattice") == 5
     name = "table4" if in_paper else "rmse" + "".join(f"_{x}" for x in labels.values())
-    case = f", lattice of {labels['lattice']} rows" if labels else describe(labels)
+    case = f", lattice of {labels['lattice']} rows" if labels else ""
     wrong = "" if results.shared("true_W") in results.values("W") else ", wrong weights"
     title = "Table 4. " * in_paper + f"Forecast RMSE{case}{wrong}"
     layout: Any = {"rows": ["T", "W", "model"], "columns": ["G", "rho"]}
-    return tabulate(rmse, name, title, _RMSE_NOTE, digits=3, in_paper=in_paper, **layout)
-
-
-def distance_section(results: Results) -> Section:
-    """The report on a store of the study `fstar_distance`."""
-    rmse, classes = results.summarise("rmse", _RAND_CLASSES)
-    rmse = results.with_settings(scaled(rmse, 1000), "W")
-    theirs = xr.full_like(rmse[VALUE], np.nan)
-    for row in published("fstar_distance_rmse"):
-        if "W" in rmse.dims and row["W"] in rmse["W"]:
-            theirs.loc[{"W": row["W"], "model": row["model"]}] = row["rmse_times_1000"]
-    note = "The map is a stand-in for that of Caserta."
-    table = tabulate(
-        rmse.assign({PUBLISHED: theirs}),
-        "table5",
-        "Table 5. Forecast RMSE × 1000, stand-in map",
-        f"{_RMSE_NOTE} {note}",
-        rows=["model"],
-        columns=["W"],
-        digits=3,
-        in_paper=True,
-        remark="the paper's map is not available",
-    )
-    study = DistanceStudy.parse(next(iter(results.settings.values())))
-    figures = [
-        _rand_figure(
-            classes, "figure4", "Figure 4. Distribution of the Rand index, stand-in map", note
-        ),
-        Figure(
-            "figure6",
-            "Figure 6. Weights by distance, stand-in map",
-            "The maxmin step (Mm) and the six Gaussian kernels, before rows are standardised. "
-            f"{note}",
-            partial(_draw_kernels, study),
-        ),
-    ]
-    text = (
-        f"Otranto and Mucciardi (2017), section 4.4. The paper's map is not available, so these "
-        f"{len(study.map)} sites are a stand-in, and Delaunay neighbours stand in for boundaries "
-        f"(BM). The published numbers are shown, but not scored. {_method_text(results)}"
-    )
-    tables = [table, _recovery_table(results, ["W"], note)]
-    return Section("", "Flexible STAR with distance weights", [text], tables, figures)
-
-
-def _draw_kernels(study: DistanceStudy, canvas: "Canvas") -> None:
-    sites = np.array(list(study.map.values()))
-    points = Points(sites[:, :2], study.map)
-    ax, plan = canvas.subplots(1, 2, width_ratios=[1.7, 1])
-    distance = np.linspace(0, points.bandwidth("Kmax"), 200)
-    for k, rule in enumerate(BANDWIDTH_RULES):
-        h = points.bandwidth(rule)
-        style = look(k, marker=None)
-        ax.plot(
-            distance, np.exp(-0.5 * (distance / h) ** 2), label=f"{rule} (h = {h:.2f})", **style
-        )
-    step = points.bandwidth("KMm")
-    ax.plot([0, step, step, distance[-1]], [1, 1, 0, 0], color=GREY, label="Mm")
-    ax.set(xlabel="Distance (km)", ylabel="Weight")
-    for k, group in enumerate(np.unique(sites[:, 2])):
-        style = look(k, linestyle="none", markersize=5)
-        plan.plot(*sites[sites[:, 2] == group, :2].T, label=f"group {group:g}", **style)
-    plan.set(aspect="equal", title="The stand-in map", xlabel="km", ylabel="km")
-    canvas.legend(loc="outside upper center", ncols=5, columnspacing=1.2)
+    return tabulate(rmse, name, title, RMSE_NOTE, digits=3, in_paper=in_paper, **layout)

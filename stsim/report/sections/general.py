@@ -10,16 +10,24 @@ import xarray as xr
 from stsim.errors import listed
 from stsim.report.document import Figure, Section, Table, label
 from stsim.report.performance_plots import heat_map, nested_loop, zip_plot
-from stsim.report.plots import MOST_PANELS, faceted_curves, varying
+from stsim.report.plots import faceted_curves, varying
 from stsim.report.sections.grouping import grouping_parts
-from stsim.report.summary import COUNT, ERROR, VALUE, Results, root, scaled, spread
+from stsim.report.summary import (
+    COUNT,
+    ERROR,
+    VALUE,
+    Results,
+    first_with_values,
+    root,
+    scaled,
+    spread,
+)
 from stsim.report.tables import tabulate
 from stsim.studies.study import Measure
 
 _Summaries = dict[str, xr.Dataset]
 
 _VARIANCE = Measure("se", lambda values, _: values["se"] ** 2)
-_AT_MOST = f"At most {MOST_PANELS} panels are drawn."
 _BANDS = "Bands are two Monte Carlo standard errors."
 # measure: its title and its note
 _TABLES = {
@@ -79,11 +87,13 @@ def general_section(results: Results) -> Section:
         if name in found
     ]
     methods = results.design.labels.get("methods", [])
-    for name, subject in _PAIRED.items() if len(methods) > 1 else ():
-        if name in results.measures:
-            differences = scaled(results.paired(name, "methods"), 100 if name in _PERCENT else 1)
-            title = f"Difference from {methods[0]} in {subject}"
-            note = "Paired: both methods see the same panels."
+    for name, subject in _PAIRED.items():
+        if name in found and len(methods) > 1:
+            base = first_with_values(found[name], "methods")
+            differences = scaled(
+                results.paired(name, "methods", base), 100 if name in _PERCENT else 1
+            )
+            title, note = f"Difference from {base} in {subject}", "Paired: all see the same panels."
             tables.append(_table(results, differences, f"paired_{name}", title, note))
     figures = list(_figures(results, found))
     if "n_groups" in results.measures:
@@ -94,13 +104,15 @@ def general_section(results: Results) -> Section:
         return listed(dict.fromkeys(part["kind"] for part in results.values(key)))
 
     text = (
-        f"Each replication simulates T = {listed(results.values('T'))} periods of the process "
+        f"Each replication simulates T = {results.spelled('T')} periods of the process "
         f"{kinds('process')}, with {kinds('weights')} weights and {kinds('noise')} noise. The same "
         f"panel is analysed by {listed(methods, 20)}."
     )
     if results.axes:
         axes = (f"{name} ({listed(map(label, values))})" for name, values in results.axes.items())
         text += f" The grid varies {'; '.join(axes)}."
+    if results.shared("parameters") is None:
+        text += " A method with many parameters stores only those that `parameters` names."
     return Section("", "Methods compared", [text], tables, figures)
 
 
@@ -160,7 +172,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
         yield Figure(
             "power",
             f"Power curves: {tests}",
-            f"The grey line is the level. {_BANDS} {_AT_MOST}",
+            f"The grey line is the level. {_BANDS}",
             draw,
         )
     if "forecast_rmse" in found and found["forecast_rmse"][VALUE].notnull().any():
@@ -170,18 +182,18 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
             draw = partial(
                 faceted_curves, summary=forecasts, x=along, series=["methods"], ylabel="RMSE"
             )
-            yield Figure("forecasts", "Forecast RMSE", f"{_BANDS} {_AT_MOST}", draw)
+            yield Figure("forecasts", "Forecast RMSE", _BANDS, draw)
     if parameter is None:
         return
     bias, coverage = (
         found[name].sel(parameter=parameter, drop=True) for name in ("bias", "coverage")
     )
     if coverage[VALUE].notnull().any():
-        cover = 100 * (1 - (level or 0.05))
-        note = f"In percent. Red is below {cover:g} and blue is above."
-        yield Figure(
-            "heat_map", f"Coverage of {parameter}", note, partial(heat_map, coverage, cover)
-        )
+        if level:  # one colour scale cannot serve several
+            cover = 100 * (1 - level)
+            note = f"In percent. Red is below {cover:g} and blue is above."
+            draw = partial(heat_map, coverage, cover)
+            yield Figure("heat_map", f"Coverage of {parameter}", note, draw)
         note = (
             "The intervals of up to 300 replications in the first and the last cell, centred on "
             "the true value and ranked by |z|. Orange ones miss it; the line marks the nominal "

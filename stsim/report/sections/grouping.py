@@ -8,8 +8,9 @@ import xarray as xr
 
 from stsim.errors import listed
 from stsim.report.document import Figure, Section, Table
-from stsim.report.plots import MOST_PANELS, faceted_curves, varying
-from stsim.report.summary import COUNT, ERROR, VALUE, Results, averaged, scaled, stacked
+from stsim.report.plots import faceted_curves, varying
+from stsim.report.sections.fstar import RMSE_NOTE
+from stsim.report.summary import COUNT, ERROR, VALUE, Results, first_with_values, scaled, stacked
 from stsim.report.tables import tabulate
 from stsim.studies.study import Measure
 
@@ -20,14 +21,9 @@ _MEASURES = {"rand_index": "adjusted Rand", "correct_groups": "right G", "n_grou
 def grouping_section(results: Results) -> Section:
     """The report on a store of the study `fstar` that has the axis `grouping`."""
     tables, figures = grouping_parts(results)
-    (rmse,) = results.summarise("rmse")
-    rmse = rmse.sel(model="fstar", drop=True)
-    change = results.paired("rmse", "grouping").sel(model="fstar", drop=True)
-    summary = _beside_differences(rmse, change, "grouping")
-    note = "The mean of each replication's RMSE over successive one-step forecasts."
-    tables.append(
-        tabulate(summary, "rmse", "Forecast RMSE of FSTAR", note, columns=["grouping"], digits=4)
-    )
+    rmse = _with_differences(results, "rmse", "grouping").sel(model="fstar", drop=True)
+    title = "Forecast RMSE of FSTAR"
+    tables.append(tabulate(rmse, "rmse", title, RMSE_NOTE, columns=["grouping"], digits=4))
     text = (
         "The design of Otranto and Mucciardi (2017, section 4.1), with each panel grouped by "
         f"{listed(results.axes['grouping'])}. Differences are paired."
@@ -38,49 +34,54 @@ def grouping_section(results: Results) -> Section:
 def grouping_parts(results: Results) -> tuple[list[Table], list[Figure]]:
     """Recovery of the groups by cell and overall, and the calibration of the confidence."""
     dim = "grouping" if "grouping" in results.axes else "methods"
-    summaries = dict(zip(_MEASURES, results.summarise(*_MEASURES), strict=True))
-    both = {
-        title: _beside_differences(summaries[name], results.paired(name, dim), dim)
-        for name, title in _MEASURES.items()
-    }
-    by_cell, cells = stacked("measure", both), [axis for axis in results.axes if axis != dim]
+    found = {title: _with_differences(results, name, dim) for name, title in _MEASURES.items()}
+    by_cell, cells = stacked("#measure", found), [axis for axis in results.axes if axis != dim]
+    known = by_cell[VALUE].notnull()
+    in_common = (known | ~known.any(cells)).all(dim)  # the cells that every method has
     tables = [
         tabulate(
-            averaged(by_cell, cells),
+            results.averaged(by_cell.where(in_common), cells),
             "overall",
             "Recovery of the true groups, averaged over all cells",
-            rows=["measure"],
+            rows=["#measure"],
             columns=[dim],
             digits=3,
         ),
         tabulate(
-            by_cell, "recovery", "Recovery of the true groups", columns=["measure", dim], digits=3
+            by_cell,
+            "recovery",
+            "Recovery of the true groups",
+            rows=["#measure", *cells],
+            columns=[dim],
+            digits=3,
         ),
     ]
     if "sites_right" in results.measures:
         tables.append(_calibration(results, cells))
 
-    rand, figures = summaries["rand_index"], []
-    if x := next((name for name in ("G", "T") if name in varying(rand)), None):
-        draw = partial(
-            faceted_curves, summary=rand, x=x, series=[dim], ylabel="Mean adjusted Rand index"
-        )
-        note = f"Bands are two Monte Carlo standard errors. At most {MOST_PANELS} panels are drawn."
-        figures = [Figure("rand", "Recovery of the true groups", note, draw)] * bool(
-            rand[VALUE].notnull().any()
-        )
-    return tables, figures
+    rand = found[_MEASURES["rand_index"]].sel({dim: (results.axes | results.design.labels)[dim]})
+    x = next((name for name in ("G", "T") if name in varying(rand)), None)
+    if not (x and rand[VALUE].notnull().any()):
+        return tables, []
+    draw = partial(
+        faceted_curves, summary=rand, x=x, series=[dim], ylabel="Mean adjusted Rand index"
+    )
+    note = "Bands are two Monte Carlo standard errors."
+    return tables, [Figure("rand", "Recovery of the true groups", note, draw)]
 
 
-def _beside_differences(summary: xr.Dataset, differences: xr.Dataset, dim: str) -> xr.Dataset:
-    first = summary[dim].values[0]
-    names: Any = np.array([f"{name} − {first}" for name in differences[dim].values], object)
+def _with_differences(results: Results, name: str, dim: str) -> xr.Dataset:
+    """A measure for each label of `dim`, and then its paired differences from the first."""
+    (summary,) = results.summarise(name)
+    base = first_with_values(summary, dim)
+    differences = results.paired(name, dim, base)
+    names: Any = np.array([f"{other} − {base}" for other in differences[dim].values], object)
     return xr.concat([summary, differences.assign_coords({dim: names})], dim)
 
 
 def _calibration(results: Results, cells: list[str]) -> Table:
     sites, expected, shortfall = (
-        averaged(summary, cells)
+        results.averaged(summary, cells)
         for summary in results.summarise("sites_assigned", "sites_expected_right", _SHORTFALL)
     )
     count = sites[VALUE].where(sites[VALUE] > 0)
@@ -94,7 +95,7 @@ def _calibration(results: Results, cells: list[str]) -> Table:
         },
     }
     parts = {name: xr.Dataset(part | {COUNT: sites[COUNT]}) for name, part in columns.items()}
-    summary = scaled(stacked("measure", parts), 100)
+    summary = scaled(stacked("#measure", parts), 100)
     note = (
         "Over all cells. The last two columns agree if the confidence is calibrated; the error "
         "is that of their difference."
@@ -105,6 +106,6 @@ def _calibration(results: Results, cells: list[str]) -> Table:
         "Calibration of the confidence (%)",
         note,
         rows=["confidence"],
-        columns=["measure"],
+        columns=["#measure"],
         digits=1,
     )

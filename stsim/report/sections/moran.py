@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from stsim.errors import listed
-from stsim.report.document import Figure, Section, describe, label, symbol
-from stsim.report.plots import GREY, MOST_PANELS, curves, faceted_curves, panels, varying
+from stsim.report.document import Figure, Section, describe, symbol
+from stsim.report.plots import GREY, curves, faceted_curves, first_few, panels, varying
 from stsim.report.summary import VALUE, Results, scaled, slices, stacked
 from stsim.report.tables import tabulate
 from stsim.studies.moran import INDICES, INSTANT_SHARE
@@ -33,13 +32,11 @@ def moran_section(results: Results) -> Section:
         for summary in results.summarise(*names, "correlation")
     ]
     titles = [index.upper() for index in INDICES]
-    means = stacked("index", dict(zip(titles, found[:3], strict=True)))
-    rejections = scaled(stacked("test", dict(zip(titles, found[3:6], strict=True))), 100)
+    means = stacked("#index", dict(zip(titles, found[:3], strict=True)))
+    rejections = scaled(stacked("#test", dict(zip(titles, found[3:6], strict=True))), 100)
     larger, verdicts = (scaled(summary, 100) for summary in found[6:8])
 
-    def each(key: str) -> str:
-        return listed(map(label, results.values(key)))
-
+    each = results.spelled
     long: Any = {"rows": ["dependence", "rho"]}
     wide: Any = {"rows": ["rho"], "columns": ["dependence", "r"]}
     tests = f"Two-sided {each('inference')} tests at level {each('level')}."
@@ -49,7 +46,7 @@ def moran_section(results: Results) -> Section:
             "size_power",
             "Size (ρ = 0) and power of each test (%)",
             tests,
-            columns=["r", "test"],
+            columns=["r", "#test"],
             digits=1,
             **long,
         ),
@@ -70,7 +67,7 @@ def moran_section(results: Results) -> Section:
             digits=1,
             **wide,
         ),
-        tabulate(means, "means", "Mean of each index", columns=["r", "index"], digits=4, **long),
+        tabulate(means, "means", "Mean of each index", columns=["r", "#index"], digits=4, **long),
         tabulate(
             found[8], "correlation", "Mean correlation between the two periods", digits=4, **wide
         ),
@@ -80,7 +77,7 @@ def moran_section(results: Results) -> Section:
         parts = zip(slices(larger, ["dependence"]), slices(means, ["dependence"]), strict=True)
         figures = [_figure(labels, share, mean, x) for (labels, share), (_, mean) in parts]
         draw = partial(
-            faceted_curves, summary=rejections, x=x, series=["test"], ylabel="Rejections (%)"
+            faceted_curves, summary=rejections, x=x, series=["#test"], ylabel="Rejections (%)"
         )
         figures.append(
             Figure("rejections", "Rejection rates of the three tests", f"{tests} {_BANDS}", draw)
@@ -99,9 +96,12 @@ def moran_section(results: Results) -> Section:
 def _figure(labels: dict[str, Any], larger: xr.Dataset, means: xr.Dataset, x: str) -> Figure:
     kind = labels.get("dependence")
     note = f"Panel (a) is the paper's power; the others show the mean indices. {_BANDS}"
-    if kind is None:
+    if kind not in _SUBJECTS:
         return Figure(
-            "indices", "The indices", note, partial(_draw, larger, means, x, "Right index larger")
+            f"indices {kind or ''}".strip(),
+            "The indices",
+            note,
+            partial(_draw, larger, means, x, "Right index larger"),
         )
     number = list(_SUBJECTS).index(kind) + 1
     draw = partial(
@@ -113,7 +113,7 @@ def _figure(labels: dict[str, Any], larger: xr.Dataset, means: xr.Dataset, x: st
 
 
 def _draw(larger: xr.Dataset, means: xr.Dataset, x: str, event: str, canvas: "Canvas") -> None:
-    parts = slices(means, ["r"])[: MOST_PANELS - 1]
+    parts = first_few(canvas, slices(means, ["r"]))
     first, *rest = panels(canvas, 1 + len(parts), across=2, height=2.2)
     curves(first, larger, x)
     first.set(title=f"(a) {event}", ylabel="Replications (%)", xlabel=symbol(x), ylim=(0, 102))

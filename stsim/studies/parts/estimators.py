@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from stsim._numeric import Floats
+from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import InputError
 from stsim.models import (
     dynamic,
@@ -28,6 +29,7 @@ from stsim.models.simultaneous_restrictions import simultaneous_layout
 from stsim.models.starima_options import StarimaOptions
 from stsim.processes.starima import highest_orders
 from stsim.space import Weights
+from stsim.studies.parts.by_site import among_sites
 from stsim.studies.parts.method import Method, Promise, Result, Sample
 
 _WHITE_NOISE = "white noise"
@@ -51,6 +53,13 @@ class Estimator(Method):
         """Whether the model has intercepts or effects of its own, and needs no centring."""
         return False
 
+    def run_tests(self, fit: Any) -> dict[str, ChiSquareTest]:
+        """The tests that the settings ask for."""
+        return {}
+
+    def _iterates(self) -> bool:
+        return False
+
     def arguments(self) -> dict[str, Any]:
         """The settings to pass to the model's function."""
         skipped = (*Method.model_fields, *self.own_settings)
@@ -66,7 +75,8 @@ class Estimator(Method):
         return Result(
             estimates=_by_name(fit.names, fit.estimates),
             se=_by_name(fit.names, fit.standard_errors),
-            statistics={"converged": fit.converged},
+            p_values={name: test.p_value for name, test in self.run_tests(fit).items()},
+            statistics={"converged": fit.converged} if self._iterates() else {},
             forecast=fit.forecast(sample.horizon) if sample.horizon else None,
             forecast_se=fit.forecast_se(sample.horizon) if with_se else None,  # type: ignore[attr-defined]
         )
@@ -80,11 +90,14 @@ class Star(Estimator, kinds="star ustar"):
     estimator: star.Estimator
     shrinkage: float = Field(ge=0, le=1)
 
+    def _iterates(self) -> bool:
+        return self.estimator == "iterated_fgls"
+
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
         singular_below = 0 if self.estimator == "ols" or self.shrinkage else weights.n + 2
         return Promise(
             ("phi", "psi") if self.kind == "star" else _site_names(weights),
-            statistics=["converged"] * (self.estimator == "iterated_fgls"),
+            statistics=["converged"] * self._iterates(),
             least_periods=max(star.LEAST_PERIODS, singular_below),
         )
 
@@ -152,6 +165,9 @@ class Arima(_WithOptions, kinds="arima"):
     select: Literal["aic", "hqic", "bic"] | None
     prune: float | None
 
+    def _iterates(self) -> bool:
+        return True
+
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
         return replace(super().promise(weights, regressors), statistics=["converged"])
 
@@ -172,11 +188,16 @@ class Starima(Arima, kinds="starima"):
             least_periods=promise.least_periods + self.test_lags,
         )
 
+    def run_tests(self, fit: Any) -> dict[str, ChiSquareTest]:
+        if not (self.test_lags and fit.converged):
+            return {}
+        return {_WHITE_NOISE: fit.residual_test(self.test_lags, robust=self.robust)}
+
     def analyse(self, sample: Sample) -> Result:
         fit = self.fit(sample)
-        tested = self.test_lags and fit.converged
-        p = fit.residual_test(self.test_lags, robust=self.robust).p_value if tested else np.nan
-        return replace(self._result(fit, sample), p_values={_WHITE_NOISE: p}, orders=fit.orders)
+        return replace(
+            self._result(fit, sample), orders=fit.orders if self.select or self.prune else {}
+        )
 
 
 class Var(_WithOptions, kinds="var"):
@@ -211,23 +232,35 @@ class SpatialVar(Var, kinds="spatial_var"):
 
 
 class Simultaneous(Estimator, kinds="simultaneous"):
+    own_settings = ("sites",)
+
     estimator: Literal["ols", "2sls", "3sls", "fiml"]
     orders: list[int] | None
     mask: list[list[list[bool]]] | None
+    sites: list[str] | None
     intercept: bool
+
+    def _iterates(self) -> bool:
+        return self.estimator == "fiml"
+
+    def _arguments(self, weights: Weights) -> dict[str, Any]:
+        mask = self.mask and among_sites("mask", self.mask, self.sites, weights) > 0
+        return self.arguments() | {"mask": mask}
 
     def fits_levels(self) -> bool:
         return self.intercept
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
-        layout = simultaneous_layout(weights, **self.arguments())
+        layout = simultaneous_layout(weights, **self._arguments(weights))
         statistics = {"2sls": ["least first-stage F"], "fiml": ["converged"]}.get(
             self.estimator, []
         )
         return Promise(layout.names, statistics=statistics, least_periods=layout.least_periods)
 
     def fit(self, sample: Sample) -> simultaneous.SimultaneousFit:
-        return simultaneous.fit_simultaneous(sample.panel, sample.weights, **self.arguments())
+        return simultaneous.fit_simultaneous(
+            sample.panel, sample.weights, **self._arguments(sample.weights)
+        )
 
     def analyse(self, sample: Sample) -> Result:
         result = self._result(fit := self.fit(sample), sample)
@@ -246,14 +279,19 @@ class Dynamic(Estimator, kinds="dynamic"):
     orthogonalise: bool
     nested: list[str]
 
+    @field_validator("nested", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    def run_tests(self, fit: Any) -> dict[str, ChiSquareTest]:
+        tests = {"LR": fit.likelihood_ratio_test, "Wald": fit.wald_test}
+        return {
+            f"{k} of {model}": test(model) for model in self.nested for k, test in tests.items()
+        }
+
     def fits_levels(self) -> bool:
         return True
-
-    def arguments(self) -> dict[str, Any]:
-        """`transform` is renamed, because `stsim.fit` has an option of that name."""
-        arguments = super().arguments()
-        arguments["transform"] = arguments.pop("orthogonalise")
-        return arguments
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
         layout = dynamic_layout(weights, regressors, **self.arguments())
@@ -278,14 +316,11 @@ class Dynamic(Estimator, kinds="dynamic"):
     def analyse(self, sample: Sample) -> Result:
         fit = self.fit(sample)
         parts = fit, fit.impacts()
-        tests = {"LR": fit.likelihood_ratio_test, "Wald": fit.wald_test}
         names = [name for part in parts for name in part.names]
         return Result(
             estimates=_by_name(names, np.concatenate([part.estimates for part in parts])),
             se=_by_name(names, np.concatenate([part.standard_errors for part in parts])),
-            p_values={
-                f"{k} of {m}": test(m).p_value for m in self.nested for k, test in tests.items()
-            },
+            p_values={name: test.p_value for name, test in self.run_tests(fit).items()},
             statistics={"converged": fit.converged},
             forecast=fit.forecast(sample.horizon, regressors=sample.future)
             if sample.horizon

@@ -62,6 +62,24 @@ class Promise:
     confidence: bool = False
     least_periods: int = 1
 
+    def check(self, result: Result, forecast_shape: tuple[int, int]) -> None:
+        """Raise ValueError if a result has what would otherwise be dropped or misread."""
+        tests = [*self.tests, *(f"{name}=0" for name in self.parameters)]
+        for found, listing, promised in (
+            ({*result.estimates, *result.se}, "parameters", self.parameters),
+            ({*result.p_values}, "tests", tests),
+            ({*result.statistics}, "statistics", self.statistics),
+        ):
+            for name in found.difference(promised):
+                raise ValueError(f"a method reports '{name}', which its `{listing}` do not list")
+        if result.groups is not None and not self.groups:
+            raise ValueError("a method that reports groups must set `finds_groups = True`")
+        for array in (result.forecast, result.forecast_se):
+            if array is not None and np.shape(array) != forecast_shape:
+                raise ValueError(
+                    f"a forecast must have the shape {forecast_shape}, not {np.shape(array)}"
+                )
+
 
 class Method(Component):
     """A way to analyse a panel. A method of your own overrides `analyse`, and lists the names that
@@ -75,13 +93,14 @@ class Method(Component):
     parameters: ClassVar[Sequence[str]] = ()
     tests: ClassVar[Sequence[str]] = ()
     statistics: ClassVar[Sequence[str]] = ()
+    finds_groups: ClassVar[bool] = False
 
     weights: Layout | None = None
     centre: bool = False
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
         """What `analyse` will report. Override it if that depends on the sites or the settings."""
-        return Promise(self.parameters, self.tests, self.statistics)
+        return Promise(self.parameters, self.tests, self.statistics, groups=self.finds_groups)
 
     @abstractmethod
     def analyse(self, sample: Sample) -> Result:

@@ -1,6 +1,7 @@
 """The group `process`: the dynamics that generate a panel."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
@@ -72,23 +73,40 @@ def _starima_truth(coefficients: Mapping[str, float]) -> Callable[[str], float]:
     return truth
 
 
+def _var_terms(weights: Weights, entries: Iterable[Any]) -> dict[str, float]:
+    """Entries (lag from 0, equation, regressor, value) under a VAR's names."""
+    return {f"a_{k + 1}[{weights.sites[i]},{weights.sites[j]}]": float(a) for k, i, j, a in entries}
+
+
+def _var_truth(
+    known: Mapping[str, float], otherwise: Callable[[str], float] = lambda _: np.nan
+) -> Callable[[str], float]:
+    """A VAR's other coefficients and its intercepts are truly zero."""
+    return lambda name: known.get(name, 0.0 if re.match(r"(a_\d+|c)\[", name) else otherwise(name))
+
+
 class _StarFamily(_BuiltIn):
     def _generator(self, weights: Weights, noise: Noise, phi: Floats, psi: Floats) -> Generator:
-        process = LinearProcess(star_dynamics(weights, phi, psi), noise, self.burn_in)
+        dynamics = star_dynamics(weights, phi, psi)
+        process = LinearProcess(dynamics, noise, self.burn_in)
         pairs, groups = np.unique(np.column_stack([phi, psi]), axis=0, return_inverse=True)
         known = {
             f"{name}[{site}]": float(value)
             for name, values in (("phi", phi), ("psi", psi))
             for site, value in zip(weights.sites, values, strict=True)
         }
+        links = dynamics.lags[0].tocoo()
+        known |= _var_terms(
+            weights, zip([0] * links.nnz, links.row, links.col, links.data, strict=True)
+        )
         if len(pairs) > 1:
-            return Generator(process.simulate, _among(known), groups=groups.ravel())
+            return Generator(process.simulate, _var_truth(known), groups=groups.ravel())
         own, spatial = pairs[0].tolist()
         known |= {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
         terms = {"phi_1_0": own, "phi_1_1": spatial}
         return Generator(
             process.simulate,
-            lambda name: known[name] if name in known else _starima_truth(terms)(name),
+            _var_truth(known, otherwise=_starima_truth(terms)),
             groups=groups.ravel(),
             orders=highest_orders(Term.from_name(name) for name in terms if terms[name]),
         )
@@ -163,10 +181,9 @@ class Var(_BuiltIn, kinds="var"):
 
     def build(self, weights: Weights, noise: Noise) -> Generator:
         lags = among_sites("matrices", self.matrices, self.sites, weights)
-        ids = weights.sites
-        known = {f"a_{k + 1}[{ids[i]},{ids[j]}]": float(a) for (k, i, j), a in np.ndenumerate(lags)}
+        known = _var_terms(weights, ((*place, a) for place, a in np.ndenumerate(lags)))
         process = LinearProcess(Autoregression(list(lags)), noise, self.burn_in)
-        return Generator(process.simulate, _among(known | {f"c[{site}]": 0.0 for site in ids}))
+        return Generator(process.simulate, _var_truth(known))
 
 
 class Simultaneous(_BuiltIn, kinds="simultaneous"):
