@@ -1,6 +1,7 @@
 """The errors and warnings that stsim raises on purpose, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 RESUMABLE = "What was finished is kept, and the same command goes on from there."
@@ -32,6 +33,15 @@ class DataWarning(StsimWarning):
 
 class ReplicationWarning(StsimWarning):
     """A replication of a sweep failed. The store keeps it as failed."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of a file or key before the InputError of code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from stsim.data._cells import Row, read_lines
 from stsim.data._ids import in_order, label, numbered, pair, repeated
 from stsim.data._numbers import read_numbers
-from stsim.data._sourced import from_links, naming
-from stsim.errors import InputError, listed
+from stsim.data._sourced import from_links
+from stsim.errors import InputError, listed, naming
 from stsim.space import Weights
 
 

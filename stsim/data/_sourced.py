@@ -1,14 +1,12 @@
 """Weights that remember whether their source named the sites."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from stsim.data._ids import in_order, numbered
-from stsim.errors import InputError
 from stsim.space import Weights
 
 
@@ -26,15 +24,6 @@ def sourced(weights: Weights) -> Sourced:
         return weights
     counted = weights.sites in (numbered(weights.n), numbered(weights.n, first=0))
     return Sourced(weights, None if counted else True, None)
-
-
-@contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Put the name of the source before the messages of code that does not know it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def from_links(

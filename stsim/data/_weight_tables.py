@@ -7,9 +7,9 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.data._ids import fold, in_order, label, mismatch, pair, repeated, spellings
 from stsim.data._numbers import is_number
-from stsim.data._sourced import from_links, naming
+from stsim.data._sourced import from_links
 from stsim.data._table import Table
-from stsim.errors import DataWarning, InputError, listed
+from stsim.errors import DataWarning, InputError, listed, naming
 from stsim.space import Weights
 
 _ENDS = [

@@ -2,6 +2,7 @@
 
 from stsim.diagnostics.autocorrelation import (
     space_time_acf,
+    space_time_covariance,
     space_time_pacf,
     space_time_portmanteau,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "portmanteau",
     "rand_index",
     "space_time_acf",
+    "space_time_covariance",
     "space_time_pacf",
     "space_time_portmanteau",
 ]

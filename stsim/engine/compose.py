@@ -14,7 +14,7 @@ from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.axes import flattened
 from stsim.engine.keys import flatten
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, naming, suggest
 
 
 @dataclass(frozen=True)
@@ -105,10 +105,8 @@ class _Stage:
 
     def _add_grid(self, content: dict[str, Any], path: Path) -> None:
         """An inherited axis gives way to a new one, to a fixed value, or to null."""
-        try:
+        with naming(path):
             own = flattened(content.pop("grid", None))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
         dropped = {key for key in self.grid if own.get(key, ...) is None}
         dropped |= self.grid.keys() & (content.keys() | flatten(content).keys()) - own.keys()
         self.grid = {key: axis for key, axis in (self.grid | own).items() if key not in dropped}

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from stsim.engine.clusters import Cluster
 from stsim.engine.limits import MOST_REPLICATIONS
-from stsim.studies.settings import Settings
+from stsim.studies.settings import Names, Settings
 
 
 class Precision(Settings):
@@ -25,16 +25,13 @@ class Layout(Settings):
     """Which dimensions form the rows and columns of the general study's tables, and which
     parameter its figures show."""
 
-    rows: list[str] = Field(default_factory=list)
-    columns: list[str] = Field(default_factory=list)
+    rows: Names = Field(default_factory=list)
+    columns: Names = Field(default_factory=list)
     parameter: str | None = None
 
-    @field_validator("rows", "columns", mode="before")
+    @field_validator("rows", "columns")
     @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
-        names = [value] if isinstance(value, str) else value
-        if not isinstance(names, list):
-            return names
+    def _either_number(cls, names: list[str]) -> list[str]:
         return ["methods" if name == "method" else name for name in names]
 
 

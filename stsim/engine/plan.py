@@ -15,7 +15,7 @@ from stsim.engine.design import Design, cell_settings, describe, stream_seed
 from stsim.engine.keys import flatten
 from stsim.engine.options import Options
 from stsim.engine.overrides import apply_overrides
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, naming, suggest
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Measure, Study, study_class
 
@@ -52,13 +52,10 @@ class Plan:
 def make_plan(experiment: str | Path, overrides: Iterable[str] = ()) -> Plan:
     """Compose, override and validate. Bad input raises InputError, and nothing is written."""
     composed = compose(experiment)
-    name = composed.path.stem
-    try:
+    with naming(composed.path.name):
         apply_overrides(composed.config, [overrides] if isinstance(overrides, str) else overrides)
-        plan = _plan(name, composed.config, composed.folders)
+        plan = _plan(composed.path.stem, composed.config, composed.folders)
         _check_options(plan)
-    except InputError as error:
-        raise InputError(f"{composed.path.name}: {error}") from None
     return plan
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from textwrap import fill
 from typing import Any, Literal
 
 import numpy as np
@@ -59,7 +60,11 @@ class StarFit(Fit):
                 lines.append("In brackets: the probability that the site is in the right group.")
                 sites = sites + np.array([f" ({p:.2f})" for p in self.confidence])
             lines += [
-                f"Group {g + 1}: {listed(sites[self.groups == g], 60)}"
+                fill(
+                    f"Group {g + 1}: {listed(sites[self.groups == g], 60)}",
+                    96,
+                    subsequent_indent="  ",
+                )
                 for g in range(len(self.coefficients))
             ]
         return lines

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stsim.report.comparison import EFFECT, PUBLISHED, Z
-from stsim.report.document import Entry, Table, describe
+from stsim.report.document import Entry, Table, label, symbol
 from stsim.report.summary import COUNT, ERROR, VALUE
 
 _MOST_COLUMNS = 16
@@ -50,7 +50,8 @@ def tabulate(
     shown = known & ((fields[0] > 0) | (fields[3] > 0)) if drop_zeros else known
     kept_rows, kept_columns = np.flatnonzero(shown.any(axis=1)), np.flatnonzero(known.any(axis=0))
 
-    notes = [note, f"With {describe(single)}." if single else "", _basis(fields[2][known])]
+    fixed = ", ".join(f"{symbol(dim)} = {label(x)}" for dim, x in single.items())
+    notes = [note, f"With {fixed}." if single else "", _basis(fields[2][known])]
     return Table(
         name=name,
         title=title,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from stsim._numeric import Floats
 from stsim.diagnostics.rand import rand_index
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, naming, suggest
 from stsim.processes import Law, Streams
 from stsim.space import Weights
 from stsim.studies import calibration
@@ -21,6 +20,7 @@ from stsim.studies.parts.method import Method, Promise, Result, Sample
 from stsim.studies.parts.noise import Errors
 from stsim.studies.parts.process import Generator, Process
 from stsim.studies.parts.weights import Layout
+from stsim.studies.settings import Names
 from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
 
 _FEW_PARAMETERS = 20
@@ -66,8 +66,8 @@ class GeneralStudy(Study):
     methods: dict[str, Method] = Field(min_length=1, description="each under a name of your choice")
     T: int = Field(ge=1, description="periods that the methods see")
     horizon: int = Field(0, ge=0, description="further periods, which they forecast")
-    parameters: list[str] | None = Field(None, description='those to store, such as ["phi*"]')
-    tests: list[str] | None = Field(None, description='those to store, such as ["psi=0"]')
+    parameters: Names | None = Field(None, description='those to store, such as ["phi*"]')
+    tests: Names | None = Field(None, description='those to store, such as ["psi=0"]')
     level: float = Field(0.05, gt=0, lt=1, description="of tests; intervals cover 1 − level")
 
     @field_validator("methods", mode="before")
@@ -94,16 +94,16 @@ class GeneralStudy(Study):
     @cached_property
     def _generator(self) -> Generator:
         weights = self.weights.weights
-        with _within("noise"):
+        with naming("noise"):
             noise = self.noise.build(weights, Law(self.noise.law, self.noise.df))
-        with _within("process"):
+        with naming("process"):
             return self.process.build(weights, noise)
 
     @cached_property
     def _plans(self) -> list[tuple[Method, Weights, Promise]]:
         true, regressors, plans = self.weights.weights, self._generator.regressors, []
         for name, method in self.methods.items():
-            with _within(f"methods.{name}"):
+            with naming(f"methods.{name}"):
                 weights = method.weights.weights if method.weights else true
                 if weights.n != true.n:
                     raise InputError(f"its weights have {weights.n} sites, the true ones {true.n}.")
@@ -259,11 +259,3 @@ def _chosen(key: str, patterns: Iterable[str], names: Sequence[str]) -> list[str
             raise InputError(f"{key}: no method reports '{pattern}'. {suggest(pattern, names)}")
         chosen += fitting
     return list(dict.fromkeys(chosen))
-
-
-@contextmanager
-def _within(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

@@ -153,19 +153,24 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
         for name, labels in results.axes.items()
         if len(labels) > 1 and not any(isinstance(x, str) for x in labels)
     ]
+    series = ["methods"] + [  # an axis that varies only the methods adds lines, not panels
+        axis.name
+        for axis in results.design.axes
+        if all(key.startswith("methods") for point in axis.points.values() for key in point)
+    ]
     parameter, moving = _focus(results, found.get("truth"), numeric)
     x = moving or ("T" if "T" in numeric else next(iter(numeric), None))
 
     if "rejection" in found and x and found["rejection"][VALUE].notnull().any():
         rejection = found["rejection"]
-        if moving and f"{parameter}=0" in rejection["test"]:
+        if moving:
             rejection = rejection.sel(test=[f"{parameter}=0"])
         tests = listed(rejection["test"].values)
         draw = partial(
             faceted_curves,
             summary=rejection,
             x=x,
-            series=["methods"],
+            series=series,
             ylabel="Rejections (%)",
             reference=level and 100 * level,
         )
@@ -179,9 +184,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
         forecasts = found["forecast_rmse"]
         along = "horizon" if forecasts.sizes["horizon"] > 1 else x
         if along:
-            draw = partial(
-                faceted_curves, summary=forecasts, x=along, series=["methods"], ylabel="RMSE"
-            )
+            draw = partial(faceted_curves, summary=forecasts, x=along, series=series, ylabel="RMSE")
             yield Figure("forecasts", "Forecast RMSE", _BANDS, draw)
     if parameter is None:
         return
@@ -216,7 +219,7 @@ def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
 def _focus(
     results: Results, truth: xr.Dataset | None, numeric: list[str]
 ) -> tuple[Any, str | None]:
-    """The parameter to draw, and the axis along which its true value moves, if there is one."""
+    """The parameter to draw, and the axis along which its test has a power curve, if any."""
     if truth is None:
         return None, None
     asked = results.store.attrs["report"]["parameter"]
@@ -224,7 +227,7 @@ def _focus(
     known = {name: truth[VALUE].sel(parameter=name) for name in names}
     known = {name: values for name, values in known.items() if values.notnull().any()}
     for name, values in known.items():
-        for axis in numeric:
+        for axis in numeric if f"{name}=0" in results.design.labels.get("test", ()) else ():
             if (values.max(axis) - values.min(axis) > 1e-9).any():
                 return name, axis
     return next(iter(known), None), None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
@@ -31,6 +31,7 @@ from stsim.processes.starima import highest_orders
 from stsim.space import Weights
 from stsim.studies.parts.by_site import among_sites
 from stsim.studies.parts.method import Method, Promise, Result, Sample
+from stsim.studies.settings import Names
 
 _WHITE_NOISE = "white noise"
 
@@ -277,12 +278,7 @@ class Dynamic(Estimator, kinds="dynamic"):
     effects: Literal["none", "site", "time", "both"]
     bias_correction: bool
     orthogonalise: bool
-    nested: list[str]
-
-    @field_validator("nested", mode="before")
-    @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+    nested: Names
 
     def run_tests(self, fit: Any) -> dict[str, ChiSquareTest]:
         tests = {"LR": fit.likelihood_ratio_test, "Wald": fit.wald_test}
