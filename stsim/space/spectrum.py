@@ -20,7 +20,7 @@ class Spectrum:
     def __init__(self, weights: Weights) -> None:
         self.matrix = weights.dense()
         symmetric = np.array_equal(self.matrix, self.matrix.T)
-        solver = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
+        solver: Any = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
         self.eigenvalues: Roots = solver(self.matrix)
         sums = self.matrix.sum(axis=1)
         self.row_sum = float(sums.mean()) if np.ptp(sums) <= 1e-10 * sums.max() else None
