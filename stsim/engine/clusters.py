@@ -229,7 +229,8 @@ def _quiet_dask(settings: dict[str, Any]) -> Iterator[None]:
     """Dask logs a traceback for each dead worker; the driver deals with those, and reports."""
     import dask
 
-    loggers = [logging.getLogger(name) for name in ("distributed", "dask_jobqueue", "tornado")]
+    names = ("distributed", "distributed.client", "dask_jobqueue", "tornado", "asyncio")
+    loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
     with dask.config.set({"distributed.scheduler.allowed-failures": 1} | settings):
         try:

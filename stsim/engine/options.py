@@ -52,7 +52,8 @@ class Options(Settings):
     @classmethod
     def _target(cls, value: Any) -> Any:
         only_target = isinstance(value, dict) and list(value) == ["_target_"]
-        return value["_target_"] if only_target else value
+        name = value["_target_"] if only_target else value
+        return name.lower() if isinstance(name, str) and "." not in name else name
 
     @property
     def most_replications(self) -> int:

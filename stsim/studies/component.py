@@ -47,6 +47,7 @@ class Component(Settings):
         kind = settings["kind"]
         if "." in kind:
             return inputs.load_class(kind, cls).model_validate(settings, context=inputs)
+        kind = settings["kind"] = kind.lower()
         if (cls.group, kind) not in _BUILT_IN:
             known = [*yaml_files(CONF / cls.group), *own]
             raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, known)}")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -39,17 +39,22 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _reject_slips(cls, values: Any) -> Any:
-        for key, value in values.items() if isinstance(values, Mapping) else ():
+    def _read_as_meant(cls, values: Any) -> Any:
+        """Refuse unknown keys and stray truth values, and forgive the letter case of a choice."""
+        if not isinstance(values, Mapping):
+            return values
+        meant = dict(values)
+        for key, value in values.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
-            expected = str(cls.model_fields[key].annotation)
+            expected = cls.model_fields[key].annotation
             items = value if isinstance(value, list) else [value]
-            if any(isinstance(item, bool) for item in items) and not re.search(
-                "bool|Any", expected
-            ):
+            if any(isinstance(x, bool) for x in items) and not re.search("bool|Any", str(expected)):
                 raise ValueError(f"{key} is {value}, but is not a setting of true or false.")
-        return values
+            for choice in _choices(expected) if isinstance(value, str) else ():
+                if choice.lower() == value.lower():
+                    meant[key] = choice
+        return meant
 
     def resolved(self) -> dict[str, Any]:
         """Every setting as plain data, from which `parse` makes an equal object."""
@@ -66,6 +71,12 @@ class Settings(BaseModel):
             if field.is_required()
             or getattr(self, name) != field.get_default(call_default_factory=True)
         }
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The words that a Literal, or a union of them, allows."""
+    parts = get_args(annotation)
+    return [x for part in parts for x in ([part] if isinstance(part, str) else _choices(part))]
 
 
 def _plain(value: Any, view: str) -> Any:

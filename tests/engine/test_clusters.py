@@ -91,6 +91,20 @@ def test_another_version_on_a_worker_is_refused(cli, dask, folder):
     assert "has stsim 9.9" in cli(f"run toy cluster=remote cluster.address={address}", status=1)
 
 
+def test_a_scheduler_that_dies_ends_the_run_with_a_message(dask):
+    address = dask.scheduler()
+    dask.worker(address)
+    line = f"run toy replications=9000 pause=0.01 cluster=remote cluster.address={address}"
+    command = [sys.executable, "-m", "stsim", *line.split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as driver:
+        next(text for text in driver.stderr if " run, " in text)
+        dask.process.kill()
+        printed = driver.stderr.read()
+    assert driver.returncode == 1
+    assert "connection to the Dask scheduler was lost" in printed
+    assert "Traceback" not in printed
+
+
 def test_an_unreachable_scheduler(cli):
     with socket.socket() as reserved:  # bound but not listening, so that it refuses
         reserved.bind(("127.0.0.1", 0))

@@ -211,3 +211,10 @@ def test_a_new_experiment_gets_the_files_of_its_model_or_is_refused(cli):
     Path("old/maps/w.csv").write_text("from,to\na,c\nc,a\n")
     assert "is another file" in cli("new second --like old/x.yaml", status=2)
     assert "built-in" in cli("new starima", status=2)
+
+
+def test_the_letter_case_of_a_name_changes_nothing(folder):
+    expected = plan_of(GENERAL + "noise: {kind: sar, law: t}").design
+    shouted = GENERAL.replace("rook", "Rook") + "study: General\nnoise: {kind: SAR, law: T}"
+    assert plan_of(shouted).design == expected
+    assert first(make_plan("fstar_distance", ["W=kmax"]))["W"] == "Kmax"
