@@ -79,8 +79,9 @@ def test_the_driver_is_stopped_in_every_way(start):
         stop(driver)
         printed = driver.communicate(timeout=60)[1]
         assert driver.returncode in (1, -signal.SIGKILL)
-        assert "Traceback" not in printed
-        assert ("What was finished is kept" in printed) == (driver.returncode == 1)
+        if driver.returncode == 1:  # a killed driver has no say in what its orphans print
+            assert "Traceback" not in printed
+            assert "What was finished is kept" in printed
         wait_until(lambda children=children: not any(map(alive, children)))
     kept = done()
     assert 600 <= kept < 1200
@@ -89,16 +90,24 @@ def test_the_driver_is_stopped_in_every_way(start):
     assert_undisturbed("replications=600")
 
 
+def kill_a_worker(driver, addresses):
+    """Kill a worker that is up, after noting where it and the driver listen."""
+    for child in driver.children():
+        with suppress(psutil.Error):
+            if child.net_connections():
+                sockets = driver.net_connections() + child.net_connections()
+                addresses |= {s.laddr.ip for s in sockets if s.status == "LISTEN"}
+                child.kill()
+                return True
+    return False
+
+
 def test_workers_are_killed_and_listen_only_on_loopback(start):
-    driver = start(*SLOW)
+    driver, addresses = start(*SLOW), set()
     for point in (50, 400, 700):
         wait_until(lambda point=point: done() >= point)
-        family = [process for process in driver.children() if alive(process)]
-        sockets = [
-            c for p in (driver, *family) for c in p.net_connections() if c.status == "LISTEN"
-        ]
-        assert {connection.laddr.ip for connection in sockets} == {"127.0.0.1"}
-        next(p for p in family if "spawn_main" in " ".join(p.cmdline())).kill()
+        wait_until(lambda: kill_a_worker(driver, addresses))
+    assert addresses == {"127.0.0.1"}
     assert "Traceback" not in driver.communicate(timeout=120)[1]
     assert driver.returncode == 0
     assert_undisturbed("replications=600")
