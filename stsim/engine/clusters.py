@@ -61,7 +61,11 @@ class Local(Cluster, kinds="local"):
         if self.dashboard and not find_spec("bokeh"):
             raise InputError("cluster.dashboard needs Bokeh. Install stsim's `cluster` extra.")
         with ExitStack() as stack:
-            stack.enter_context(_quiet_dask({"distributed.deploy.lost-worker-timeout": "365d"}))
+            settings = {
+                "distributed.deploy.lost-worker-timeout": "365d",  # or restarts can lose workers
+                "distributed.worker.profile.enabled": self.dashboard,  # it slows Python-heavy tasks
+            }
+            stack.enter_context(_quiet_dask(settings))
             stack.enter_context(_main_module_hidden())
             with _interrupts_held():
                 cluster = LocalCluster(

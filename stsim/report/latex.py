@@ -6,8 +6,10 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from stsim.report.document import Entry, Table, number, symbol
+from stsim.report.text_formats import text_rows
 
 _LINES_A_PAGE = 44
+_CHARACTERS_A_LINE = 100
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
 _SPELLED = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -84,7 +86,9 @@ def latex(table: Table) -> str:
     """A `table` float. Errors go under their values if it is wide; a long one becomes several."""
     decimals, blank = table.decimals(), Entry(float("nan"))
     with_errors = any(e and e.error >= 0 for row in table.entries for e in row)
-    below = with_errors and len(table.columns) > 6
+    columns = zip(*text_rows(table)[1:], strict=True)
+    wide = sum(2 + max(map(len, column)) for column in columns) > _CHARACTERS_A_LINE
+    below = with_errors and wide
     step, floats = _LINES_A_PAGE // (1 + below), []
     for first in range(0, len(table.rows), step):
         rows = slice(first, first + step)
@@ -98,13 +102,12 @@ def latex(table: Table) -> str:
             cells = values if below else map(" ".join, zip(values, errors, strict=True))
             body.append(_line([*map(escaped, stub), *cells]))
             body += [_line([*[""] * len(stub), *errors])] * below
-        floats.append(_float(page, body, escaped(table.title) + " (continued)" * bool(first)))
+        floats.append(_float(page, body, escaped(table.title) + " (continued)" * bool(first), wide))
     return "\n".join(floats)
 
 
-def _float(table: Table, body: list[str], caption: str) -> str:
+def _float(table: Table, body: list[str], caption: str, wide: bool) -> str:
     columns = "l" * len(table.row_dims) + "r" * len(table.columns)
-    wide = len(columns) > 8
     lines = [
         r"\begin{table}[htbp]",
         r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if wide else r"\small"),
