@@ -78,7 +78,8 @@ def fit(arguments: Namespace) -> None:
     if arguments.json:
         document: dict[str, Any] = {"model": arguments.model, "converged": first.converged}
         document |= {"params": first.params, "se": first.se}
-        document |= {"tests": first.tests} if len(first.tests) else {}
+        if len(tests := first.tests):
+            document["tests"] = tests
         if isinstance(first.model, DynamicFit):
             document["impacts"] = first.model.impacts().table()
         if first._has_groups:

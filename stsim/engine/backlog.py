@@ -29,7 +29,7 @@ class Backlog:
         self._owed: Counter[Labels] = Counter()
         self._goals: dict[Labels, int] = {}
         self._targets: dict[Labels, int] = {}
-        self._width = sum(math.prod(store.design.output_shape(n)) for n in store.design.outputs)
+        self._width = store.design.width
         self.waiting = 0
         """The work in the queue."""
         self.remaining = 0

@@ -1,13 +1,15 @@
 """What a store's numbers mean: the study, the seed, and every cell's settings."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
-from stsim.engine.axes import Axis, Labels
+from stsim.engine.axes import Axis, Label, Labels
 from stsim.engine.keys import assign
 from stsim.errors import InputError
 from stsim.studies.study import Study
@@ -37,6 +39,19 @@ class Design:
     def output_shape(self, name: str) -> tuple[int, ...]:
         """The shape of an output in one replication."""
         return tuple(len(self.labels[dim]) for dim in self.outputs[name])
+
+    @property
+    def width(self) -> int:
+        """How many numbers one replication stores."""
+        return sum(math.prod(self.output_shape(name)) for name in self.outputs)
+
+    @cached_property
+    def _positions(self) -> list[dict[Label, int]]:
+        return [{label: i for i, label in enumerate(axis.points)} for axis in self.axes]
+
+    def index(self, cell: Labels) -> tuple[int, ...]:
+        """A cell's place in the grid."""
+        return tuple(positions[x] for positions, x in zip(self._positions, cell, strict=True))
 
     def settings(self, cell: Labels) -> dict[str, Any]:
         """A cell's resolved settings."""

@@ -50,6 +50,5 @@ def estimate(plan: Plan, path: Path, replace: bool = False) -> Estimate:
             count = min(4 * count, most)
         timed_work += work(cells)
         timed_seconds += taken / count * max(missing[cell] for cell in cells)
-    width = sum(math.prod(design.output_shape(name)) for name in design.outputs)
     core_seconds = timed_seconds / max(timed_work, 1) * work(list(design.cells))
-    return Estimate(missing, core_seconds, sum(missing.values()) * (8 * width + 1))
+    return Estimate(missing, core_seconds, sum(missing.values()) * (8 * design.width + 1))

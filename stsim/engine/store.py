@@ -84,21 +84,17 @@ class Store:
             ) from None
         self.replications: int = self._arrays["status"].shape[-1]
         self.chunk: int = self._arrays["status"].chunks[-1]
-        self._positions = [{x: i for i, x in enumerate(axis.points)} for axis in self.design.axes]
 
     @property
     def name(self) -> str:
         """The experiment's name."""
         return self.attrs["experiment"]
 
-    def _index(self, cell: Labels) -> tuple[int, ...]:
-        return tuple(positions[x] for positions, x in zip(self._positions, cell, strict=True))
-
     def read(self, name: str, cell: Labels, replications: range | None = None) -> Any:
         """An output, `status` or `error` of one cell, with the replication as first axis."""
         rows = slice(None) if replications is None else slice(replications.start, replications.stop)
         try:
-            return self._arrays[name][(*self._index(cell), rows)]
+            return self._arrays[name][(*self.design.index(cell), rows)]
         except (RuntimeError, ValueError) as error:
             raise InputError(
                 f"'{self.path}' is damaged: '{name}' cannot be read at "
@@ -122,13 +118,13 @@ class Store:
 
     def target(self, cell: Labels) -> int:
         """How many replications a cell has when it is complete."""
-        return int(self._targets[self._index(cell)])
+        return int(self._targets[self.design.index(cell)])
 
     def set_targets(self, targets: Mapping[Labels, int]) -> None:
         """Change some cells' targets."""
         changed = {cell: n for cell, n in targets.items() if n != self.target(cell)}
         for cell, target in changed.items():
-            self._targets[self._index(cell)] = target
+            self._targets[self.design.index(cell)] = target
         if changed:
             self._root["stsim/target"][:] = self._targets.ravel()
 
@@ -150,7 +146,7 @@ class Store:
 
     def put(self, cell: Labels, replications: range, arrays: Mapping[str, Any]) -> None:
         """Write arrays as they are, in the order given."""
-        where = (*self._index(cell), slice(replications.start, replications.stop))
+        where = (*self.design.index(cell), slice(replications.start, replications.stop))
         for name, values in arrays.items():
             self._arrays[name][where] = values
 

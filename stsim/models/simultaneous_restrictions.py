@@ -16,7 +16,7 @@ from scipy import sparse
 
 from stsim._checks import require_choice, require_flag
 from stsim.errors import InputError
-from stsim.processes.simultaneous import coefficient_name
+from stsim.processes.simultaneous import coefficient_name, lag_stack
 from stsim.space.weights import Weights
 
 Estimator = Literal["ols", "2sls", "3sls", "fiml"]
@@ -77,12 +77,7 @@ def _from_graph(weights: Weights, orders: tuple[int, ...]) -> Pattern:
 
 def _from_mask(mask: Any, n: int) -> Pattern:
     need = f"mask must hold a {n}×{n} table of 0 and 1 for time lags 0, 1 and any later ones"
-    try:
-        values = np.array(mask, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{need}, but it is not an array of numbers.") from None
-    if values.shape[1:] != (n, n) or len(values) < 2:
-        raise InputError(f"{need}, but its shape is {values.shape}.")
+    values = lag_stack(mask, n, need, "it is", "its")
     if (others := values[(values != 0) & (values != 1)]).size:
         raise InputError(f"{need}, but it holds {others[0]:g}.")
     pattern = values.reshape(-1, n) == 1

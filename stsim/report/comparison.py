@@ -76,7 +76,7 @@ def compared(
     """
     theirs = xr.full_like(summary[VALUE], np.nan)
     for cell, settings in results.settings.items():
-        theirs.values[results.index(cell)] = lookup(settings)
+        theirs.values[results.design.index(cell)] = lookup(settings)
     n = summary[COUNT].where(summary[COUNT] > 1)
     variance = summary[ERROR] ** 2 * n
     if share_of:

@@ -14,7 +14,6 @@ import xarray as xr
 
 from stsim._numeric import Floats
 from stsim.diagnostics.moments import Moments
-from stsim.engine.axes import Labels
 from stsim.engine.status import Progress, progress
 from stsim.engine.store import Store
 from stsim.errors import listed
@@ -58,7 +57,6 @@ class Results:
         self.store, self.design = store, store.design
         self.axes = {axis.name: list(axis.points) for axis in self.design.axes}
         self.settings = {cell: self.design.settings(cell) for cell in self.design.cells}
-        self._positions = [{x: i for i, x in enumerate(axis)} for axis in self.axes.values()]
         self.measures = {name: Measure.of(name) for name in self.design.outputs}
         if self.design.study in BUILT_IN:  # a user's code is never run for a report
             derived = study_class(self.design.study, Inputs()).measures
@@ -89,10 +87,6 @@ class Results:
         """Whether any cell has had fewer replications than this."""
         return any(cell.done + cell.failed < replications for cell in self.progress.values())
 
-    def index(self, cell: Labels) -> tuple[int, ...]:
-        """A cell's place in a summary."""
-        return tuple(positions[x] for positions, x in zip(self._positions, cell, strict=True))
-
     def _inner(self, measure: Measure | Bins) -> dict[str, Sequence[Any]]:
         output = measure.output if isinstance(measure, Bins) else measure.like
         inner: Any = {dim: self.design.labels[dim] for dim in self.design.outputs[output]}
@@ -109,7 +103,7 @@ class Results:
                 for measure, accumulator in zip(measures, moments, strict=True):
                     accumulator.add(measure.compute(piece, settings))
             for target, accumulator in zip(arrays, moments, strict=True):
-                _fill(target, self.index(cell), accumulator)
+                _fill(target, self.design.index(cell), accumulator)
         return summaries
 
     def paired(self, name: str, dim: str, base: Any) -> xr.Dataset:
@@ -135,7 +129,7 @@ class Results:
                     moments.add(
                         values - values.take([coords[dim].index(base)], axis - len(cell) + 1)
                     )
-            _fill(arrays, self.index(cell), moments)
+            _fill(arrays, self.design.index(cell), moments)
         return summary.drop_sel({dim: [base]})
 
     def averaged(self, summary: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
@@ -147,7 +141,7 @@ class Results:
         sets = xr.DataArray(np.zeros(self.design.shape, int), dims=list(self.axes))
         for cell, settings in self.settings.items():
             shaping = repr({key: value for key, value in settings.items() if key not in analysis})
-            sets.values[self.index(cell)] = numbers.setdefault(shaping, len(numbers))
+            sets.values[self.design.index(cell)] = numbers.setdefault(shaping, len(numbers))
         of_cell = sets.max([dim for dim in self.axes if dim not in dims]).transpose(*dims)
 
         mean = summary[VALUE].mean(dims)

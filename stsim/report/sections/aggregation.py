@@ -110,7 +110,7 @@ def _theorem_2(results: Results, like: xr.Dataset) -> xr.Dataset:
         poolability = study.regions.poolability()
         own, spatial = poolability.implied(study.phi0, study.phi1)
         alone = study.regions.weights.n == 1
-        values[results.index(cell)] = own, np.nan if alone else spatial, poolability.residual
+        values[results.design.index(cell)] = own, np.nan if alone else spatial, poolability.residual
     names = ("own lag", "spatial lag", "residual")
     parts = (like[[VALUE]].copy(data={VALUE: values[..., k]}) for k in range(3))
     return stacked("#quantity", dict(zip(names, parts, strict=True)))
@@ -122,7 +122,7 @@ def _draw(results: Results, means: list[xr.Dataset], theory: xr.Dataset, canvas:
     for k, (ax, subject) in enumerate(zip(axes, _COEFFICIENTS.values(), strict=True)):
         ax.axline((0, 0), slope=1, color=GREY, linewidth=0.6, zorder=0)
         for cell, settings in results.settings.items():
-            at = results.index(cell)
+            at = results.design.index(cell)
             ax.plot(
                 theory[VALUE].values[(k, *at)],
                 means[k][VALUE].values[at],

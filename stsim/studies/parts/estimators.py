@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -22,11 +22,12 @@ from stsim.models import (
     var_sparse,
 )
 from stsim.models.dynamic_fit import DynamicFit
-from stsim.models.dynamic_terms import dynamic_layout
+from stsim.models.dynamic_terms import Effects, dynamic_layout
 from stsim.models.fit import Fit
 from stsim.models.responses import ResponseFit
+from stsim.models.simultaneous_restrictions import Estimator as SystemEstimator
 from stsim.models.simultaneous_restrictions import simultaneous_layout
-from stsim.models.starima_options import StarimaOptions
+from stsim.models.starima_options import Criterion, StarimaOptions
 from stsim.processes.starima import highest_orders
 from stsim.space import Weights
 from stsim.studies.parts.by_site import among_sites
@@ -163,7 +164,7 @@ class Arima(_WithOptions, kinds="arima"):
     d: int
     D: int
     season: int
-    select: Literal["aic", "hqic", "bic"] | None
+    select: Criterion | None
     prune: float | None
 
     def _iterates(self) -> bool:
@@ -235,7 +236,7 @@ class SpatialVar(Var, kinds="spatial_var"):
 class Simultaneous(Estimator, kinds="simultaneous"):
     own_settings = ("sites",)
 
-    estimator: Literal["ols", "2sls", "3sls", "fiml"]
+    estimator: SystemEstimator
     orders: list[int] | None
     mask: list[list[list[bool]]] | None
     sites: list[str] | None
@@ -275,7 +276,7 @@ class Dynamic(Estimator, kinds="dynamic"):
     own_settings = ("nested",)
 
     terms: str | list[str]
-    effects: Literal["none", "site", "time", "both"]
+    effects: Effects
     bias_correction: bool
     orthogonalise: bool
     nested: Names
