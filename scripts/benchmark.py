@@ -22,8 +22,8 @@ from threadpoolctl import threadpool_limits
 
 import stsim
 from stsim import models, processes
-from stsim.engine.plan import make_plan
-from stsim.engine.task import Block, Task, run_task
+from stsim.engine.config.plan import make_plan
+from stsim.engine.running.task import Block, Task, run_task
 from stsim.space import consecutive_runs, lattice
 
 RNG = np.random.default_rng(0)
@@ -161,7 +161,7 @@ def sites() -> None:
 
 def driver() -> None:
     """The driver's own processor time for each block, with tasks of one block each."""
-    from stsim.engine import backlog
+    from stsim.engine.running import backlog
 
     backlog._TASK_RESULTS, usual = 6 * 1000, backlog._TASK_RESULTS
     with tempfile.TemporaryDirectory() as folder:

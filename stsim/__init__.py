@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from stsim.errors import InputError
     from stsim.fitting.comparison import compare
     from stsim.fitting.fitted import fit
-    from stsim.studies.parts.method import Method, Result
-    from stsim.studies.parts.process import Process
+    from stsim.studies.components.method import Method, Result
+    from stsim.studies.components.process import Process
     from stsim.studies.study import Study
 
 __version__ = "0.1.0"
@@ -29,9 +29,9 @@ __all__ = [
 
 _HOMES = {
     "InputError": "errors",
-    "Method": "studies.parts.method",
-    "Process": "studies.parts.process",
-    "Result": "studies.parts.method",
+    "Method": "studies.components.method",
+    "Process": "studies.components.process",
+    "Result": "studies.components.method",
     "Study": "studies.study",
     "compare": "fitting.comparison",
     "fit": "fitting.fitted",

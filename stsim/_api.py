@@ -7,10 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from stsim.engine import replay as replaying
-from stsim.engine.driver import Observer, Outcome, execute
-from stsim.engine.plan import make_plan
-from stsim.engine.store import Store
+from stsim.engine.config.plan import make_plan
+from stsim.engine.running import replay as replaying
+from stsim.engine.running.driver import Observer, Outcome, execute
+from stsim.engine.store.reading import Store
 from stsim.errors import ReplicationWarning
 
 _READ_AT_ONCE = 2**26  # bytes

@@ -13,7 +13,7 @@ from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.cli.printing import print_columns
 from stsim.data.text import read_bytes, read_text, write_file
 from stsim.data.yaml_files import read_yaml
-from stsim.engine.compose import find_experiment, known_experiments
+from stsim.engine.config.compose import find_experiment, known_experiments
 from stsim.errors import InputError
 
 _GROUPS = ("weights", "process", "noise", "method", "cluster")
@@ -72,7 +72,7 @@ def experiment_path(name: str) -> Path:
 
 def new(arguments: Namespace) -> None:
     """Copy an experiment, and add its study's other settings as comments."""
-    from stsim.engine.plan import make_plan
+    from stsim.engine.config.plan import make_plan
 
     source = find_experiment(arguments.like or EXPERIMENTS / f"{_STARTER}.yaml")
     plan, path = make_plan(source), experiment_path(arguments.name)

@@ -14,13 +14,13 @@ from stsim.cli.printing import print_columns
 from stsim.data import read_panel, write_weights
 from stsim.data._calendars import spelt
 from stsim.data.text import write_file
-from stsim.engine.grammar import Sweep, parse
+from stsim.engine.config.grammar import Sweep, parse
 from stsim.errors import InputError
 from stsim.fitting import fitted
 from stsim.fitting.calibrate import covariance_rows, experiment_text
 from stsim.fitting.comparison import compare
 from stsim.fitting.fitted import FittedModel
-from stsim.models.dynamic_fit import DynamicFit
+from stsim.models.regression.result import DynamicFit
 from stsim.report.page import write_page
 from stsim.report.sections.fit import comparison_section, fit_sections
 from stsim.report.text_formats import csv_text, text_rows
@@ -122,7 +122,7 @@ def _csv(frame: pd.DataFrame) -> str:
 
 def calibrate(arguments: Namespace) -> None:
     """Write an experiment that simulates the fit, with its weights and noise covariance."""
-    from stsim.engine.plan import make_plan
+    from stsim.engine.config.plan import make_plan
 
     path = experiment_path(arguments.name)
     weights, covariance = (path.with_suffix(end) for end in (".weights.json", ".covariance.csv"))

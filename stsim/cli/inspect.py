@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from stsim.cli.printing import print_columns
-from stsim.engine import replay as replaying
-from stsim.engine.keeping import is_running
-from stsim.engine.status import failure_message, progress, stored_error
-from stsim.engine.store import Store
+from stsim.engine.running import replay as replaying
+from stsim.engine.store.extending import is_running
+from stsim.engine.store.reading import Store
+from stsim.engine.store.status import failure_message, progress, stored_error
 from stsim.errors import InputError, StsimError
 from stsim.report.facts import facts, partial_warning
 

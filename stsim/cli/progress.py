@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from stsim.cli.printing import duration
-from stsim.engine.driver import Observer, Outcome
+from stsim.engine.running.driver import Observer, Outcome
 
 _SECONDS_A_LINE = 5.0
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from stsim._paths import EXPERIMENTS
 from stsim.cli.printing import duration, print_columns
 from stsim.cli.progress import ProgressDisplay
-from stsim.engine.driver import Outcome, execute
-from stsim.engine.estimate import estimate
-from stsim.engine.keeping import store_path
-from stsim.engine.plan import Plan, make_plan
+from stsim.engine.config.plan import Plan, make_plan
+from stsim.engine.running.driver import Outcome, execute
+from stsim.engine.running.estimate import estimate
+from stsim.engine.store.extending import store_path
 from stsim.errors import StsimError
 
 _PAPERS = ("fstar_lattice", "fstar_wrong_w", "fstar_distance", "aggregation", "moran_power")

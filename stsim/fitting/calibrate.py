@@ -9,12 +9,12 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.fitting.fitted import FittedModel, estimator
-from stsim.models.dynamic_fit import DynamicFit
 from stsim.models.fit import Fit
-from stsim.models.simultaneous import SimultaneousFit
-from stsim.models.star import StarFit
-from stsim.models.starima_fit import StarimaFit
-from stsim.models.var import VarFit
+from stsim.models.regression.result import DynamicFit
+from stsim.models.simultaneous.estimation import SimultaneousFit
+from stsim.models.star.estimation import StarFit
+from stsim.models.starima.result import StarimaFit
+from stsim.models.var.estimation import VarFit
 
 _HORIZON = 4
 

@@ -10,8 +10,8 @@ from stsim.data import Transforms
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
 from stsim.fitting.fitted import FittedModel, estimator
-from stsim.models.star import StarFit, fit_ustar
-from stsim.studies.parts.method import Sample
+from stsim.models.star.estimation import StarFit, fit_ustar
+from stsim.studies.components.method import Sample
 
 _RIVALS = ("star", "ustar", "sparse_var")
 

@@ -14,14 +14,14 @@ from stsim.data import Panel, Transforms, align, read_panel, read_weights
 from stsim.data._calendars import spelt
 from stsim.data._options import names
 from stsim.errors import DataWarning, InputError, listed, suggest
-from stsim.models.dynamic_fit import DynamicFit
 from stsim.models.fit import Fit
+from stsim.models.regression.result import DynamicFit
 from stsim.models.responses import ResponseFit
-from stsim.models.star import StarFit
+from stsim.models.star.estimation import StarFit
 from stsim.space import Weights
+from stsim.studies.components.estimators import Estimator
+from stsim.studies.components.method import Method, Sample
 from stsim.studies.inputs import Inputs
-from stsim.studies.parts.estimators import Estimator
-from stsim.studies.parts.method import Method, Sample
 
 PANEL_OPTIONS = tuple(read_panel.__kwdefaults__ or ())
 WEIGHTS_OPTIONS = tuple(read_weights.__kwdefaults__ or ())

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from stsim.engine.status import totals
-from stsim.engine.store import Store
+from stsim.engine.store.reading import Store
+from stsim.engine.store.status import totals
 from stsim.errors import InputError
 from stsim.report.document import Section
 from stsim.report.facts import facts, partial_warning

@@ -2,9 +2,9 @@
 
 import json
 
-from stsim.engine.keys import flatten
-from stsim.engine.status import Progress, stored_error, totals
-from stsim.engine.store import Store
+from stsim.engine.config.keys import flatten
+from stsim.engine.store.reading import Store
+from stsim.engine.store.status import Progress, stored_error, totals
 
 _MOST_RUNS = 5
 

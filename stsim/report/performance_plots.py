@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from stsim.engine.layout import DONE
+from stsim.engine.store.format import DONE
 from stsim.report.document import describe, label, symbol
 from stsim.report.plots import GREY, first_few, legend, look, panels, squeezed, varying
 from stsim.report.summary import ERROR, VALUE, Results, slices

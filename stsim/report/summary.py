@@ -14,8 +14,8 @@ import xarray as xr
 
 from stsim._numeric import Floats
 from stsim.diagnostics.moments import Moments
-from stsim.engine.status import Progress, progress
-from stsim.engine.store import Store
+from stsim.engine.store.reading import Store
+from stsim.engine.store.status import Progress, progress
 from stsim.errors import listed
 from stsim.report.document import label
 from stsim.studies.inputs import Inputs

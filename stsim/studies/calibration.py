@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stsim._numeric import Floats, Ints
-from stsim.models.likelihood_grouping import rightly_assigned
+from stsim.models.star.likelihood_grouping import rightly_assigned
 
 _EDGES = (0.5, 0.7, 0.9, 0.99)
 CLASSES: dict[str, Sequence[str]] = {

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.processes import Streams
 from stsim.studies.inputs import Inputs
-from stsim.studies.settings import Settings
 
 Arrays = Mapping[str, Floats]
 """Named arrays whose first axis is the replication."""
@@ -21,11 +21,11 @@ Outputs = dict[str, dict[str, Sequence[Any]]]
 """For each output, the labels of its axes after the replication; none for a scalar."""
 
 BUILT_IN = {
-    "aggregation": "aggregation.AggregationStudy",
-    "fstar": "fstar.LatticeStudy",
-    "fstar_distance": "fstar.DistanceStudy",
-    "general": "general.GeneralStudy",
-    "moran": "moran.MoranStudy",
+    "aggregation": "papers.aggregation.AggregationStudy",
+    "fstar": "papers.fstar.LatticeStudy",
+    "fstar_distance": "papers.fstar.DistanceStudy",
+    "general": "general.study.GeneralStudy",
+    "moran": "papers.moran.MoranStudy",
 }
 
 
@@ -95,5 +95,5 @@ def study_class(name: str, inputs: Inputs) -> type[Study]:
         return inputs.load_class(name, Study)
     if name not in BUILT_IN:
         raise InputError(f"unknown study '{name}'. {suggest(name, BUILT_IN)}")
-    module, class_name = BUILT_IN[name].split(".")
+    module, class_name = BUILT_IN[name].rsplit(".", 1)
     return getattr(import_module(f"stsim.studies.{module}"), class_name)

@@ -14,7 +14,7 @@ import xarray as xr
 from distributed import Client, Security
 
 import stsim
-from stsim.engine.plan import make_plan
+from stsim.engine.config.plan import make_plan
 
 pytestmark = pytest.mark.usefixtures("toy")
 

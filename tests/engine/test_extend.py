@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import stsim
-from stsim.engine.driver import Observer, execute
-from stsim.engine.plan import make_plan
+from stsim.engine.config.plan import make_plan
+from stsim.engine.running.driver import Observer, execute
 from stsim.errors import StsimError
 
 pytestmark = pytest.mark.usefixtures("toy")

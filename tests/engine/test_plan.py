@@ -5,7 +5,7 @@ import pytest
 from hydra.core.global_hydra import GlobalHydra
 
 from stsim._paths import CONF, EXPERIMENTS
-from stsim.engine.plan import make_plan
+from stsim.engine.config.plan import make_plan
 from stsim.errors import InputError
 
 GENERAL = "weights: rook\nprocess: star\nmethods: [star]\nT: 30\n"

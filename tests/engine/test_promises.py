@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stsim
 from stsim._paths import EXPERIMENTS
-from stsim.engine.plan import make_plan
-from stsim.engine.task import Block, Task, run_task
+from stsim.engine.config.plan import make_plan
+from stsim.engine.running.task import Block, Task, run_task
 
 SMALL = ["replications=60", "grid.G=1,4", "grid.T=100,500"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"

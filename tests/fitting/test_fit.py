@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import stsim
 from stsim._paths import CONF
-from stsim.engine.plan import make_plan
+from stsim.engine.config.plan import make_plan
 from stsim.errors import DataWarning
 from stsim.models import fit_star, fit_ustar
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stsim
-from stsim.engine.store import Store
+from stsim.engine.store.reading import Store
 from stsim.report.build import read_sections
 from stsim.report.comparison import Score, published, scoreboard
 from stsim.report.summary import ERROR, VALUE, Results
@@ -20,7 +20,7 @@ def study(tmp_path_factory):
     out = tmp_path_factory.mktemp("general")
     overrides = [f"replications={N}", "T=50", "psi=0.05", "cluster=serial"]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stsim.engine.layout._LONGEST_CHUNK", 64)  # so that pieces are combined
+        patch.setattr("stsim.engine.store.format._LONGEST_CHUNK", 64)  # so that pieces are combined
         found = stsim.run("star_estimators", overrides, out).squeeze()
     (section,) = read_sections([out / "star_estimators.zarr"])
     return found, {table.name: table for table in section.tables}

@@ -11,7 +11,7 @@ from stsim.errors import InputError
 from stsim.models import fit_star
 from stsim.processes import Streams
 from stsim.space import lattice
-from stsim.studies.general import GeneralStudy
+from stsim.studies.general.study import GeneralStudy
 from stsim.studies.inputs import Inputs
 
 BASE = {"weights": {"kind": "rook", "rows": 3}, "process": "star", "methods": ["star"], "T": 60}

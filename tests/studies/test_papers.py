@@ -10,8 +10,8 @@ from stsim.processes import Streams
 from stsim.report.build import read_sections
 from stsim.report.comparison import scoreboard
 from stsim.space import lattice
-from stsim.studies.aggregation import AggregationStudy
-from stsim.studies.fstar import LatticeStudy
+from stsim.studies.papers.aggregation import AggregationStudy
+from stsim.studies.papers.fstar import LatticeStudy
 
 
 @pytest.mark.parametrize("grouping", ["wald", "likelihood"])

@@ -12,7 +12,7 @@ from stsim.report.document import Figure, Section
 from stsim.report.plots import GREY, legend, look, panels
 from stsim.report.summary import VALUE, Results, scaled, spread, stacked
 from stsim.report.tables import tabulate
-from stsim.studies.aggregation import AggregationStudy
+from stsim.studies.papers.aggregation import AggregationStudy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

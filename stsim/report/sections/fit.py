@@ -17,8 +17,8 @@ from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import InputError
 from stsim.fitting.comparison import Comparison
 from stsim.fitting.fitted import FittedModel
-from stsim.models.starima_fit import StarimaFit
-from stsim.models.var import VarFit
+from stsim.models.starima.result import StarimaFit
+from stsim.models.var.estimation import VarFit
 from stsim.report import fit_plots
 from stsim.report.document import Entry, Figure, Section, Table
 

@@ -12,7 +12,7 @@ from stsim.report.document import Figure, Section, Table, label
 from stsim.report.plots import stacked_shares
 from stsim.report.summary import LARGEST, VALUE, Bins, Results, scaled, slices, stacked
 from stsim.report.tables import tabulate
-from stsim.studies.fstar import MODELS
+from stsim.studies.papers.fstar import MODELS
 
 _REPLICATIONS = 1000
 _KEYS = ("lattice", "G", "T", "rho", "W")

@@ -22,7 +22,7 @@ from stsim.report.summary import VALUE, Results, scaled
 from stsim.report.tables import tabulate
 from stsim.space import Points
 from stsim.space.points import BANDWIDTH_RULES
-from stsim.studies.fstar import DistanceStudy
+from stsim.studies.papers.fstar import DistanceStudy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

@@ -10,7 +10,7 @@ from stsim.report.document import Figure, Section, describe, symbol
 from stsim.report.plots import GREY, curves, faceted_curves, first_few, panels, varying
 from stsim.report.summary import VALUE, Results, scaled, slices, stacked
 from stsim.report.tables import tabulate
-from stsim.studies.moran import INDICES, INSTANT_SHARE
+from stsim.studies.papers.moran import INDICES, INSTANT_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

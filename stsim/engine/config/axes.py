@@ -1,0 +1,155 @@
+"""The axes of a grid.
+
+A plain axis lists the values of one setting. A paired axis lists mappings of several settings, and
+a labelled axis gives each value or mapping a name.
+"""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from stsim.engine.config.grammar import Sweep, parse
+from stsim.engine.config.keys import flatten
+from stsim.errors import InputError, suggest
+
+Label = int | float | str
+Labels = tuple[Label, ...]
+"""A cell's label on each axis."""
+
+_COMPONENTS = ("weights", "process", "noise", "methods")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A dimension of the store. `points` maps each label to the dotted settings it stands for."""
+
+    name: str
+    points: dict[Label, dict[str, Any]]
+
+    def coordinates(self) -> dict[str, list[Any]]:
+        """The numbers and words that a paired or labelled axis sets at all its points."""
+        flat = [flatten(point) for point in self.points.values()]
+        columns = {key: [point.get(key) for point in flat] for key in flat[0]}
+        return {
+            key: values
+            for key, values in columns.items()
+            if values != list(self.points) and all(type(v) in (int, float, str) for v in values)
+        }
+
+
+def flattened(grid: Any, prefix: str = "") -> dict[str, Any]:
+    """The grid with `process: {phi: […]}` spelled as `process.phi`."""
+    if not isinstance(grid, dict | None):
+        raise InputError(f"grid is {grid!r}, but it should map each axis to its values.")
+    axes: dict[str, Any] = {}
+    for name, values in (grid or {}).items():
+        within = prefix == "methods." or (not prefix and name in _COMPONENTS)
+        if within and isinstance(values, dict) and _holds_axes(values, deeper=name == "methods"):
+            axes |= flattened(values, f"{prefix}{name}.")
+        else:
+            axes[prefix + name] = values
+    return axes
+
+
+def _holds_axes(values: dict[str, Any], deeper: bool) -> bool:
+    return bool(values) and all(
+        isinstance(v, dict) and _holds_axes(v, False)
+        if deeper
+        else isinstance(v, list) or str(v).startswith("range(")
+        for v in values.values()
+    )
+
+
+def _labelled(key: str, values: Any) -> dict[Label, Any]:
+    """An axis as it is written, as a mapping from label to value."""
+    if isinstance(values, str) and ("," in values or "(" in values):
+        values = parse(f"grid.{key}={values}")[1]
+    if values in (None, "", [], {}):
+        raise InputError(f"grid.{key} is empty. Give it at least one value, or remove it.")
+    if isinstance(values, dict):
+        numbers = all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d*[1-9])?", str(name)) for name in values)
+        return {json.loads(str(name)) if numbers else name: item for name, item in values.items()}
+    values = values if isinstance(values, list) else [values]
+    labels = [_label(value) for value in values]
+    require_distinct(key, labels)
+    return dict(zip(labels, values, strict=True))
+
+
+def require_distinct(key: str, labels: Iterable[Label]) -> None:
+    """Raise InputError if an axis repeats a value."""
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise InputError(f"grid.{key} has the value {label} {count} times. Keep one.")
+
+
+def _label(value: Any) -> Label:
+    if isinstance(value, dict):
+        return "/".join(str(_label(item)) for item in value.values())
+    return value if type(value) in (int, float, str) else json.dumps(value)
+
+
+def settings_of(values: Any) -> set[str]:
+    """The settings that the mappings of a paired or labelled axis name."""
+    points = values.values() if isinstance(values, dict) else values
+    if not isinstance(values, list | dict):
+        return set()
+    return {key for point in points if isinstance(point, dict) for key in flatten(point)}
+
+
+def narrowed(key: str, old: Any, new: Any) -> Any:
+    """An axis under an override, in which the old axis's labels stand for their values."""
+    if isinstance(new, str) and new:
+        new = Sweep([new])  # already parsed, so its commas are text
+    if isinstance(new, dict) or not (isinstance(old, dict) or settings_of(old)):
+        return new
+    known, chosen = {str(label): value for label, value in _labelled(key, old).items()}, {}
+    for label, value in _labelled(key, new).items():
+        if str(label) not in known and settings_of(old) and not isinstance(value, dict):
+            raise InputError(f"grid.{key} has no label '{label}'. {suggest(label, known)}")
+        chosen[str(label)] = known.get(str(label), value)
+    return chosen
+
+
+def read_points(key: str, values: Any, fields: Collection[str]) -> dict[Label, dict[str, Any]]:
+    """The points of the axis `grid.<key>`, in a study that has the settings `fields`."""
+    labelled, head = _labelled(key, values), key.split(".")[0]
+    if head in fields:
+        return {label: {key: value} for label, value in labelled.items()}
+    if not all(isinstance(value, dict) for value in labelled.values()):
+        raise InputError(f"grid.{key}: unknown key '{head}'. {suggest(head, fields)}")
+    return labelled
+
+
+def short_names(keys: Sequence[str], taken: Iterable[str]) -> list[str]:
+    """Array names for dotted keys: the last part where that is free, otherwise all parts.
+
+    Case does not set names apart, because it does not on macOS and Windows.
+    """
+    used = {name.casefold() for name in taken}
+    lasts = Counter(key.rpartition(".")[2].casefold() for key in keys)
+    names = []
+    for key in keys:
+        name = key.rpartition(".")[2]
+        if lasts[name.casefold()] > 1 or name.casefold() in used or not name.isidentifier():
+            name = "".join(c if c.isalnum() else "_" for c in key)
+        while name.casefold() in used:
+            name += "_axis"
+        used.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def united(stored: Iterable[Any], asked: Iterable[Any]) -> list[Any]:
+    """All labels of two lists, in the order a single request for them all would most likely use."""
+    stored, asked = list(stored), list(asked)
+    if set(asked) <= set(stored):
+        return stored
+    if set(stored) <= set(asked):
+        return asked
+    labels = list(dict.fromkeys(stored + asked))
+    if any(isinstance(label, str) for label in labels):
+        return labels
+    return sorted(labels, reverse=stored[0] > stored[-1])

@@ -1,0 +1,1 @@
+"""The driver, its tasks, and the clusters that run them."""

@@ -1,0 +1,1 @@
+"""The simultaneous space-time system."""

@@ -1,0 +1,1 @@
+"""STAR, USTAR and FSTAR models of one time lag and one spatial lag."""

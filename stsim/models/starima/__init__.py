@@ -1,0 +1,1 @@
+"""Seasonal STARIMA models, and a separate ARIMA model for each site."""

@@ -1,0 +1,1 @@
+"""Unrestricted, sparse and Bayesian vector autoregressions."""

@@ -1,0 +1,1 @@
+"""The interchangeable parts that the general study composes."""

@@ -1,0 +1,1 @@
+"""The general study: weights, a process and a noise, analysed by several methods."""

@@ -1,0 +1,131 @@
+"""The simulation of Gehman and Wei: is the spatial aggregate of a STAR(1,1) process again one?"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from stsim._numeric import Floats
+from stsim.diagnostics.white_noise import portmanteau
+from stsim.errors import EstimationError, InputError
+from stsim.models.star.gls import fgls
+from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
+from stsim.space import Aggregation, Weights, consecutive_runs, lattice, rectangular_blocks
+from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+
+
+def _increase(values: Arrays, _: object) -> Floats:
+    return 100 * (values["msfe_aggregate"] / values["msfe_disaggregate"] - 1)
+
+
+class AggregationStudy(Study):
+    """Simulate STAR on a rook lattice, merge its sites into q regions, and forecast the regions
+    from a STAR model of each level."""
+
+    analysis = frozenset(
+        {"q", "scheme", "partition", "how", "centre", "estimator", "shrinkage", "lags", "level"}
+    )
+    measures: ClassVar[Mapping[str, Measure]] = {
+        "msfe_increase": Measure("msfe_aggregate", _increase),
+        "aggregate_lower": Measure(
+            "msfe_aggregate", lambda v, s: indicator(_increase(v, s) < 0, v["msfe_aggregate"])
+        ),
+    }
+
+    phi0: float = Field(description="the sites' own-lag coefficient")
+    phi1: float = Field(description="the sites' spatial-lag coefficient")
+    covariance: Literal["IND", "MOD", "HIGH"] = Field("IND", description="that of the errors")
+    lattice: int = Field(4, ge=2, le=50, description="the rows and columns of the lattice")
+    T: int = Field(200, ge=4, description="periods used for estimation")
+    horizon: int = Field(100, ge=1, description="successive one-step forecasts after them")
+    burn_in: int | None = Field(1, ge=0, description="periods dropped; null starts stationary")
+    q: int | None = Field(None, ge=1, description="the number of regions")
+    scheme: Literal["blocks", "runs"] = Field("blocks", description="rectangles, or runs of sites")
+    partition: list[str] | None = Field(None, description="each site's region, in place of q")
+    how: Literal["sum", "mean"] = Field("sum", description="how a region's value is formed")
+    centre: bool = Field(True, description="remove each site's mean over the first T periods")
+    estimator: Literal["fgls", "iterated_fgls"] = Field("fgls", description="one step or many")
+    shrinkage: float = Field(0.0, ge=0, le=1, description="of Σ towards its diagonal")
+    lags: int = Field(5, ge=1, description="the lags of the portmanteau test")
+    level: float = Field(0.1, gt=0, lt=1, description="its level")
+
+    @cached_property
+    def _weights(self) -> Weights:
+        return lattice(self.lattice).row_standardised()
+
+    @cached_property
+    def _process(self) -> LinearProcess:
+        dynamics = star_dynamics(self._weights, self.phi0, self.phi1)
+        return LinearProcess(dynamics, Noise.from_covariance(self._covariance()), self.burn_in)
+
+    def _covariance(self) -> Floats:
+        n = self._weights.n
+        if self.covariance != "MOD":
+            return np.where(np.eye(n), 1.0, 0.9 if self.covariance == "HIGH" else 0.0)
+        first, second = (w.dense() > 0 for w in self._weights.neighbour_orders(2))
+        sd = np.sqrt(np.arange(n, 0, -1))
+        return np.select([np.eye(n) > 0, first, second], [1, 0.5, 0.3], 0.1) * np.outer(sd, sd)
+
+    @cached_property
+    def regions(self) -> Aggregation:
+        """How the sites are merged."""
+        if (self.q is None) == (self.partition is None):
+            raise InputError("give either q or a partition. To drop the axis q, write ~grid.q.")
+        if self.q is None:
+            return Aggregation(self._weights, self.partition, self.how)
+        if self.scheme == "runs":
+            return Aggregation(self._weights, consecutive_runs(self._weights.n, self.q), self.how)
+        labels = rectangular_blocks(self.lattice, self.lattice, self.q)
+        return Aggregation(self._weights, labels, self.how)
+
+    def check(self) -> None:
+        _, q = self._process, self.regions.weights.n
+        least = max(q if self.shrinkage else self._weights.n, self.lags) + 3
+        if least > self.T:
+            raise InputError(f"T is {self.T}, but FGLS and the test need at least {least} periods.")
+        if q == self.lags == 1:
+            raise InputError("lags is 1, which leaves one region no degrees of freedom. Raise it.")
+
+    def size(self) -> int:
+        return (self.T + self.horizon) * self._weights.n
+
+    def outputs(self) -> Outputs:
+        names = "white_noise p_white_noise msfe_aggregate msfe_disaggregate phi_y0 phi_y1"
+        return {name: {} for name in names.split()}
+
+    def generate(self, streams: Streams) -> Arrays:
+        return {"panel": self._process.simulate(streams, self.T + self.horizon)}
+
+    def analyse(self, data: Arrays) -> Arrays:
+        sites = data["panel"]
+        if self.centre:
+            sites = sites - sites[:, : self.T].mean(axis=1, keepdims=True)
+        _, site_errors = self._fit(sites, self._weights)
+        phi, errors = self._fit(self.regions.apply(sites), self.regions.weights)
+        fitted = self.T - 1
+        p = portmanteau(errors[:, :fitted], self.lags, min(self.regions.weights.n, 2)).p_value
+        return {
+            "white_noise": indicator(p > self.level, p),
+            "p_white_noise": p,
+            "msfe_aggregate": _msfe(errors[:, fitted:]),
+            "msfe_disaggregate": _msfe(self.regions.apply(site_errors[:, fitted:])),
+            "phi_y0": phi[:, 0],
+            "phi_y1": phi[:, 1],
+        }
+
+    def _fit(self, panels: Floats, weights: Weights) -> tuple[Floats, Floats]:
+        """The coefficients from the first T periods, and their one-step errors over all."""
+        iterate = self.estimator == "iterated_fgls"
+        fit = fgls(panels[:, : self.T], weights, iterate=iterate, shrinkage=self.shrinkage)
+        if not fit.converged:
+            raise EstimationError("iterated FGLS did not converge.")
+        own, spatial = np.nan_to_num(fit.coefficients).transpose(2, 0, 1)[..., None]
+        errors = panels[:, 1:] - (own * panels + spatial * weights.lag(panels))[:, :-1]
+        return fit.coefficients[:, 0], errors
+
+
+def _msfe(errors: Floats) -> Floats:
+    """Equations 5 and 6: summed over regions, averaged over periods."""
+    return (errors**2).sum(axis=2).mean(axis=1)

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.api import VAR
+
+from stsim.errors import EstimationError, InputError
+from stsim.models.var.bayes import (
+    MinnesotaVarOptions,
+    SpatialVarOptions,
+    fit_minnesota_var,
+    fit_spatial_var,
+)
+from stsim.models.var.estimation import VarOptions, fit_var
+from stsim.models.var.sparse import SparseVarOptions, fit_sparse_var
+from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
+from stsim.space import lattice
+
+ROOK = lattice(2).row_standardised()
+PROCESS = LinearProcess(star_dynamics(ROOK, 0.5, 0.3), Noise.sar(ROOK, 0.4))
+PANEL = PROCESS.simulate(Streams(1), 120)[0] + [1, 2, 3, 4]
+FAMILY = [
+    (fit_var, VarOptions),
+    (fit_minnesota_var, MinnesotaVarOptions),
+    (fit_spatial_var, SpatialVarOptions),
+    (fit_sparse_var, SparseVarOptions),
+]
+
+
+@pytest.mark.parametrize("lags", [1, 2])
+@pytest.mark.parametrize("data", ["wind", "employment"])
+def test_fit_matches_the_stored_values(reference, data, lags):
+    if data == "wind":
+        panel, weights = reference.wind()
+    else:
+        growth = 100 * np.log(reference.frame("lesage_employment/employment.csv")).diff()[1:]
+        panel = growth - growth.mean()
+        weights = reference.weights("lesage_employment/contiguity.gal", list(growth))
+    expected = reference.values("portmanteau_statsmodels")[data][f"var{lags}"]
+    fit = fit_var(panel, weights, lags=lags)
+    assert_allclose(fit.coefficients, expected["coefs"], rtol=1e-8)
+    assert_allclose(fit.intercept, expected["intercept"], rtol=1e-8)
+    assert_allclose(np.cov(fit.residuals.T, ddof=0), expected["sigma_mle"], rtol=1e-8)
+    for peer in expected["tests"]:
+        test = fit.residual_test(peer["lags"])
+        assert (test.statistic, test.df) == (pytest.approx(peer["adjusted"], rel=1e-8), peer["df"])
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_fit_matches_statsmodels(intercept):
+    fit = fit_var(PANEL, ROOK, lags=2, intercept=intercept)
+    peer = VAR(PANEL).fit(2, trend="c" if intercept else "n")
+    assert_allclose(fit.coefficients, peer.coefs)
+    assert fit.params["a_2[1,3]"] == pytest.approx(peer.coefs[1, 0, 2])
+    assert_allclose(fit.se, np.roll(peer.stderr, -intercept, axis=0).T.ravel())
+    assert_allclose(fit.impulse_responses(4), peer.ma_rep(4))
+    centre, *ends = peer.forecast_interval(PANEL[-2:], 5)
+    assert_allclose(fit.forecast(5), centre)
+    assert_allclose(fit.forecast_interval(5), ends)
+
+
+def test_intervals_cover():
+    truth = np.column_stack([PROCESS.dynamics.lags[0].toarray(), np.zeros(4)]).ravel()
+    fits = [fit_var(y, ROOK) for y in PROCESS.simulate(Streams(2, 400), 500)]
+    assert (
+        0.93 < np.mean([abs(f.estimates - truth) < 1.96 * f.standard_errors for f in fits]) < 0.97
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"lags": 2, "intercept": False}])
+@pytest.mark.parametrize(("fit", "declared"), FAMILY)
+def test_options_declare_the_names_and_the_shortest_panel(fit, declared, options):
+    least = declared(**options).least_periods(ROOK)
+    result = fit(PANEL[:least], ROOK, **options)
+    assert result.names == declared(**options).names(ROOK)
+    assert np.isfinite(result.forecast_interval(2)).all()
+    assert "VAR" in result.summary()
+    with pytest.raises(InputError, match=f"needs at least {least}"):
+        fit(PANEL[: least - 1], ROOK, **options)
+
+
+@pytest.mark.parametrize("fit", [fit_var, fit_minnesota_var, fit_spatial_var])
+def test_a_constant_site_is_refused(fit):
+    with pytest.raises(EstimationError, match="constant"):
+        fit(PANEL * [1, 0, 1, 1] + 3, ROOK)
+
+
+@pytest.mark.parametrize(
+    ("declared", "options", "message"),
+    [
+        (VarOptions, {"lag": 2}, "Did you mean 'lags'"),
+        (VarOptions, {"lags": 0}, "lags is 0"),
+        (VarOptions, {"intercept": 1}, "true or false"),
+        (MinnesotaVarOptions, {"tightness": 0}, "tightness is 0"),
+        (MinnesotaVarOptions, {"own_mean": "1"}, "own_mean is '1'"),
+        (SpatialVarOptions, {"intercept_sd": -1}, "intercept_sd is -1"),
+        (SpatialVarOptions, {"variance": "ols"}, "unknown variance"),
+        (SparseVarOptions, {"l1_ratio": 0}, "l1_ratio is 0"),
+        (SparseVarOptions, {"folds": 0}, "folds is 0"),
+    ],
+)
+def test_bad_options_are_refused_without_data(declared, options, message):
+    with pytest.raises(InputError, match=message):
+        declared.checked(options)

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from stsim.errors import ConvergenceWarning
+from stsim.models.var import sparse as var_sparse
+from stsim.models.var.estimation import fit_var
+from stsim.models.var.sparse import fit_sparse_var
+from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
+from stsim.space import lattice
+
+ROOK = lattice(3).row_standardised()
+PROCESS = LinearProcess(star_dynamics(ROOK, 0.5, 0.3), Noise.independent(9))
+PANEL = PROCESS.simulate(Streams(1), 81)[0] * np.arange(1, 10) + 5
+
+
+def test_fit_meets_the_elastic_nets_optimality_conditions():
+    fit = fit_sparse_var(PANEL, ROOK, penalty=0.2, l1_ratio=0.7)
+    x, y = PANEL[:-1], PANEL[1:]
+    beta = fit.coefficients[0] * x.std(axis=0) / y.std(axis=0)[:, None]
+    pull = (fit.residuals / y.std(axis=0)).T @ (x / x.std(axis=0)) / 80 - 0.2 * 0.3 * beta
+    assert 0 < np.count_nonzero(beta) < beta.size
+    assert_allclose(pull[beta != 0], 0.14 * np.sign(beta[beta != 0]), atol=1e-6)
+    assert np.abs(pull[beta == 0]).max() <= 0.14
+    assert_allclose(fit.residuals.mean(axis=0), 0, atol=1e-12)
+    assert np.isnan(fit.standard_errors).all()
+
+
+def test_validation_forecasts_each_fold_from_its_past_alone():
+    fit = fit_sparse_var(PANEL, ROOK, folds=2, candidates=5)
+    for penalty, error in zip(fit.penalties, fit.validation_errors, strict=True):
+        errors = []
+        for start in (41, 61):
+            past, fold = PANEL[:start], PANEL[start : start + 20]
+            forecasts = fit_sparse_var(past, ROOK, penalty=penalty).one_step_forecasts(fold)
+            errors.append((fold - forecasts) / past[1:].std(axis=0))
+        assert error == pytest.approx(np.mean(np.square(errors)), rel=1e-3)
+    assert fit.penalty == fit.penalties[fit.validation_errors.argmin()]
+
+
+def test_tuned_fit_is_nearer_the_truth_than_least_squares_on_short_panels():
+    truth = [PROCESS.dynamics.lags[0].toarray(), np.zeros((9, 9))]
+    for y in PROCESS.simulate(Streams(2, 3), 60):
+        sparse, full = (f(y, ROOK, lags=2).coefficients - truth for f in (fit_sparse_var, fit_var))
+        assert np.sum(sparse**2) < np.sum(full**2) / 2
+
+
+def test_a_constant_site_forecasts_itself():
+    panel = PANEL * (np.arange(9) > 0) + 0.1
+    fit = fit_sparse_var(panel, ROOK)
+    assert_allclose(fit.forecast(2)[:, 0], 0.1)
+    assert not fit.coefficients[..., 0].any()
+
+
+def test_an_unfinished_descent_is_flagged(monkeypatch):
+    monkeypatch.setitem(var_sparse._FINAL, "max_iter", 2)
+    with pytest.warns(ConvergenceWarning):
+        assert not fit_sparse_var(PANEL, ROOK, penalty=0.01).converged
