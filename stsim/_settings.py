@@ -2,19 +2,35 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from stsim.errors import InputError, suggest
 
-Names = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+_T = TypeVar("_T")
+_KEYED = object()
+
+Keyed = Annotated[_T, _KEYED]
+"""A setting that enters the key of the random streams even at its default.
+
+The first release's settings of weights, processes and noise do, so they keep this mark for ever.
+A new setting must not have it, or it would change every released panel.
+"""
+
+
+def _as_list(names: Any) -> Any:
+    return [names] if isinstance(names, str) else names
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
 """A list of names, for which one name alone will do."""
 
 
 class Settings(BaseModel):
-    """Immutable settings, declared as pydantic fields."""
+    """Immutable settings. Each is a pydantic field with its type, default, bounds and meaning."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -27,7 +43,25 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, values: Any, inputs: Any = None) -> Self:
-        """Validate plain values, or raise an InputError that names the key."""
+        """Validate plain values.
+
+        Parameters
+        ----------
+        values : mapping
+            The settings by name.
+        inputs : Inputs, optional
+            Where to find the files that the settings name.
+
+        Returns
+        -------
+        Settings
+            An instance of this class.
+
+        Raises
+        ------
+        InputError
+            With the key, the value and what is wanted instead.
+        """
         try:
             return cls.model_validate(values, context=inputs)
         except ValidationError as error:
@@ -39,43 +73,70 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _read_as_meant(cls, values: Any) -> Any:
-        """Refuse unknown keys and stray truth values, and forgive the letter case of a choice."""
         if not isinstance(values, Mapping):
             return values
-        meant = dict(values)
+        meant = {}
         for key, value in values.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
-            expected = cls.model_fields[key].annotation
-            items = value if isinstance(value, list) else [value]
-            if any(isinstance(x, bool) for x in items) and not re.search("bool|Any", str(expected)):
-                raise ValueError(f"{key} is {value}, but is not a setting of true or false.")
-            for choice in _choices(expected) if isinstance(value, str) else ():
-                if choice.lower() == value.lower():
-                    meant[key] = choice
+            meant[key] = _as_meant(key, value, cls.model_fields[key].annotation)
         return meant
 
     def resolved(self) -> dict[str, Any]:
-        """Every setting as plain data, from which `parse` makes an equal object."""
+        """Give every setting as plain data, from which `parse` makes an equal object.
+
+        Returns
+        -------
+        dict
+            The settings by name.
+        """
         return {name: _plain(getattr(self, name), "resolved") for name in type(self).model_fields}
 
     def identity(self) -> dict[str, Any]:
-        """What tells these settings from others.
+        """Give what tells these settings from others.
 
-        Defaults are left out, so that a setting added in a later release changes no identity.
+        Returns
+        -------
+        dict
+            The settings by name. Defaults are left out, so that a setting added in a later release
+            changes no identity.
         """
         return {
             name: _plain(getattr(self, name), "identity")
             for name, field in type(self).model_fields.items()
-            if field.is_required()
-            or getattr(self, name) != field.get_default(call_default_factory=True)
+            if _identifies(field, getattr(self, name))
         }
 
 
-def _choices(annotation: Any) -> list[str]:
+def _identifies(field: FieldInfo, value: Any) -> bool:
+    if field.is_required() or _KEYED in field.metadata:
+        return True
+    return bool(value != field.get_default(call_default_factory=True))
+
+
+def _as_meant(key: str, value: Any, expected: Any) -> Any:
+    """Take NumPy's values as Python's, refuse a stray truth value, and forgive a choice's case."""
+    if type(value).__module__ == "numpy":
+        value = value.tolist()
+    items = value if isinstance(value, list) else [value]
+    has_truth_value = any(isinstance(item, bool) for item in items)
+    if has_truth_value and not re.search("bool|Any", str(expected)):
+        raise ValueError(f"{key} is {value}, but is not a setting of true or false.")
+    if isinstance(value, str):
+        spellings = {choice.lower(): choice for choice in choices(expected)}
+        return spellings.get(value.lower(), value)
+    return value
+
+
+def choices(annotation: Any) -> list[str]:
     """The words that a Literal, or a union of them, allows."""
-    parts = get_args(annotation)
-    return [x for part in parts for x in ([part] if isinstance(part, str) else _choices(part))]
+    words = []
+    for part in get_args(annotation):
+        if isinstance(part, str):
+            words.append(part)
+        else:
+            words += choices(part)
+    return words
 
 
 def _plain(value: Any, view: str) -> Any:
@@ -85,15 +146,18 @@ def _plain(value: Any, view: str) -> Any:
         return {str(key): _plain(item, view) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, view) for item in value]
-    return value + 0.0 if isinstance(value, float) else value  # −0.0 becomes 0.0
+    if isinstance(value, float):
+        return value + 0.0  # −0.0 becomes 0.0
+    return value
 
 
 def _key(problem: ErrorDetails, values: Any) -> str:
     """The dotted key of a problem, without the names that pydantic gives a union's members."""
     path = []
     for step in problem["loc"]:
-        found = isinstance(values, Mapping) and step in values
-        if found or (isinstance(values, list) and isinstance(step, int)):
+        is_key = isinstance(values, Mapping) and step in values
+        is_index = isinstance(values, list | tuple) and isinstance(step, int)
+        if is_key or is_index:
             values = values[step]
             path.append(str(step))
     if problem["type"] == "missing":
@@ -106,9 +170,11 @@ def _describe(key: str, problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return f"{key} is missing. Give it a value."
     if problem["type"] == "value_error":
-        return f"{key}: " * bool(key) + str(problem["ctx"]["error"])
+        reason = str(problem["ctx"]["error"])
+        return f"{key}: {reason}" if key else reason
     wanted = problem["msg"].split(", unable to parse")[0]
-    wanted = re.sub(r" or instance of \w+", "", re.sub(r"^\w+ should", "it should", wanted))
+    wanted = re.sub(r"^\w+ should", "it should", wanted)
+    wanted = re.sub(r" or instance of \w+", "", wanted)
     hint = ""
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value):
         hint = " Write numbers with a decimal point and no thousands separator."

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import stsim.data
-from stsim._paths import CONF, EXPERIMENTS, yaml_files
+from stsim._paths import EXPERIMENTS, yaml_files
 from stsim.cli.printing import print_columns
 from stsim.data.text import read_bytes, read_text, write_file
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.config.compose import find_experiment, known_experiments
+from stsim.engine.config.options import ALL_GROUPS
 from stsim.errors import InputError
+from stsim.studies.components.base import presets
 
-_GROUPS = ("weights", "process", "noise", "method", "cluster")
 _STARTER = "star_estimators"
 
 
@@ -26,10 +27,13 @@ def show_list(_: Namespace) -> None:
     print_columns(
         ([name, _describe(path)] for name, path in sorted(known_experiments().items())), "  "
     )
-    for group in _GROUPS:
-        print(f"\n{group}")
-        files = yaml_files(Path("conf", group), CONF / group)
-        print_columns(([name, _describe(path)] for name, path in sorted(files.items())), "  ")
+    for name, group in ALL_GROUPS.items():
+        print(f"\n{name}")
+        lines = {
+            kind: (part.__doc__ or "").partition("\n")[0] for kind, part in group.built_in().items()
+        }
+        lines |= {kind: _describe(path) for kind, path in presets(name, [Path()]).items()}
+        print_columns(sorted(lines.items()), "  ")
 
 
 def _describe(path: Path) -> str:

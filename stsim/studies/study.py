@@ -12,13 +12,10 @@ from stsim._numeric import Floats
 from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.processes import Streams
+from stsim.studies.analysis import WHOLE, Analysis, Arrays, Findings, Outputs
 from stsim.studies.inputs import Inputs
 
-Arrays = Mapping[str, Floats]
-"""Named arrays whose first axis is the replication."""
-
-Outputs = dict[str, dict[str, Sequence[Any]]]
-"""For each output, the labels of its axes after the replication; none for a scalar."""
+_COPIES = 4  # of one replication's data that a study typically holds at once
 
 BUILT_IN = {
     "aggregation": "papers.aggregation.AggregationStudy",
@@ -72,6 +69,10 @@ class Study(Settings):
         """Roughly how many numbers one replication's data hold; batches are cut by it."""
         return 10_000
 
+    def bytes_needed(self) -> int:
+        """Roughly how many bytes a worker needs for one replication. It runs before `check`."""
+        return 8 * _COPIES * self.size()
+
     def sites(self) -> Sequence[str] | None:
         """The ids of the data's columns, for saving a replayed panel."""
         return None
@@ -87,6 +88,35 @@ class Study(Settings):
     @abstractmethod
     def analyse(self, data: Arrays) -> Arrays:
         """Estimate and test. An exception costs only the replications that raise it."""
+
+    def analyses(self) -> Mapping[str, Analysis]:
+        """The parts of `analyse` that run, fail and are stored apart, by their method's name."""
+        return {WHOLE: _WholeStudy(self)}
+
+    def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Floats]:
+        """The outputs that belong to no analysis and are the same in every replication.
+
+        They have no axis of replications, and follow `labels`, which may be those of many cells.
+        """
+        return {}
+
+
+class _WholeStudy(Analysis):
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    def outputs(self) -> Outputs:
+        return self._study.outputs()
+
+    def identity(self) -> dict[str, Any]:
+        settings = self._study.identity()
+        return {key: settings[key] for key in settings if key in self._study.analysis}
+
+    def run(self, data: Arrays) -> Findings:
+        outputs = self.outputs()
+        # A study may change its data in place, which the cells that share them must not see.
+        found = self._study.analyse({name: np.copy(array) for name, array in data.items()})
+        return Findings(outputs, {name: found[name] for name in outputs if name in found})
 
 
 def study_class(name: str, inputs: Inputs) -> type[Study]:

@@ -4,9 +4,10 @@ import hydra
 import pytest
 from hydra.core.global_hydra import GlobalHydra
 
-from stsim._paths import CONF, EXPERIMENTS
+from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
 from stsim.errors import InputError
+from stsim.studies.components import GROUPS
 
 GENERAL = "weights: rook\nprocess: star\nmethods: [star]\nT: 30\n"
 
@@ -85,9 +86,10 @@ def test_built_in_experiments_are_valid_and_described(folder, path):
     assert make_plan(path).options.description
 
 
-@pytest.mark.parametrize("path", sorted(CONF.glob("[wpnm]*/*.yaml")), ids=lambda path: path.stem)
-def test_components_work_with_their_defaults(folder, path):
-    group, kind = path.parent.name, path.stem
+@pytest.mark.parametrize(
+    ("group", "kind"), [(name, kind) for name, group in GROUPS.items() for kind in group.built_in()]
+)
+def test_components_work_with_their_defaults(folder, group, kind):
     key = "methods.extra" if group == "method" else group
     if (group, kind) in {("weights", "file"), ("noise", "covariance"), ("process", "var")}:
         with pytest.raises(InputError, match=r"path|matrices"):

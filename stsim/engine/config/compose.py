@@ -14,7 +14,9 @@ from stsim._paths import CONF, EXPERIMENTS, yaml_files
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.config.axes import flattened
 from stsim.engine.config.keys import flatten
+from stsim.engine.config.options import ALL_GROUPS
 from stsim.errors import InputError, naming, suggest
+from stsim.studies.components.base import presets
 
 
 @dataclass(frozen=True)
@@ -124,12 +126,14 @@ class _Stage:
             raise InputError(f"{path}: in defaults, write {entry!r} as 'group: name'.")
         ((key, option),) = entry.items()
         group, _, package = (key.split() or [""])[-1].lstrip("/").partition("@")
-        groups = [folder.name for folder in CONF.iterdir() if folder.is_dir()]
-        if group not in groups:
-            raise InputError(f"{path}: unknown group '{group}'. {suggest(group, groups)}")
-        options = yaml_files(path.parent / "conf" / group, Path("conf", group), CONF / group)
-        if not isinstance(option, str) or option not in options:
-            raise InputError(f"{path}: unknown {group} '{option}'. {suggest(option, options)}")
-        self.write(f"{group}/{option}", {"kind": option} | read_yaml(options[option]))
+        if group not in ALL_GROUPS:
+            raise InputError(f"{path}: unknown group '{group}'. {suggest(group, ALL_GROUPS)}")
+        built_in = ALL_GROUPS[group].built_in()
+        own = presets(group, [path.parent, Path()])
+        if not isinstance(option, str) or option not in own | built_in:
+            known = own | built_in
+            raise InputError(f"{path}: unknown {group} '{option}'. {suggest(option, known)}")
+        settings = read_yaml(own[option]) if option in own else {}
+        self.write(f"{group}/{option}", {"kind": option} | settings)
         default_package = f"methods.{option}" if group == "method" else group
         return {f"/{group}@{package or default_package}": option}

@@ -7,6 +7,9 @@ from pydantic import Field, field_validator
 from stsim._settings import Names, Settings
 from stsim.engine.config.limits import MOST_REPLICATIONS
 from stsim.engine.running.clusters import Cluster
+from stsim.studies.components import GROUPS
+
+ALL_GROUPS = GROUPS | {"cluster": Cluster}
 
 
 class Precision(Settings):

@@ -1,4 +1,4 @@
-"""The kinds of cluster in conf/cluster, and how each starts and stops."""
+"""The kinds of cluster, and how each starts and stops."""
 
 import logging
 import re
@@ -23,6 +23,7 @@ from stsim.studies.components.base import Component
 
 _LOOPBACK = "127.0.0.1"
 _ANY_PORT = f"{_LOOPBACK}:0"  # without it, Dask serves HTTP on every interface
+_WAIT = "seconds to go without any worker before giving up"
 
 
 class Cluster(Component):
@@ -39,15 +40,19 @@ class Cluster(Component):
         """Start or join the cluster, and leave it on exit."""
 
 
-class Serial(Cluster, kinds="serial"):
+class Serial(Cluster, kind="serial"):
+    """Everything in the current process, where a debugger can reach it."""
+
     def start(self) -> AbstractContextManager[Pool]:
         return nullcontext(SerialPool())
 
 
-class Local(Cluster, kinds="local"):
-    workers: int | None = Field(ge=1, le=1024)
-    dashboard: bool
-    wait: float = Field(gt=0)
+class Local(Cluster, kind="local"):
+    """Worker processes on this machine, started and stopped for you."""
+
+    workers: int | None = Field(None, ge=1, le=1024, description="one for each core by default")
+    dashboard: bool = Field(False, description="serve Dask's dashboard on loopback")
+    wait: float = Field(120.0, gt=0, description=_WAIT)
 
     def planned_workers(self) -> int:
         from dask.system import CPU_COUNT
@@ -87,13 +92,15 @@ class Local(Cluster, kinds="local"):
             yield DaskPool(client, self.wait, own=True)
 
 
-class Remote(Cluster, kinds="remote"):
-    address: str | None
-    tls_ca: str | None
-    tls_cert: str | None
-    tls_key: str | None
-    timeout: float = Field(gt=0)
-    wait: float = Field(gt=0)
+class Remote(Cluster, kind="remote"):
+    """A Dask scheduler that is already running."""
+
+    address: str | None = Field(None, description="such as tcp://head:8786 or tls://head:8786")
+    tls_ca: str | None = Field(None, description="for TLS: the authority's certificate")
+    tls_cert: str | None = Field(None, description="for TLS: your certificate")
+    tls_key: str | None = Field(None, description="for TLS: your key")
+    timeout: float = Field(10.0, gt=0, description="seconds to try the address")
+    wait: float = Field(60.0, gt=0, description=_WAIT)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -143,18 +150,20 @@ _QUEUES = {
 }
 
 
-class Queue(Cluster, kinds="slurm pbs sge"):
-    workers: int = Field(ge=1)
-    cores: int = Field(ge=1)
-    memory: str = Field(pattern=r"^[0-9.]+ ?[kKMGT]i?B$")
-    walltime: _Word
-    queue: _Word | None
-    account: _Word | None
-    interface: _Word | None
-    host: _Word | None
-    prologue: list[str]
-    options: dict[str, Any]
-    wait: float = Field(gt=0)
+class Queue(Cluster):
+    """Workers as jobs of a batch queue."""
+
+    workers: int = Field(4, ge=1, description="in all")
+    cores: int = Field(1, ge=1, description="workers in each job")
+    memory: str = Field("2GB", pattern=r"^[0-9.]+ ?[kKMGT]i?B$", description="for each job")
+    walltime: _Word = Field("01:00:00", description="for each job")
+    queue: _Word | None = Field(None, description="the queue or partition")
+    account: _Word | None = Field(None, description="the account or project to charge")
+    interface: _Word | None = Field(None, description="the network that joins the nodes, as ib0")
+    host: _Word | None = Field(None, description="or the address on which the scheduler listens")
+    prologue: list[str] = Field([], description="shell lines that each job runs first")
+    options: dict[str, Any] = Field({}, description="further arguments for dask-jobqueue")
+    wait: float = Field(1800.0, gt=0, description=_WAIT)
 
     def planned_workers(self) -> int:
         return self.workers
@@ -221,6 +230,18 @@ class Queue(Cluster, kinds="slurm pbs sge"):
             stack.callback(_close, client)
             advice = "Look at the queue and the jobs' logs, and at cluster.interface. "
             yield DaskPool(client, self.wait, advice=advice)
+
+
+class Slurm(Queue, kind="slurm"):
+    """Workers as Slurm jobs, replaced when their wall time ends."""
+
+
+class Pbs(Queue, kind="pbs"):
+    """Workers as PBS jobs, replaced when their wall time ends."""
+
+
+class GridEngine(Queue, kind="sge"):
+    """Workers as Grid Engine jobs, replaced when their wall time ends."""
 
 
 def _close(closable: Any) -> None:

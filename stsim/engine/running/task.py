@@ -19,8 +19,9 @@ from stsim.engine.config.design import stream_seed
 from stsim.engine.running.provenance import code_version
 from stsim.errors import StsimError, StsimWarning
 from stsim.processes import Streams
+from stsim.studies.analysis import Arrays, Outputs
 from stsim.studies.inputs import Inputs
-from stsim.studies.study import Arrays, Outputs, Study, study_class
+from stsim.studies.study import Study, study_class
 
 _BATCH_VALUES = 2**20  # enough to hide Python's overhead, and within the last-level cache
 _LONGEST_ERROR = 500

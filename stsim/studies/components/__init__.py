@@ -1,1 +1,13 @@
 """The interchangeable parts that the general study composes."""
+
+from stsim.studies.components import estimators, linear_processes, regression_processes  # noqa: F401
+from stsim.studies.components.base import Component
+from stsim.studies.components.method import Method
+from stsim.studies.components.noise import NoiseSource
+from stsim.studies.components.process import Process
+from stsim.studies.components.weights import WeightsSource
+
+GROUPS: dict[str, type[Component]] = {
+    group.group: group for group in (WeightsSource, Process, NoiseSource, Method)
+}
+"""The class that stands for each group. Importing a module registers its components."""

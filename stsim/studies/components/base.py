@@ -1,37 +1,69 @@
-"""Interchangeable parts of an experiment, chosen by name from the groups under `conf/`."""
+"""Interchangeable parts of an experiment, each chosen by name from its group."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
-from stsim._paths import CONF, yaml_files
+from stsim._paths import yaml_files
 from stsim._settings import Settings
 from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError, suggest
 from stsim.studies.inputs import Inputs
 
-_BUILT_IN: dict[tuple[str, str], type["Component"]] = {}
+_BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
 
 
 class Component(Settings):
-    """A part given as `name` or as `{kind: name, setting: value}`.
+    """A part that is given as `name`, or as `{kind: name, setting: value}`.
 
-    `conf/<group>/<name>.yaml` supplies the other settings; the user's own `conf/` comes first.
-    `{_target_: file.Class}` names a class of the user's instead.
+    A user's file `conf/<group>/<name>.yaml` adds a name for settings of their own, and
+    `{_target_: file.Class}` names their own code.
 
-    The direct subclass that sets `group` stands for the whole group in a field's annotation.
-    Built-in classes register as `class Star(Process, kinds="star")`.
+    The direct subclass that sets `group` stands for the whole group in a field's annotation. A
+    built-in class registers as `class StarProcess(Process, kind="star")`, and the first line of
+    its docstring describes it in `stsim list`.
     """
 
     group: ClassVar[str]
-    kind: str = ""
+    kind: str = Field("", description="the name of the component")
 
-    def __init_subclass__(cls, kinds: str = "", **options: Any) -> None:
+    def __init_subclass__(cls, kind: str = "", **options: Any) -> None:
         super().__init_subclass__(**options)
-        _BUILT_IN.update({(cls.group, kind): cls for kind in kinds.split()})
+        if kind:
+            _BUILT_IN.setdefault(cls.group, {})[kind] = cls
+
+    @classmethod
+    def built_in(cls) -> dict[str, type["Component"]]:
+        """List the built-in components of this group.
+
+        Returns
+        -------
+        dict
+            Each component's class, by its name.
+        """
+        return _BUILT_IN[cls.group]
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """State the memory that this component needs, without taking any of it.
+
+        Parameters
+        ----------
+        sites, periods : int
+            The size of one replication's panel.
+
+        Returns
+        -------
+        int
+            Bytes, besides the panel itself, to prepare a cell and handle one replication.
+        """
+        return 0
+
+    @classmethod
+    def _from_target(cls, settings: dict[str, Any], inputs: Inputs) -> "Component":
+        """The component that the user's own code makes."""
+        return inputs.load_class(settings["kind"], cls).model_validate(settings, context=inputs)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -39,33 +71,34 @@ class Component(Settings):
         if "group" not in vars(cls) or isinstance(value, cls):
             return validate(value)
         inputs = info.context or Inputs()
-        settings = _named(value, cls.group)
-        own = yaml_files(*(folder / "conf" / cls.group for folder in inputs.folders))
-        if (name := settings["kind"]) in own:
-            preset = _named({"kind": name} | read_yaml(own[name]), cls.group)
+        settings = cls._named(value)
+        own = presets(cls.group, inputs.folders)
+        name = settings["kind"]
+        if name in own:
+            preset = cls._named({"kind": name} | read_yaml(own[name]))
             settings = preset | settings | {"kind": preset["kind"]}
-        kind = settings["kind"]
-        if "." in kind:
-            return inputs.load_class(kind, cls).model_validate(settings, context=inputs)
-        kind = settings["kind"] = kind.lower()
-        if (cls.group, kind) not in _BUILT_IN:
-            known = [*yaml_files(CONF / cls.group), *own]
-            raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, known)}")
-        settings = _defaults(CONF / cls.group / f"{kind}.yaml") | settings
-        return _BUILT_IN[cls.group, kind].model_validate(settings, context=inputs)
+        if "." in settings["kind"]:
+            return cls._from_target(settings, inputs)
+        kind = settings["kind"].lower()
+        known = cls.built_in()
+        if kind not in known:
+            raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, [*known, *own])}")
+        return known[kind].model_validate(settings | {"kind": kind}, context=inputs)
+
+    @classmethod
+    def _named(cls, value: Any) -> dict[str, Any]:
+        """A component's settings in their one canonical form, with the name under `kind`."""
+        settings = dict(value) if isinstance(value, Mapping) else {"kind": value}
+        if "_target_" in settings:
+            settings["kind"] = settings.pop("_target_")
+        if not isinstance(settings.get("kind"), str):
+            raise InputError(
+                f"{value!r} names no {cls.group}. Write its name, or "
+                f"{{kind: name, setting: value}}. {suggest('', sorted(cls.built_in()))}"
+            )
+        return settings
 
 
-_defaults: Callable[[Path], dict[str, Any]] = cache(read_yaml)
-
-
-def _named(value: Any, group: str) -> dict[str, Any]:
-    """A component's settings in their one canonical form, with the name under `kind`."""
-    settings = dict(value) if isinstance(value, Mapping) else {"kind": value}
-    if "_target_" in settings:
-        settings["kind"] = settings.pop("_target_")
-    if not isinstance(settings.get("kind"), str):
-        raise InputError(
-            f"{value!r} names no {group}. Write its name, or {{kind: name, setting: value}}. "
-            + suggest("", sorted(yaml_files(CONF / group)))
-        )
-    return settings
+def presets(group: str, folders: Iterable[Path]) -> dict[str, Path]:
+    """The user's own files `conf/<group>/<name>.yaml` in some folders, by name."""
+    return yaml_files(*(folder / "conf" / group for folder in folders))

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stsim._numeric import Floats
+from stsim._paths import CONF
 from stsim._settings import Names
+from stsim.data.yaml_files import read_yaml
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import InputError
 from stsim.models.fit import Fit
@@ -44,6 +46,11 @@ class Estimator(Method):
 
     own_settings: ClassVar[tuple[str, ...]] = ()
     """The settings that are not arguments of the model's function."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, values: Any) -> Any:
+        return read_yaml(CONF / "method" / f"{values['kind']}.yaml") | values
 
     @abstractmethod
     def fit(self, sample: Sample) -> Any:
@@ -86,7 +93,7 @@ def _site_names(weights: Weights) -> list[str]:
     return [f"{name}[{site}]" for site in weights.sites for name in ("phi", "psi")]
 
 
-class Star(Estimator, kinds="star ustar"):
+class Star(Estimator, kind="star"):
     estimator: star.Estimator
     shrinkage: float = Field(ge=0, le=1)
 
@@ -106,7 +113,11 @@ class Star(Estimator, kinds="star ustar"):
         return function(sample.panel, sample.weights, **self.arguments())
 
 
-class Fstar(Estimator, kinds="fstar"):
+class Ustar(Star, kind="ustar"):
+    pass
+
+
+class Fstar(Estimator, kind="fstar"):
     grouping: star.Grouping
     alpha: float = Field(gt=0, lt=1)
 
@@ -154,7 +165,7 @@ class _WithOptions(Estimator):
 _Lags = int | list[int | list[int]]
 
 
-class Arima(_WithOptions, kinds="arima"):
+class Arima(_WithOptions, kind="arima"):
     ar: _Lags
     ma: _Lags
     seasonal_ar: _Lags
@@ -172,7 +183,7 @@ class Arima(_WithOptions, kinds="arima"):
         return replace(super().promise(weights, regressors), statistics=["converged"])
 
 
-class Starima(Arima, kinds="starima"):
+class Starima(Arima, kind="starima"):
     own_settings = ("test_lags",)
 
     robust: bool
@@ -200,7 +211,7 @@ class Starima(Arima, kinds="starima"):
         )
 
 
-class Var(_WithOptions, kinds="var"):
+class Var(_WithOptions, kind="var"):
     lags: int
     intercept: bool
 
@@ -208,14 +219,14 @@ class Var(_WithOptions, kinds="var"):
         return self.intercept
 
 
-class SparseVar(Var, kinds="sparse_var"):
+class SparseVar(Var, kind="sparse_var"):
     l1_ratio: float
     penalty: float | None
     candidates: int
     folds: int
 
 
-class MinnesotaVar(Var, kinds="minnesota_var"):
+class MinnesotaVar(Var, kind="minnesota_var"):
     tightness: float
     cross: float
     decay: float
@@ -223,7 +234,7 @@ class MinnesotaVar(Var, kinds="minnesota_var"):
     intercept_sd: float | None
 
 
-class SpatialVar(Var, kinds="spatial_var"):
+class SpatialVar(Var, kind="spatial_var"):
     sigma: float
     tau: float
     theta: float
@@ -231,7 +242,7 @@ class SpatialVar(Var, kinds="spatial_var"):
     intercept_sd: float | None
 
 
-class Simultaneous(Estimator, kinds="simultaneous"):
+class Simultaneous(Estimator, kind="simultaneous"):
     own_settings = ("sites",)
 
     estimator: SystemEstimator
@@ -270,7 +281,7 @@ class Simultaneous(Estimator, kinds="simultaneous"):
         return replace(result, statistics={"least first-stage F": weakest})
 
 
-class Dynamic(Estimator, kinds="dynamic"):
+class Dynamic(Estimator, kind="dynamic"):
     own_settings = ("nested",)
 
     terms: str | list[str]

@@ -11,7 +11,7 @@ import numpy as np
 from stsim._numeric import Floats, Ints
 from stsim.space import Weights
 from stsim.studies.components.base import Component
-from stsim.studies.components.weights import Layout
+from stsim.studies.components.weights import WeightsSource
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Method(Component):
     statistics: ClassVar[Sequence[str]] = ()
     finds_groups: ClassVar[bool] = False
 
-    weights: Layout | None = None
+    weights: WeightsSource | None = None
     centre: bool = False
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from stsim._settings import Keyed
 from stsim.data._covariance import read_covariance
 from stsim.errors import InputError
 from stsim.processes import Law, Noise
@@ -16,38 +17,56 @@ from stsim.space import Weights
 from stsim.studies.components.base import Component
 from stsim.studies.components.by_site import BySite, among_sites, at_sites
 
+_VARIANCE = "of the independent draws η; one number, or one for each site"
 
-class Errors(Component):
+
+class NoiseSource(Component):
     """A law for independent draws, and a way to mix them across sites."""
 
     group: ClassVar[str] = "noise"
-    law: LawName = "normal"
-    df: float = 5.0
+    law: LawName = Field("normal", description="of the draws, which have mean 0 and variance 1")
+    df: float = Field(5.0, description="the degrees of freedom of the t and skewed (χ²) laws")
 
     @abstractmethod
     def build(self, weights: Weights, law: Law) -> Noise:
         """The noise at these sites."""
 
 
-class Independent(Errors, kinds="independent"):
-    variance: BySite
+class Independent(NoiseSource, kind="independent"):
+    """Independent sites."""
+
+    variance: Keyed[BySite] = Field(1.0, description="one number, or one for each site")
 
     def build(self, weights: Weights, law: Law) -> Noise:
         return Noise.independent(weights.n, at_sites("variance", self.variance, weights), law)
 
 
-class Spatial(Errors, kinds="sar spatial_lag"):
-    rho: float
-    variance: BySite
+class SarErrors(NoiseSource, kind="sar"):
+    """SAR errors, ε = ρWε + η."""
+
+    rho: Keyed[float] = Field(0.5, description="the spatial coefficient")
+    variance: Keyed[BySite] = Field(1.0, description=_VARIANCE)
 
     def build(self, weights: Weights, law: Law) -> Noise:
-        make = Noise.sar if self.kind == "sar" else Noise.spatial_lag
-        return make(weights, self.rho, at_sites("variance", self.variance, weights), law)
+        return Noise.sar(weights, self.rho, at_sites("variance", self.variance, weights), law)
 
 
-class Equicorrelated(Errors, kinds="equicorrelated"):
-    correlation: float = Field(ge=-1, le=1)
-    variance: BySite
+class SpatialLag(NoiseSource, kind="spatial_lag"):
+    """ε = ρWη, as in Otranto and Mucciardi (2017); ρ = 0 means ε = η."""
+
+    rho: Keyed[float] = Field(0.7, description="the spatial coefficient")
+    variance: Keyed[BySite] = Field(1.0, description=_VARIANCE)
+
+    def build(self, weights: Weights, law: Law) -> Noise:
+        variance = at_sites("variance", self.variance, weights)
+        return Noise.spatial_lag(weights, self.rho, variance, law)
+
+
+class Equicorrelated(NoiseSource, kind="equicorrelated"):
+    """The same correlation between every two sites."""
+
+    correlation: Keyed[float] = Field(0.5, ge=-1, le=1, description="between two sites")
+    variance: Keyed[BySite] = Field(1.0, description="one number, or one for each site")
 
     def build(self, weights: Weights, law: Law) -> Noise:
         scale = Noise.independent(weights.n, at_sites("variance", self.variance, weights))
@@ -56,10 +75,14 @@ class Equicorrelated(Errors, kinds="equicorrelated"):
         return Noise.from_covariance(correlations * np.outer(sd, sd), law)
 
 
-class Covariance(Errors, kinds="covariance"):
-    path: str | None
-    matrix: list[list[float]] | None
-    sites: list[str] | None
+class Covariance(NoiseSource, kind="covariance"):
+    """Any covariance matrix, singular or not."""
+
+    path: str | None = Field(None, description="a table with the site ids above and beside it")
+    matrix: list[list[float]] | None = Field(None, description="or the matrix itself, by rows")
+    sites: list[str] | None = Field(
+        None, description="the ids in its order, unless they are 1 to N"
+    )
     _content: str = PrivateAttr("")
 
     @model_validator(mode="after")

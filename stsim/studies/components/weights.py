@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy import sparse
 
+from stsim._settings import Keyed
 from stsim.data import read_weights
 from stsim.data._ids import in_order
 from stsim.errors import InputError, suggest
@@ -20,11 +21,15 @@ from stsim.studies.components.base import Component
 _MOST_SITES = 1_000_000
 
 
-class Layout(Component):
+class WeightsSource(Component):
     """A way to lay out sites and weights."""
 
     group: ClassVar[str] = "weights"
-    standardise: bool = True
+    standardise: bool = Field(True, description="divide each row by its sum")
+
+    @abstractmethod
+    def count_sites(self) -> int:
+        """The number of sites, without building the weights."""
 
     @abstractmethod
     def build(self) -> Weights:
@@ -41,40 +46,69 @@ def _require_few(sites: int) -> None:
         raise InputError(f"the weights have {sites:,} sites, and the limit is {_MOST_SITES:,}.")
 
 
-class Lattice(Layout, kinds="rook queen bishop"):
-    rows: int = Field(ge=1)
-    columns: int | None = Field(ge=1)
+class _Lattice(WeightsSource):
+    rows: Keyed[int] = Field(5, ge=1, description="the rows of the lattice")
+    columns: Keyed[int | None] = Field(None, ge=1, description="its columns, if it is not square")
+
+    def count_sites(self) -> int:
+        return self.rows * (self.columns or self.rows)
 
     def build(self) -> Weights:
-        _require_few(self.rows * (self.columns or self.rows))
+        _require_few(self.count_sites())
         return lattice(self.rows, self.columns, self.kind)  # type: ignore[arg-type]
 
 
-class Scatter(Layout, kinds="scatter"):
-    n: int = Field(ge=3, le=10_000)
-    seed: int = Field(ge=0)
-    rule: str
+class Rook(_Lattice, kind="rook"):
+    """A lattice whose neighbours share an edge."""
+
+
+class Queen(_Lattice, kind="queen"):
+    """A lattice whose neighbours share an edge or a corner."""
+
+
+class Bishop(_Lattice, kind="bishop"):
+    """A lattice whose neighbours share only a corner."""
+
+
+class Scatter(WeightsSource, kind="scatter"):
+    """Random points in the unit square, joined by a rule."""
+
+    n: Keyed[int] = Field(25, ge=3, le=10_000, description="the number of points")
+    seed: Keyed[int] = Field(0, ge=0, description="of the points, which all replications share")
+    rule: Keyed[str] = Field(
+        "delaunay", description="or knn:4, maxmin, within:0.3, inverse:2, kernel:0.2, Kmax, …"
+    )
+
+    def count_sites(self) -> int:
+        return self.n
 
     def build(self) -> Weights:
         points = Points(np.random.Generator(np.random.SFC64(self.seed)).random((self.n, 2)))
         return read_weights(points, rule=self.rule, standardise=False)
 
 
-class Road(Layout, kinds="road"):
-    levels: int = Field(ge=2, le=20)
-    branches: int = Field(ge=1)
+class Road(WeightsSource, kind="road"):
+    """A one-way road network: a tree in which each site depends on those just upstream."""
+
+    levels: Keyed[int] = Field(4, ge=2, le=20, description="the depth of the tree")
+    branches: Keyed[int] = Field(2, ge=1, description="the roads that merge at each site")
+
+    def count_sites(self) -> int:
+        return sum(self.branches**level for level in range(self.levels))
 
     def build(self) -> Weights:
-        n = sum(self.branches**level for level in range(self.levels))
+        n = self.count_sites()
         _require_few(n)
         upstream = np.arange(1, n)
         links = np.ones(n - 1), ((upstream - 1) // self.branches, upstream)
         return Weights(sparse.coo_array(links, (n, n)))
 
 
-class File(Layout, kinds="file"):
-    path: str
-    options: dict[str, Any]
+class File(WeightsSource, kind="file"):
+    """Your own GAL or GWT file, matrix, edge list, coordinates or polygons."""
+
+    path: str = Field(description="relative to the experiment's folder or the current one")
+    options: dict[str, Any] = Field({}, description='for the reader, such as {rule: "knn:4"}')
     _content: str = PrivateAttr("")
 
     @model_validator(mode="after")
@@ -100,6 +134,9 @@ class File(Layout, kinds="file"):
     def identity(self) -> dict[str, Any]:
         digest = sha256(self._content.encode()).hexdigest()
         return {"content": digest, "standardise": self.standardise}
+
+    def count_sites(self) -> int:
+        return len(json.loads(self._content)["sites"])
 
     def build(self) -> Weights:
         saved = json.loads(self._content)

@@ -16,12 +16,12 @@ from stsim.errors import InputError, naming, suggest
 from stsim.processes import Law, Streams
 from stsim.space import Weights
 from stsim.studies import calibration
-from stsim.studies.components import estimators  # noqa: F401  registers the built-in methods
+from stsim.studies.analysis import Arrays, Outputs
 from stsim.studies.components.method import Method, Promise, Result, Sample
-from stsim.studies.components.noise import Errors
-from stsim.studies.components.process import Generator, Process
-from stsim.studies.components.weights import Layout
-from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+from stsim.studies.components.noise import NoiseSource
+from stsim.studies.components.process import PreparedProcess, Process
+from stsim.studies.components.weights import WeightsSource
+from stsim.studies.study import Measure, Study, indicator
 
 _FEW_PARAMETERS = 20
 
@@ -60,9 +60,9 @@ class GeneralStudy(Study):
         "correct_groups": Measure("n_groups", _right_count),
     }
 
-    weights: Layout = Field(description="the sites and their true weights")
+    weights: WeightsSource = Field(description="the sites and their true weights")
     process: Process = Field(description="what generates the panels")
-    noise: Errors = Field("independent", validate_default=True, description="its errors")  # type: ignore[assignment]
+    noise: NoiseSource = Field("independent", validate_default=True, description="its errors")  # type: ignore[assignment]
     methods: dict[str, Method] = Field(min_length=1, description="each under a name of your choice")
     T: int = Field(ge=1, description="periods that the methods see")
     horizon: int = Field(0, ge=0, description="further periods, which they forecast")
@@ -92,7 +92,7 @@ class GeneralStudy(Study):
         }
 
     @cached_property
-    def _generator(self) -> Generator:
+    def _generator(self) -> PreparedProcess:
         weights = self.weights.weights
         with naming("noise"):
             noise = self.noise.build(weights, Law(self.noise.law, self.noise.df))

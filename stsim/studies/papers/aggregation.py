@@ -13,7 +13,8 @@ from stsim.errors import EstimationError, InputError
 from stsim.models.star.gls import fgls
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Aggregation, Weights, consecutive_runs, lattice, rectangular_blocks
-from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+from stsim.studies.analysis import Arrays, Outputs
+from stsim.studies.study import Measure, Study, indicator
 
 
 def _increase(values: Arrays, _: object) -> Floats:

@@ -20,7 +20,8 @@ from stsim.space import Points, Weights, consecutive_runs, lattice
 from stsim.space.lattices import Contiguity
 from stsim.space.points import BandwidthRule
 from stsim.studies import calibration
-from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+from stsim.studies.analysis import Arrays, Outputs
+from stsim.studies.study import Measure, Study, indicator
 
 MODELS = ("star", "ustar", "fstar")
 MapWeights = Literal["BM", "Mm"] | BandwidthRule

@@ -14,7 +14,8 @@ from stsim.processes.noise import LawName
 from stsim.processes.two_periods import TwoPeriodProcess
 from stsim.space import Weights, lattice
 from stsim.space.lattices import Contiguity
-from stsim.studies.study import Arrays, Measure, Outputs, Study, indicator
+from stsim.studies.analysis import Arrays, Outputs
+from stsim.studies.study import Measure, Study, indicator
 
 INDICES: tuple[Literal["sti", "pli", "pii"], ...] = ("sti", "pli", "pii")
 INSTANT_SHARE = {"instant": 1.0, "lagged": 0.0, "mixed_instant": 2 / 3, "mixed_lagged": 1 / 3}

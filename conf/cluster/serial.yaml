@@ -1,2 +1,0 @@
-# Everything in the current process, where a debugger can reach it.
-kind: serial
