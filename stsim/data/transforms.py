@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._calendars import spelt
-from stsim.data._options import Names
-from stsim.data._options import names as split
-from stsim.data._panel import Panel, cut
+from stsim.data.options import Names, split_names
+from stsim.data.panels.calendars import format_time
+from stsim.data.panels.panel import Panel, cut
 from stsim.errors import InputError, suggest
 
 
@@ -25,7 +24,7 @@ class Transforms:
     def __init__(self, names: Names, sample: Panel) -> None:
         self._sample = sample
         self._steps: list[_Step] = []
-        for name in split(names):
+        for name in split_names(names):
             if name.lower() != "none":
                 self._steps.append(step := _learn(name, sample))
                 sample = step.apply(sample)
@@ -72,7 +71,7 @@ class Transforms:
         if not same or panel.times[0] != sample.times[0]:
             raise InputError(
                 "transforms apply only to a panel with the sites, the regressors and the first "
-                f"period ({spelt(sample.times[0])}) of the sample that they were learnt from."
+                f"period ({format_time(sample.times[0])}) of the sample that they were learnt from."
             )
         stages = [panel]
         for step in self._steps:
@@ -94,7 +93,8 @@ class _Step(ABC):
         for t, j in np.argwhere(~allowed)[:1]:
             raise InputError(
                 f"{self.name} needs values that are {wanted}, but site {panel.sites[j]} has "
-                f"{panel.values[t, j]:g} at {spelt(panel.times[t])}. Correct the value, or change "
+                f"{panel.values[t, j]:g} at "
+                f"{format_time(panel.times[t])}. Correct the value, or change "
                 "the transforms or their order."
             )
 

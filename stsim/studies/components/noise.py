@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from stsim._settings import Keyed
-from stsim.data._covariance import read_covariance
+from stsim.data.covariance import read_covariance
 from stsim.errors import InputError
 from stsim.processes import Law, Noise
 from stsim.processes.noise import LawName

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from stsim._settings import Keyed
 from stsim.data import read_weights
-from stsim.data._ids import in_order
+from stsim.data.ids import in_order
 from stsim.errors import InputError, suggest
 from stsim.space import Points, Weights, lattice
 from stsim.studies.components.base import Component

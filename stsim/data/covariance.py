@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stsim.data._ids import in_order
-from stsim.data._table import read_table
-from stsim.data._weight_tables import read_square
+from stsim.data.ids import in_order
+from stsim.data.tables.table import read_table
+from stsim.data.weights.tables import read_square
 
 
 def read_covariance(path: Path) -> tuple[list[str] | None, list[list[float]]]:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stsim._numeric import Ints
-from stsim.data._ids import SITE_NAMES, label, spellings
-from stsim.data._numbers import is_number
-from stsim.data._observations import Observations, from_grid, steps
-from stsim.data._table import Table
-from stsim.data._times import is_date, is_year, read_times
+from stsim.data.ids import SITE_NAMES, label, spellings
+from stsim.data.panels.observations import Observations, from_grid, steps
+from stsim.data.panels.times import is_date, is_year, read_times
+from stsim.data.tables.numbers import is_number
+from stsim.data.tables.table import Table
 from stsim.errors import DataWarning, InputError
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stsim.data._ids import fold
-from stsim.data._numbers import is_number
+from stsim.data.ids import fold
+from stsim.data.tables.numbers import is_number
 from stsim.data.text import read_bytes, read_text
 from stsim.errors import InputError, listed, suggest
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._ids import fold, in_order, label, numbered
-from stsim.data._numbers import is_number
-from stsim.data._table import Table, frame_table
+from stsim.data.ids import fold, in_order, label, numbered
+from stsim.data.tables.numbers import is_number
+from stsim.data.tables.table import Table, frame_table
 from stsim.data.text import read_bytes
 from stsim.errors import InputError, naming, suggest
 from stsim.space import Points, Weights

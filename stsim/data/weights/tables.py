@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._ids import fold, in_order, label, mismatch, pair, repeated, spellings
-from stsim.data._numbers import is_number
-from stsim.data._sourced import from_links
-from stsim.data._table import Table
+from stsim.data.ids import fold, in_order, label, mismatch, pair, repeated, spellings
+from stsim.data.tables.numbers import is_number
+from stsim.data.tables.table import Table
+from stsim.data.weights.loaded import from_links
 from stsim.errors import DataWarning, InputError, listed, naming
 from stsim.space import Weights
 

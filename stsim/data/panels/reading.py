@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from stsim.data._ids import numbered
-from stsim.data._layouts import LAYOUTS, Columns
-from stsim.data._numbers import read_numbers
-from stsim.data._observations import Observations, from_grid, steps
-from stsim.data._options import Names, choice, names
-from stsim.data._panel import Panel
-from stsim.data._repairs import complete
-from stsim.data._table import frame_table, read_table
+from stsim.data.ids import numbered
+from stsim.data.options import Names, choice, split_names
+from stsim.data.panels.layouts import LAYOUTS, Columns
+from stsim.data.panels.observations import Observations, from_grid, steps
+from stsim.data.panels.panel import Panel
+from stsim.data.panels.repairs import complete
+from stsim.data.tables.numbers import read_numbers
+from stsim.data.tables.table import frame_table, read_table
 from stsim.errors import InputError
 
 
@@ -64,12 +64,12 @@ def read_panel(
         time=time,
         site=site,
         value=value,
-        regressors=names(regressors),
-        ignore=names(ignore),
+        regressors=split_names(regressors),
+        ignore=split_names(ignore),
         dates=dates,
     )
     remedies = ("error", "trim", "interpolate", "drop-sites")
-    missing = [choice("missing", word, remedies) for word in names(missing)]
+    missing = [choice("missing", word, remedies) for word in split_names(missing)]
     gaps = choice("gaps", gaps, ("error", "interpolate", "ignore"))
     duplicates = choice("duplicates", duplicates, ("error", "mean", "first", "last"))
     constant = choice("constant", constant, ("error", "drop", "keep"))

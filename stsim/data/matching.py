@@ -3,10 +3,10 @@
 import warnings
 from dataclasses import replace
 
-from stsim.data._ids import in_order, mismatch, numbered, pair
-from stsim.data._options import choice
-from stsim.data._panel import Panel, select
-from stsim.data._sourced import Sourced, is_standardised, sourced
+from stsim.data.ids import in_order, mismatch, numbered, pair
+from stsim.data.options import choice
+from stsim.data.panels.panel import Panel, select
+from stsim.data.weights.loaded import LoadedWeights, as_loaded, is_standardised
 from stsim.errors import DataWarning, InputError, listed
 from stsim.space import Weights
 
@@ -21,7 +21,7 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     match: id; common, which also drops the sites that only one side has; or position.
     """
     match = choice("match", match, ("id", "common", "position"))
-    given = sourced(weights)
+    given = as_loaded(weights)
     labelled = given.labelled
     if labelled is None:
         labelled = panel.labelled and set(panel.sites) <= set(given.sites)
@@ -45,7 +45,7 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     return panel, result
 
 
-def _by_id(panel: Panel, weights: Sourced, *, drop: bool) -> tuple[Panel, list[str]]:
+def _by_id(panel: Panel, weights: LoadedWeights, *, drop: bool) -> tuple[Panel, list[str]]:
     pairs = pair({*panel.source_sites, *panel.sites}, weights.sites)
     ours = [site for site in panel.sites if site not in pairs]
     theirs = list(set(weights.sites) - set(pairs.values()))
@@ -74,7 +74,7 @@ def _source_order(panel: Panel, n: int) -> list[str]:
     return list(read) if len(read) == n else [site for site in read if site in kept]
 
 
-def _by_position(panel: Panel, weights: Sourced) -> tuple[Panel, list[str]]:
+def _by_position(panel: Panel, weights: LoadedWeights) -> tuple[Panel, list[str]]:
     ours = _source_order(panel, weights.n)
     if len(ours) != weights.n:
         turned = " Are the data's sites in rows? Then set the option layout to sites-in-rows."
@@ -94,7 +94,7 @@ def _renamed(panel: Panel, weights: Weights) -> Panel:
     return replace(panel, sites=sites, source_sites=weights.sites, labelled=True)
 
 
-def _report_position(panel: Panel, weights: Sourced, labelled: bool) -> None:
+def _report_position(panel: Panel, weights: LoadedWeights, labelled: bool) -> None:
     if weights.file and not labelled:
         raise InputError(
             f"{weights.file} has no site ids. Add them (the option site chooses their column), or "

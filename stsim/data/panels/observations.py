@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stsim._numeric import Floats, Ints
-from stsim.data._ids import numbered, repeated
+from stsim.data.ids import numbered, repeated
 from stsim.errors import InputError, listed
 
 if TYPE_CHECKING:

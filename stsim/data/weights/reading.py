@@ -11,14 +11,20 @@ import numpy as np
 from scipy import sparse
 
 from stsim._numeric import Floats
-from stsim.data._graph_files import read_gal, read_gwt, read_json
-from stsim.data._ids import label, mismatch, pair
-from stsim.data._options import Names, choice, names
-from stsim.data._places import Places, has_coordinates, read_shapes, shape_places, table_places
-from stsim.data._sourced import Sourced, sourced, standardised
-from stsim.data._table import Table, frame_table, read_table
-from stsim.data._weight_tables import has_row_ids, is_edge_list, is_square, read_edges, read_matrix
+from stsim.data.ids import label, mismatch, pair
+from stsim.data.options import Names, choice, split_names
+from stsim.data.tables.table import Table, frame_table, read_table
 from stsim.data.text import read_text
+from stsim.data.weights.graph_files import read_gal, read_gwt, read_json
+from stsim.data.weights.loaded import LoadedWeights, as_loaded, standardised
+from stsim.data.weights.places import (
+    Places,
+    has_coordinates,
+    read_shapes,
+    shape_places,
+    table_places,
+)
+from stsim.data.weights.tables import has_row_ids, is_edge_list, is_square, read_edges, read_matrix
 from stsim.errors import DataWarning, InputError
 from stsim.space import Points, Weights
 
@@ -63,7 +69,7 @@ def read_weights(
     reader = _Reader(
         kind=choice("kind", kind, _KINDS) if kind else "coordinates" if rule else None,
         site=site,
-        columns=names(columns),
+        columns=split_names(columns),
         directed=_is("links", links, "directed", "undirected"),
         lonlat=_is("distance", distance, "great-circle", "planar"),
         sheet=sheet,
@@ -73,7 +79,7 @@ def read_weights(
     file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     found = reader.read(source)
     if isinstance(found, Places):
-        found = Sourced(found.weights(rule), found.sites is not None, None)
+        found = LoadedWeights(found.weights(rule), found.sites is not None, None)
     elif rule is not None:
         raise InputError(
             f"the option rule needs coordinates or polygons, but {file or 'the source'} "
@@ -86,7 +92,7 @@ def read_weights(
     if binary:
         weights = Weights(weights.matrix.astype(bool), weights.sites, weights.coordinates)
     weights = standardised(weights) if standardise else weights
-    return Sourced(weights, found.labelled, file or found.file)
+    return LoadedWeights(weights, found.labelled, file or found.file)
 
 
 def _is(option: str, value: str | None, yes: str, no: str) -> bool | None:
@@ -104,20 +110,20 @@ class _Reader:
     encoding: str | None
     decimal: str | None
 
-    def read(self, source: Any) -> Sourced | Places:
+    def read(self, source: Any) -> LoadedWeights | Places:
         if isinstance(source, str | os.PathLike):
             return self._file(Path(source).expanduser())
         if isinstance(source, Weights):
-            return sourced(source)
+            return as_loaded(source)
         if isinstance(source, Points):
-            counted = sourced(Weights(sparse.csr_array((len(source.sites),) * 2), source.sites))
+            counted = as_loaded(Weights(sparse.csr_array((len(source.sites),) * 2), source.sites))
             sites = list(source.sites) if counted.labelled else None
             return Places("the points", source.coordinates, sites, source.lonlat)
         # Objects are known by their package, which need not be imported or even installed.
         packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
         if "libpysal" in packages:
             ids = source.unique_ids if hasattr(source, "unique_ids") else source.id_order
-            return sourced(Weights(source.sparse, None if ids is None else map(label, ids)))
+            return as_loaded(Weights(source.sparse, None if ids is None else map(label, ids)))
         if "geopandas" in packages:
             return shape_places(source, "the GeoDataFrame", self.site, self.lonlat)
         if "xarray" in packages and getattr(source, "ndim", None) == 2:
@@ -126,9 +132,9 @@ class _Reader:
             return self._table(frame_table(source, self.decimal))
         return self._array(source)
 
-    def _array(self, source: Any) -> Sourced | Places:
+    def _array(self, source: Any) -> LoadedWeights | Places:
         if sparse.issparse(source):
-            return Sourced(Weights(source), False, None)
+            return LoadedWeights(Weights(source), False, None)
         try:
             array = np.asarray(source, dtype=np.float64)
         except (TypeError, ValueError):
@@ -139,34 +145,34 @@ class _Reader:
         pairs = array.ndim == 2 and array.shape[1] == 2
         if pairs and (self.kind == "coordinates" or len(array) > 2):
             return Places("the array", array, None, bool(self.lonlat))
-        return Sourced(Weights(array), False, None)
+        return LoadedWeights(Weights(array), False, None)
 
-    def _file(self, path: Path) -> Sourced | Places:
+    def _file(self, path: Path) -> LoadedWeights | Places:
         suffix = f".{self.kind}" if self.kind in ("gal", "gwt") else path.suffix.lower()
         if suffix == ".gal":
-            return Sourced(read_gal(path, self.encoding), True, None)
+            return LoadedWeights(read_gal(path, self.encoding), True, None)
         if suffix == ".gwt":
-            return Sourced(read_gwt(path, self.encoding, self.decimal), True, None)
+            return LoadedWeights(read_gwt(path, self.encoding, self.decimal), True, None)
         if suffix == ".json":
             try:
                 document = json.loads(read_text(path, self.encoding))
             except json.JSONDecodeError as error:
                 raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}.") from None
             if not isinstance(document, dict) or "type" not in document:
-                return Sourced(read_json(path, document), True, None)
+                return LoadedWeights(read_json(path, document), True, None)
         if suffix in (*_MAPS, ".json"):
             shapes = read_shapes(path, self.sheet, self.encoding)
             return shape_places(shapes, str(path), self.site, self.lonlat)
         return self._table(read_table(path, self.sheet, self.encoding, self.decimal))
 
-    def _table(self, table: Table) -> Sourced | Places:
+    def _table(self, table: Table) -> LoadedWeights | Places:
         kind = self.kind or ("edges" if self.directed is not None else _kind_of(table))
         if kind == "coordinates":
             return table_places(table, self.site, self.columns, self.lonlat)
         if kind == "matrix":
-            return Sourced(*read_matrix(table), None)
+            return LoadedWeights(*read_matrix(table), None)
         if kind == "edges" or self.columns:
-            return Sourced(read_edges(table, self.columns, self.directed), True, None)
+            return LoadedWeights(read_edges(table, self.columns, self.directed), True, None)
         raise InputError(
             f"{table.name}, with {len(table)} rows below {table.titles(range(len(table.top)))}, "
             "is not a square matrix, an edge list (from, to, weight) or coordinates (x, y or "
@@ -185,7 +191,7 @@ def _kind_of(table: Table) -> str | None:
     return "edges" if is_edge_list(table) else None
 
 
-def _coordinates_of(weights: Sourced, places: Sourced | Places) -> Floats:
+def _coordinates_of(weights: LoadedWeights, places: LoadedWeights | Places) -> Floats:
     """The coordinates of the weights' sites, in their order."""
     if not isinstance(places, Places):
         raise InputError("the option coordinates needs a table of coordinates or a map.")

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from stsim.data._cells import Row, read_lines
-from stsim.data._ids import in_order, label, numbered, pair, repeated
-from stsim.data._numbers import read_numbers
-from stsim.data._sourced import from_links
+from stsim.data.ids import in_order, label, numbered, pair, repeated
+from stsim.data.tables.cells import Row, read_lines
+from stsim.data.tables.numbers import read_numbers
+from stsim.data.weights.loaded import from_links
 from stsim.errors import InputError, listed, naming
 from stsim.space import Weights
 

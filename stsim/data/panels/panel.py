@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._calendars import following, spelt
+from stsim.data.panels.calendars import following, format_time
 from stsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Panel:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        span = f"{spelt(self.times[0])} to {spelt(self.times[-1])}"
+        span = f"{format_time(self.times[0])} to {format_time(self.times[-1])}"
         return (
             f"<Panel: {len(self.sites)} sites, {len(self.times)} periods from {span}, "
             f"{len(self.regressors)} regressor(s)>"

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._cells import Row, read_rows
-from stsim.data._ids import SITE_NAMES, SURE_SITE_NAMES, fold, label, repeated
-from stsim.data._numbers import is_missing, is_number, read_numbers
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, fold, label, repeated
+from stsim.data.tables.cells import Row, read_rows
+from stsim.data.tables.numbers import is_missing, is_number, read_numbers
 from stsim.errors import DataWarning, InputError, listed, suggest
 
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|[*©]|# ", re.IGNORECASE)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stsim.data._ids import in_order, numbered
+from stsim.data.ids import in_order, numbered
 from stsim.space import Weights
 
 
-class Sourced(Weights):
+class LoadedWeights(Weights):
     """`labelled` is None where ids that count the sites may or may not be meant as names."""
 
     def __init__(self, weights: Weights, labelled: bool | None, file: str | None) -> None:
@@ -18,12 +18,12 @@ class Sourced(Weights):
         self.labelled, self.file = labelled, file
 
 
-def sourced(weights: Weights) -> Sourced:
+def as_loaded(weights: Weights) -> LoadedWeights:
     """Any weights with what is known of their ids."""
-    if isinstance(weights, Sourced):
+    if isinstance(weights, LoadedWeights):
         return weights
     counted = weights.sites in (numbered(weights.n), numbered(weights.n, first=0))
-    return Sourced(weights, None if counted else True, None)
+    return LoadedWeights(weights, None if counted else True, None)
 
 
 def from_links(

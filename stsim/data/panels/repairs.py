@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data._calendars import calendar, spelt
-from stsim.data._observations import Observations
-from stsim.data._panel import Panel
+from stsim.data.panels.calendars import calendar, format_time
+from stsim.data.panels.observations import Observations
+from stsim.data.panels.panel import Panel
 from stsim.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -77,7 +77,8 @@ class _Draft:
             if duplicates == "error":
                 raise InputError(
                     f"{seen.source}: site {self.sites[seen.site[rows[0]]]} has {len(rows)} values "
-                    f"at {spelt(self.times[seen.time[rows[0]]])} ({listed(map(seen.place, rows))})"
+                    f"at {format_time(self.times[seen.time[rows[0]]])} "
+                    f"({listed(map(seen.place, rows))})"
                     ". Keep one, or set the option duplicates to mean, first or last."
                 )
             # Sorting keeps the rounding of a mean independent of the order of the rows.
@@ -93,7 +94,7 @@ class _Draft:
         """Keep the periods from `start` to `end`; either may be None."""
         if start is None and end is None:
             return
-        known = [spelt(time) for time in self.times]
+        known = [format_time(time) for time in self.times]
         for name, time in (("start", start), ("end", end)):
             if time is not None and str(time) not in known:
                 raise InputError(
@@ -127,13 +128,13 @@ class _Draft:
             usual = sorted(intervals)[len(intervals) // 2]
             k = next(k for k, interval in enumerate(intervals) if interval != usual)
             raise InputError(
-                f"{source}: the times are not evenly spaced, as from {spelt(times[k])} to "
-                f"{spelt(times[k + 1])}. Correct them, or set the option gaps to ignore."
+                f"{source}: the times are not evenly spaced, as from {format_time(times[k])} to "
+                f"{format_time(times[k + 1])}. Correct them, or set the option gaps to ignore."
             )
         added = ~periods.isin(times)
         if gaps == "error":
             raise InputError(
-                f"{source} has no data for {listed(map(spelt, periods[added][:3]))}"
+                f"{source} has no data for {listed(map(format_time, periods[added][:3]))}"
                 f"{f' and {added.sum() - 3} more' if added.sum() > 3 else ''}. Add the periods, "
                 "or set the option gaps to interpolate, or to ignore to take the rest as "
                 "consecutive."
@@ -182,7 +183,7 @@ class _Draft:
                 remedy = f"Is '{rare}', on only {rows.min()} row(s), mistyped? {remedy}"
             raise InputError(
                 f"{self.seen.source}: site {self.sites[j]} has no {self.seen.variables[k]} "
-                f"at {spelt(self.times[t])}{others}. {remedy}"
+                f"at {format_time(self.times[t])}{others}. {remedy}"
             )
 
     def check_constant(self, constant: str) -> None:
@@ -192,7 +193,8 @@ class _Draft:
         elif constant == "error" and flat.any():
             series = (f"{self.sites[j]} ({self.cube[0, 0, j]:g})" for j in np.flatnonzero(flat))
             raise InputError(
-                f"{self.seen.source}: these sites never change from {spelt(self.times[0])} to "
-                f"{spelt(self.times[-1])}: {listed(series)}. "
+                f"{self.seen.source}: these sites never change from "
+                f"{format_time(self.times[0])} to "
+                f"{format_time(self.times[-1])}: {listed(series)}. "
                 "Set the option constant to drop or keep."
             )

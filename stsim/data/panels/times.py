@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stsim.data._calendars import calendar
-from stsim.data._ids import label
+from stsim.data.ids import label
+from stsim.data.panels.calendars import calendar
 from stsim.errors import InputError
 
 if TYPE_CHECKING:

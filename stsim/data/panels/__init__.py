@@ -1,0 +1,1 @@
+"""Reading a panel: its layout, its times, and the repair of its flaws."""

@@ -1,0 +1,1 @@
+"""Tables of cells, from files and DataFrames, in which both panels and weights may come."""

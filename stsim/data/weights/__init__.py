@@ -1,0 +1,1 @@
+"""Reading weights: neighbour files, matrices, edge lists, coordinates and maps."""
