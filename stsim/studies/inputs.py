@@ -42,9 +42,32 @@ class Inputs:
             self.contents[key] = load(path)
         return self.contents[key]
 
-    def load_class(self, target: str, base: type) -> Any:
-        """The subclass of `base` named as `module.Class`, in a Python file or installed module."""
+    def load(self, target: str) -> Any:
+        """The class or function named as `file.name`, in a Python file or an installed module."""
         module_name, _, name = target.rpartition(".")
+        members = vars(self._module(target))
+        if not callable(members.get(name)):
+            known = [key for key, value in members.items() if callable(value)]
+            raise InputError(
+                f"{module_name} has no function or class named '{name}'. {suggest(name, known)}"
+            )
+        return members[name]
+
+    def load_class(self, target: str, base: type) -> Any:
+        """The subclass of `base` that `target` names."""
+        found = self.load(target)
+        if not (isinstance(found, type) and issubclass(found, base)) or found is base:
+            raise InputError(f"{target} is no subclass of stsim.{base.__name__}. Make it one.")
+        return found
+
+    def fingerprint(self, settings: Any) -> str:
+        """A digest of the user's code that resolved settings name; empty if they name none."""
+        files = [name for name in self.contents if f"'{name.removesuffix('py')}" in repr(settings)]
+        trees = [ast.dump(ast.parse(self.contents[n])) for n in files if n.endswith(".py")]
+        return sha256(repr(trees).encode()).hexdigest()[:16] if trees else ""
+
+    def _module(self, target: str) -> ModuleType:
+        module_name = target.rpartition(".")[0]
         file = module_name.replace(".", "/") + ".py"
         if file in self.contents or self._find(file):
             module = _execute(file, self.read(file, read_text))
@@ -56,17 +79,7 @@ class Inputs:
                     f"cannot find '{target}': there is no {file} beside the experiment or in the "
                     "current folder, and no such module is installed. Write it as file.ClassName."
                 ) from None
-        fitting = {
-            key: value
-            for key, value in vars(module).items()
-            if isinstance(value, type) and issubclass(value, base) and value is not base
-        }
-        if name not in fitting:
-            raise InputError(
-                f"{file} has no subclass of {base.__name__} named '{name}'. "
-                f"{suggest(name, fitting)}"
-            )
-        return fitting[name]
+        return module
 
 
 def same_content(name: str, first: str, second: str) -> bool:

@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from stsim._settings import Names, Settings
+from stsim._settings import Settings
 from stsim.engine.config.limits import MOST_REPLICATIONS
+from stsim.engine.config.report_options import ReportOptions
 from stsim.engine.running.clusters import Cluster
 from stsim.studies.components import GROUPS
 
@@ -13,43 +14,31 @@ ALL_GROUPS = GROUPS | {"cluster": Cluster}
 
 
 class Precision(Settings):
-    """Stop a cell once the Monte Carlo error of `measure` is at most `mcse`.
+    """Stop a cell once the Monte Carlo error of `measure` is at most `mcse`."""
 
-    `ceiling` defaults to the experiment's `replications`.
-    """
-
-    measure: str
-    mcse: float = Field(gt=0)
-    floor: int = Field(100, ge=10)
-    ceiling: int | None = Field(None, ge=10, le=MOST_REPLICATIONS)
-
-
-class Layout(Settings):
-    """Which dimensions form the rows and columns of the general study's tables, and which
-    parameter its figures show."""
-
-    rows: Names = Field(default_factory=list)
-    columns: Names = Field(default_factory=list)
-    parameter: str | None = None
-
-    @field_validator("rows", "columns")
-    @classmethod
-    def _either_number(cls, names: list[str]) -> list[str]:
-        return ["methods" if name == "method" else name for name in names]
+    measure: str = Field(description="the measure to watch, such as bias or rejection")
+    mcse: float = Field(gt=0, description="the Monte Carlo standard error that is good enough")
+    floor: int = Field(100, ge=10, description="the fewest replications of a cell")
+    ceiling: int | None = Field(
+        None, ge=10, le=MOST_REPLICATIONS, description="the most; `replications` by default"
+    )
 
 
-class Options(Settings):
-    """Their defaults are in conf/config.yaml."""
+class ExperimentOptions(Settings):
+    """The keys that every experiment has, whatever its study."""
 
-    description: str
-    study: str
-    seed: int = Field(ge=0, lt=2**63)
-    replications: int = Field(ge=1, le=MOST_REPLICATIONS)
-    grid: dict[str, Any]
-    cluster: Cluster
-    precision: Precision | None = None
-    fail_fast: bool
-    report: Layout
+    description: str = Field("", description="a line for `stsim list` and the report")
+    study: str = Field("general", description="a built-in study, or your own as file.Class")
+    seed: int = Field(0, ge=0, lt=2**63, description="of all random streams")
+    replications: int = Field(1000, ge=1, le=MOST_REPLICATIONS, description="of each cell")
+    grid: dict[str, Any] = Field({}, description="the axes, each with its values")
+    cluster: Cluster = Field("local", validate_default=True, description="where it runs")  # type: ignore[assignment]
+    precision: Precision | None = Field(None, description="stop each cell when it is this precise")
+    time_limit: float | None = Field(
+        None, gt=0, description="the most seconds that one method may take on one replication"
+    )
+    fail_fast: bool = Field(False, description="stop at the first failed replication")
+    report: ReportOptions = Field({}, validate_default=True, description="its tables and figures")  # type: ignore[assignment]
 
     @field_validator("study", mode="before")
     @classmethod
@@ -61,4 +50,6 @@ class Options(Settings):
     @property
     def most_replications(self) -> int:
         """The replications at which a cell stops in any case."""
-        return (self.precision and self.precision.ceiling) or self.replications
+        if self.precision and self.precision.ceiling:
+            return self.precision.ceiling
+        return self.replications

@@ -13,7 +13,7 @@ from stsim.engine.config.axes import Axis, Label, Labels, read_points, require_d
 from stsim.engine.config.compose import compose
 from stsim.engine.config.design import Design, cell_settings, describe, stream_seed
 from stsim.engine.config.keys import flatten
-from stsim.engine.config.options import Options
+from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.overrides import apply_overrides
 from stsim.errors import InputError, naming, suggest
 from stsim.studies.inputs import Inputs
@@ -33,7 +33,7 @@ class Plan:
     """
 
     name: str
-    options: Options
+    options: ExperimentOptions
     design: Design
     study: type[Study]
     fixed: dict[str, Any]
@@ -61,11 +61,15 @@ def make_plan(experiment: str | Path, overrides: Iterable[str] = ()) -> Plan:
 
 def _plan(name: str, config: dict[str, Any], folders: list[Path]) -> Plan:
     inputs = Inputs(folders=folders)
-    fixed = {key: value for key, value in config.items() if key not in Options.model_fields}
-    options = Options.parse({key: config[key] for key in config if key not in fixed}, inputs)
+    fixed = {
+        key: value for key, value in config.items() if key not in ExperimentOptions.model_fields
+    }
+    options = ExperimentOptions.parse(
+        {key: config[key] for key in config if key not in fixed}, inputs
+    )
     study = study_class(options.study, inputs)
     for key in fixed.keys() - study.model_fields.keys():
-        known = [*study.model_fields, *Options.model_fields]
+        known = [*study.model_fields, *ExperimentOptions.model_fields]
         raise InputError(f"unknown key '{key}'. {suggest(key, known)}")
     grid = _read_grid(options.grid, study, fixed, inputs)
 
@@ -99,7 +103,7 @@ def _read_grid(
     written: dict[str, Any], study: type[Study], fixed: dict[str, Any], inputs: Inputs
 ) -> dict[str, _Points]:
     for key in written:
-        if key.split(".")[0] in Options.model_fields:
+        if key.split(".")[0] in ExperimentOptions.model_fields:
             raise InputError(f"{key} takes one value, and cannot be an axis of the grid.")
     grid = {key: read_points(key, values, study.model_fields) for key, values in written.items()}
     if (count := math.prod(map(len, grid.values()))) > limits.MOST_CELLS:
@@ -176,7 +180,7 @@ class _Outputs:
 
 
 def _check_options(plan: Plan) -> None:
-    precision, layout = plan.options.precision, plan.options.report
+    precision = plan.options.precision
     if precision and precision.measure not in plan.measures:
         raise InputError(
             f"precision.measure: unknown measure '{precision.measure}'. "
@@ -187,16 +191,4 @@ def _check_options(plan: Plan) -> None:
             f"precision.floor is {precision.floor}, above the ceiling of "
             f"{plan.options.most_replications}. Lower it, or raise precision.ceiling."
         )
-    dims = [*(axis.name for axis in plan.design.axes), *plan.design.labels]
-    # A setting may be named too, so that dropping its axis leaves the layout valid.
-    keys = flatten(plan.design.settings(next(iter(plan.design.cells))))
-    known = {*dims, *(part for key in keys for part in key.split("."))}
-    for name in (*layout.rows, *layout.columns):
-        if name.rpartition(".")[2] not in known:
-            raise InputError(f"report: unknown dimension '{name}'. {suggest(name, dims)}")
-    parameters = plan.design.labels.get("parameter", [])
-    if layout.parameter and layout.parameter not in parameters:
-        raise InputError(
-            f"report.parameter is '{layout.parameter}', which is not stored. "
-            + suggest(layout.parameter, parameters)
-        )
+    plan.options.report.check(plan)
