@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from stsim.engine.config.design import Design, cell_settings, describe, stream_s
 from stsim.engine.config.keys import flatten
 from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.overrides import apply_overrides
+from stsim.engine.config.report_checks import planned_report
+from stsim.engine.config.report_source import ReportSource
 from stsim.errors import InputError, naming, suggest
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Measure, Study, study_class
@@ -29,7 +31,8 @@ _Points = dict[Label, dict[str, Any]]
 class Plan:
     """`fixed` holds the study's settings as written, and `sizes` each cell's `Study.size`.
 
-    `siblings` lists the cells in sets that see the same data.
+    `siblings` lists the cells in sets that see the same data. `report_source` is what the store
+    keeps of the origin of the `report` block.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Plan:
     inputs: Inputs
     sizes: dict[Labels, int]
     siblings: list[list[Labels]]
+    report_source: dict[str, Any] = field(default_factory=dict)
 
     @property
     def measures(self) -> dict[str, Measure]:
@@ -52,11 +56,14 @@ class Plan:
 def make_plan(experiment: str | Path, overrides: Iterable[str] = ()) -> Plan:
     """Compose, override and validate. Bad input raises InputError, and nothing is written."""
     composed = compose(experiment)
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides)
     with naming(composed.path.name):
-        apply_overrides(composed.config, [overrides] if isinstance(overrides, str) else overrides)
+        source = ReportSource.of(composed.path, composed.config, overrides)
+        apply_overrides(composed.config, overrides)
         plan = _plan(composed.path.stem, composed.config, composed.folders)
         _check_options(plan)
-    return plan
+        source = planned_report(plan.options.report, plan.design, source, composed.folders)
+    return replace(plan, report_source=source.resolved())
 
 
 def _plan(name: str, config: dict[str, Any], folders: list[Path]) -> Plan:
@@ -191,4 +198,3 @@ def _check_options(plan: Plan) -> None:
             f"precision.floor is {precision.floor}, above the ceiling of "
             f"{plan.options.most_replications}. Lower it, or raise precision.ceiling."
         )
-    plan.options.report.check(plan)

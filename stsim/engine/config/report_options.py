@@ -1,15 +1,11 @@
 """The `report` key of an experiment."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import Field, field_validator
 
 from stsim._settings import Names, Settings
+from stsim.engine.config.design import Design
 from stsim.engine.config.keys import flatten
 from stsim.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from stsim.engine.config.plan import Plan
 
 
 class ReportOptions(Settings):
@@ -24,9 +20,8 @@ class ReportOptions(Settings):
     def _either_number(cls, names: list[str]) -> list[str]:
         return ["methods" if name == "method" else name for name in names]
 
-    def check(self, plan: "Plan") -> None:
-        """Raise InputError if these options name what the plan does not have."""
-        design = plan.design
+    def check(self, design: Design) -> None:
+        """Raise InputError if these options name what the design does not have."""
         dims = [*(axis.name for axis in design.axes), *design.labels]
         # A setting may be named too, so that dropping its axis leaves the layout valid.
         keys = flatten(design.settings(next(iter(design.cells))))
