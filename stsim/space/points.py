@@ -39,13 +39,20 @@ class Points:
         for i in np.flatnonzero(~usable)[:1]:
             wanted = "a longitude, then a latitude, in degrees" if lonlat else "two numbers"
             raise InputError(f"site {self.sites[i]} is at {xy[i].tolist()}. Give {wanted}.")
-        nearest, index = self._tree.query(self._embedded, k=2)
-        for i in np.flatnonzero(nearest[:, 1] == 0)[:1]:
-            first, second = (self.sites[j] for j in index[i])
-            raise InputError(
-                f"sites {first} and {second} are both at {xy[i].tolist()}. Move or merge one."
-            )
+        nearest, _ = self._tree.query(self._embedded, k=2)
         self._nearest = self._distance(nearest[:, 1])
+
+    def _require_apart(self, rule: str) -> None:
+        """Refuse two sites at one place, for a rule that is not defined there."""
+        if self._nearest.all():
+            return
+        place = self._embedded[np.argmin(self._nearest)]
+        first, second = sorted(self._tree.query(place, k=2)[1])
+        raise InputError(
+            f"sites {self.sites[first]} and {self.sites[second]} are both at "
+            f"{self.coordinates[first].tolist()}, where {rule} is not defined. "
+            "Move or merge one, or use nearest neighbours, a distance band or a kernel."
+        )
 
     @cached_property
     def _embedded(self) -> Floats:
@@ -82,6 +89,8 @@ class Points:
     def bandwidth(self, rule: BandwidthRule) -> float:
         """The bandwidth under one of the six rules of Otranto and Mucciardi (2017, section 5)."""
         require_choice("bandwidth rule", rule, BandwidthRule)
+        if rule == "Kmin":
+            self._require_apart("the bandwidth Kmin")
         if rule in ("Kmin", "KMm"):
             return float(self._nearest.min() if rule == "Kmin" else self._nearest.max())
         pairs = self.distances()[np.triu_indices(len(self.sites), 1)]
@@ -115,6 +124,7 @@ class Points:
 
     def inverse_distance(self, power: float = 1.0) -> Weights:
         """Weights d^(−power) between all sites."""
+        self._require_apart("an inverse distance")
         distances = self.distances()
         np.fill_diagonal(distances, np.inf)
         return self._weights(distances ** -_positive("power", power))
@@ -123,6 +133,7 @@ class Points:
         """Binary weights between the sites whose Voronoi cells touch."""
         from scipy.spatial import Delaunay, QhullError
 
+        self._require_apart("a Delaunay triangulation")
         xy = self.coordinates
         if self.lonlat:
             # A stereographic projection keeps circles, and so the triangulation of the sphere.

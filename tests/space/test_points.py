@@ -64,6 +64,11 @@ def test_delaunay_on_the_sphere_is_part_of_the_convex_hull():
     assert set(zip(*points.delaunay().matrix.nonzero(), strict=True)) <= edges
 
 
-def test_coincident_sites_are_named():
-    with pytest.raises(InputError, match="are both at"):
-        Points([[0, 0], [1, 1], [0, 0]], "abc")
+def test_coincident_sites_are_refused_only_where_the_rule_is_not_defined():
+    points = Points([[0, 0], [1, 1], [0, 0]], "abc")
+    assert points.nearest(1).dense().tolist() == [[0, 0, 1], [1, 0, 1], [1, 0, 0]]
+    assert points.within(1).dense().tolist() == [[0, 0, 1], [0, 0, 0], [1, 0, 0]]
+    assert points.kernel(1.0).dense()[0, 2] == 1
+    for rule in (points.delaunay, points.inverse_distance, lambda: points.kernel("Kmin")):
+        with pytest.raises(InputError, match="a and c are both at"):
+            rule()
