@@ -27,6 +27,10 @@ class ConvergenceWarning(StsimWarning):
     """An iterative estimator stopped before it converged."""
 
 
+class ClusterWarning(StsimWarning):
+    """A worker or a queue is in trouble. The run goes on while it can."""
+
+
 class DataWarning(StsimWarning):
     """The data are usable, but hold something that their owner should know of."""
 

@@ -8,13 +8,13 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import dask_jobqueue
 import pytest
 import xarray as xr
-from distributed import Client, Security
+from distributed import Client, LocalCluster, Security
 
 import stsim
 from stsim.engine.config.plan import make_plan
+from stsim.errors import ClusterWarning, StsimError
 
 pytestmark = pytest.mark.usefixtures("toy")
 
@@ -36,9 +36,11 @@ def dask(tmp_path_factory):
             stack.callback(process.kill)
             return process
 
-        def scheduler(*words):
+        def scheduler(*words, **environment):
             file = elsewhere / "scheduler.json"
-            start.process = start("scheduler", "--port", 0, "--scheduler-file", file, *words)
+            start.process = start(
+                "scheduler", "--port", 0, "--scheduler-file", file, *words, **environment
+            )
             for _ in range(1200):
                 if file.exists() and file.read_text().endswith("}"):
                     break
@@ -116,40 +118,82 @@ def test_an_unreachable_scheduler(cli):
     assert not Path("results/toy.zarr").exists()
 
 
-def test_a_missing_submit_command(cli, monkeypatch, folder):
-    monkeypatch.setenv("PATH", str(folder))
-    assert "needs `sbatch`" in cli("run toy cluster=slurm cluster.host=127.0.0.1", status=2)
+@pytest.fixture
+def own_cluster():
+    """A user's cluster with no worker yet. Its workers are threads, which start at once."""
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    options = {"scheduler_kwargs": {"dashboard": False}, "worker_dashboard_address": None}
+    with (
+        LocalCluster(
+            n_workers=0, threads_per_worker=1, processes=False, **loopback, **options
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
-def test_a_refused_job_shows_the_queues_reason(cli, monkeypatch, folder):
-    (folder / "sbatch").write_text("#!/bin/sh\necho invalid partition >&2\nexit 1\n")
-    (folder / "sbatch").chmod(0o755)
-    monkeypatch.setenv("PATH", str(folder))
-    assert "invalid partition" in cli("run toy cluster=slurm cluster.host=127.0.0.1", status=1)
+def test_an_adaptive_cluster_starts_from_no_worker_and_grows(own_cluster):
+    cluster, client = own_cluster
+    cluster.adapt(minimum=0, maximum=3, interval="100ms")
+    found = stsim.run("toy", ["pause=0.1"], client=client)
+    assert found.x.count() == 80
+    assert found.attrs["runs"][-1]["workers"] == 3
 
 
-@pytest.mark.parametrize(
-    ("kind", "job", "lines"),
-    [
-        ("slurm", dask_jobqueue.slurm.SLURMJob, ["#SBATCH -p long", "#SBATCH -A lab"]),
-        ("pbs", dask_jobqueue.pbs.PBSJob, ["#PBS -q long", "#PBS -A lab"]),
-        ("sge", dask_jobqueue.sge.SGEJob, ["#$ -q long", "#$ -P lab"]),
-    ],
-)
-def test_job_scripts(kind, job, lines):
-    settings = f"cluster={{kind:{kind},queue:long,account:lab,cores:2,prologue:[module load py]}}"
-    arguments = make_plan("toy", [settings]).options.cluster.arguments()
-    del arguments["scheduler_options"], arguments["silence_logs"]
-    script = job("tcp://127.0.0.1:1", name="0", **arguments).job_script()
-    assert all(text in script for text in [*lines, "module load py", "--nworkers 2", "01:00:00"])
+def test_the_users_client_waits_as_long_as_the_experiment_says(own_cluster):
+    with pytest.raises(StsimError, match=r"no worker for 0\.2 s"):
+        stsim.run("toy", ["cluster.wait=0.2"], client=own_cluster[1])
 
 
-def test_a_script_needs_no_main_guard():
+def test_a_paused_worker_loses_its_tasks_and_the_last_one_ends_the_run(dask):
+    def fill_memory(dask_worker, when_a_task_waits):
+        """Make Dask's own monitor find the worker at 85% of its memory."""
+        nearly_full = 0.85 * dask_worker.memory_manager.memory_limit
+
+        def memory():
+            is_paused = dask_worker.status.name == "paused"
+            is_full = is_paused or dask_worker.state.ready or not when_a_task_waits
+            return nearly_full if is_full else 0
+
+        dask_worker.monitor.get_process_memory = memory
+
+    address = dask.scheduler(DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING="False")
+    dask.worker(address)
+    dask.worker(address)
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        client.run(fill_memory, when_a_task_waits=True, workers=list(client.nthreads())[:1])
+        with pytest.warns(ClusterWarning, match="paused a worker"):
+            assert stsim.run("toy", ["pause=0.03"], client=client).x.count() == 80
+        client.run(fill_memory, when_a_task_waits=False)
+        with (
+            pytest.warns(ClusterWarning, match="paused a worker"),
+            pytest.raises(StsimError, match="memory is nearly full"),
+        ):
+            stsim.run("toy", ["pause=1", "cluster.wait=0.5"], out="more", client=client)
+
+
+def test_a_pool_gathers_from_every_worker_and_never_raises(own_cluster):
+    cluster, client = own_cluster
+    cluster.scale(2)
+    client.wait_for_workers(2)
+    with make_plan("toy", []).options.cluster.join(client) as pool:
+        assert pool.workers() == 2
+        assert pool.gather(lambda: 7) == [7, 7]
+        assert pool.gather(lambda: 1 / 0) == []
+        client.close()
+        assert pool.gather(lambda: 7) == []
+
+
+def test_a_local_run_needs_no_main_guard_and_leaves_the_environment_alone(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv("PYTHONHASHSEED", "0")
     script = Path("script.py")
     script.write_text(
-        "import stsim\nprint(int(stsim.run('toy', ['cluster=local', "
-        "'cluster.workers=1']).x.count()))"
+        "import os, stsim\n"
+        "before = dict(os.environ)\n"
+        "print(int(stsim.run('toy', ['cluster=local', 'cluster.workers=1']).x.count()))\n"
+        "print(os.environ.items() ^ before.items())\n"
     )
     finished = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
-    assert (finished.stdout, finished.stderr) == ("80\n", "")
+    assert (finished.stdout, finished.stderr) == ("80\nset()\n", "")

@@ -10,7 +10,7 @@ from typing import Any
 
 from stsim.engine.config.plan import Plan
 from stsim.engine.running.backlog import Backlog
-from stsim.engine.running.pools import DaskPool, Pool
+from stsim.engine.running.pools import Pool
 from stsim.engine.running.provenance import new_run
 from stsim.engine.running.task import Result, Task
 from stsim.engine.store.extending import existing, locked, prepare, store_path
@@ -18,7 +18,6 @@ from stsim.engine.store.reading import Store
 from stsim.engine.store.status import failure_message, progress, totals
 from stsim.errors import RESUMABLE, StsimError
 
-_TASKS_A_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 _TASK_SECONDS = 0.5  # also about the most that a crash loses on each worker
 _TASK_SECONDS_A_WORKER = 0.05  # so that tasks reach the driver at no more than 20 a second
 _MOST_DEATHS = 4
@@ -78,7 +77,7 @@ def execute(
         @cache
         def pool() -> Pool:
             if client is not None:
-                return DaskPool(client, wait=60)
+                return stack.enter_context(plans[0].options.cluster.join(client))
             return stack.enter_context(plans[0].options.cluster.start())
 
         for plan, path, (old, design) in zip(plans, paths, found, strict=True):
@@ -128,8 +127,9 @@ class _Sweep:
     def _feed(self) -> None:
         design, workers = self.outcome.plan.design, self.pool.workers()
         self.outcome.workers = max(self.outcome.workers, workers)
+        workers = max(1, workers)
         seconds = max(_TASK_SECONDS, _TASK_SECONDS_A_WORKER * workers)
-        while self.backlog.waiting and self.in_flight < _TASKS_A_WORKER * workers:
+        while self.backlog.waiting and self.in_flight < self.pool.capacity():
             # Tasks shrink towards the end, so that all workers finish together.
             fair_share = max(self.backlog.waiting / (2 * workers), self.speed * seconds / 10)
             blocks = self.backlog.take(min(self.speed * seconds, fair_share))

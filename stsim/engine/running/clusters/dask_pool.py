@@ -1,0 +1,208 @@
+"""Running tasks through a Dask client, and watching that there are workers to run them."""
+
+import asyncio
+import concurrent.futures
+import math
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from dataclasses import replace
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from stsim.engine.running.isolation import run_isolated
+from stsim.engine.running.provenance import code_version
+from stsim.engine.running.task import Answer, Task, run_task, version_mismatch
+from stsim.errors import RESUMABLE, ClusterWarning, StsimError
+
+_FEWEST_TASKS_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
+_MOST_TASKS_PER_WORKER = 64
+_GROWTH = 4  # an adaptive cluster is offered work for this many times its present workers
+_WORKERS_COUNTED_PER_SECOND = 200  # the scheduler describes each at length, so count many rarely
+_GATHER_SECONDS = 2.0
+_MORE_MEMORY = "Give the workers more memory, or turn off distributed.worker.memory.pause."
+
+
+class DaskPool:
+    """Runs tasks through a client, and gives up after `wait` seconds without any worker.
+
+    Unless the workers are `own`, started from this installation, their version is checked. A client
+    cannot tell whether its cluster is `adaptive`, so any that stsim did not start is taken to be.
+    """
+
+    def __init__(
+        self, client: Any, wait: float, *, own: bool = False, adaptive: bool = True
+    ) -> None:
+        self._client = client
+        self._wait = wait
+        self._own = own
+        self._adaptive = adaptive
+        self._tasks: dict[Any, Task] = {}
+        self._finished: SimpleQueue[Any] = SimpleQueue()
+        self._task_seconds = 0.5  # a running mean, from Dask's own first guess
+        self._workers = 0
+        self._addresses: list[str] = []
+        self._checked: set[str] = set()
+        self._stalled: list[str] = []
+        self._asked: dict[str, Future[Any]] = {}
+        self._next_count = 0.0
+        self._last_seen = time.monotonic()
+
+    def workers(self) -> int:
+        now = time.monotonic()
+        if now >= self._next_count:
+            self._count()
+        if self._workers:
+            self._last_seen = now
+        elif now - self._last_seen > self._wait:
+            raise StsimError(
+                f"there has been no worker for {self._wait:g} s. {self.advice()} "
+                f"To wait longer, raise cluster.wait. {RESUMABLE}"
+            )
+        return self._workers
+
+    def advice(self) -> str:
+        """What to do when there is no worker."""
+        if self._stalled:
+            return f"Dask has paused them all, because their memory is nearly full. {_MORE_MEMORY}"
+        return "Start some with `dask worker`, or read the logs of those that were started."
+
+    def capacity(self) -> int:
+        return self._tasks_per_worker() * max(1, self._workers)
+
+    def _tasks_per_worker(self) -> int:
+        """An adaptive cluster takes one worker for each `target-duration` of waiting tasks."""
+        if not self._adaptive:
+            return _FEWEST_TASKS_PER_WORKER
+        import dask
+        from dask.utils import parse_timedelta
+
+        target = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
+        tasks = math.ceil(_GROWTH * target / self._task_seconds)
+        return min(max(tasks, _FEWEST_TASKS_PER_WORKER), _MOST_TASKS_PER_WORKER)
+
+    def submit(self, task: Task) -> None:
+        run = run_isolated if task.deaths else run_task
+        version = None if self._own else code_version()
+        future = self._call(self._client.submit, run, replace(task, version=version), pure=False)
+        self._tasks[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def next_finished(self) -> tuple[Task, Answer | None] | None:
+        from distributed import KilledWorker
+
+        try:
+            future = self._finished.get(timeout=0.25 if self._workers else 0.03)
+        except Empty:
+            return None
+        if future not in self._tasks:
+            return None
+        try:
+            answer = future.result(timeout=30)
+        except TimeoutError:  # the answer was lost with its worker, and Dask computes it again
+            future.add_done_callback(self._finished.put)
+            return None
+        except (KilledWorker, CancelledError):
+            answer = None
+        except StsimError:
+            raise
+        except Exception as error:
+            raise StsimError(
+                f"a task could not run on its worker: {error!r}. {RESUMABLE}"
+            ) from error
+        else:
+            self._task_seconds += (max(answer.seconds, 1e-3) - self._task_seconds) / 10
+        future.release()
+        return self._tasks.pop(future), answer
+
+    def gather(self, function: Callable[[], Any]) -> list[Any]:
+        async def ask(address: str) -> list[Any]:
+            answers = await self._client.run(function, workers=[address], on_error="ignore")
+            return list(answers.values())
+
+        if self._client.status != "running":
+            return []
+        # A worker that has not yet answered is not asked again, or connections would pile up.
+        self._asked = {address: call for address, call in self._asked.items() if not call.done()}
+        loop = self._client.loop.asyncio_loop
+        calls = {
+            address: asyncio.run_coroutine_threadsafe(ask(address), loop)
+            for address in self._addresses
+            if address not in self._asked
+        }
+        self._asked |= calls
+        answers = []
+        for call in concurrent.futures.wait(calls.values(), _GATHER_SECONDS).done:
+            with suppress(Exception):
+                answers += call.result()
+        return answers
+
+    def abandon(self) -> None:
+        if self._tasks:
+            with suppress(StsimError):
+                self._call(self._client.cancel, list(self._tasks))
+        self._tasks.clear()
+
+    def _call(self, function: Any, *args: Any, **options: Any) -> Any:
+        with suppress(OSError, RuntimeError):
+            if self._client.status == "running":
+                return function(*args, **options)
+        raise StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
+
+    def _count(self) -> None:
+        def describe() -> Any:
+            return self._client.sync(self._client.scheduler.identity, n_workers=-1)
+
+        found = self._call(describe)["workers"]
+        self._addresses = list(found)
+        stalled = [address for address, worker in found.items() if _is_stalled(worker)]
+        working = found.keys() - stalled
+        self._workers = sum(found[address]["nthreads"] for address in working)
+        if not self._own:
+            self._check_versions(working - self._checked)
+        if stalled:
+            self._take_tasks_from(stalled)
+        if stalled and not self._stalled:
+            warnings.warn(
+                "Dask has paused a worker, because its memory is nearly full. Its tasks go to "
+                f"other workers, if there are any. {_MORE_MEMORY}",
+                ClusterWarning,
+                stacklevel=2,
+            )
+        self._stalled = stalled
+        if found:
+            seconds = max(1, len(found) / _WORKERS_COUNTED_PER_SECOND)
+            self._next_count = time.monotonic() + seconds
+
+    def _take_tasks_from(self, addresses: list[str]) -> None:
+        """Dask gives a paused worker no new task, but leaves it those that it has."""
+        held = self._call(self._client.processing, addresses)
+        keys = set().union(*held.values())
+        stuck = [future for future in self._tasks if future.key in keys]
+        for future in stuck:
+            self._call(future.cancel)
+            self.submit(self._tasks.pop(future))
+
+    def _check_versions(self, addresses: set[str]) -> None:
+        def version() -> str:  # local, so that it travels by value to a worker without stsim
+            try:
+                from stsim.engine.running.provenance import code_version
+            except ImportError:
+                return "missing"
+            return code_version()
+
+        if not addresses:
+            return
+        found = self._call(self._client.run, version, workers=list(addresses), on_error="ignore")
+        for address, theirs in found.items():
+            if theirs != code_version():
+                raise StsimError(version_mismatch(f"the worker at {address}", theirs))
+        self._checked |= addresses
+
+
+def _is_stalled(worker: dict[str, Any]) -> bool:
+    """A paused worker finishes the task that it runs, which may free its memory again."""
+    counts = worker["metrics"].get("task_counts", {})
+    return worker["status"] == "paused" and not counts.get("executing")

@@ -1,0 +1,118 @@
+"""Worker processes on this machine."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+
+from pydantic import Field
+
+from stsim.engine.running.clusters.base import Cluster, Wait
+from stsim.engine.running.clusters.dask_pool import DaskPool
+from stsim.engine.running.clusters.dask_settings import (
+    ANY_LOOPBACK_PORT,
+    LOOPBACK,
+    close_quietly,
+    quiet_dask,
+)
+from stsim.engine.running.pools import Pool
+from stsim.errors import InputError
+
+
+class Local(Cluster, kind="local"):
+    """Worker processes on this machine, started and stopped for you."""
+
+    workers: int | None = Field(None, ge=1, le=1024, description="one for each core by default")
+    dashboard: bool = Field(False, description="serve Dask's dashboard on loopback")
+    wait: Wait = 120.0
+
+    def planned_workers(self) -> int:
+        from dask.system import CPU_COUNT
+
+        return self.workers or CPU_COUNT
+
+    @contextmanager
+    def start(self) -> Iterator[Pool]:
+        from distributed import Client, LocalCluster
+
+        if self.dashboard and not find_spec("bokeh"):
+            raise InputError("cluster.dashboard needs Bokeh. Install stsim's `cluster` extra.")
+        with ExitStack() as stack:
+            settings = {
+                "distributed.deploy.lost-worker-timeout": "365d",  # or restarts can lose workers
+                "distributed.worker.profile.enabled": self.dashboard,  # it slows Python-heavy tasks
+            }
+            stack.enter_context(quiet_dask(settings))
+            stack.enter_context(_environment_restored())
+            stack.enter_context(_main_module_hidden())
+            with _interrupts_held():
+                cluster = LocalCluster(
+                    n_workers=0,
+                    threads_per_worker=1,
+                    memory_limit=None,  # a worker that Dask pauses for its memory may never resume
+                    host=LOOPBACK,
+                    dashboard_address=ANY_LOOPBACK_PORT,
+                    worker_dashboard_address=None,
+                    scheduler_kwargs={"dashboard": self.dashboard},
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.callback(close_quietly, cluster)
+                client = Client(cluster, set_as_default=False)
+                stack.callback(close_quietly, client)
+            cluster.scale(self.planned_workers())  # they start while the store is being made
+            if self.dashboard:
+                print(f"Dask's dashboard is at {cluster.dashboard_link}", file=sys.stderr)
+            yield DaskPool(client, self.wait, own=True, adaptive=False)
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask hands variables to each worker that it starts by setting them in this process."""
+    import dask
+
+    names = [
+        "PYTHONHASHSEED",
+        "__DASK_PARENT_PID",
+        *dask.config.get("distributed.nanny.pre-spawn-environ"),
+    ]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Keep workers from running the user's script again, which then needs no main guard."""
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("stsim.__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Threads started here, and the workers that they start, leave Ctrl-C to the driver."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

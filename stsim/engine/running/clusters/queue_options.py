@@ -1,0 +1,154 @@
+"""Merging stsim's arguments for dask-jobqueue with the user's and with the site's."""
+
+import importlib
+from dataclasses import dataclass
+from typing import Any, Self
+
+from stsim.engine.running import job_launcher
+from stsim.engine.running.clusters.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
+from stsim.errors import InputError
+
+_MERGED_TYPES = {
+    "job_script_prologue": (list, "a list"),
+    "job_extra_directives": (list, "a list"),
+    "worker_extra_args": (list, "a list"),
+    "scheduler_options": (dict, "a mapping"),
+    "security": (bool, "true or false"),
+    "python": (str, "a command"),
+}
+_OLDER_NAMES = {
+    "job_script_prologue": "env_extra",
+    "job_extra_directives": "job_extra",
+    "worker_extra_args": "extra",
+}
+_WITHOUT_EFFECT = ("n_workers", "name", "silence_logs", "asynchronous", "loop")
+_WORKER_ADDRESS_FLAGS = {"--host", "--interface", "--listen-address"}
+
+
+def site_default(section: str, key: str) -> Any:
+    """What the Dask configuration, such as /etc/dask/jobqueue.yaml, gives for an argument."""
+    import dask
+
+    importlib.import_module("dask_jobqueue")  # which adds its own defaults
+    older = dask.config.get(f"jobqueue.{section}.{_OLDER_NAMES.get(key, key)}", None)
+    return dask.config.get(f"jobqueue.{section}.{key}", None) or older
+
+
+@dataclass(frozen=True)
+class QueueSetup:
+    """The arguments of a queue's scheduler and jobs, and whether the run makes credentials."""
+
+    job_class: str
+    job: dict[str, Any]
+    scheduler_class: Any
+    scheduler: dict[str, Any]
+    makes_credentials: bool
+    shared_folder: str | None
+
+    @classmethod
+    def merged(
+        cls, job_class: str, ours: dict[str, Any], host: str | None, options: dict[str, Any]
+    ) -> Self:
+        """Lay `options` over stsim's arguments. Lists are joined, and mappings are merged."""
+        options = _checked(options)
+        job = ours | options
+        for key in _WITHOUT_EFFECT:
+            job.pop(key, None)
+
+        def site(key: str) -> Any:
+            return site_default(job["config_name"], key)
+
+        def users(key: str) -> list[str]:
+            return options.get(key, site(key)) or []
+
+        job["interface"] = job["interface"] or site("interface")
+        prologue = [*(ours["job_script_prologue"] or []), *options.get("job_script_prologue", [])]
+        job["job_script_prologue"] = prologue or None
+        directives = ours.get("job_extra_directives", [])
+        job["job_extra_directives"] = [*directives, *users("job_extra_directives")]
+        job["worker_extra_args"] = _worker_words(users("worker_extra_args"), host, job["interface"])
+
+        place = {"interface": ours["interface"]} if ours["interface"] else {}
+        scheduler = _scheduler_options(
+            {"interface": job["interface"]},
+            site("scheduler_options") or {},
+            {"host": host} if host else place,
+            given=job.pop("scheduler_options", {}),
+        )
+        protocol = job.get("protocol") or scheduler.get("protocol")
+        makes_credentials = bool(job.pop("security")) and _is_ours_to_secure(protocol)
+        if makes_credentials:
+            protocol = "tls://"
+            scheduler = _with_tls_addresses(scheduler)
+        job["protocol"] = scheduler["protocol"] = protocol
+        scheduler_class = job.pop("scheduler_cls", "distributed.Scheduler")
+        shared_folder = job.pop("shared_temp_directory")
+        return cls(job_class, job, scheduler_class, scheduler, makes_credentials, shared_folder)
+
+    def script(self, address: str, name: str, redirection: str = "") -> str:
+        """The script of one job, whose last command reads any credentials from `redirection`."""
+        from distributed.utils import import_term
+
+        python = f"{self.job['python']} -m {job_launcher.__name__}"
+        if redirection:
+            python += f" {job_launcher.CREDENTIALS_FLAG}"
+        job = import_term(self.job_class)(address, name=name, **self.job | {"python": python})
+        return f"{job.job_script().rstrip()} {redirection}".rstrip() + "\n"
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """The options under their present names. Those that are merged must have the right type."""
+    present_names = {older: name for name, older in _OLDER_NAMES.items()}
+    checked = {present_names.get(key, key): value for key, value in options.items()}
+    for key, (kind, wanted) in _MERGED_TYPES.items():
+        if checked.get(key) is None:
+            checked.pop(key, None)
+        elif not isinstance(checked[key], kind):
+            raise InputError(f"cluster.options.{key} is {checked[key]!r}, but must be {wanted}.")
+    for key in ("host", "dashboard_address"):
+        if key in checked:
+            raise InputError(
+                f"cluster.options.{key} is {checked[key]!r}, but it belongs in "
+                "cluster.options.scheduler_options."
+            )
+    return checked
+
+
+def _worker_words(given: list[str], host: str | None, interface: str | None) -> list[str]:
+    """The user's words come last, because the last of two equal flags wins."""
+    words = ["--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT]
+    flags = set(" ".join(map(str, given)).replace("=", " ").split())
+    has_address = interface or flags & _WORKER_ADDRESS_FLAGS
+    if host in (LOOPBACK, "localhost") and not has_address:
+        words += ["--host", LOOPBACK]
+    return [*words, *given]
+
+
+def _scheduler_options(*layers: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Later layers win. Only those `given` for this run can open the dashboard."""
+    closed = {"dashboard": "dashboard_address" in given, "dashboard_address": ANY_LOOPBACK_PORT}
+    merged: dict[str, Any] = {}
+    for layer in (*layers, closed, given):
+        if layer.get("host") or layer.get("interface"):  # Dask takes only one of the two
+            merged.pop("host", None)
+            merged.pop("interface", None)
+        merged |= layer
+    return merged
+
+
+def _is_ours_to_secure(protocol: str | None) -> bool:
+    """Not if the user chose another protocol, or TLS with the site's own certificates."""
+    import dask
+
+    if protocol is None:
+        return True
+    has_certificates = dask.config.get("distributed.comm.tls.ca-file", None)
+    return str(protocol).startswith("tls") and not has_certificates
+
+
+def _with_tls_addresses(scheduler: dict[str, Any]) -> dict[str, Any]:
+    changed = dict(scheduler)
+    for key in ("host", "contact_address"):
+        if scheduler.get(key):
+            changed[key] = "tls://" + str(scheduler[key]).rpartition("://")[2]
+    return changed

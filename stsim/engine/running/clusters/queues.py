@@ -1,0 +1,154 @@
+"""The batch queues: their settings, and what those ask of each job."""
+
+import re
+import shlex
+import shutil
+import sys
+from contextlib import AbstractContextManager
+from importlib.util import find_spec
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, Field
+
+from stsim.engine.running.clusters.base import Cluster, Wait
+from stsim.engine.running.clusters.batch_system import BatchSystem
+from stsim.engine.running.clusters.queue_options import QueueSetup, site_default
+from stsim.engine.running.clusters.queue_pool import start_queue
+from stsim.engine.running.pools import Pool
+from stsim.errors import InputError
+
+
+def _word(text: str) -> str:
+    """Text that goes into a job script must not be able to start another command there."""
+    if not re.fullmatch(r"[\w.,:@/+=-]+", text):
+        raise InputError(f"{text!r} may hold only letters, digits and . , : @ / + = - _")
+    return text
+
+
+_Word = Annotated[str, AfterValidator(_word)]
+_SharedFolder = Annotated[
+    str | None,
+    Field(description="where the jobs read the TLS credentials; null puts them in the job script"),
+]
+
+
+class Queue(Cluster):
+    """Workers as jobs of a batch queue."""
+
+    system: ClassVar[BatchSystem]
+    job_class: ClassVar[str]
+
+    workers: int = Field(4, ge=1, description="in all")
+    cores: int = Field(1, ge=1, description="workers in each job")
+    memory: str = Field(
+        "2GB", pattern=r"^(\d+\.?\d*|\.\d+) ?[kKMGT]i?B$", description="for each job"
+    )
+    walltime: _Word = Field("01:00:00", description="for each job")
+    queue: _Word | None = Field(None, description="the queue or partition")
+    account: _Word | None = Field(None, description="the account or project to charge")
+    interface: _Word | None = Field(None, description="the network that joins the nodes, as ib0")
+    host: _Word | None = Field(None, description="or the address on which the scheduler listens")
+    prologue: list[str] = Field([], description="shell lines that each job runs first")
+    tls: bool = Field(True, description="admit only those who hold this run's TLS credentials")
+    shared_folder: _SharedFolder = None
+    options: dict[str, Any] = Field({}, description="further arguments for dask-jobqueue")
+    wait: Wait = 1800.0
+
+    def planned_workers(self) -> int:
+        return self.workers
+
+    def memory_per_worker(self) -> int | None:
+        from dask.utils import parse_bytes
+
+        if self.options.keys() & {"memory", "cores", "processes"}:
+            return None
+        return parse_bytes(self.memory) // self.cores
+
+    def start(self) -> AbstractContextManager[Pool]:
+        command = self.system.submit_command
+        if not shutil.which(command):
+            raise InputError(
+                f"cluster={self.kind} needs `{command}`, which is not on the PATH. "
+                "Run on a login node, or use cluster=local."
+            )
+        if not find_spec("dask_jobqueue"):
+            raise InputError(
+                f"cluster={self.kind} needs dask-jobqueue. Install the `cluster` extra."
+            )
+        jobs = -(-self.workers // self.cores)
+        return start_queue(self.setup(), self.system, jobs, self.wait)
+
+    def setup(self) -> QueueSetup:
+        """These settings, merged with `options` and with the site's Dask configuration."""
+        arguments = {
+            "config_name": self.kind,
+            "cores": self.cores,
+            "processes": self.cores,
+            "memory": self.memory,
+            "walltime": self.walltime,
+            "queue": self.queue,
+            "interface": self.interface,
+            "job_name": "stsim",
+            "python": shlex.quote(sys.executable),
+            "job_script_prologue": self.prologue or None,  # None leaves the site's
+            "security": self.tls,
+            "shared_temp_directory": self.shared_folder,
+        }
+        return QueueSetup.merged(
+            self.job_class, arguments | self.requests(), self.host, self.options
+        )
+
+    def requests(self) -> dict[str, Any]:
+        """The arguments for dask-jobqueue that differ from one queue to another."""
+        return {"account": self.account}
+
+
+class Slurm(Queue, kind="slurm"):
+    """Workers as Slurm jobs, replaced when their wall time ends."""
+
+    system = BatchSystem("sbatch", "squeue --all --noheader --format=%i --user", "scancel")
+    job_class = "dask_jobqueue.slurm.SLURMJob"
+
+
+class Pbs(Queue, kind="pbs"):
+    """Workers as PBS jobs, replaced when their wall time ends."""
+
+    system = BatchSystem("qsub", "qstat -u", "qdel")
+    job_class = "dask_jobqueue.pbs.PBSJob"
+
+
+class GridEngine(Queue, kind="sge"):
+    """Workers as Grid Engine jobs, replaced when their wall time ends."""
+
+    system = BatchSystem(
+        "qsub",
+        "qstat -u",
+        "qdel",
+        "Check cluster.parallel_environment against `qconf -spl`, cluster.memory_resource against "
+        "`qconf -sc`, and the other settings under `cluster`.",
+    )
+    job_class = "dask_jobqueue.sge.SGEJob"
+
+    shared_folder: _SharedFolder = "~"  # every user of a node can read the scripts of its jobs
+    parallel_environment: _Word | None = Field(
+        "smp", description="the one that gives a job several slots on one node"
+    )
+    memory_resource: _Word | None = Field(
+        "mem_free", description="the resource that requests memory for each slot, as h_vmem"
+    )
+
+    def requests(self) -> dict[str, Any]:
+        """dask-jobqueue asks for neither slots nor memory, so ask unless the user or site has."""
+        from dask.utils import parse_bytes
+
+        given = f"{self._given('resource_spec')} {self._given('job_extra_directives')}"
+        directives = []
+        if self.parallel_environment and self.cores > 1 and not re.search(r"-pe\s", given):
+            directives.append(f"-pe {self.parallel_environment} {self.cores}")
+        if self.memory_resource and not re.search(r"(mem|rss)\w*=", given):
+            megabytes = -(-parse_bytes(self.memory) // (self.cores * 2**20))
+            directives.append(f"-l {self.memory_resource}={megabytes}M")
+        return {"project": self.account, "job_extra_directives": directives}
+
+    def _given(self, key: str) -> Any:
+        return self.options.get(key) or site_default(self.options.get("config_name", "sge"), key)
