@@ -2,8 +2,9 @@
 
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic import DynamicProcess
+from stsim.processes.laws import Law
 from stsim.processes.linear import LinearProcess, star_dynamics
-from stsim.processes.noise import Law, Noise
+from stsim.processes.noise import Noise
 from stsim.processes.simultaneous import SimultaneousProcess
 from stsim.processes.starima import StarimaProcess
 from stsim.processes.streams import Streams

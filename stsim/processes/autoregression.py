@@ -3,23 +3,38 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from stsim._checks import require_count
 from stsim._numeric import Floats, Indices, compiled, contiguous, row_arrays
 from stsim.errors import InputError
-from stsim.space.operators import extreme_eigenvalue
+from stsim.space.operators import ALMOST_ONE, extreme_eigenvalue
+
+FROM_ZERO = "Use smaller coefficients, or give burn_in (0 will do) to start the process from zero."
 
 _FORGOTTEN = 1e-6  # the weight of the starting value that a burn-in leaves
 _LONGEST_BURN_IN = 100_000
 
 
 class Autoregression:
-    """y_t = A₁y_{t−1} + … + A_p y_{t−p} + f_t, given the (N, N) matrices A_k, dense or sparse."""
+    """The recursion y_t = A₁y_{t−1} + … + A_p y_{t−p} + f_t.
 
-    def __init__(self, lags: Sequence[Any]) -> None:
+    Parameters
+    ----------
+    lags : sequence of matrices
+        A₁ … A_p, each of shape (N, N), dense or sparse.
+
+    Examples
+    --------
+    >>> halving = Autoregression([[[0.5]]])
+    >>> halving.run([[8.0], [0.0], [0.0]]).ravel().tolist()
+    [8.0, 4.0, 2.0]
+    """
+
+    def __init__(self, lags: Sequence[ArrayLike | sparse.sparray]) -> None:
         self.lags = [sparse.csr_array(lag, dtype=np.float64) for lag in lags]
         self.n: int = self.lags[0].shape[0]
         self.order = len(self.lags)
@@ -28,10 +43,24 @@ class Autoregression:
         self._window.eliminate_zeros()
         self._rows = row_arrays(self._window)
 
-    def run(self, forcing: Any, past: Any = None, *, overwrite: bool = False) -> Floats:
-        """The path (..., T, N) that the forcing f (..., T, N) drives.
+    def run(
+        self, forcing: ArrayLike, past: ArrayLike | None = None, *, overwrite: bool = False
+    ) -> Floats:
+        """Follow the path that a forcing drives.
 
-        `past` (..., any length, N) holds the periods before it; those it lacks are zero.
+        Parameters
+        ----------
+        forcing : array_like
+            f, of shape (..., T, N).
+        past : array_like, optional
+            The periods before it, of shape (..., any length, N). Those that it lacks are zero.
+        overwrite : bool
+            Allow the path to take the place of the forcing in memory.
+
+        Returns
+        -------
+        ndarray
+            y, of shape (..., T, N).
         """
         path = contiguous(forcing) if overwrite else np.array(forcing, np.float64, order="C")
         if path.ndim < 2 or path.shape[-1] != self.n:
@@ -39,19 +68,39 @@ class Autoregression:
         if not path.size:
             return path
         # The first p periods reach into the past, so they are worked out beside a copy of it.
-        p, first = self.order, path[..., : self.order, :]
+        p = self.order
+        first = path[..., :p, :]
         head = np.zeros((*path.shape[:-2], p + first.shape[-2], self.n))
         head[..., p:, :] = first
         if past is not None:
             recent = np.asarray(past)[..., -p:, :]
             head[..., p - recent.shape[-2] : p, :] = recent
-        _advance(*self._rows, head.reshape(-1, head.shape[-2] * self.n), p * self.n)
+        self._fill_in(head.reshape(-1, *head.shape[-2:]))
         first[:] = head[..., p:, :]
-        _advance(*self._rows, path.reshape(-1, path.shape[-2] * self.n), p * self.n)
+        self._fill_in(path.reshape(-1, *path.shape[-2:]))
         return path
 
-    def forecast(self, history: Floats, steps: int, intercept: Any = 0.0) -> Floats:
-        """The expected next periods (..., steps, N) after `history` (..., T, N)."""
+    def _fill_in(self, paths: Floats) -> None:
+        """Turn forcings (R, T, N) into paths, given their first p periods."""
+        _advance(*self._rows, paths.reshape(len(paths), -1), self.order * self.n)
+
+    def forecast(self, history: Floats, steps: int, intercept: ArrayLike = 0.0) -> Floats:
+        """Give the expected values of the next periods.
+
+        Parameters
+        ----------
+        history : ndarray
+            The periods so far, of shape (..., T, N).
+        steps : int
+            The number of periods to forecast.
+        intercept : float or array_like
+            The expected forcing.
+
+        Returns
+        -------
+        ndarray
+            Of shape (..., steps, N).
+        """
         forcing = np.broadcast_to(intercept, (*history.shape[:-2], steps, self.n))
         return self.run(forcing, history)
 
@@ -72,12 +121,17 @@ class Autoregression:
         """A rate at which every path decays at least. Where it is small, it spares eigenvalues."""
         return float(abs(self._window).sum(axis=1).max()) ** (1 / self.order)
 
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the recursion forgets its past."""
+        return self._bound < ALMOST_ONE or self.spectral_radius < ALMOST_ONE
+
     def require_stationary(self) -> None:
         """Raise InputError unless the recursion forgets its past."""
-        if self._bound >= 1 - 1e-9 and self.spectral_radius >= 1 - 1e-9:
+        if not self.is_stationary:
             raise InputError(
                 f"the process is not stationary: its spectral radius is {self.spectral_radius:.4g}"
-                ", and must be below 1. Use smaller coefficients."
+                f", and must be below 1. {FROM_ZERO}"
             )
 
     @cached_property
@@ -85,9 +139,10 @@ class Autoregression:
         """The periods after which the starting value no longer matters."""
         self.require_stationary()
         if self._bound < 0.95:
-            return math.ceil(math.log(_FORGOTTEN) / math.log(max(self._bound, 0.1))) + self.order
+            return periods_to_forget(self._bound) + self.order
         # On a one-way network a shock outlasts what the spectral radius suggests, so follow one.
-        path, stride = 1 + np.sin(np.arange(self.n))[None] / 2, 8 * self.order
+        path = 1 + np.sin(np.arange(self.n))[None] / 2
+        stride = 8 * self.order
         for periods in range(stride, _LONGEST_BURN_IN, stride):
             path = self.run(np.zeros((stride, self.n)), path, overwrite=True)
             if np.abs(path).max() < _FORGOTTEN:
@@ -96,6 +151,17 @@ class Autoregression:
             f"a shock has not died out after {_LONGEST_BURN_IN:,} periods. "
             "Use smaller coefficients, or set burn_in yourself."
         )
+
+
+def periods_to_forget(rate: float) -> int:
+    """The periods after which a value that decays at a rate below 1 no longer matters."""
+    return math.ceil(math.log(_FORGOTTEN) / math.log(max(rate, 0.1)))
+
+
+def checked_burn_in(burn_in: int) -> int:
+    """A burn-in that the user gave. It allows unit roots and explosive roots."""
+    require_count("burn_in", burn_in)
+    return int(burn_in)
 
 
 @compiled

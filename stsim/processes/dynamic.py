@@ -1,35 +1,72 @@
-"""The dynamic space-time regression as a process, together with its regressors."""
+"""The space-time regression as a process, together with its regressors."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from numbers import Real
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats
-from stsim.errors import InputError
-from stsim.processes.autoregression import Autoregression
+from stsim.errors import InputError, suggest
+from stsim.processes.arguments import at_each_site, finite, require_same_sites
+from stsim.processes.autoregression import checked_burn_in
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, Equation
-from stsim.processes.noise import Noise
+from stsim.processes.noise import Noise, errors_from, innovations
+from stsim.processes.reduced_form import reduced_form
+from stsim.processes.regressors import Regressors, random_regressors
 from stsim.processes.streams import Streams
-from stsim.space.operators import SpatialMultiplier
 from stsim.space.weights import Weights
 
-_Slopes = float | Mapping[str, float] | None
+Slopes = float | Mapping[str, float] | None
 
 
 class DynamicProcess:
-    """y_t = c + δWy_t + τy_{t−1} + ηWy_{t−1} + Σ_x (βx_t + θWx_t + β₋x_{t−1} + θ₋Wx_{t−1})
-    + μ + α_t + ε_t (Kamarianakis 2003, equation 16).
+    """The dynamic space-time regression (Kamarianakis 2003, equation 16).
 
-    Each slope maps regressors' names to values; a number stands for {"x": number}. The site effects
-    μ and time effects α are normal, with standard deviations `site_sd` and `time_sd`. At each site
-    a regressor is a Gaussian AR(1) of variance 1 and coefficient `persistence`, plus `confounding`
-    times μ + α_t. With τ = η = 0 the process is static, and one period is a cross-section.
+    y_t = c + δWy_t + τy_{t−1} + ηWy_{t−1} + Σ_x (βx_t + θWx_t + β₋x_{t−1} + θ₋Wx_{t−1})
+    + μ + α_t + ε_t. With τ = η = 0 the process is static, and one period is a cross-section.
+
+    Parameters
+    ----------
+    weights : Weights
+        W.
+    noise : Noise
+        The errors ε.
+    delta, tau, eta : float
+        The coefficients of Wy now, of y a period ago, and of Wy a period ago.
+    beta, theta, beta_lag, theta_lag : float or mapping, optional
+        The slopes by the name of the regressor. A number stands for {"x": number}.
+    intercept : float
+        The constant c.
+    site_sd, time_sd : float
+        The standard deviations of the normal site effects μ and time effects α.
+    persistence : float
+        At each site, a regressor is a Gaussian AR(1) with this coefficient and variance 1.
+    confounding : float
+        The multiple of μ + α_t that is added to each regressor that is not fixed.
+    burn_in : int, optional
+        Start from zero and drop this many periods. The process need then not be stationary.
+    site_effects : float or array_like
+        Known site effects, which are added to μ in every replication.
+    regressors : sequence of Regressors
+        Other sources for some of the regressors.
+    regressor_sd : mapping, optional
+        A factor for the values of some of the regressors.
+
+    Examples
+    --------
+    >>> from stsim.space import lattice
+    >>> weights = lattice(3).row_standardised()
+    >>> process = DynamicProcess(weights, Noise.independent(9), delta=0.5, beta={"price": -1})
+    >>> y, regressors = process.simulate(Streams(seed=1, replications=100), periods=5)
+    >>> y.shape, list(regressors)
+    ((100, 5, 9), ['price'])
+    >>> round(process.truth["short_total[price]"], 6)
+    -2.0
     """
+
+    _LAGGED: ClassVar[int] = 1  # periods of the regressors that precede the response
 
     def __init__(
         self,
@@ -39,84 +76,181 @@ class DynamicProcess:
         delta: float = 0.0,
         tau: float = 0.0,
         eta: float = 0.0,
-        beta: _Slopes = None,
-        theta: _Slopes = None,
-        beta_lag: _Slopes = None,
-        theta_lag: _Slopes = None,
+        beta: Slopes = None,
+        theta: Slopes = None,
+        beta_lag: Slopes = None,
+        theta_lag: Slopes = None,
         intercept: float = 0.0,
         site_sd: float = 0.0,
         time_sd: float = 0.0,
         persistence: float = 0.0,
         confounding: float = 0.0,
         burn_in: int | None = None,
+        site_effects: ArrayLike = 0.0,
+        regressors: Sequence[Regressors] = (),
+        regressor_sd: Mapping[str, float] | None = None,
     ) -> None:
-        if noise.n != weights.n:
-            raise InputError(f"the noise has {noise.n} sites, but the weights have {weights.n}.")
-        slopes = [_by_regressor(value) for value in (beta, theta, beta_lag, theta_lag)]
-        self.regressors = tuple(dict.fromkeys(x for slope in slopes for x in slope))
+        require_same_sites(noise.n, weights.n)
+        self._weights = weights
+        self._noise = noise
+
+        slopes = (beta, theta, beta_lag, theta_lag)
+        self.regressors = regressor_names(*slopes)
         given = {"intercept": intercept, "delta": delta, "tau": tau, "eta": eta}
         for term, slope in zip(REGRESSOR_TERMS, slopes, strict=True):
-            given |= {f"{term}[{x}]": slope.get(x, 0.0) for x in self.regressors}
-        self._coefficients = {name: _number(name, value) for name, value in given.items()}
-        self._site_sd = _number("site_sd", site_sd, least=0)
-        self._time_sd = _number("time_sd", time_sd, least=0)
-        self._confounding = _number("confounding", confounding)
-        if not abs(_number("persistence", persistence)) < 1:
-            raise InputError(f"persistence is {persistence}, but must be between −1 and 1.")
-        if burn_in is not None and not (isinstance(burn_in, int) and burn_in >= 0):
-            raise InputError(f"burn_in is {burn_in}, but must be a whole number from 0.")
+            given |= {f"{term}[{x}]": _by_name(slope).get(x, 0.0) for x in self.regressors}
+        self.coefficients = {name: finite(name, value) for name, value in given.items()}
 
-        self._noise = noise
-        self._regressor_dynamics = Autoregression([persistence * sparse.eye_array(weights.n)])
-        self._innovation_sd = math.sqrt(1 - persistence**2)
-        self._multiplier = SpatialMultiplier(weights.matrix, delta)
-        self._equation = Equation(weights, self._coefficients, self.regressors)
-        self._dynamics = self._equation.reduced_form()[1] if tau or eta else None
-        self.burn_in = burn_in or 0
-        if self._dynamics is not None:
-            self._dynamics.require_stationary()
-            self.burn_in = self._dynamics.burn_in if burn_in is None else burn_in
+        self._site_sd = finite("site_sd", site_sd, least=0)
+        self._time_sd = finite("time_sd", time_sd, least=0)
+        self._site_effects = at_each_site("site_effects", site_effects, weights.n)
+        self._confounding = finite("confounding", confounding)
+        self._sd = self._checked_scales(regressor_sd or {})
+        require_stationary_regressors(finite("persistence", persistence), burn_in)
+        self._sources = self._all_sources(regressors, persistence)
+        if noise.rule is not None:
+            noise.rule.require_among(self.regressors)
+
+        self._multiplier = weights.multiplier(delta, "delta")
+        self._dynamics = reduced_form(weights, delta, tau, eta) if tau or eta else None
+        if burn_in is not None:
+            self.burn_in = checked_burn_in(burn_in)
+        else:
+            self.burn_in = 0 if self._dynamics is None else self._dynamics.burn_in
+
+    def _checked_scales(self, scales: Mapping[str, float]) -> Mapping[str, float]:
+        for name, scale in scales.items():
+            if name not in self.regressors:
+                hint = suggest(name, self.regressors)
+                raise InputError(f"regressor_sd names '{name}', which has no slope. {hint}")
+            if not scale > 0:
+                raise InputError(f"regressor_sd.{name} is {scale}, but must be positive.")
+        return scales
+
+    def _all_sources(self, given: Sequence[Regressors], persistence: float) -> list[Regressors]:
+        sources = list(given)
+        named = {name for source in given for name in source.names}
+        if others := [name for name in self.regressors if name not in named]:
+            sources.append(random_regressors(others, self._weights, persistence=persistence))
+        if self._confounding and sources and all(source.fixed for source in sources):
+            raise InputError(
+                f"confounding is {self._confounding:g}, but cannot act on regressors that are "
+                "fixed. Set it to 0, or draw a regressor anew in each replication."
+            )
+        return sources
 
     @cached_property
     def truth(self) -> dict[str, float]:
         """Every coefficient, zeros too, and every impact, by the names that a fit gives them."""
-        impacts = self._equation.impacts()
-        return self._coefficients | {name: impact.value for name, impact in impacts.items()}
+        impacts = Equation(self._weights, self.coefficients, self.regressors).impacts()
+        return self.coefficients | {name: impact.value for name, impact in impacts.items()}
 
     def simulate(self, streams: Streams, periods: int) -> tuple[Floats, dict[str, Floats]]:
-        """The response and each regressor, all of shape (replications, periods, N)."""
-        n, length = self._noise.n, self.burn_in + periods
-        # Effects are drawn even where they vanish, so that their size changes no other draw.
-        # They and the regressors begin a period before the response, to supply its first lags.
-        effects = self._site_sd * streams.normal(1, n)
-        effects = effects + self._time_sd * streams.normal(1 + length, 1)
-        forcing = self._noise.draw(streams, length) + effects[:, 1:]
-        regressors = {
-            x: self._draw_regressor(streams, 1 + length) + self._confounding * effects
-            for x in self.regressors
-        }
-        forcing += self._coefficients["intercept"] + self._equation.regression(regressors)
+        """Simulate one panel for each stream.
+
+        Parameters
+        ----------
+        streams : Streams
+            One stream for each replication.
+        periods : int
+            The number of periods to keep.
+
+        Returns
+        -------
+        response : ndarray
+            Of shape (replications, periods, N).
+        regressors : dict
+            Each regressor's values by its name, in the same shape.
+        """
+        length = self.burn_in + periods
+        before = self._LAGGED + self.burn_in
+        effects = self._draw_effects(streams, before + periods)
+        draws = innovations(self._noise, streams, length)
+        unscaled = self._draw_regressors(streams, before, periods, effects)
+        scaled = {x: self._scaled(x, values) for x, values in unscaled.items()}
+
+        current = {x: values[:, self._LAGGED :] for x, values in scaled.items()}
+        forcing = errors_from(self._noise, draws, current)
+        if effects.any():
+            forcing += effects[:, -length:]
+        forcing += self._regression(unscaled)
         response = self._multiplier(forcing)
         if self._dynamics is not None:
             response = self._dynamics.run(response, overwrite=True)
-        kept = {x: values[:, 1 + self.burn_in :] for x, values in regressors.items()}
-        return response[:, self.burn_in :], kept
 
-    def _draw_regressor(self, streams: Streams, periods: int) -> Floats:
-        shocks = streams.normal(periods, self._noise.n)
-        shocks[:, 1:] *= self._innovation_sd  # the first period has the stationary variance
-        return self._regressor_dynamics.run(shocks, overwrite=True)
+        kept = response[:, self.burn_in :]
+        return kept, {x: _in_full(values[:, before:], kept.shape) for x, values in scaled.items()}
+
+    def _draw_effects(self, streams: Streams, periods: int) -> Floats:
+        """μ + α_t. Both are drawn even where they vanish, so their size changes no other draw."""
+        of_sites = self._site_sd * streams.normal(1, self._weights.n) + self._site_effects
+        of_times = self._time_sd * streams.normal(periods, 1)
+        return of_sites + of_times if self._time_sd else of_sites
+
+    def _draw_regressors(
+        self, streams: Streams, before: int, periods: int, effects: Floats
+    ) -> dict[str, Floats]:
+        drawn = {}
+        for source in self._sources:
+            for name, values in source.draw(streams, before, periods).items():
+                if self._confounding and not source.fixed:
+                    values = values + self._confounding * effects
+                shape = (len(values), before + periods, self._weights.n)
+                drawn[name] = values if values.shape == shape else np.broadcast_to(values, shape)
+        return {name: drawn[name] for name in self.regressors}
+
+    def _scaled(self, name: str, values: Floats) -> Floats:
+        return values * self._sd[name] if name in self._sd else values
+
+    def _regression(self, unscaled: Mapping[str, Floats]) -> Floats | float:
+        """What the intercept and the regressors add to the right-hand side."""
+        parts = []
+        for x, values in unscaled.items():
+            beta, theta, beta_lag, theta_lag = (
+                self.coefficients[f"{term}[{x}]"] * self._sd.get(x, 1.0) for term in REGRESSOR_TERMS
+            )
+            now = values[:, self._LAGGED :]
+            earlier = values[:, :-1]
+            parts.append(beta * now)
+            if beta_lag:
+                parts.append(beta_lag * earlier)
+            if theta_lag:
+                parts.append(self._weights.lag(theta * now + theta_lag * earlier))
+            elif theta:
+                parts.append(self._weights.lag(theta * now))
+        if intercept := self.coefficients["intercept"]:
+            parts.append(intercept)
+        return sum(parts[1:], parts[0]) if parts else 0.0
 
 
-def _by_regressor(slope: _Slopes) -> Mapping[str, float]:
+class StaticProcess(DynamicProcess):
+    """The process without any time lag. It spares the period of regressors that a lag needs."""
+
+    _LAGGED = 0
+
+
+def regressor_names(*slopes: Slopes) -> tuple[str, ...]:
+    """The regressors that some slopes name, in the order of their first mention."""
+    return tuple(dict.fromkeys(name for slope in slopes for name in _by_name(slope)))
+
+
+def require_stationary_regressors(persistence: float, burn_in: int | None) -> None:
+    """Raise InputError for regressors with a unit or explosive root, unless a burn-in is given."""
+    if abs(persistence) >= 1 and burn_in is None:
+        raise InputError(
+            f"persistence is {persistence:g}, so the regressors are not stationary. Keep it "
+            "between −1 and 1, or give the process a burn_in (0 will do)."
+        )
+
+
+def _by_name(slope: Slopes) -> Mapping[str, float]:
     if slope is None:
         return {}
     return slope if isinstance(slope, Mapping) else {"x": slope}
 
 
-def _number(name: str, value: Any, least: float = -math.inf) -> float:
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"{name} is {value!r}, but must be a finite number.")
-    if value < least:
-        raise InputError(f"{name} is {value}, but must be at least {least}.")
-    return float(value)
+def _in_full(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """An array of its own for values that replications or periods share."""
+    if values.shape == shape and values.flags.writeable:
+        return values
+    return np.broadcast_to(values, shape).copy()

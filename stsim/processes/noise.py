@@ -1,74 +1,125 @@
 """Noise that is white in time: a law for the independent draws η, and a way to mix them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, row_arrays
 from stsim.errors import InputError, suggest
+from stsim.processes.arguments import at_each_site
+from stsim.processes.laws import NORMAL, Law
 from stsim.processes.streams import Streams
-from stsim.space.operators import SpatialMultiplier, multiply
+from stsim.space.operators import multiply
 from stsim.space.weights import Weights
 
-LawName = Literal["normal", "t", "skewed"]
+VarianceForm = Literal["power", "exponential"]
 
 
 @dataclass(frozen=True)
-class Law:
-    """Normal, Student t or skewed (χ²) draws, scaled to mean 0 and variance 1.
+class VarianceRule:
+    """A variance that follows a variable z, as |z|^power or as exp(power·z)."""
 
-    `df` is the degrees of freedom of the last two.
-    """
+    variable: str
+    power: float
+    form: VarianceForm
 
-    name: LawName = "normal"
-    df: float = 5.0
+    def variance(self, z: Floats) -> Floats:
+        """The variance at each value of the variable."""
+        if self.form == "exponential":
+            return np.exp(self.power * z)
+        return np.abs(z) ** self.power
 
-    def __post_init__(self) -> None:
-        least = {"normal": -np.inf, "t": 2, "skewed": 0}
-        if self.name not in least:
-            raise InputError(f"unknown law '{self.name}'. {suggest(self.name, least)}")
-        if not self.df > least[self.name]:
+    def require_among(self, regressors: Mapping[str, Floats] | tuple[str, ...]) -> None:
+        """Raise InputError unless the variable is one of the regressors."""
+        if self.variable not in regressors:
+            hint = suggest(self.variable, [*regressors, "neighbours"])
             raise InputError(
-                f"df is {self.df:g}, but the {self.name} law needs more than {least[self.name]} "
-                "to have a variance."
+                f"the noise's variance_by is '{self.variable}', but the process has no such "
+                f"regressor. {hint}"
             )
-
-    def draw(self, streams: Streams, *shape: int) -> Floats:
-        """Draws of shape (replications, *shape)."""
-        if self.name == "normal":
-            return streams.normal(*shape)
-        generators, df = streams.generators(), self.df
-        if self.name == "t":
-            return np.stack([g.standard_t(df, shape) for g in generators]) * np.sqrt((df - 2) / df)
-        return (np.stack([g.chisquare(df, shape) for g in generators]) - df) / np.sqrt(2 * df)
-
-
-NORMAL = Law()
 
 
 @dataclass(frozen=True)
 class Noise:
-    """ε_t = mix(η_t) at n sites, where `mix` is linear and acts along the last axis."""
+    """The errors ε_t = mix(η_t), where η_t is a vector of independent draws.
+
+    The class methods build the usual kinds.
+
+    Parameters
+    ----------
+    n : int
+        The number of sites.
+    mix : callable
+        A linear map along the last axis, from (..., n + factors) to (..., n).
+    law : Law
+        The law of the draws.
+    factors : int
+        The number of draws in each period that follow those of the sites.
+    truth : mapping
+        The true `rho` and `sigma2` of a model with SAR errors, where this noise has them.
+    rule : VarianceRule, optional
+        How a regressor scales the variance of the sites' draws.
+
+    Examples
+    --------
+    >>> from stsim.space import lattice
+    >>> noise = Noise.sar(lattice(3).row_standardised(), rho=0.5)
+    >>> noise.draw(Streams(seed=1, replications=100), periods=20).shape
+    (100, 20, 9)
+    """
 
     n: int
     mix: Callable[[Floats], Floats]
     law: Law = NORMAL
+    factors: int = 0
+    truth: Mapping[str, float] = field(default_factory=dict, compare=False)
+    rule: VarianceRule | None = None
 
     @classmethod
-    def independent(cls, n: int, variance: Any = 1.0, law: Law = NORMAL) -> "Noise":
-        """Independent sites, with one variance or one for each."""
-        sd = _deviations(variance, n)
-        return cls(n, (lambda eta: eta) if np.all(sd == 1) else (lambda eta: eta * sd), law)
+    def independent(cls, n: int, variance: ArrayLike = 1.0, law: Law = NORMAL) -> "Noise":
+        """Build noise that is independent across sites.
+
+        Parameters
+        ----------
+        n : int
+            The number of sites.
+        variance : float or array_like
+            One variance, or one for each site.
+        law : Law
+            The law of the draws.
+
+        Returns
+        -------
+        Noise
+        """
+        truth = {"rho": 0.0} | _common_variance(variance, n)
+        return cls(n, _scaling(variance, n), law, truth=truth)
 
     @classmethod
     def spatial_lag(
-        cls, weights: Weights, rho: float, variance: Any = 1.0, law: Law = NORMAL
+        cls, weights: Weights, rho: float, variance: ArrayLike = 1.0, law: Law = NORMAL
     ) -> "Noise":
-        """ε = ρWη (Otranto and Mucciardi 2017, equation 2.2); ρ = 0 means ε = η, as it does there.
+        """Build the noise ε = ρWη of Otranto and Mucciardi (2017, equation 2.2).
 
         Its covariance is singular wherever W is, as on rook lattices.
+
+        Parameters
+        ----------
+        weights : Weights
+            W, without islands.
+        rho : float
+            The coefficient. As in the paper, 0 means ε = η.
+        variance : float or array_like
+            The variance of η, or one for each site.
+        law : Law
+            The law of η.
+
+        Returns
+        -------
+        Noise
         """
         if rho == 0:
             return cls.independent(weights.n, variance, law)
@@ -77,33 +128,166 @@ class Noise:
                 f"the noise ρWη would be zero at site {weights.islands[0]}, which has no "
                 "neighbours. Use SAR errors, or weights without islands."
             )
-        sd = _deviations(variance, weights.n)
-        rows = row_arrays((rho * weights.matrix * sd).tocsr())
+        rows = row_arrays((rho * weights.matrix * deviations(variance, weights.n)).tocsr())
         return cls(weights.n, lambda eta: multiply(rows, eta), law)
 
     @classmethod
-    def sar(cls, weights: Weights, rho: float, variance: Any = 1.0, law: Law = NORMAL) -> "Noise":
-        """SAR errors, ε = ρWε + η."""
-        sd, multiplier = _deviations(variance, weights.n), SpatialMultiplier(weights.matrix, rho)
-        return cls(weights.n, lambda eta: multiplier(eta * sd), law)
+    def sar(
+        cls, weights: Weights, rho: float, variance: ArrayLike = 1.0, law: Law = NORMAL
+    ) -> "Noise":
+        """Build spatially autoregressive errors, ε = ρWε + η.
+
+        Parameters
+        ----------
+        weights : Weights
+            W.
+        rho : float
+            The coefficient, within the range of W.
+        variance : float or array_like
+            The variance of η, or one for each site.
+        law : Law
+            The law of η.
+
+        Returns
+        -------
+        Noise
+        """
+        scale = _scaling(variance, weights.n)
+        multiplier = weights.multiplier(rho)
+        truth = {"rho": float(rho)} | _common_variance(variance, weights.n)
+        return cls(weights.n, lambda eta: multiplier(scale(eta)), law, truth=truth)
 
     @classmethod
-    def from_covariance(cls, covariance: Any, law: Law = NORMAL) -> "Noise":
-        """Any covariance (N, N), singular or not."""
+    def moving_average(
+        cls, weights: Weights, rho: float, variance: ArrayLike = 1.0, law: Law = NORMAL
+    ) -> "Noise":
+        """Build a spatial moving average, ε = η + ρWη.
+
+        Parameters
+        ----------
+        weights : Weights
+            W.
+        rho : float
+            The coefficient.
+        variance : float or array_like
+            The variance of η, or one for each site.
+        law : Law
+            The law of η.
+
+        Returns
+        -------
+        Noise
+        """
+        if rho == 0:
+            return cls.independent(weights.n, variance, law)
+        scale = _scaling(variance, weights.n)
+
+        def mix(draws: Floats) -> Floats:
+            eta = scale(draws)
+            return eta + rho * weights.lag(eta)
+
+        return cls(weights.n, mix, law)
+
+    @classmethod
+    def from_factors(
+        cls, loadings: ArrayLike, variance: ArrayLike = 1.0, law: Law = NORMAL
+    ) -> "Noise":
+        """Build noise from a few common factors, ε = Λf + η, without any N×N matrix.
+
+        Parameters
+        ----------
+        loadings : array_like
+            Λ, of shape (N, factors). The factors are independent, with variance 1.
+        variance : float or array_like
+            The variance of η, or one for each site.
+        law : Law
+            The law of f and η.
+
+        Returns
+        -------
+        Noise
+        """
+        matrix = np.asarray(loadings, dtype=np.float64)
+        if matrix.ndim != 2 or not np.isfinite(matrix).all():
+            raise InputError("loadings must be numbers, with a row for each site.")
+        n, factors = matrix.shape
+        sd = deviations(variance, n)
+
+        def mix(draws: Floats) -> Floats:
+            errors = draws[..., :n] * sd
+            for k in range(factors):
+                errors += draws[..., n + k, None] * matrix[:, k]
+            return errors
+
+        if not matrix.any():
+            return cls.independent(n, variance, law)
+        return cls(n, mix, law, factors)
+
+    @classmethod
+    def from_covariance(cls, covariance: ArrayLike, law: Law = NORMAL) -> "Noise":
+        """Build noise with any covariance.
+
+        Parameters
+        ----------
+        covariance : array_like
+            Of shape (N, N). It may be singular.
+        law : Law
+            The law of the draws that its symmetric root mixes.
+
+        Returns
+        -------
+        Noise
+        """
         root = symmetric_root(covariance)
-        return cls(len(root), lambda eta: eta @ root, law)
+        variances = np.diagonal(np.asarray(covariance))
+        truth = {}
+        if np.count_nonzero(covariance) == len(root) and variances.all():
+            truth = {"rho": 0.0} | _common_variance(variances, len(root))
+        return cls(len(root), lambda eta: eta @ root, law, truth=truth)
 
     def draw(self, streams: Streams, periods: int) -> Floats:
-        """Noise of shape (replications, periods, N)."""
-        return self.mix(self.law.draw(streams, periods, self.n))
+        """Draw the errors of some periods.
+
+        Parameters
+        ----------
+        streams : Streams
+            One stream for each replication.
+        periods : int
+            The number of periods.
+
+        Returns
+        -------
+        ndarray
+            Of shape (replications, periods, N).
+        """
+        return errors_from(self, innovations(self, streams, periods), {})
 
     def covariance(self) -> Floats:
-        """The covariance (N, N) of one period's noise."""
-        loadings = self.mix(np.eye(self.n))
+        """Give the covariance of one period's errors, before any regressor scales it.
+
+        Returns
+        -------
+        ndarray
+            Of shape (N, N).
+        """
+        loadings = self.mix(np.eye(self.n + self.factors))
         return loadings.T @ loadings
 
 
-def symmetric_root(covariance: Any) -> Floats:
+def innovations(noise: Noise, streams: Streams, periods: int) -> Floats:
+    """The independent draws behind a noise, of shape (replications, periods, N + factors)."""
+    return noise.law.draw(streams, periods, noise.n + noise.factors)
+
+
+def errors_from(noise: Noise, draws: Floats, regressors: Mapping[str, Floats]) -> Floats:
+    """The errors that some `innovations` give beside the regressors. It may overwrite them."""
+    if noise.rule is not None:
+        noise.rule.require_among(regressors)
+        draws[..., : noise.n] *= np.sqrt(noise.rule.variance(regressors[noise.rule.variable]))
+    return noise.mix(draws)
+
+
+def symmetric_root(covariance: ArrayLike) -> Floats:
     """The symmetric square root, which exists for a singular covariance too and is unique."""
     matrix = np.asarray(covariance, dtype=np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
@@ -120,10 +304,23 @@ def symmetric_root(covariance: Any) -> Floats:
     return (vectors * np.sqrt(values)) @ vectors.T
 
 
-def _deviations(variance: Any, n: int) -> Floats:
-    variances = np.asarray(variance, dtype=np.float64)
-    if variances.shape not in ((), (n,)):
-        raise InputError(f"give one variance or {n}, one for each site, not {variances.size}.")
-    if not np.all(variances > 0):
+def deviations(variance: ArrayLike, n: int) -> Floats:
+    """The standard deviations (n,), from one positive variance or from one for each site."""
+    variances = at_each_site("variance", variance, n)
+    if variances.min() <= 0:
         raise InputError(f"a variance is {variances.min():g}, but must be positive.")
-    return np.sqrt(np.broadcast_to(variances, n))
+    return np.sqrt(variances)
+
+
+def _scaling(variance: ArrayLike, n: int) -> Callable[[Floats], Floats]:
+    sd = deviations(variance, n)
+    if np.all(sd == 1):
+        return lambda eta: eta
+    return lambda eta: eta * sd
+
+
+def _common_variance(variance: ArrayLike, n: int) -> dict[str, float]:
+    variances = at_each_site("variance", variance, n)
+    if np.ptp(variances) > 1e-12 * variances.max():
+        return {}
+    return {"sigma2": float(variances[0])}

@@ -6,7 +6,6 @@ from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
-from stsim.space.operators import SpatialMultiplier
 from stsim.space.weights import Weights
 
 
@@ -24,8 +23,8 @@ class TwoPeriodProcess:
             raise InputError(f"r is {r}, but a correlation lies between −1 and 1.")
         self._weights, self._noise, self._r = weights, noise, r
         self._lagged = rho * (1 - instant_share)
-        self._earlier = SpatialMultiplier(weights.matrix, rho)
-        self._later = SpatialMultiplier(weights.matrix, rho * instant_share)
+        self._earlier = weights.multiplier(rho)
+        self._later = weights.multiplier(rho * instant_share)
 
     def simulate(self, streams: Streams) -> tuple[Floats, Floats]:
         """The earlier and the later period, each of shape (replications, N)."""

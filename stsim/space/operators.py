@@ -3,6 +3,9 @@
 Each vector's arithmetic is the same whatever else is in the batch, which BLAS does not promise.
 """
 
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,10 @@ from stsim._numeric import Floats, Indices, compiled, contiguous, row_arrays
 from stsim.errors import InputError
 
 Rows = tuple[Indices, Indices, Floats]
+_Factors = tuple[Rows, Rows, Floats, Indices, Indices]
+
+ALMOST_ONE = 1 - 1e-9  # a root at least this large counts as a unit root
+MOST_DENSE_SITES = 2500  # beyond this, simulation forms no dense matrix that it can avoid
 
 _LANES = 32  # vectors solved side by side, so that the compiler can use SIMD across them
 
@@ -48,45 +55,57 @@ def _multiply(starts: Indices, columns: Indices, data: Floats, x: Floats, out: F
 
 
 class SpatialMultiplier:
-    """The operator (I − ρW)⁻¹, held as a sparse LU factorisation. Call it on an array (..., N)."""
+    """The operator (I − ρW)⁻¹. Call it on an array (..., N).
 
-    def __init__(self, matrix: sparse.csr_array, rho: float) -> None:
-        from scipy.sparse.linalg import splu
+    A ρ outside the range of W is refused at once, under the given `name`. The system is factorised
+    only when it is first solved.
+    """
 
-        self._n = matrix.shape[0]
-        _check_range(matrix, rho)
-        system = (sparse.eye_array(self._n) - rho * matrix).tocsc()
-        lu = splu(system, permc_spec="MMD_AT_PLUS_A")
-        self._factors = (
-            row_arrays(sparse.tril(lu.L, -1, format="csr")),
-            row_arrays(sparse.triu(lu.U, 1, format="csr")),
-            1 / lu.U.diagonal(),
-            lu.perm_r.astype(np.uint32),
-            lu.perm_c.astype(np.uint32),
-        )
+    def __init__(self, matrix: sparse.csr_array, rho: float, name: str = "rho") -> None:
+        require_in_range(matrix, rho, name)
+        self._matrix = matrix
+        self._rho = rho
 
     def __call__(self, values: Any) -> Floats:
-        vectors = _as_vectors(values, self._n)
-        solutions = np.empty_like(vectors)
-        _solve(*self._factors, vectors, solutions)
-        return solutions.reshape(np.shape(values))
+        vectors = _as_vectors(values, self._matrix.shape[0])
+        return self._solver(vectors).reshape(np.shape(values))
+
+    @cached_property
+    def _solver(self) -> Callable[[Floats], Floats]:
+        if self._rho == 0:
+            return np.copy
+        rate = abs(self._rho) * largest_row_sum(self._matrix)
+        if rate < 1 and _would_fill_in(self._matrix):
+            terms = math.ceil(math.log(np.finfo(float).eps * (1 - rate)) / math.log(rate))
+            return partial(_sum_series, row_arrays(self._rho * self._matrix), terms)
+        return partial(_substitute, _factorise(self._matrix, self._rho))
 
 
-def _check_range(matrix: sparse.csr_array, rho: float) -> None:
-    """Require ρ between the reciprocals of W's extreme real eigenvalues."""
-    margin = 1 - 1e-9
-    if abs(rho) * abs(matrix).sum(axis=1).max() < margin:
+def largest_row_sum(matrix: sparse.csr_array) -> float:
+    """The largest sum of a row's absolute values, which no eigenvalue exceeds."""
+    n = matrix.shape[0]
+    rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
+    return float(np.bincount(rows, np.abs(matrix.data), minlength=n).max())
+
+
+def require_in_range(matrix: sparse.csr_array, rho: float, name: str) -> None:
+    """Raise InputError unless ρ lies between the reciprocals of W's extreme real eigenvalues."""
+    if abs(rho) * largest_row_sum(matrix) < ALMOST_ONE:
         return
-    if rho * extreme_eigenvalue(matrix, "LR" if rho > 0 else "SR").real >= margin:
+    end = extreme_eigenvalue(matrix, "LR" if rho > 0 else "SR").real
+    if rho * end >= ALMOST_ONE:
+        side = "below" if rho > 0 else "above"
         raise InputError(
-            f"a spatial coefficient of {rho:g} is beyond the range in which I − ρW is invertible. "
-            "With row-standardised weights, keep it strictly between −1 and 1."
+            f"{name} is {rho:g}, which is beyond the range that these weights allow. "
+            f"Keep it {side} {1 / end:.4g}."
         )
 
 
 def extreme_eigenvalue(matrix: sparse.csr_array, which: str) -> complex:
     """The eigenvalue of largest modulus ("LM"), or largest ("LR") or least ("SR") real part."""
     n = matrix.shape[0]
+    if which != "SR" and (common := _common_row_sum(matrix)) is not None:
+        return complex(common)
     values = None
     if n > 64:
         from scipy.sparse.linalg import ArpackError, eigs
@@ -100,6 +119,62 @@ def extreme_eigenvalue(matrix: sparse.csr_array, which: str) -> complex:
         values = np.linalg.eigvals(matrix.toarray())
     rank = {"LM": np.abs(values), "LR": values.real, "SR": -values.real}[which]
     return complex(values[np.argmax(rank)])
+
+
+def _common_row_sum(matrix: sparse.csr_array) -> float | None:
+    """The sum that all linked rows of a non-negative matrix share. It is the largest eigenvalue."""
+    if not matrix.nnz:
+        return 0.0
+    linked = np.diff(matrix.indptr) > 0
+    linked[matrix.indices] = True
+    sums = matrix.sum(axis=1)[linked]
+    if matrix.data.min() < 0 or np.ptp(sums) > 1e-12 * sums.max():
+        return None
+    return float(sums.max())
+
+
+def _would_fill_in(matrix: sparse.csr_array) -> bool:
+    """Whether a large sparse matrix has nearly dense factors, as a random graph does.
+
+    The sites of a map can be ordered so that all links lie in a narrow band. These cannot.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    if matrix.shape[0] <= MOST_DENSE_SITES:
+        return False
+    position = np.argsort(reverse_cuthill_mckee(matrix))
+    links = matrix.tocoo()
+    band = int(np.abs(position[links.row] - position[links.col]).max(initial=0))
+    return band > 1500 and 16 * matrix.nnz < band**2
+
+
+def _sum_series(rows: Rows, terms: int, vectors: Floats) -> Floats:
+    """x + Mx + M²x + …, by Horner's rule."""
+    total = vectors
+    for _ in range(terms):
+        total = multiply(rows, total)
+        total += vectors
+    return total
+
+
+def _factorise(matrix: sparse.csr_array, rho: float) -> _Factors:
+    from scipy.sparse.linalg import splu
+
+    system = (sparse.eye_array(matrix.shape[0]) - rho * matrix).tocsc()
+    lu = splu(system, permc_spec="MMD_AT_PLUS_A")
+    return (
+        row_arrays(sparse.tril(lu.L, -1, format="csr")),
+        row_arrays(sparse.triu(lu.U, 1, format="csr")),
+        1 / lu.U.diagonal(),
+        lu.perm_r.astype(np.uint32),
+        lu.perm_c.astype(np.uint32),
+    )
+
+
+def _substitute(factors: _Factors, vectors: Floats) -> Floats:
+    solutions = np.empty_like(vectors)
+    _solve(*factors, vectors, solutions)
+    return solutions
 
 
 @compiled
@@ -123,7 +198,7 @@ def _solve(
     out: Floats,
 ) -> None:
     n = x.shape[1]
-    work = np.zeros((n, _LANES))
+    work = np.zeros((n, min(_LANES, len(x))))
     for first in range(0, len(x), _LANES):
         used = min(_LANES, len(x) - first)
         for lane in range(used):
@@ -133,7 +208,7 @@ def _solve(
             _eliminate(lower, i, work)
         for i in range(n - 1, -1, -1):
             _eliminate(upper, i, work)
-            for lane in range(_LANES):
+            for lane in range(used):
                 work[i, lane] *= inverse_pivots[i]
         for lane in range(used):
             for i in range(n):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from stsim._numeric import Floats, Indices, row_arrays
 from stsim.errors import InputError, listed
-from stsim.space.operators import multiply
+from stsim.space.operators import SpatialMultiplier, multiply
 
 
 class Weights:
@@ -84,6 +84,23 @@ class Weights:
         """The spatial lag Wy of every vector along the last axis of `values` (..., N)."""
         return multiply(self._rows, values)
 
+    def multiplier(self, rho: float, name: str = "rho") -> SpatialMultiplier:
+        """Give the spatial multiplier (I − ρW)⁻¹, without forming it.
+
+        Parameters
+        ----------
+        rho : float
+            Between the reciprocals of the extreme real eigenvalues of W.
+        name : str
+            What to call ρ in the error, if it is outside that range.
+
+        Returns
+        -------
+        callable
+            It applies the multiplier along the last axis of an array (..., N).
+        """
+        return _multiplier(self, rho, name)
+
     def row_standardised(self) -> "Weights":
         """Each row divided by its sum; an island's row stays zero."""
         return self._standardised
@@ -118,3 +135,9 @@ class Weights:
             reached = reached + frontier
             orders.append(Weights(frontier, self.sites, self.coordinates).row_standardised())
         return orders[:highest]
+
+
+@lru_cache(maxsize=8)
+def _multiplier(weights: Weights, rho: float, name: str) -> SpatialMultiplier:
+    """The cells of a grid share their factorisations."""
+    return SpatialMultiplier(weights.matrix, rho, name)

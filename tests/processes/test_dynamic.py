@@ -62,7 +62,7 @@ def test_a_replication_does_not_depend_on_its_batch(options, periods):
     [
         ({"delta": 1}, "beyond the range"),
         ({"delta": 0.5, "tau": 0.6}, "not stationary"),
-        ({"tau": 0.6, "eta": -0.5, "burn_in": 5}, "not stationary"),
+        ({"tau": 0.6, "eta": -0.5}, "not stationary"),
         ({"beta": {"price": "high"}}, r"beta\[price\] is 'high'"),
         ({"site_sd": -1}, "site_sd is -1"),
         ({"persistence": 1}, "persistence is 1"),

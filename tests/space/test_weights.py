@@ -48,7 +48,7 @@ def test_the_range_of_rho_comes_from_the_eigenvalues():
     queen = lattice(4, 4, "queen").row_standardised().matrix
     SpatialMultiplier(queen, -1.5)
     for rho in (1.0, -3.0):
-        with pytest.raises(InputError, match="invertible"):
+        with pytest.raises(InputError, match="beyond the range"):
             SpatialMultiplier(queen, rho)
 
 

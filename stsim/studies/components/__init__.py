@@ -5,9 +5,10 @@ from stsim.studies.components.base import Component
 from stsim.studies.components.method import Method
 from stsim.studies.components.noise import NoiseSource
 from stsim.studies.components.process import Process
+from stsim.studies.components.regressors import RegressorSource
 from stsim.studies.components.weights import WeightsSource
 
 GROUPS: dict[str, type[Component]] = {
-    group.group: group for group in (WeightsSource, Process, NoiseSource, Method)
+    group.group: group for group in (WeightsSource, Process, RegressorSource, NoiseSource, Method)
 }
 """The class that stands for each group. Importing a module registers its components."""

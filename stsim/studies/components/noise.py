@@ -2,22 +2,27 @@
 
 import json
 from abc import abstractmethod
+from dataclasses import replace
 from hashlib import sha256
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from stsim._numeric import Floats
 from stsim._settings import Keyed
 from stsim.data.covariance import read_covariance
-from stsim.errors import InputError
+from stsim.errors import InputError, listed, naming
 from stsim.processes import Law, Noise
-from stsim.processes.noise import LawName
+from stsim.processes.laws import LawName
+from stsim.processes.noise import VarianceForm, VarianceRule, deviations
 from stsim.space import Weights
 from stsim.studies.components.base import Component
 from stsim.studies.components.by_site import BySite, among_sites, at_sites
+from stsim.studies.components.weights import WeightsSource
 
 _VARIANCE = "of the independent draws η; one number, or one for each site"
+_ROOT_COPIES = 7  # of a covariance matrix, while its eigenvectors are found
 
 
 class NoiseSource(Component):
@@ -32,45 +37,131 @@ class NoiseSource(Component):
         """The noise at these sites."""
 
 
-class Independent(NoiseSource, kind="independent"):
-    """Independent sites."""
+class _Scaled(NoiseSource):
+    """Noise whose independent draws may have a variance for each site, or follow a variable."""
 
-    variance: Keyed[BySite] = Field(1.0, description="one number, or one for each site")
-
-    def build(self, weights: Weights, law: Law) -> Noise:
-        return Noise.independent(weights.n, at_sites("variance", self.variance, weights), law)
-
-
-class SarErrors(NoiseSource, kind="sar"):
-    """SAR errors, ε = ρWε + η."""
-
-    rho: Keyed[float] = Field(0.5, description="the spatial coefficient")
     variance: Keyed[BySite] = Field(1.0, description=_VARIANCE)
+    variance_by: str | None = Field(
+        None, description="z, which scales the variance: `neighbours`, or the name of a regressor"
+    )
+    variance_power: float = Field(
+        1.0, description="the variance is multiplied by |z| to this power"
+    )
+    variance_form: VarianceForm = Field(
+        "power", description="`exponential` multiplies it by exp(variance_power·z) instead"
+    )
 
-    def build(self, weights: Weights, law: Law) -> Noise:
-        return Noise.sar(weights, self.rho, at_sites("variance", self.variance, weights), law)
+    @abstractmethod
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        """The noise, given the variance of each site's draws."""
 
-
-class SpatialLag(NoiseSource, kind="spatial_lag"):
-    """ε = ρWη, as in Otranto and Mucciardi (2017); ρ = 0 means ε = η."""
-
-    rho: Keyed[float] = Field(0.7, description="the spatial coefficient")
-    variance: Keyed[BySite] = Field(1.0, description=_VARIANCE)
+    @model_validator(mode="after")
+    def _has_variable(self) -> Self:
+        if self.variance_by is None and self.variance_form != "power":
+            raise InputError(
+                "variance_form needs variance_by. Set it to neighbours or a regressor."
+            )
+        return self
 
     def build(self, weights: Weights, law: Law) -> Noise:
         variance = at_sites("variance", self.variance, weights)
-        return Noise.spatial_lag(weights, self.rho, variance, law)
+        if self.variance_by is None or self.variance_power == 0:
+            return self._mix(weights, variance, law)
+        rule = VarianceRule(self.variance_by, self.variance_power, self.variance_form)
+        if self.variance_by == "neighbours":
+            return self._mix(weights, variance * _by_neighbours(rule, weights), law)
+        noise = self._mix(weights, variance, law)
+        truth = {name: value for name, value in noise.truth.items() if name != "sigma2"}
+        return replace(noise, rule=rule, truth=truth)
+
+
+def _by_neighbours(rule: VarianceRule, weights: Weights) -> Floats:
+    """Multiples of the variance with a mean of 1, as in Kelejian and Prucha (2010)."""
+    if rule.form == "power" and weights.islands:
+        raise InputError(
+            f"variance_by is neighbours, but these sites have none: {listed(weights.islands)}. "
+            "Use weights without islands, or set variance_form to exponential."
+        )
+    multiples = rule.variance(np.diff(weights.matrix.indptr).astype(np.float64))
+    return multiples / multiples.mean()
+
+
+class Independent(_Scaled, kind="independent"):
+    """Independent sites."""
+
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        return Noise.independent(weights.n, variance, law)
+
+
+class _Spatial(_Scaled):
+    """Noise that neighbours pass on to each other."""
+
+    rho: Keyed[float] = Field(0.5, description="the spatial coefficient")
+    weights: WeightsSource | None = Field(
+        None, description="its own W, if that is not the one of the process"
+    )
+
+    def _links(self, weights: Weights) -> Weights:
+        if self.weights is None:
+            return weights
+        with naming("weights"):
+            return self.weights.among(weights)
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return 0 if self.weights is None else self.weights.bytes_needed(sites, periods)
+
+
+class SarErrors(_Spatial, kind="sar"):
+    """SAR errors, ε = ρWε + η."""
+
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        return Noise.sar(self._links(weights), self.rho, variance, law)
+
+
+class MovingAverage(_Spatial, kind="moving_average"):
+    """A spatial moving average, ε = η + ρWη."""
+
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        return Noise.moving_average(self._links(weights), self.rho, variance, law)
+
+
+class SpatialLag(_Spatial, kind="spatial_lag"):
+    """ε = ρWη, as in Otranto and Mucciardi (2017); ρ = 0 means ε = η."""
+
+    rho: Keyed[float] = Field(0.7, description="the spatial coefficient")
+
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        return Noise.spatial_lag(self._links(weights), self.rho, variance, law)
+
+
+class Factor(_Scaled, kind="factor"):
+    """A few common factors of variance 1, plus independent draws: ε = Λf + η."""
+
+    loadings: list[BySite] = Field(
+        [1.0], min_length=1, description="for each factor, one number or one for each site"
+    )
+
+    @field_validator("loadings", mode="before")
+    @classmethod
+    def _one_factor(cls, loadings: Any) -> Any:
+        return loadings if isinstance(loadings, list) else [loadings]
+
+    def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
+        columns = [at_sites("loadings", column, weights) for column in self.loadings]
+        return Noise.from_factors(np.column_stack(columns), variance, law)
 
 
 class Equicorrelated(NoiseSource, kind="equicorrelated"):
-    """The same correlation between every two sites."""
+    """The same correlation between every two sites. For many sites, use `factor`."""
 
     correlation: Keyed[float] = Field(0.5, ge=-1, le=1, description="between two sites")
     variance: Keyed[BySite] = Field(1.0, description="one number, or one for each site")
 
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return 8 * _ROOT_COPIES * sites**2
+
     def build(self, weights: Weights, law: Law) -> Noise:
-        scale = Noise.independent(weights.n, at_sites("variance", self.variance, weights))
-        sd = scale.mix(np.ones(weights.n))
+        sd = deviations(at_sites("variance", self.variance, weights), weights.n)
         correlations = np.where(np.eye(weights.n), 1.0, self.correlation)
         return Noise.from_covariance(correlations * np.outer(sd, sd), law)
 
@@ -98,6 +189,9 @@ class Covariance(NoiseSource, kind="covariance"):
     def identity(self) -> dict[str, Any]:
         digest = sha256(self._content.encode()).hexdigest()
         return {"content": digest, "law": self.law, "df": self.df}
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return 8 * _ROOT_COPIES * sites**2
 
     def build(self, weights: Weights, law: Law) -> Noise:
         sites, matrix = json.loads(self._content)

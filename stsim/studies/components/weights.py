@@ -2,7 +2,8 @@
 
 import json
 from abc import abstractmethod
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -14,11 +15,16 @@ from scipy import sparse
 from stsim._settings import Keyed
 from stsim.data import read_weights
 from stsim.data.ids import in_order
-from stsim.errors import InputError, suggest
-from stsim.space import Points, Weights, lattice
+from stsim.errors import InputError
+from stsim.space import Points, Weights, graphs, lattice
+from stsim.space.lattices import Contiguity
 from stsim.studies.components.base import Component
+from stsim.studies.components.reader_options import options_variant
 
 _MOST_SITES = 1_000_000
+_USUAL_NEIGHBOURS = 8
+_BYTES_PER_SITE = 200  # mostly its id
+_BYTES_PER_LINK = 80  # in the copies that building, checking and standardising make
 
 
 class WeightsSource(Component):
@@ -35,15 +41,41 @@ class WeightsSource(Component):
     def build(self) -> Weights:
         """The weights, before their rows are standardised."""
 
+    def count_links(self) -> int:
+        """Roughly how many entries are not zero, without building the weights."""
+        return _USUAL_NEIGHBOURS * self.count_sites()
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return _BYTES_PER_SITE * self.count_sites() + _BYTES_PER_LINK * self.count_links()
+
     @cached_property
     def weights(self) -> Weights:
-        """The weights that a study uses."""
-        return self.build().row_standardised() if self.standardise else self.build()
+        """The weights that a study uses. Equal settings give one object, which cells share."""
+        return _shared_weights(_Recipe(type(self), json.dumps(self.identity()), self))
+
+    def among(self, true: Weights) -> Weights:
+        """These weights with the sites of the study's own, in their order."""
+        if self.weights.n != true.n:
+            raise InputError(f"these weights have {self.weights.n} sites, the true ones {true.n}.")
+        return self.weights if self.weights.sites == true.sites else self.weights.select(true.sites)
 
 
-def _require_few(sites: int) -> None:
+@dataclass(frozen=True)
+class _Recipe:
+    """A source that can be the key of a cache."""
+
+    kind: type
+    settings: str
+    source: WeightsSource = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _shared_weights(recipe: _Recipe) -> Weights:
+    sites = recipe.source.count_sites()
     if sites > _MOST_SITES:
         raise InputError(f"the weights have {sites:,} sites, and the limit is {_MOST_SITES:,}.")
+    built = recipe.source.build()
+    return built.row_standardised() if recipe.source.standardise else built
 
 
 class _Lattice(WeightsSource):
@@ -54,7 +86,6 @@ class _Lattice(WeightsSource):
         return self.rows * (self.columns or self.rows)
 
     def build(self) -> Weights:
-        _require_few(self.count_sites())
         return lattice(self.rows, self.columns, self.kind)  # type: ignore[arg-type]
 
 
@@ -68,6 +99,83 @@ class Queen(_Lattice, kind="queen"):
 
 class Bishop(_Lattice, kind="bishop"):
     """A lattice whose neighbours share only a corner."""
+
+
+class Torus(_Lattice, kind="torus"):
+    """A lattice whose opposite edges are joined, so that no site is on a border."""
+
+    contiguity: Contiguity = Field("rook", description="which sites are neighbours")
+
+    def build(self) -> Weights:
+        return lattice(self.rows, self.columns, self.contiguity, torus=True)
+
+
+class Circle(WeightsSource, kind="circle"):
+    """Sites on a circle, each linked to the k ahead of it and the k behind it."""
+
+    n: int = Field(100, ge=3, description="the number of sites")
+    k: int = Field(1, ge=1, description="the neighbours on each side")
+
+    def count_sites(self) -> int:
+        return self.n
+
+    def count_links(self) -> int:
+        return self.n * min(2 * self.k, self.n)
+
+    def build(self) -> Weights:
+        return graphs.circle(self.n, self.k)
+
+
+class _Blocks(WeightsSource):
+    blocks: int = Field(10, ge=1, description="the number of blocks")
+    size: int = Field(10, ge=2, description="the sites in each")
+
+    def count_sites(self) -> int:
+        return self.blocks * self.size
+
+
+class EqualBlocks(_Blocks, kind="blocks"):
+    """Equal blocks, in which each site is linked to all the others."""
+
+    def count_links(self) -> int:
+        return self.count_sites() * self.size
+
+    def build(self) -> Weights:
+        return graphs.equal_blocks(self.blocks, self.size)
+
+
+class RandomBlocks(_Blocks, kind="random_blocks"):
+    """Equal blocks, with random links inside them and between them."""
+
+    within: float = Field(0.5, ge=0, le=1, description="the probability of a link inside a block")
+    between: float = Field(0.01, ge=0, le=1, description="and of one between two blocks")
+    seed: int = Field(0, ge=0, description="of the links, which all replications share")
+
+    def count_links(self) -> int:
+        n = self.count_sites()
+        return round(n * (self.within * self.size + self.between * n))
+
+    def build(self) -> Weights:
+        return graphs.random_blocks(self.blocks, self.size, self.within, self.between, self.seed)
+
+
+class RandomGraph(WeightsSource, kind="random"):
+    """A random graph, in which every two sites are linked with the same probability."""
+
+    n: int = Field(100, ge=2, description="the number of sites")
+    neighbours: float = Field(5.0, gt=0, description="the expected number for each site")
+    seed: int = Field(0, ge=0, description="of the links, which all replications share")
+
+    def count_sites(self) -> int:
+        return self.n
+
+    def count_links(self) -> int:
+        return round(self.n * min(self.neighbours, self.n))
+
+    def build(self) -> Weights:
+        if self.neighbours > self.n - 1:
+            raise InputError(f"neighbours is {self.neighbours:g}, but must be at most n − 1.")
+        return graphs.random_blocks(1, self.n, self.neighbours / (self.n - 1), 0.0, self.seed)
 
 
 class Scatter(WeightsSource, kind="scatter"):
@@ -98,7 +206,6 @@ class Road(WeightsSource, kind="road"):
 
     def build(self) -> Weights:
         n = self.count_sites()
-        _require_few(n)
         upstream = np.arange(1, n)
         links = np.ones(n - 1), ((upstream - 1) // self.branches, upstream)
         return Weights(sparse.coo_array(links, (n, n)))
@@ -113,12 +220,7 @@ class File(WeightsSource, kind="file"):
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
-        known = [
-            k for k in read_weights.__kwdefaults__ or () if k not in ("standardise", "coordinates")
-        ]
-        for key in self.options.keys() - known:
-            raise InputError(f"unknown option '{key}'. {suggest(key, known)}")
-        variant = json.dumps(self.options, sort_keys=True) if self.options else ""
+        variant = options_variant(self.options, read_weights, ("standardise", "coordinates"))
         assert info.context is not None
         self._content = info.context.read(self.path, self._load, variant)
         return self

@@ -15,7 +15,7 @@ from stsim.models.star.estimation import LEAST_PERIODS, Grouping
 from stsim.models.star.likelihood_grouping import likelihood_groups
 from stsim.models.star.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
-from stsim.processes.noise import LawName
+from stsim.processes.laws import LawName
 from stsim.space import Points, Weights, consecutive_runs, lattice
 from stsim.space.lattices import Contiguity
 from stsim.space.points import BandwidthRule

@@ -10,7 +10,7 @@ from stsim._numeric import Floats
 from stsim.diagnostics.moran import Inference, SpaceTimeMoran, identify
 from stsim.errors import InputError
 from stsim.processes import Law, Noise, Streams
-from stsim.processes.noise import LawName
+from stsim.processes.laws import LawName
 from stsim.processes.two_periods import TwoPeriodProcess
 from stsim.space import Weights, lattice
 from stsim.space.lattices import Contiguity

@@ -1,0 +1,73 @@
+"""The recursion y_t = (I − δW)⁻¹(τI + ηW)y_{t−1} + f_t of the dynamic regression."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from stsim._numeric import Floats, contiguous
+from stsim.processes.autoregression import Autoregression
+from stsim.space.operators import MOST_DENSE_SITES, extreme_eigenvalue, largest_row_sum
+from stsim.space.weights import Weights
+
+_MOST_COLUMNS = 10_000  # of a transition matrix whose row sums are worked out exactly
+_COLUMNS_AT_ONCE = 128
+
+
+def reduced_form(weights: Weights, delta: float, tau: float, eta: float) -> Autoregression:
+    """The recursion. Its matrix is dense, so a large one solves a sparse system in each period."""
+    if delta == 0:
+        return Autoregression([tau * sparse.eye_array(weights.n) + eta * weights.matrix])
+    if weights.n > MOST_DENSE_SITES:
+        return _SolvedRecursion(weights, delta, tau, eta)
+    w = weights.dense()
+    identity = np.eye(weights.n)
+    inverse = contiguous(np.linalg.inv(identity - delta * w))
+    return Autoregression([inverse @ (tau * identity + eta * w)])
+
+
+class _SolvedRecursion(Autoregression):
+    """`lags` holds τI + ηW alone, and the spatial multiplier follows it in each period."""
+
+    def __init__(self, weights: Weights, delta: float, tau: float, eta: float) -> None:
+        super().__init__([tau * sparse.eye_array(weights.n) + eta * weights.matrix])
+        self._weights = weights
+        self._multiplier = weights.multiplier(delta, "delta")
+        self._coefficients = (delta, tau, eta)
+
+    def _step(self, y: Floats) -> Floats:
+        _, tau, eta = self._coefficients
+        return self._multiplier(tau * y + eta * self._weights.lag(y))
+
+    def _fill_in(self, paths: Floats) -> None:
+        for t in range(1, paths.shape[1]):
+            paths[:, t] += self._step(paths[:, t - 1])
+
+    def _modulus(self, root: complex) -> float:
+        """The modulus of the transition's eigenvalue that belongs to an eigenvalue of W."""
+        delta, tau, eta = self._coefficients
+        return abs((tau + eta * root) / (1 - delta * root))
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The modulus is monotonic on the real line, so the ends of W's spectrum decide."""
+        largest = self._modulus(extreme_eigenvalue(self._weights.matrix, "LR"))
+        if min(self._coefficients) >= 0:
+            return largest
+        return max(largest, self._modulus(extreme_eigenvalue(self._weights.matrix, "SR")))
+
+    @cached_property
+    def _bound(self) -> float:
+        if min(self._coefficients) >= 0:  # then no entry of the transition is negative
+            return float(self._step(np.ones(self.n)).max())
+        if self.n <= _MOST_COLUMNS:
+            sums = np.zeros(self.n)
+            for first in range(0, self.n, _COLUMNS_AT_ONCE):
+                sums += np.abs(self._step(np.eye(_COLUMNS_AT_ONCE, self.n, first))).sum(axis=0)
+            return float(sums.max())
+        # W's eigenvalues lie in a disc, on which the modulus is largest at one of the real ends.
+        radius = largest_row_sum(self._weights.matrix)
+        if abs(self._coefficients[0]) * radius >= 1:
+            return math.inf
+        return max(self._modulus(radius), self._modulus(-radius))
