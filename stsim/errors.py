@@ -45,7 +45,7 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -57,7 +57,14 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 def suggest(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the known name nearest to a mistyped one, or else all of them."""
-    options = {str(option).casefold(): str(option) for option in known}
-    if nearest := get_close_matches(str(name).casefold(), options, n=1):
-        return f"Did you mean '{options[nearest[0]]}'?"
-    return f"Choose from: {listed(options.values(), 20)}." if options else "There is none."
+    options = list(dict.fromkeys(map(str, known)))
+    if not options:
+        return "There is none."
+    typed = str(name)
+    folded = [option.casefold() for option in options]
+    close = get_close_matches(typed.casefold(), folded, n=1)
+    if not close:
+        return f"Choose from: {listed(options, 20)}."
+    # Names such as d and D differ only in case, which then decides.
+    alike = [option for option in options if option.casefold() == close[0]]
+    return f"Did you mean '{get_close_matches(typed, alike, n=1, cutoff=0)[0]}'?"

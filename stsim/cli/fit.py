@@ -16,11 +16,10 @@ from stsim.data._calendars import spelt
 from stsim.data.text import write_file
 from stsim.engine.config.grammar import Sweep, parse
 from stsim.errors import InputError
-from stsim.fitting import fitted
+from stsim.fitting import fitting
 from stsim.fitting.calibrate import covariance_rows, experiment_text
 from stsim.fitting.comparison import compare
-from stsim.fitting.fitted import FittedModel
-from stsim.models.regression.result import DynamicFit
+from stsim.fitting.fitted_model import FittedModel
 from stsim.report.page import write_page
 from stsim.report.sections.fit import comparison_section, fit_sections
 from stsim.report.text_formats import csv_text, text_rows
@@ -37,10 +36,10 @@ def _fits(arguments: Namespace) -> dict[str, FittedModel]:
     """A fit for each weights file and rule."""
     given = vars(arguments)
     panel = read_panel(
-        arguments.data, **{k: given[k] for k in fitted.PANEL_OPTIONS if given[k] is not None}
+        arguments.data, **{k: given[k] for k in fitting.PANEL_OPTIONS if given[k] is not None}
     )
     options = {"centre": False if arguments.no_centre else None} | _settings(arguments.pairs)
-    for key in options.keys() & {*_OWN_FLAGS, *fitted.PANEL_OPTIONS}:
+    for key in options.keys() & {*_OWN_FLAGS, *fitting.PANEL_OPTIONS}:
         raise InputError(f"{key} is not a setting of the model. Write --{key} VALUE.")
     reading = {"coordinates": arguments.coordinates, "encoding": arguments.encoding}
     reading |= _settings(arguments.weights_option)
@@ -50,7 +49,7 @@ def _fits(arguments: Namespace) -> dict[str, FittedModel]:
     fits = {}
     for name, (path, rule) in zip(names, sources, strict=True):
         name = f"{path} {rule or ''}".strip() if name in repeated else name
-        fits[name] = fitted.fit(
+        fits[name] = fitting.fit(
             panel,
             path,
             arguments.model,
@@ -67,7 +66,7 @@ def fit(arguments: Namespace) -> None:
     fits, steps = _fits(arguments), arguments.forecast
     first = next(iter(fits.values()))
     forecasts = {} if steps is None else {"forecasts": first.forecast(steps)}
-    if forecasts and first._has_intervals:
+    if forecasts:
         forecasts["forecasts_lower"], forecasts["forecasts_upper"] = first.forecast_interval(steps)
     sites = list(first.model.sites)  # by id, so that the order of a file's columns changes nothing
     forecasts = {name: frame[sites] for name, frame in forecasts.items()}
@@ -80,9 +79,8 @@ def fit(arguments: Namespace) -> None:
         document |= {"params": first.params, "se": first.se}
         if len(tests := first.tests):
             document["tests"] = tests
-        if isinstance(first.model, DynamicFit):
-            document["impacts"] = first.model.impacts().table()
-        if first._has_groups:
+        document |= first.model.derived_tables()
+        if first.model.site_groups:
             by_site = {"groups": first.groups, "confidence": first.confidence}
             document |= {name: found[sites] for name, found in by_site.items() if found is not None}
         document |= {name: frame.rename(index=spelt) for name, frame in forecasts.items()}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,10 +16,16 @@ from stsim.errors import InputError, suggest
 class Transforms:
     """Named transforms, applied in turn, with their means and trends learnt from `sample`.
 
-    The names are centre, detrend, log, sqrt, difference and growth; the last two take a lag, as in
-    "difference:12". Regressors lose the same first periods as the values. They are also centred,
-    detrended and differenced, which keeps the meaning of their coefficients; log, sqrt and growth
-    leave them as they are.
+    Regressors lose the same first periods as the values. They are also centred, detrended and
+    differenced, which keeps the meaning of their coefficients; log, sqrt and growth leave them.
+
+    Parameters
+    ----------
+    names : str or list of str
+        Of centre, detrend, log, sqrt, difference and growth. The last two take a lag, as in
+        "difference:12".
+    sample : Panel
+        The data from which means and trends are learnt.
     """
 
     def __init__(self, names: Names, sample: Panel) -> None:
@@ -26,7 +33,8 @@ class Transforms:
         self._steps: list[_Step] = []
         for name in split_names(names):
             if name.lower() != "none":
-                self._steps.append(step := _learn(name, sample))
+                step = _learn(name, sample)
+                self._steps.append(step)
                 sample = step.apply(sample)
 
     def __repr__(self) -> str:
@@ -37,29 +45,95 @@ class Transforms:
         """The transforms in their standard spelling."""
         return tuple(step.name for step in self._steps)
 
+    @property
+    def trend_terms(self) -> int:
+        """The terms that the last steps estimate at each site: 1 for a mean, 2 for a line."""
+        last = set(takewhile(("centre", "detrend").__contains__, reversed(self.names)))
+        return 2 if "detrend" in last else len(last)
+
     def apply(self, panel: Panel) -> Panel:
         """Transform the sample, or a panel that continues it.
 
-        Later periods use the sample's means and trends, so held-out data leak into nothing.
+        Parameters
+        ----------
+        panel : Panel
+            Its later periods use the sample's means and trends, so they leak into nothing.
+
+        Returns
+        -------
+        Panel
+            The transformed values and regressors.
         """
         return self._stages(panel)[-1]
 
     def undo(self, forecasts: Floats, history: Panel | None = None) -> Floats:
-        """Forecasts (H, N) of the periods after `history`, in the original units.
+        """Turn forecasts into the original units.
 
-        `history` is in the original units, and by default the sample. Undoing a log or a square
-        root gives the median rather than the mean, if the errors are symmetric.
+        Undoing a log or a square root gives the median, not the mean, if the errors are symmetric.
+
+        Parameters
+        ----------
+        forecasts : ndarray of shape (H, N)
+            On the transformed scale.
+        history : Panel, optional
+            The periods before them, in the original units; by default the sample.
+
+        Returns
+        -------
+        ndarray of shape (H, N)
+            The forecasts in the original units.
         """
         stages = self._stages(self._sample if history is None else history)
-        return self._undo(self._checked(forecasts), [stage.values for stage in stages[:-1]])
+        pasts = [stage.values for stage in stages[:-1]]
+        return _undo(self._steps, pasts, self._checked(forecasts))
 
-    def _undo(self, forecasts: Floats, pasts: list[Floats]) -> Floats:
-        for step, past in zip(self._steps[::-1], pasts[::-1], strict=True):
-            forecasts = step.undo(forecasts, past)
-        return forecasts
+    def undo_interval(
+        self, forecasts: Floats, covariance: Floats, width: float
+    ) -> tuple[Floats, Floats]:
+        """Turn normal forecast errors into intervals in the original units.
+
+        They are exact for differences, and for a log or root that comes first. After growth they
+        rest on the delta method, and so are exact only one period ahead.
+
+        Parameters
+        ----------
+        forecasts : ndarray of shape (H, N)
+            Of the periods after the sample, on the transformed scale.
+        covariance : ndarray of shape (H, H, N)
+            That of each site's forecast errors, on the same scale.
+        width : float
+            The standard deviations that an interval reaches to each side.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (H, N)
+            The ends of the intervals.
+        """
+        forecasts = self._checked(forecasts)
+        pasts = [stage.values for stage in self._stages(self._sample)[:-1]]
+        # The first steps that act on each period alone keep the order of values, and so quantiles.
+        outer = len(list(takewhile(lambda step: step.is_pointwise, self._steps)))
+
+        def undo_inner(values: Floats) -> Floats:
+            return _undo(self._steps[outer:], pasts[outer:], values)
+
+        nudges = 1e-3 * np.sqrt(np.diagonal(covariance).T)
+        slopes = np.zeros((len(forecasts), *forecasts.shape))
+        for h, nudge in enumerate(nudges):
+            change = np.zeros_like(forecasts)
+            change[h] = nudge
+            rise = undo_inner(forecasts + change) - undo_inner(forecasts - change)
+            np.divide(rise, 2 * nudge, out=slopes[h], where=nudge > 0)
+        variances = np.einsum("hti,hki,kti->ti", slopes, covariance, slopes)
+        half = width * np.sqrt(variances)
+        centre = undo_inner(forecasts)
+        lower = _undo(self._steps[:outer], pasts[:outer], centre - half)
+        upper = _undo(self._steps[:outer], pasts[:outer], centre + half)
+        return lower, upper
 
     def _checked(self, forecasts: Floats) -> Floats:
-        forecasts, n = np.array(forecasts, dtype=np.float64), len(self._sample.sites)
+        forecasts = np.array(forecasts, dtype=np.float64)
+        n = len(self._sample.sites)
         if forecasts.ndim != 2 or forecasts.shape[1] != n:
             raise InputError(f"forecasts must have shape (H, {n}), not {forecasts.shape}.")
         return forecasts
@@ -79,8 +153,15 @@ class Transforms:
         return stages
 
 
+def _undo(steps: list["_Step"], pasts: list[Floats], forecasts: Floats) -> Floats:
+    for step, past in zip(steps[::-1], pasts[::-1], strict=True):
+        forecasts = step.undo(forecasts, past)
+    return forecasts
+
+
 class _Step(ABC):
     name: str
+    is_pointwise = True
 
     @abstractmethod
     def apply(self, panel: Panel) -> Panel: ...
@@ -90,7 +171,8 @@ class _Step(ABC):
         """Undo this step for the periods that follow `past`, which has not been through it."""
 
     def _require(self, panel: Panel, allowed: np.ndarray, wanted: str) -> None:
-        for t, j in np.argwhere(~allowed)[:1]:
+        if not allowed.all():
+            t, j = np.argwhere(~allowed)[0]
             raise InputError(
                 f"{self.name} needs values that are {wanted}, but site {panel.sites[j]} has "
                 f"{panel.values[t, j]:g} at "
@@ -103,14 +185,16 @@ class _Trend(_Step):
     """Subtracts each series' mean, or with detrend its least-squares line."""
 
     def __init__(self, name: str, sample: Panel) -> None:
-        self.name, self._middle = name, (len(sample.times) - 1) / 2
+        self.name = name
+        self._middle = (len(sample.times) - 1) / 2
         if name == "detrend" and len(sample.times) < 3:
             raise InputError(f"detrend needs at least 3 periods, not {len(sample.times)}.")
         self._line = self._fit(sample.values)
         self._lines = {key: self._fit(x) for key, x in sample.regressors.items()}
 
     def _fit(self, series: Floats) -> Floats:
-        level, t = series.mean(axis=0), np.arange(len(series))[:, None] - self._middle
+        level = series.mean(axis=0)
+        t = np.arange(len(series))[:, None] - self._middle
         if self.name == "centre":
             return np.stack([level, np.zeros_like(level)])
         return np.stack([level, (t * (series - level)).sum(axis=0) / (t**2).sum()])
@@ -155,12 +239,16 @@ class _Root(_Step):
 class _Change(_Step):
     """The difference y(t) − y(t − lag), or the growth y(t) / y(t − lag) − 1."""
 
+    is_pointwise = False
+
     def __init__(self, kind: str, lag: int) -> None:
         self.name = kind if lag == 1 else f"{kind}:{lag}"
-        self._relative, self._lag = kind == "growth", lag
+        self._relative = kind == "growth"
+        self._lag = lag
 
     def apply(self, panel: Panel) -> Panel:
-        lag, y = self._lag, panel.values
+        lag = self._lag
+        y = panel.values
         if len(y) <= lag:
             raise InputError(f"{self.name} needs more than {lag} period(s), but has {len(y)}.")
         later = cut(panel, slice(lag, None))

@@ -9,9 +9,9 @@ import pandas as pd
 from stsim.data import Transforms
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
-from stsim.fitting.fitted import FittedModel, estimator
-from stsim.models.star.estimation import StarFit, fit_ustar
-from stsim.studies.components.method import Sample
+from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.fitting import model_method
+from stsim.models import fit_ustar
 
 _RIVALS = ("star", "ustar", "sparse_var")
 
@@ -30,8 +30,22 @@ class Comparison:
 
 
 def compare(fits: Mapping[str, FittedModel], holdout: int = 4) -> Comparison:
-    """Compare FSTAR fits of one panel, each under the name of its weights."""
-    if not fits or not all(fit._has_groups for fit in fits.values()):
+    """Compare FSTAR fits of one panel under several weights, and with rival models.
+
+    Parameters
+    ----------
+    fits : mapping of str to FittedModel
+        Each fit under a name for its weights.
+    holdout : int, default 4
+        The last periods, which are forecast by models that are fitted without them.
+
+    Returns
+    -------
+    Comparison
+        Its `rand_index`, `estimates` and `held_out` are Tables 6 to 8 of Otranto and Mucciardi
+        (2017).
+    """
+    if not fits or any(fit.model.site_groups is None for fit in fits.values()):
         raise InputError("weights are compared by their groups, so the model must be fstar.")
     first = next(iter(fits.values()))
     for name, fit in fits.items():
@@ -53,15 +67,16 @@ def compare(fits: Mapping[str, FittedModel], holdout: int = 4) -> Comparison:
 
 
 def _side_by_side(fit: FittedModel) -> pd.DataFrame:
-    grouped, weights = fit.model, fit.weights
-    assert isinstance(grouped, StarFit)
-    table = pd.DataFrame({"group": grouped.groups + 1}, pd.Index(weights.sites, name="site"))
-    for name, model in (("fstar", grouped), ("ustar", fit_ustar(grouped.panel, weights))):
-        table[[f"{name}_phi", f"{name}_psi"]] = model.coefficients[model.groups]
-        errors = model.standard_errors.reshape(-1, 2)[model.groups]
-        table[[f"{name}_phi_se", f"{name}_psi_se"]] = errors
-    member = np.eye(len(grouped.coefficients))[grouped.groups]
-    inside, size = ((weights.matrix @ member) * member).sum(axis=1), member @ member.sum(axis=0)
+    weights = fit.weights
+    groups = fit.groups[list(weights.sites)].to_numpy() - 1
+    table = pd.DataFrame({"group": groups + 1}, pd.Index(weights.sites, name="site"))
+    separate = fit_ustar(fit.model.panel, weights)
+    for name, model, rows in (("fstar", fit.model, groups), ("ustar", separate, slice(None))):
+        table[[f"{name}_phi", f"{name}_psi"]] = model.estimates.reshape(-1, 2)[rows]
+        table[[f"{name}_phi_se", f"{name}_psi_se"]] = model.standard_errors.reshape(-1, 2)[rows]
+    member = np.eye(groups.max() + 1)[groups]
+    size = member @ member.sum(axis=0)
+    inside = ((weights.matrix @ member) * member).sum(axis=1)
     outside = np.maximum(weights.matrix.sum(axis=1) - inside, 0)
     table["weight_inside"] = inside / np.where(size > 1, size - 1, np.nan)
     table["weight_outside"] = outside / np.where(size < weights.n, weights.n - size, np.nan)
@@ -69,13 +84,12 @@ def _side_by_side(fit: FittedModel) -> pd.DataFrame:
 
 
 def _held_out(fit: FittedModel, holdout: int) -> dict[str, float]:
-    transforms = Transforms(list(fit._transforms.names), fit._panel.head(-holdout))
-    values = transforms.apply(fit._panel).values
-    sample, future = Sample(values[:-holdout], fit.weights), values[-holdout:]
-    methods = {"fstar": fit._method} | {name: estimator(name, {}) for name in _RIVALS}
-    rmse = {
-        name: float(np.sqrt(np.mean((future - method.fit(sample).one_step_forecasts(future)) ** 2)))
-        for name, method in methods.items()
-    }
+    transforms = Transforms(list(fit.transforms.names), fit.data.head(-holdout))
+    past, future = np.split(transforms.apply(fit.data).values, [-holdout])
+    methods = {"fstar": fit.method} | {name: model_method(name, {}) for name in _RIVALS}
+    rmse = {}
+    for name, method in methods.items():
+        forecasts = method.prepare_estimator(fit.weights, ()).fit(past).one_step_forecasts(future)
+        rmse[name] = float(np.sqrt(np.mean((future - forecasts) ** 2)))
     excess = {name: 100 * (rmse[name] / rmse["fstar"] - 1) for name in _RIVALS}
     return {"fstar_rmse": rmse["fstar"]} | excess

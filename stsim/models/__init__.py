@@ -1,15 +1,22 @@
 """Estimators, with their results and forecasts. Each takes a panel (T, N) and `Weights`."""
 
+from typing import Any
+
+from stsim.models import regression, simultaneous, star, starima, var
 from stsim.models.fit import Fit
-from stsim.models.regression.estimation import fit_dynamic
-from stsim.models.simultaneous.estimation import fit_simultaneous
-from stsim.models.star.estimation import fit_fstar, fit_star, fit_ustar
-from stsim.models.star.likelihood_grouping import likelihood_groups
-from stsim.models.starima.by_site import fit_arima_by_site
-from stsim.models.starima.estimation import fit_starima
-from stsim.models.var.bayes import fit_minnesota_var, fit_spatial_var
-from stsim.models.var.estimation import fit_var
-from stsim.models.var.sparse import fit_sparse_var
+from stsim.models.model import Model
+from stsim.models.regression import fit_dynamic
+from stsim.models.simultaneous import fit_simultaneous
+from stsim.models.star import fit_fstar, fit_star, fit_ustar, likelihood_groups
+from stsim.models.starima import fit_arima_by_site, fit_starima
+from stsim.models.var import fit_minnesota_var, fit_sparse_var, fit_spatial_var, fit_var
+
+FAMILIES = (star, starima, var, simultaneous, regression)
+"""The packages whose `MODELS` sweeps, `stsim fit` and reports offer."""
+
+MODELS: dict[str, type[Model[Any, Any]]] = {
+    model.name: model for family in FAMILIES for model in family.MODELS
+}
 
 __all__ = [
     "Fit",

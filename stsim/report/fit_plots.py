@@ -8,7 +8,7 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import Correlogram
 from stsim.diagnostics.moran import SpaceTimeMoran
-from stsim.fitting.fitted import FittedModel
+from stsim.fitting.fitted_model import FittedModel
 from stsim.report.plots import GREY, legend, look, panels
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def _positions(times: Any) -> Any:
 
 def series(fit: FittedModel, steps: int, canvas: "Canvas") -> None:
     """The series as read, with their forecasts, and as the model saw them."""
-    panel, named = fit._panel, len(fit._panel.sites) <= _MOST_NAMED
+    panel, named = fit.data, len(fit.data.sites) <= _MOST_NAMED
     read, seen = panels(canvas, 2, across=1, height=2, sharex=True)
     times = _positions(panel.times)
     future = fit.forecast(steps) if steps else None
@@ -44,7 +44,7 @@ def series(fit: FittedModel, steps: int, canvas: "Canvas") -> None:
                 **style,
             )
     read.set_title("As read" + ", with forecasts" * bool(steps))
-    seen.set_title(f"As fitted: {', '.join(fit._transforms.names) or 'the same'}")
+    seen.set_title(f"As fitted: {', '.join(fit.transforms.names) or 'the same'}")
     if named:  # handles are given, because Matplotlib hides a label that starts with _
         canvas.legend(seen.get_lines(), panel.sites, loc="outside upper center", ncols=4)
 

@@ -36,6 +36,14 @@ class Findings:
     warnings: dict[int, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Constant:
+    """An output that is the same in every replication, so that its `values` lack that axis."""
+
+    dims: tuple[str, ...]
+    values: Floats
+
+
 class Analysis(ABC):
     """One method in one cell, or all of a study that has no separate methods."""
 
@@ -49,6 +57,10 @@ class Analysis(ABC):
 
         Settings that only choose which labels are stored are not among them.
         """
+
+    def selection(self) -> set[str]:
+        """The patterns that choose among labels which it does not announce, as `dim:pattern`."""
+        return set()
 
     @abstractmethod
     def run(self, data: Arrays) -> Findings:

@@ -12,7 +12,7 @@ from stsim._numeric import Floats
 from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.processes import Streams
-from stsim.studies.analysis import WHOLE, Analysis, Arrays, Findings, Outputs
+from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
 from stsim.studies.inputs import Inputs
 
 _COPIES = 4  # of one replication's data that a study typically holds at once
@@ -93,10 +93,10 @@ class Study(Settings):
         """The parts of `analyse` that run, fail and are stored apart, by their method's name."""
         return {WHOLE: _WholeStudy(self)}
 
-    def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Floats]:
+    def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
         """The outputs that belong to no analysis and are the same in every replication.
 
-        They have no axis of replications, and follow `labels`, which may be those of many cells.
+        They follow `labels`, which may be those of many cells.
         """
         return {}
 

@@ -10,16 +10,15 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score
 
 import stsim
-from stsim._paths import CONF
 from stsim.engine.config.plan import make_plan
 from stsim.errors import DataWarning
-from stsim.models import fit_star, fit_ustar
+from stsim.models import MODELS, fit_star, fit_ustar
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
 SITES = ["<b>", "A&B_1%", "=1+1", "01001", "NA", "$x^{", "St. Mary's", "_z", "${k}"]
 ROOK = lattice(3).row_standardised()
-MODELS = sorted(path.stem for path in (CONF / "method").iterdir())
+
 FILES = "panel.csv --weights weights.csv"
 
 
@@ -66,7 +65,9 @@ def test_every_model_fits_and_calibrates_from_the_command_line(cli, frame, model
     assert found["params"] == pytest.approx(fit.params.to_dict())
     assert found["forecasts"]["2002"] == pytest.approx(fit.forecast(2).loc[2002].to_dict())
     if model == "arima":
-        assert "no process" in cli(f"calibrate {FILES} --model {model} --name own", status=2)
+        assert "cannot be simulated" in cli(
+            f"calibrate {FILES} --model {model} --name own", status=2
+        )
         assert not list(Path().glob("experiments/*"))
         return
     cli(f"calibrate {FILES} --model {model} --name own")

@@ -61,7 +61,8 @@ def replay(path: str | Path, replication: int, choices: Mapping[str, Any]) -> Re
             f"'{path}' was made by version {design.study_version} of its study, and this is "
             f"version {study.version}. Replay it with the stsim that `stsim status` names."
         )
-    one, outputs = range(replication, replication + 1), study.outputs()
+    one = range(replication, replication + 1)
+    outputs = {name: axes for name, axes in study.outputs().items() if name in design.outputs}
     status = store.read("status", cell, one)[0]
     data: dict[str, Floats] = {}
     values, error = {}, None

@@ -6,22 +6,26 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from stsim._numeric import Floats, contiguous
 from stsim.errors import ConvergenceWarning, InputError
-from stsim.models.fit import checked_panel
+from stsim.models.model import Model
+from stsim.models.outline import Outline
 from stsim.models.regression.likelihood import Likelihood
-from stsim.models.regression.result import DynamicFit, checked_regressors
+from stsim.models.regression.options import DynamicOptions
+from stsim.models.regression.result import DynamicFit
 from stsim.models.regression.terms import (
     SPATIAL_LAGS,
     TIME_LAGS,
-    Effects,
-    Terms,
     chosen_terms,
     dynamic_layout,
     used_regressors,
 )
-from stsim.processes.dynamic_equation import Equation
+from stsim.models.results import CONVERGED, Result
+from stsim.models.samples import Sample
+from stsim.models.truth import Equations, common, site_coefficients
+from stsim.processes.dynamic_equation import RESPONSE_TERMS, Equation
 from stsim.space.spectrum import spectrum_of
 from stsim.space.weights import Weights
 
@@ -33,44 +37,80 @@ _WITH = {
 }
 
 
-def fit_dynamic(
-    panel: Any,
-    weights: Weights,
-    regressors: Mapping[str, Any] | None = None,
-    *,
-    terms: Terms = "dynamic_durbin",
-    effects: Effects = "none",
-    bias_correction: bool = True,
-    orthogonalise: bool = True,
-) -> DynamicFit:
-    """Fit a panel (T, N) or cross-section (N,) on regressors of its shape by maximum likelihood.
+class Dynamic(Model[DynamicOptions, DynamicFit]):
+    """Elhorst's dynamic space-time regression and its nested models, by maximum likelihood."""
 
-    y_t = δWy_t + τy_{t−1} + ηWy_{t−1} + Σ_x (βx_t + θWx_t + β₋x_{t−1} + θ₋Wx_{t−1}) + effects + ε_t
+    name = "dynamic"
+    options_class = DynamicOptions
+    takes_regressors = True
 
-    `terms` names a model, or lists some of delta, tau, eta, beta, theta, beta_lag and theta_lag;
-    "theta[price]" is one regressor's alone. With any time lag, the first period only supplies lags.
-    `orthogonalise` removes fixed effects by Lee and Yu's transformations where those are exact, and
-    `bias_correction` corrects for the effects that remain. Without effects there is an intercept.
-    """
-    data = checked_regressors(regressors, weights.n)
-    layout = dynamic_layout(
-        weights,
-        data,
-        terms=terms,
-        effects=effects,
-        bias_correction=bias_correction,
-        orthogonalise=orthogonalise,
-    )
-    panel = checked_panel(np.atleast_2d(panel), weights.n, layout.least_periods)
+    def prepare(self) -> Outline:
+        options = self.options
+        layout = dynamic_layout(self.weights, self.regressors, options.terms, options.effects)
+        for model in options.nested:
+            smaller = dynamic_layout(self.weights, self.regressors, model, options.effects)
+            if not set(smaller.names) < set(layout.names):
+                raise InputError(f"nested has '{model}', which is not a part of {options.terms}.")
+        self._names = layout.names
+        return Outline(
+            parameters=(*layout.names, *layout.impact_names),
+            tests=[f"{test} of {model}" for model in options.nested for test in ("LR", "Wald")],
+            statistics=[CONVERGED],
+            least_periods=layout.least_periods,
+        )
+
+    def fit(self, panel: Any, regressors: Mapping[str, Any] | None = None) -> DynamicFit:
+        return super().fit(np.atleast_2d(panel), regressors)
+
+    def _fit(self, sample: Sample) -> DynamicFit:
+        return _estimate(sample, self.options, self._names)
+
+    def _result(self, fit: DynamicFit, sample: Sample) -> Result:
+        parts = fit, fit.impacts()
+        names = [name for part in parts for name in part.names]
+        estimates = np.concatenate([part.estimates for part in parts])
+        errors = np.concatenate([part.standard_errors for part in parts])
+        return Result(
+            estimates=dict(zip(names, estimates, strict=True)),
+            se=dict(zip(names, errors, strict=True)),
+            forecast=fit.forecast(sample.horizon, regressors=sample.future)
+            if sample.horizon
+            else None,
+        )
+
+    def _exact_values(self, equations: Equations) -> Mapping[str, float]:
+        """δ, τ, η and the intercept, if the process has no other lags."""
+        n = self.weights.n
+        identity = sparse.eye_array(n, format="csr")
+        basis = [(0, self.weights.matrix), (1, identity), (1, self.weights.matrix)]
+        by_site = None if equations.moving else site_coefficients(equations.lags, n, basis)
+        shared = None if by_site is None else common(by_site[0])
+        if shared is None:
+            return {}
+        values = dict(zip(RESPONSE_TERMS, shared.tolist(), strict=True))
+        intercept = None if equations.intercept is None else common(equations.intercept[None])
+        if intercept is not None:
+            values["intercept"] = float(intercept[0])
+        return values
+
+
+def _estimate(sample: Sample, options: DynamicOptions, names: tuple[str, ...]) -> DynamicFit:
+    panel = sample.panel
+    weights = sample.weights
+    data = dict(sample.regressors)
+    terms = options.terms
+    effects = options.effects
     chosen = chosen_terms(terms, list(data))
     columns = _columns(panel, data, weights, chosen.values())
 
-    likelihood = Likelihood(columns, list(chosen), spectrum_of(weights), effects, orthogonalise)
+    likelihood = Likelihood(
+        columns, list(chosen), spectrum_of(weights), effects, options.orthogonalise
+    )
     maximum = likelihood.maximise(likelihood.names)
     if not maximum.converged:
         message = "the likelihood is highest at the edge of delta's range. Check the weights."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    correct = bias_correction and likelihood.is_biased and maximum.converged
+        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+    correct = options.bias_correction and likelihood.is_biased and maximum.converged
     parameters = likelihood.corrected(maximum.parameters) if correct else maximum.parameters
     coefficients, sigma2 = parameters[:-1], math.exp(parameters[-1])
     information, means = likelihood.information(parameters)
@@ -93,7 +133,7 @@ def fit_dynamic(
         title=f"Space-time regression{f' ({terms})' * isinstance(terms, str)}{_WITH[effects]}",
         sites=weights.sites,
         panel=panel,
-        names=layout.names,
+        names=names,
         estimates=estimates,
         standard_errors=np.sqrt(np.diagonal(covariance)),
         residuals=likelihood.residuals(parameters),
@@ -108,6 +148,7 @@ def fit_dynamic(
         _equation=Equation(weights, by_name, used_regressors(chosen, data)),
         _likelihood=likelihood,
         _maximum=maximum,
+        _nested=tuple(options.nested),
     )
 
 

@@ -12,9 +12,10 @@ from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import ConvergenceWarning, DataWarning, InputError, listed, suggest
-from stsim.models.fit import Fit, checked_panel, stationarity_note
+from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
 from stsim.models.regression.likelihood import Likelihood, Maximum
 from stsim.models.regression.terms import Terms, chosen_terms
+from stsim.models.summaries import correlation_cautions, stationarity_note
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic_equation import Derived, Equation
 
@@ -58,6 +59,7 @@ class DynamicFit(Fit):
     _equation: Equation
     _likelihood: Likelihood
     _maximum: Maximum
+    _nested: tuple[str, ...]
 
     @property
     def log_likelihood(self) -> float:
@@ -102,6 +104,48 @@ class DynamicFit(Fit):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         statistic = self._likelihood.ratio(self._maximum, maximum, kept, self.bias_corrected)
         return ChiSquareTest(statistic, len(dropped))
+
+    def requested_tests(self) -> dict[str, ChiSquareTest]:
+        tests = {}
+        for model in self._nested:
+            tests[f"LR of {model}"] = self.likelihood_ratio_test(model)
+            tests[f"Wald of {model}"] = self.wald_test(model)
+        return tests
+
+    def derived_tables(self) -> dict[str, "pd.DataFrame"]:
+        return {"impacts": self.impacts().table()}
+
+    @property
+    def shocks(self) -> Floats:
+        return self.residuals * np.sqrt(self.sigma2 / np.mean(self.residuals**2))
+
+    def _noise_root(self) -> Floats:
+        return np.sqrt(self.sigma2) * np.eye(len(self.sites))
+
+    def _propagate(self, shocks: Floats, steps: int) -> Floats:
+        inverse, dynamics = self._reduced_form
+        return dynamics.run(first_period_only(shocks @ inverse.T, steps), overwrite=True)
+
+    def forecast_given(self, future: Mapping[str, Floats]) -> Floats:
+        steps = min(map(len, future.values()))
+        return self.forecast(steps, regressors=future)
+
+    def cautions(self) -> list[str]:
+        remedy = "effects=both removes what all sites share"
+        return super().cautions() + correlation_cautions(self.residuals, remedy)
+
+    def simulation(self) -> Simulation:
+        process: dict[str, Any] = {"kind": "dynamic", "delta": 0.0, "tau": 0.0, "eta": 0.0}
+        process["beta"] = {}
+        for name, value in zip(self.names, self.estimates.tolist(), strict=True):
+            term, _, regressor = name.partition("[")
+            if regressor:
+                process.setdefault(term, {})[regressor[:-1]] = value
+            else:
+                process[term] = value
+        for key, effects in (("site_sd", self.site_effects), ("time_sd", self.time_effects)):
+            process[key] = 0.0 if effects is None else float(effects.std())
+        return Simulation(process)
 
     def _split(self, nested: Terms) -> tuple[list[str], list[str]]:
         """The coefficients that a nested model keeps, and those that it drops."""

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from stsim._checks import require_choice, require_flag
 from stsim.errors import InputError, suggest
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, RESPONSE_TERMS, impact_names
 from stsim.space.weights import Weights
@@ -39,21 +38,9 @@ class DynamicLayout:
 
 
 def dynamic_layout(
-    weights: Weights,
-    regressors: Iterable[str] | None = None,
-    *,
-    terms: Terms = "dynamic_durbin",
-    effects: Effects = "none",
-    bias_correction: bool = True,
-    orthogonalise: bool = True,
+    weights: Weights, regressors: Sequence[str], terms: Terms, effects: Effects
 ) -> DynamicLayout:
-    """Check the options of `fit_dynamic` without data, given the names of the regressors."""
-    require_choice("effects", effects, Effects)
-    require_flag("bias_correction", bias_correction)
-    require_flag("orthogonalise", orthogonalise)
-    if isinstance(regressors, str):
-        raise InputError(f"regressors is '{regressors}', but must be a list: [{regressors}].")
-    regressors = () if regressors is None else tuple(regressors)
+    """Check the terms and effects without data, given the names of the regressors."""
     chosen = chosen_terms(terms, regressors)
     width = weights.n - (effects in ("time", "both"))
     if width == 0:

@@ -1,110 +1,89 @@
 """The simultaneous space-time system (Naccarato), fitted under exclusion restrictions."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from stsim._numeric import Floats
-from stsim.errors import ConvergenceWarning, listed
-from stsim.models.fit import Fit, checked_panel, stationarity_note
-from stsim.models.simultaneous.restrictions import (
-    Estimator,
-    simultaneous_layout,
-)
+from stsim.errors import ConvergenceWarning
+from stsim.models.model import Model
+from stsim.models.outline import Outline
+from stsim.models.results import CONVERGED, Result
+from stsim.models.samples import Sample
+from stsim.models.simultaneous.options import SimultaneousOptions
+from stsim.models.simultaneous.restrictions import Pattern, identified_names, pattern_of
+from stsim.models.simultaneous.result import SimultaneousFit
 from stsim.models.simultaneous.system import System
-from stsim.processes.autoregression import Autoregression
-from stsim.space.weights import Weights
+from stsim.models.truth import Equations, rounded, without_zeros
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_WEAK = 10  # the usual rule of thumb for a first-stage F
-_WIDEST_TABLE = 15  # sites
+_WEAKEST = "least first-stage F"
+_STATISTICS = {"ols": [], "2sls": [_WEAKEST], "3sls": [], "fiml": [CONVERGED]}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SimultaneousFit(Fit):
-    """y_t′A₀ = α′ + y_{t−1}′A₁ + … + y_{t−P}′A_P + u_t′, with `residuals` û.
+class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
+    """Naccarato's simultaneous system, under exclusion restrictions."""
 
-    In `matrices` (P + 1, N, N), rows are sources and columns targets. A₀ = I − W₀, so it holds the
-    `w0` estimates with their signs reversed. `intercepts` (N,) is α.
-    """
+    name = "simultaneous"
+    options_class = SimultaneousOptions
 
-    matrices: Floats
-    intercepts: Floats
-    _system: System = field(repr=False)
+    def prepare(self) -> Outline:
+        options = self.options
+        n = self.weights.n
+        self._pattern = pattern_of(options, self.weights)
+        lags = len(self._pattern) // n - 1
+        # Beyond the instruments, a variance needs one period and a regular covariance N.
+        spare = n if options.estimator in ("3sls", "fiml") else 1
+        return Outline(
+            identified_names(self.weights.sites, self._pattern.tobytes(), options.intercept),
+            statistics=_STATISTICS[options.estimator],
+            least_periods=lags + lags * n + options.intercept + spare,
+        )
 
-    @cached_property
-    def first_stage_f(self) -> dict[str, float]:
-        """The strength of the instruments for each `w0` coefficient, as a conditional F."""
-        names = [name for name in self.names if name.startswith("w0[")]
-        return dict(zip(names, self._system.first_stage_f().tolist(), strict=True))
+    def _fit(self, sample: Sample) -> SimultaneousFit:
+        return _estimate(sample, self.options, self._pattern, self.outline.parameters)
 
-    def reduced_form(self) -> tuple[Floats, Floats]:
-        """The intercepts α′A₀⁻¹ (N,) and the matrices A_p A₀⁻¹ (P, N, N), sources in rows."""
-        inverse = np.linalg.inv(self.matrices[0])
-        return self.intercepts @ inverse, self.matrices[1:] @ inverse
+    def _result(self, fit: SimultaneousFit, sample: Sample) -> Result:
+        result = super()._result(fit, sample)
+        if self.options.estimator != "2sls":
+            return result
+        weakest = min(fit.first_stage_f.values(), default=np.nan)
+        return replace(result, statistics={_WEAKEST: weakest})
 
-    @cached_property
-    def _dynamics(self) -> Autoregression:
-        return Autoregression(list(self.reduced_form()[1].mT))
+    def _exact_values(self, equations: Equations) -> Mapping[str, float]:
+        """The process as it is written, or else its reduced form, where the restrictions hold."""
+        values = self._within_pattern(equations)
+        if values:
+            return values
+        reduced = equations.reduced()
+        return {} if reduced is None else self._within_pattern(reduced)
 
-    @property
-    def spectral_radius(self) -> float:
-        """That of the reduced form; the fitted system is stable if it is below 1."""
-        return self._dynamics.spectral_radius
-
-    def tables(self) -> dict[str, "pd.DataFrame"]:
-        """The matrices "A0", "A1", … with the sites as labels."""
-        import pandas as pd
-
-        sources, targets = (pd.Index(self.sites, name=name) for name in ("source", "target"))
-        return {f"A{p}": pd.DataFrame(a, sources, targets) for p, a in enumerate(self.matrices)}
-
-    def _forecast(self, history: Floats, steps: int) -> Floats:
-        history = checked_panel(history, len(self.sites), len(self.matrices) - 1)
-        return self._dynamics.forecast(history, steps, self.reduced_form()[0])
-
-    def notes(self) -> list[str]:
-        lines = []
-        if len(self.sites) > _WIDEST_TABLE:
-            lines.append("The matrices A0, A1, … are too wide to print; tables() returns them.")
-        else:
-            for name, table in self.tables().items():
-                meaning = " = I − W0" if name == "A0" else ""
-                text = table.where(table != 0).to_string(float_format="{:.4f}".format, na_rep=".")
-                lines += [name + meaning, *map(str.rstrip, text.splitlines()), ""]
-        lines.append(stationarity_note(self.spectral_radius))
-        if strength := self.first_stage_f:
-            weakest = min(strength, key=strength.__getitem__)
-            lines.append(f"Smallest first-stage F: {strength[weakest]:.1f}, for {weakest}")
-        if weak := [name for name, f in strength.items() if f < _WEAK]:
-            lines.append(f"Weak instruments (F < {_WEAK}) make these unreliable: {listed(weak)}")
-        return lines
+    def _within_pattern(self, equations: Equations) -> dict[str, float]:
+        n = self.weights.n
+        lags = without_zeros(equations.lags)
+        if equations.moving or n * max(lags, default=0) >= len(self._pattern):
+            return {}
+        table = np.zeros(self._pattern.shape)
+        for lag, matrix in lags.items():
+            table[lag * n : (lag + 1) * n] = rounded(matrix.toarray().T)
+        if table[~self._pattern].any():
+            return {}
+        values = []
+        for i, free in enumerate(self._pattern.T):
+            if self.options.intercept:
+                values.append(np.nan if equations.intercept is None else equations.intercept[i])
+            values += table[free, i].tolist()
+        return dict(zip(self.outline.parameters, values, strict=True))
 
 
-def fit_simultaneous(
-    panel: Any,
-    weights: Weights,
-    estimator: Estimator = "2sls",
-    *,
-    orders: Sequence[int] | None = None,
-    mask: Any = None,
-    intercept: bool = True,
+def _estimate(
+    sample: Sample, options: SimultaneousOptions, pattern: Pattern, names: Sequence[str]
 ) -> SimultaneousFit:
-    """Fit one equation a site to a panel (T, N), with all sites' lags 1 to P as instruments.
-
-    `orders` gives the highest order of neighbours that enter at each time lag from 0 to P, beside
-    a site's own lags. The default, [1, 0], has the neighbours now and the own first lag. Instead,
-    `mask` (P + 1, N, N) may mark the free entries of A₀ … A_P; the diagonal of A₀ is ignored.
-    """
-    layout = simultaneous_layout(weights, estimator, orders=orders, mask=mask, intercept=intercept)
-    panel = checked_panel(panel, weights.n, layout.least_periods)
-    n, pattern = weights.n, layout._pattern
+    panel = sample.panel
+    weights = sample.weights
+    estimator = options.estimator
+    intercept = options.intercept
+    n = weights.n
     lags = len(pattern) // n - 1
     variables = np.hstack([panel[lags - p : len(panel) - p] for p in range(lags + 1)])
     means = np.zeros(len(pattern))
@@ -120,7 +99,7 @@ def fit_simultaneous(
         "fiml": system.full_information,
     }[estimator]()
     if not solution.converged:
-        warnings.warn("FIML did not converge. Try 3sls.", ConvergenceWarning, stacklevel=2)
+        warnings.warn("FIML did not converge. Try 3sls.", ConvergenceWarning, stacklevel=5)
 
     gamma = system.structure(solution.coefficients)
     intercepts = means @ gamma
@@ -136,7 +115,7 @@ def fit_simultaneous(
         title=f"Simultaneous system of {lags} lag(s) by {estimator.upper()}",
         sites=weights.sites,
         panel=panel,
-        names=layout.names,
+        names=tuple(names),
         estimates=np.array(estimates),
         standard_errors=np.sqrt(variances),
         residuals=variables @ gamma,

@@ -1,1 +1,9 @@
 """STAR, USTAR and FSTAR models of one time lag and one spatial lag."""
+
+from stsim.models.star.estimation import Fstar, Star, Ustar
+from stsim.models.star.functions import fit_fstar, fit_star, fit_ustar
+from stsim.models.star.likelihood_grouping import likelihood_groups
+
+MODELS = (Star, Ustar, Fstar)
+
+__all__ = ["MODELS", "fit_fstar", "fit_star", "fit_ustar", "likelihood_groups"]

@@ -2,40 +2,90 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import ConvergenceWarning, EstimationError
-from stsim.models.fit import checked_panel
+from stsim.models.model import Model
+from stsim.models.outline import Outline
+from stsim.models.results import CONVERGED, Result
+from stsim.models.samples import Sample
 from stsim.models.starima.least_squares import lay_out
-from stsim.models.starima.options import StarimaOptions
-from stsim.models.starima.result import StarimaFit, difference
-from stsim.processes.starima import Term, highest_orders, is_stable
+from stsim.models.starima.options import BoxJenkinsOptions, StarimaOptions
+from stsim.models.starima.result import WHITE_NOISE, StarimaFit, difference
+from stsim.models.starima.truth import has_same_differences, values_by_site
+from stsim.models.truth import Equations, Truth, common
+from stsim.processes.starima import Term, highest_orders, is_stable, term_matrices
 from stsim.space.weights import Weights
 
 
-def fit_starima(panel: Any, weights: Weights, **options: Any) -> StarimaFit:
-    """Fit a panel of levels (T, N) by conditional least squares, without intercept.
+class Starima(Model[StarimaOptions, StarimaFit]):
+    """Seasonal STARIMA by conditional least squares."""
 
-    The options are the fields of `StarimaOptions`; without any, the model is STAR(1,1). Differences
-    and errors before the sample are zero (Kamarianakis 2003, equation 9).
-    """
-    checked = StarimaOptions.checked(options)
-    panel = checked_panel(panel, weights.n, checked.least_periods(weights))
-    fit = estimate(panel, weights, checked)
-    if not fit.converged:
-        warnings.warn(
-            "conditional least squares found no minimum with invertible MA terms. "
-            "Try fewer terms or fewer differences.",
-            ConvergenceWarning,
-            stacklevel=2,
+    name = "starima"
+    options_class = StarimaOptions
+
+    def prepare(self) -> Outline:
+        options = self.options
+        term_matrices(self.weights, options.terms)  # refuses a spatial order without neighbours
+        return Outline(
+            parameters=[term.name for term in options.terms],
+            tests=[WHITE_NOISE] if options.test_lags else [],
+            statistics=[CONVERGED],
+            orders=list(highest_orders([])) if options.selects else [],
+            least_periods=options.least_periods + options.test_lags,
+            drops_terms=options.selects,
         )
-    return fit
+
+    def _fit(self, sample: Sample) -> StarimaFit:
+        fit = estimate(sample.panel, self.weights, self.options)
+        if not fit.converged:
+            warnings.warn(
+                "conditional least squares found no minimum with invertible MA terms. "
+                "Try fewer terms or fewer differences.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return replace(fit, _test_lags=self.options.test_lags)
+
+    def _result(self, fit: StarimaFit, sample: Sample) -> Result:
+        result = super()._result(fit, sample)
+        if sample.horizon:
+            result = replace(result, forecast_se=fit.forecast_se(sample.horizon))
+        if self.options.selects:
+            result = replace(result, orders=fit.orders, dropped=set(fit.names) - set(fit.kept))
+        return result
+
+    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
+        """A name's meaning depends on the other terms, so the exact values always come first."""
+        equations = truth.equations()
+        exact = {} if equations is None else self._exact_values(equations)
+        return exact or super().truth(truth, names)
+
+    def true_orders(self, truth: Truth) -> Mapping[str, int]:
+        equations = truth.equations()
+        exact = {} if equations is None else self._exact_values(equations)
+        if exact:
+            return highest_orders(Term.from_name(name) for name, value in exact.items() if value)
+        seasonal = any(Term.from_name(name).seasonal for name in truth.terms)
+        return truth.orders if has_same_differences(truth, self.options, seasonal=seasonal) else {}
+
+    def _means_the_same(self, truth: Truth, name: str) -> bool:
+        term = Term.from_name(name)
+        is_listed = truth.differencing is None or name in truth.terms
+        return is_listed and has_same_differences(truth, self.options, seasonal=term.seasonal)
+
+    def _exact_values(self, equations: Equations) -> Mapping[str, float]:
+        by_site = values_by_site(equations, self.options, self.weights)
+        shared = common(np.array(list(by_site.values()))) if by_site else None
+        if by_site is None or shared is None:
+            return {}
+        return {term.name: float(value) for term, value in zip(by_site, shared, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +153,7 @@ class _Minimum:
 class _Search:
     """Minimisations on one panel."""
 
-    def __init__(self, panel: Floats, weights: Weights, options: StarimaOptions) -> None:
+    def __init__(self, panel: Floats, weights: Weights, options: BoxJenkinsOptions) -> None:
         self.changes, self.weights, self.options = difference(panel, options), weights, options
 
     def minimise(self, terms: tuple[Term, ...]) -> _Minimum:
@@ -134,7 +184,7 @@ class _Search:
         return minimum
 
 
-def estimate(panel: Floats, weights: Weights, options: StarimaOptions) -> StarimaFit:
+def estimate(panel: Floats, weights: Weights, options: BoxJenkinsOptions) -> StarimaFit:
     """The fit to a checked panel. It is for the caller to warn if that did not converge."""
     search = _Search(panel, weights, options)
     best = search.select(options.select) if options.select else search.minimise(options.terms)
@@ -165,7 +215,7 @@ def estimate(panel: Floats, weights: Weights, options: StarimaOptions) -> Starim
     )
 
 
-def label(orders: dict[str, int], options: StarimaOptions) -> str:
+def label(orders: dict[str, int], options: BoxJenkinsOptions) -> str:
     """The time orders in Box and Jenkins's notation, such as ARIMA(1,0,1)×(0,1,1)_12."""
     regular = f"ARIMA({orders['ar']},{options.d},{orders['ma']})"
     seasonal = f"×({orders['seasonal_ar']},{options.D},{orders['seasonal_ma']})_{options.season}"

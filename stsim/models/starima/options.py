@@ -1,69 +1,68 @@
-"""The options of a STARIMA fit, checked and turned into terms without any data."""
+"""The options of STARIMA and of ARIMA by site, and the terms that they stand for."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain, product
-from typing import Any, Literal, TypeAlias
+from typing import Literal, Self
 
-from stsim._checks import require_choice, require_count, require_flag, require_number
+from pydantic import Field, NonNegativeInt, model_validator
+
 from stsim._numeric import Floats
-from stsim.models.options import Options
-from stsim.processes.starima import FACTORS, Term, differencing, term_matrices
-from stsim.space.weights import Weights
+from stsim.models.model import ModelOptions
+from stsim.processes.starima import FACTORS, Term, differencing
 
-Lags: TypeAlias = int | Sequence[int | Sequence[int]]
 Criterion = Literal["aic", "hqic", "bic"]
+Lags = NonNegativeInt | list[NonNegativeInt | list[NonNegativeInt]]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class StarimaOptions(Options):
-    """A model, and how to fit it.
+class BoxJenkinsOptions(ModelOptions):
+    """What STARIMA and ARIMA by site share. Each adds the orders of the four polynomials."""
 
-    `ar`, `ma`, `seasonal_ar` and `seasonal_ma` have one entry for each time lag: its highest
-    spatial order, or a list of its orders. So [2, [], [1]] gives the terms 1_0, 1_1, 1_2 and 3_1.
-    A number p stands for p lags with the orders 0 and 1.
+    d: int = Field(0, ge=0, description="the number of differences")
+    D: int = Field(0, ge=0, description="the number of seasonal differences")
+    season: int = Field(1, ge=1, description="the periods in a cycle")
+    select: Criterion | None = Field(None, description="choose the orders, up to those given")
+    prune: float | None = Field(
+        None, gt=0, lt=1, description="a test level, at which to drop insignificant terms"
+    )
+    robust: bool = Field(
+        False, description="allow for correlated and unequal errors in inference and selection"
+    )
+    skip: int = Field(0, ge=0, description="the first residuals, which are not counted")
 
-    `select` names a criterion by which to choose the orders, up to those given. `prune` is a test
-    level: the least significant term is then dropped until all are significant. `robust` allows
-    for correlated and unequal errors at the sites. The first `skip` residuals are not counted.
-    """
+    @model_validator(mode="after")
+    def _has_a_season(self) -> Self:
+        differencing(self.terms, self.d, self.D, self.season)
+        return self
 
-    ar: Lags = 1
-    ma: Lags = 0
-    seasonal_ar: Lags = 0
-    seasonal_ma: Lags = 0
-    d: int = 0
-    D: int = 0
-    season: int = 1
-    select: Criterion | None = None
-    prune: float | None = None
-    robust: bool = False
-    skip: int = 0
-    terms: tuple[Term, ...] = field(init=False, repr=False)
-    difference: Floats = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """All terms of the model, before any selection."""
         factors = ("phi", "theta", "Phi", "Theta")
-        terms = tuple(term for f in factors for term in self._terms(f))
-        object.__setattr__(self, "terms", terms)
-        object.__setattr__(self, "difference", differencing(terms, self.d, self.D, self.season))
-        require_count("skip", self.skip)
-        require_flag("robust", self.robust)
-        if self.select is not None:
-            require_choice("select", self.select, Criterion)
-        if self.prune is not None:
-            require_number("prune", self.prune, "a test level, such as 0.05", lambda x: 0 < x < 1)
+        return tuple(term for factor in factors for term in self._terms(factor))
 
-    def names(self, weights: Weights) -> tuple[str, ...]:
-        term_matrices(weights, self.terms)  # refuses a spatial order without neighbours
-        return tuple(term.name for term in self.terms)
+    @property
+    def difference(self) -> Floats:
+        """The coefficients of (1 − B)^d (1 − B^S)^D, from B⁰ up."""
+        return differencing(self.terms, self.d, self.D, self.season)
+
+    @property
+    def gaps(self) -> list[int]:
+        """The lag of each difference."""
+        return [1] * self.d + [self.season] * self.D
 
     @property
     def lost(self) -> int:
         """The periods that differencing uses up."""
-        return len(self.difference) - 1
+        return sum(self.gaps)
 
-    def least_periods(self, weights: Weights) -> int:
+    @property
+    def selects(self) -> bool:
+        """Whether a fit may drop terms."""
+        return bool(self.select or self.prune)
+
+    @property
+    def least_periods(self) -> int:
         """Enough to leave more periods than coefficients beyond the longest lag."""
         reach = max((term.reach(self.season) for term in self.terms), default=0)
         return self.lost + max(reach, self.skip) + len(self.terms) + 1
@@ -79,20 +78,42 @@ class StarimaOptions(Options):
         return [tuple(chain(*parts)) for parts in product(*choices)]
 
     def _terms(self, factor: str) -> Iterator[Term]:
-        return _parse(factor, getattr(self, FACTORS[factor]))
+        lags = getattr(self, FACTORS[factor])
+        if isinstance(lags, int):
+            lags = [self._usual_order()] * lags
+        for lag, orders in enumerate(lags, 1):
+            if isinstance(orders, int):
+                orders = range(orders + 1)
+            for order in sorted(set(orders)):
+                yield Term(factor, lag, order)
+
+    def _usual_order(self) -> int:
+        """The highest spatial order of lags that are given only by their number."""
+        return 0
 
 
-def _parse(factor: str, lags: Any) -> Iterator[Term]:
-    option = FACTORS[factor]
-    if not _is_list(lags):
-        require_count(option, lags)
-        lags = [1] * lags
-    for lag, orders in enumerate(lags, 1):
-        for order in orders if _is_list(orders) else [orders]:
-            require_count(f"a spatial order in {option}", order)
-        for order in sorted(set(orders)) if _is_list(orders) else range(orders + 1):
-            yield Term(factor, lag, int(order))
+class StarimaOptions(BoxJenkinsOptions):
+    """A list has an entry for each time lag: its highest spatial order, or a list of its orders.
+
+    So [2, [], [1]] gives the terms 1_0, 1_1, 1_2 and 3_1.
+    """
+
+    ar: Lags = Field(
+        1, description="time lags with spatial orders 0 and 1; or each lag's highest order, [2, 0]"
+    )
+    ma: Lags = Field(0, description="likewise, of the errors")
+    seasonal_ar: Lags = Field(0, description="likewise, in whole seasons")
+    seasonal_ma: Lags = Field(0, description="likewise, of the errors in whole seasons")
+    test_lags: int = Field(0, ge=0, description="test the residuals for white noise up to this lag")
+
+    def _usual_order(self) -> int:
+        return 1
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and not isinstance(value, str)
+class ArimaOptions(BoxJenkinsOptions):
+    """Each site has these numbers of lags, and selects and prunes for itself."""
+
+    ar: int = Field(1, ge=0, description="autoregressive lags")
+    ma: int = Field(0, ge=0, description="moving-average lags")
+    seasonal_ar: int = Field(0, ge=0, description="seasonal autoregressive lags")
+    seasonal_ma: int = Field(0, ge=0, description="seasonal moving-average lags")

@@ -1,98 +1,89 @@
 """The unrestricted vector autoregression, and the result and design that all VARs share."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
-from stsim._checks import require_count, require_flag
 from stsim._numeric import Floats
-from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError
-from stsim.models.fit import checked_panel
-from stsim.models.options import Options
-from stsim.models.responses import ResponseFit
-from stsim.processes.autoregression import Autoregression
-from stsim.space.weights import Weights
+from stsim.models.model import Model
+from stsim.models.outline import Outline
+from stsim.models.results import Result
+from stsim.models.samples import Sample
+from stsim.models.truth import Truth, rounded
+from stsim.models.var.options import VarOptions
+from stsim.models.var.result import VarFit
+
+_Options = TypeVar("_Options", bound=VarOptions)
+_Fit = TypeVar("_Fit", bound=VarFit)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class VarFit(ResponseFit):
-    """y_t = c + A₁y_{t−1} + … + A_p y_{t−p} + ε_t.
+class AnyVar(Model[_Options, _Fit]):
+    """What the four VARs share: their parameters, and what is true of those."""
 
-    `coefficients` (p, N, N) are indexed by lag, equation and regressor. `intercept` (N,) is zero if
-    none was fitted. `residual_df` divides the residuals' sums of squares.
-    """
+    def prepare(self) -> Outline:
+        options = self.options
+        names = _names(self.weights.sites, options.lags, options.intercept)
+        return Outline(names, least_periods=options.least_periods(self.weights.n))
 
-    coefficients: Floats
-    intercept: Floats
-    residual_df: int
+    def _result(self, fit: _Fit, sample: Sample) -> Result:
+        result = super()._result(fit, sample)
+        if not sample.horizon:
+            return result
+        return replace(result, forecast_se=fit.forecast_se(sample.horizon))
 
-    @cached_property
-    def dynamics(self) -> Autoregression:
-        """The fitted recursion."""
-        return Autoregression(list(self.coefficients))
-
-    @property
-    def spectral_radius(self) -> float:
-        """That of the companion matrix; the fitted model is stationary if it is below 1."""
-        return self.dynamics.spectral_radius
-
-    @property
-    def noise_covariance(self) -> Floats:
-        return self.residuals.T @ self.residuals / self.residual_df
-
-    def residual_test(self, lags: int = 10) -> ChiSquareTest:
-        """The multivariate portmanteau test, less a degree of freedom a nonzero coefficient."""
-        return portmanteau(self.residuals, lags, int(np.count_nonzero(self.coefficients)))
-
-    def _forecast(self, history: Floats, steps: int) -> Floats:
-        history = checked_panel(history, len(self.sites), len(self.coefficients))
-        return self.dynamics.forecast(history, steps, self.intercept)
-
-    def _responses(self, steps: int) -> Floats:
-        n = len(self.sites)
-        shocks = np.zeros((n, steps + 1, n))
-        shocks[:, 0] = np.eye(n)
-        return np.moveaxis(self.dynamics.run(shocks, overwrite=True), 0, -1)
+    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
+        """The process's reduced form, unless moving averages give that endless lags."""
+        equations = truth.equations()
+        if equations is None:
+            return {name: truth.stated(name) for name in names}
+        reduced = equations.reduced()
+        if reduced is None or reduced.moving:
+            return {}
+        n = self.weights.n
+        blocks = [
+            reduced.lags[k].toarray() if k in reduced.lags else np.zeros((n, n))
+            for k in range(1, self.options.lags + 1)
+        ]
+        if self.options.intercept:
+            blocks.append(np.full(n, np.nan) if reduced.intercept is None else reduced.intercept)
+        values = rounded(np.column_stack(blocks)).ravel().tolist()
+        return dict(zip(self.outline.parameters, values, strict=True))
 
 
-@dataclass(frozen=True, kw_only=True)
-class VarOptions(Options):
-    """The number of lags, and whether each equation has an intercept."""
+class Var(AnyVar[VarOptions, VarFit]):
+    """An unrestricted vector autoregression."""
 
-    lags: int = 1
-    intercept: bool = True
+    name = "var"
+    options_class = VarOptions
 
-    def __post_init__(self) -> None:
-        require_count("lags", self.lags, 1)
-        require_flag("intercept", self.intercept)
-
-    def names(self, weights: Weights) -> tuple[str, ...]:
-        """Equation by equation: a_k[i,j] for lag k of site j in the equation of i, then c[i]."""
-        return _names(weights.sites, self.lags, self.intercept)
-
-    def least_periods(self, weights: Weights) -> int:
-        return self.lags + weights.n * self.lags + self.intercept + 1
+    def _fit(self, sample: Sample) -> VarFit:
+        design = LaggedPanel(sample, self.options)
+        df = len(design.x) - design.x.shape[1]
+        return VarFit(**design.results("VAR", *least_squares(design.x, design.y), df))
 
 
 @lru_cache(maxsize=16)
 def _names(sites: tuple[str, ...], lags: int, intercept: bool) -> tuple[str, ...]:
+    """Equation by equation: a_k[i,j] for lag k of site j in the equation of i, then c[i]."""
     names = []
     for target in sites:
         names += [f"a_{k}[{target},{source}]" for k in range(1, lags + 1) for source in sites]
-        names += [f"c[{target}]"] * intercept
+        if intercept:
+            names.append(f"c[{target}]")
     return tuple(names)
 
 
-class Design:
+class LaggedPanel:
     """The regressions of a VAR: `y` (T − p, N) on `x`, which holds lag 1, …, lag p, then ones."""
 
-    def __init__(self, panel: Any, weights: Weights, options: VarOptions) -> None:
-        self.weights, self.options = weights, options
-        self.panel = checked_panel(panel, weights.n, options.least_periods(weights))
+    def __init__(self, sample: Sample, options: VarOptions) -> None:
+        self.weights = sample.weights
+        self.options = options
+        self.panel = sample.panel
         self.y = self.panel[options.lags :]
         lagged = [self.panel[options.lags - k : -k] for k in range(1, options.lags + 1)]
         self.x = np.hstack([*lagged, np.ones((len(self.y), int(options.intercept)))])
@@ -111,7 +102,7 @@ class Design:
             "title": f"{model}({lags})",
             "sites": self.weights.sites,
             "panel": self.panel,
-            "names": self.options.names(self.weights),
+            "names": _names(self.weights.sites, lags, self.options.intercept),
             "estimates": table.ravel(),
             "standard_errors": np.sqrt(variances).ravel(),
             "residuals": residuals,
@@ -131,10 +122,3 @@ def least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         )
     inverse = np.linalg.inv(triangle[:k, :k])
     return (inverse @ triangle[:k, k:]).T, np.sum(inverse**2, axis=1)
-
-
-def fit_var(panel: Any, weights: Weights, **options: Any) -> VarFit:
-    """Least squares on a panel (T, N), with `VarOptions`. `weights` only names the sites."""
-    design = Design(panel, weights, VarOptions.checked(options))
-    df = len(design.x) - design.x.shape[1]
-    return VarFit(**design.results("VAR", *least_squares(design.x, design.y), df))

@@ -1,91 +1,56 @@
 """The sparse VAR: an elastic net for each equation, with one penalty tuned forward in time."""
 
 import warnings
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from stsim._checks import require_count, require_number
 from stsim._numeric import Floats
 from stsim.errors import ConvergenceWarning
-from stsim.models.var.estimation import Design, VarFit, VarOptions
-from stsim.space.weights import Weights
+from stsim.models.samples import Sample
+from stsim.models.var.estimation import AnyVar, LaggedPanel
+from stsim.models.var.options import SparseVarOptions
+from stsim.models.var.result import SparseVarFit
 
 _VALIDATION = {"tol": 1e-4, "max_iter": 1_000}  # enough to rank penalties
 _FINAL = {"tol": 1e-8, "max_iter": 100_000}
 
 
-@dataclass(frozen=True, kw_only=True)
-class SparseVarOptions(VarOptions):
-    """`l1_ratio` is the lasso's share of the `penalty`, which acts on standardised data.
+class SparseVar(AnyVar[SparseVarOptions, SparseVarFit]):
+    """A VAR under an elastic net, tuned by validation forward in time."""
 
-    Without a penalty, the best of a grid of `candidates` is taken: the later half of the panel is
-    cut into `folds`, and each is forecast one step ahead by a fit to all the periods before it.
-    """
+    name = "sparse_var"
+    options_class = SparseVarOptions
 
-    l1_ratio: float = 0.5
-    penalty: float | None = None
-    candidates: int = 16
-    folds: int = 3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_number("l1_ratio", self.l1_ratio, "above 0 and at most 1", lambda x: 0 < x <= 1)
-        if self.penalty is not None:
-            require_number("penalty", self.penalty)
-        require_count("candidates", self.candidates, 2)
-        require_count("folds", self.folds, 1)
-
-    def least_periods(self, weights: Weights) -> int:
-        return self.lags + (2 * max(self.folds, 3) if self.penalty is None else 3)
+    def _fit(self, sample: Sample) -> SparseVarFit:
+        return _estimate(sample, self.options)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SparseVarFit(VarFit):
-    """A VAR fitted with this `penalty`. Its standard errors are NaN: the net has none.
-
-    `penalties` were tried, and `validation_errors` are their mean squared standardised forecast
-    errors. Both are empty if the penalty was given.
-    """
-
-    penalty: float
-    penalties: Floats
-    validation_errors: Floats
-
-    def notes(self) -> list[str]:
-        kept, size = np.count_nonzero(self.coefficients), self.coefficients.size
-        return [f"A penalty of {self.penalty:.4g} keeps {kept} of {size} coefficients."]
-
-
-def fit_sparse_var(panel: Any, weights: Weights, **options: Any) -> SparseVarFit:
-    """Fit a panel (T, N) with `SparseVarOptions`. `weights` only names the sites."""
-    checked = SparseVarOptions.checked(options)
-    design = Design(panel, weights, checked)
-    x, y = design.x[:, : weights.n * checked.lags], design.y
-    penalty, penalties, errors = checked.penalty, np.empty(0), np.empty(0)
+def _estimate(sample: Sample, options: SparseVarOptions) -> SparseVarFit:
+    design = LaggedPanel(sample, options)
+    x, y = design.x[:, : sample.weights.n * options.lags], design.y
+    penalty, penalties, errors = options.penalty, np.empty(0), np.empty(0)
     if penalty is None:
         # No correlation exceeds 1, so the first penalty keeps nothing. As in glmnet, the grid stops
         # early where the regressors outnumber the rows.
         smallest = 1e-3 if len(x) // 2 > x.shape[1] else 1e-2
-        penalties = np.geomspace(1, smallest, checked.candidates) / checked.l1_ratio
-        errors = _validate(x, y, checked, penalties)
+        penalties = np.geomspace(1, smallest, options.candidates) / options.l1_ratio
+        errors = _validate(x, y, options, penalties)
         penalty = float(penalties[errors.argmin()])
 
-    net = _Net(x, y, checked)
+    net = _Net(x, y, options)
     path, converged = net.path(np.array([penalty]), **_FINAL)
     if not converged:
         warnings.warn(
             "the elastic net did not converge. Try a larger penalty or a smaller l1_ratio.",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=5,
         )
     table = path[..., 0] * net.y.scale[:, None] / net.x.scale
-    if checked.intercept:
+    if options.intercept:
         table = np.column_stack([table, net.y.centre - table @ net.x.centre])
     return SparseVarFit(
-        **design.results("Sparse VAR", table, np.nan, len(y) - checked.intercept),
+        **design.results("Sparse VAR", table, np.nan, len(y) - options.intercept),
         converged=converged,
         penalty=penalty,
         penalties=penalties,

@@ -1,7 +1,6 @@
 """The report on a model fitted to a user's data."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, get_args
 
@@ -10,15 +9,11 @@ import numpy as np
 from stsim.diagnostics.autocorrelation import (
     space_time_acf,
     space_time_pacf,
-    space_time_portmanteau,
 )
 from stsim.diagnostics.moran import Statistic, identify, moran_functions
-from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import InputError
 from stsim.fitting.comparison import Comparison
-from stsim.fitting.fitted import FittedModel
-from stsim.models.starima.result import StarimaFit
-from stsim.models.var.estimation import VarFit
+from stsim.fitting.fitted_model import FittedModel
 from stsim.report import fit_plots
 from stsim.report.document import Entry, Figure, Section, Table
 
@@ -56,12 +51,12 @@ def _table(
 
 def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
     """The data, their dependence, and the model. A part that the data are too few for says so."""
-    model, panel = fit.model, fit._panel
+    model, panel = fit.model, fit.data
     lags = max(1, min(_LAGS, len(model.panel) // 4))
     series = Figure(
         "series", "The series", "One line a site.", partial(fit_plots.series, fit, steps)
     )
-    sections = [Section("data", "Data", fit._notes(), figures=[series])]
+    sections = [Section("data", "Data", fit.notes(), figures=[series])]
     for name, title, build in (
         ("correlations", "Space-time autocorrelation", _correlations),
         ("moran", "Moran functions", _moran),
@@ -88,10 +83,10 @@ def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
         _residual_tests(fit, lags),
     ]
     figures = []
-    if fit._has_groups and fit.weights.coordinates is not None:
+    if fit.model.site_groups and fit.weights.coordinates is not None:
         note = "Lines join neighbours, unless there are too many to see."
         figures.append(Figure("map", "Map of the groups", note, partial(fit_plots.group_map, fit)))
-    text = [f"{len(panel.sites)} sites and {len(model.panel)} periods.", *fit._cautions()]
+    text = [f"{len(panel.sites)} sites and {len(model.panel)} periods.", *fit.cautions()]
     tables = [table for table in tables if table.rows]
     return [
         *sections,
@@ -101,7 +96,7 @@ def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
             text,
             tables,
             figures,
-            "\n".join([*model.notes(), *fit._test_lines()]),
+            "\n".join([*model.notes(), *fit.model.test_lines()]),
         ),
     ]
 
@@ -126,7 +121,7 @@ def _correlations(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], 
 
 
 def _moran(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Figure]]:
-    functions = moran_functions(fit._uncentred.values, fit.weights, lags)
+    functions = moran_functions(fit.uncentred.values, fit.weights, lags)
     p, names = functions.sampled_p_values(), get_args(Statistic)[1:]
     masks = vars(identify(p["sti"], p["pli"], p["pii"]))
     verdicts = [next(word for word, mask in masks.items() if mask[k]) for k in range(lags)]
@@ -161,25 +156,12 @@ def _moran(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Fi
 
 
 def _residual_tests(fit: FittedModel, lags: int) -> Table:
-    model, lags, rows = fit.model, min(lags, 5), {}
-    residuals = model.residuals - model.residuals.mean(axis=0)
-    with suppress(InputError):
-        if isinstance(model, StarimaFit):
-            rows["space-time portmanteau"] = model.residual_test(lags)
-        else:
-            rows["space-time portmanteau"] = space_time_portmanteau(residuals, fit.weights, lags)
-    with suppress(InputError):
-        if len(residuals) >= 4 * len(model.sites):  # below that, its χ² law is far off
-            fitted = int(np.count_nonzero(model.standard_errors > 0))
-            test = (
-                model.residual_test(lags)
-                if isinstance(model, VarFit)
-                else portmanteau(residuals, lags, fitted)
-            )
-            rows["multivariate portmanteau"] = test
+    lags = min(lags, 5)
+    rows = fit.model.residual_tests(fit.weights, lags)
     note = (
         f"Up to time lag {lags}. A small p-value means that the residuals are not white noise. "
-        "The multivariate test is left out unless there are four periods for each site."
+        "A test that the data are too few for is left out; the multivariate one needs four periods "
+        "for each site."
     )
     numbers: dict[Any, Sequence[Any]] = {k: [t.statistic, t.df, t.p_value] for k, t in rows.items()}
     return _table("residuals", "Residual tests", note, ["test"], numbers, ["χ²", "df", "p"])

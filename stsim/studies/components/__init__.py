@@ -1,6 +1,6 @@
 """The interchangeable parts that the general study composes."""
 
-from stsim.studies.components import estimators, linear_processes, regression_processes  # noqa: F401
+from stsim.studies.components import linear_processes, model_methods, regression_processes  # noqa: F401
 from stsim.studies.components.base import Component
 from stsim.studies.components.method import Method
 from stsim.studies.components.noise import NoiseSource
@@ -12,3 +12,5 @@ GROUPS: dict[str, type[Component]] = {
     group.group: group for group in (WeightsSource, Process, RegressorSource, NoiseSource, Method)
 }
 """The class that stands for each group. Importing a module registers its components."""
+
+__all__ = ["GROUPS", "Method", "NoiseSource", "Process", "WeightsSource"]

@@ -10,6 +10,7 @@ from stsim._paths import yaml_files
 from stsim._settings import Settings
 from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError, suggest
+from stsim.studies.components.functions import FunctionCall
 from stsim.studies.inputs import Inputs
 
 _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
@@ -61,8 +62,17 @@ class Component(Settings):
         return 0
 
     @classmethod
-    def _from_target(cls, settings: dict[str, Any], inputs: Inputs) -> "Component":
+    def _for_functions(cls) -> type[FunctionCall] | None:
+        """The component of this group that calls a user's plain function, if it has one."""
+        return None
+
+    @classmethod
+    def _from_target(cls, settings: dict[str, Any], inputs: Inputs) -> Any:
         """The component that the user's own code makes."""
+        target = inputs.load(settings["kind"])
+        wrapper = cls._for_functions()
+        if wrapper is not None and not isinstance(target, type):
+            return wrapper.around(target, settings, inputs)
         return inputs.load_class(settings["kind"], cls).model_validate(settings, context=inputs)
 
     @model_validator(mode="wrap")

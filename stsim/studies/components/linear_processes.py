@@ -1,21 +1,23 @@
 """The processes that have no regressors."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 from pydantic import Field
+from scipy import sparse
 
 from stsim._numeric import Floats, Ints
 from stsim._settings import Keyed
 from stsim.errors import InputError
+from stsim.models.truth import Equations, Polynomial, among, product, without_zeros
 from stsim.processes import Autoregression, LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.simultaneous import SimultaneousProcess
-from stsim.processes.starima import StarimaProcess, Term, highest_orders
+from stsim.processes.starima import StarimaProcess, Term, highest_orders, polynomial_inverse
 from stsim.space import Weights, consecutive_runs
-from stsim.studies.components.by_site import BySite, among_sites, at_sites
-from stsim.studies.components.process import BuiltInProcess, PreparedProcess, among
+from stsim.space.by_site import BySite, among_sites, at_sites
+from stsim.studies.components.process import BuiltInProcess, PreparedProcess
 
 _SITES = "the ids in the matrices' order, unless they are 1 to N"
 
@@ -32,16 +34,34 @@ def _starima_truth(coefficients: Mapping[str, float]) -> Callable[[str], float]:
     return truth
 
 
-def _var_terms(weights: Weights, entries: Iterable[Any]) -> dict[str, float]:
-    """Entries (lag from 0, equation, regressor, value) under a VAR's names."""
-    return {f"a_{k + 1}[{weights.sites[i]},{weights.sites[j]}]": float(a) for k, i, j, a in entries}
+def _var_truth(weights: Weights, lags: Sequence[sparse.csr_array]) -> Callable[[str], float]:
+    """Under a VAR's names. Its other coefficients and its intercepts are truly zero."""
+
+    @cache
+    def entries() -> dict[str, float]:
+        sites = weights.sites
+        return {
+            f"a_{k}[{sites[i]},{sites[j]}]": float(value)
+            for k, matrix in enumerate(lags, 1)
+            for (i, j), value in matrix.todok().items()
+        }
+
+    def truth(name: str) -> float:
+        return entries().get(name, 0.0) if re.match(r"(a_\d+|c)\[", name) else np.nan
+
+    return truth
 
 
-def _var_truth(
-    known: Mapping[str, float], otherwise: Callable[[str], float] = lambda _: np.nan
-) -> Callable[[str], float]:
-    """A VAR's other coefficients and its intercepts are truly zero."""
-    return lambda name: known.get(name, 0.0 if re.match(r"(a_\d+|c)\[", name) else otherwise(name))
+def _first_known(*truths: Callable[[str], float]) -> Callable[[str], float]:
+    def truth(name: str) -> float:
+        values = (candidate(name) for candidate in truths)
+        return next((value for value in values if not np.isnan(value)), np.nan)
+
+    return truth
+
+
+def _equations(dynamics: Autoregression) -> Equations:
+    return Equations(dynamics.n, dict(enumerate(dynamics.lags, 1)), intercept=np.zeros(dynamics.n))
 
 
 class _StarFamily(BuiltInProcess):
@@ -49,27 +69,29 @@ class _StarFamily(BuiltInProcess):
         self, weights: Weights, noise: Noise, phi: Floats, psi: Floats
     ) -> PreparedProcess:
         dynamics = star_dynamics(weights, phi, psi)
-        process = LinearProcess(dynamics, noise, self.burn_in)
         pairs, groups = np.unique(np.column_stack([phi, psi]), axis=0, return_inverse=True)
         known = {
-            f"{name}[{site}]": float(value)
+            f"{name}[{site}]": value
             for name, values in (("phi", phi), ("psi", psi))
-            for site, value in zip(weights.sites, values, strict=True)
+            for site, value in zip(weights.sites, values.tolist(), strict=True)
         }
-        links = dynamics.lags[0].tocoo()
-        known |= _var_terms(
-            weights, zip([0] * links.nnz, links.row, links.col, links.data, strict=True)
-        )
-        if len(pairs) > 1:
-            return PreparedProcess(process.simulate, _var_truth(known), groups=groups.ravel())
-        own, spatial = pairs[0].tolist()
-        known |= {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
-        terms = {"phi_1_0": own, "phi_1_1": spatial}
+        truths = [among(known), _var_truth(weights, dynamics.lags)]
+        terms = {}
+        orders = {}
+        if len(pairs) == 1:
+            own, spatial = pairs[0].tolist()
+            known |= {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
+            terms = {"phi_1_0": own, "phi_1_1": spatial}
+            orders = highest_orders(Term.from_name(name) for name in terms if terms[name])
+            truths.append(_starima_truth(terms))
         return PreparedProcess(
-            process.simulate,
-            _var_truth(known, otherwise=_starima_truth(terms)),
+            LinearProcess(dynamics, noise, self.burn_in).simulate,
+            _first_known(*truths),
             groups=groups.ravel(),
-            orders=highest_orders(Term.from_name(name) for name in terms if terms[name]),
+            orders=orders,
+            equations=partial(_equations, dynamics),
+            terms=terms,
+            differencing=(0, 0, 1),
         )
 
 
@@ -151,8 +173,27 @@ class StarimaSource(BuiltInProcess, kind="starima"):
         options = {name: getattr(self, name) for name in ("d", "D", "season", "burn_in")}
         process = StarimaProcess(weights, noise, self.coefficients, **options)
         return PreparedProcess(
-            process.simulate, _starima_truth(self.coefficients), orders=process.orders
+            process.simulate,
+            _starima_truth(self.coefficients),
+            orders=process.orders,
+            equations=partial(self._equations, weights),
+            terms=self.coefficients,
+            differencing=(self.d, self.D, self.season),
         )
+
+    def _equations(self, weights: Weights) -> Equations:
+        """The four polynomials and the differences, multiplied out."""
+        values = {Term.from_name(name): value for name, value in self.coefficients.items()}
+
+        def polynomial(factor: str) -> Polynomial:
+            lags = polynomial_inverse(weights, values, factor, self.season).lags
+            return {k: matrix for k, matrix in enumerate(lags, 1) if matrix.nnz}
+
+        lags = product(polynomial("Phi"), polynomial("phi"))
+        for gap in [1] * self.d + [self.season] * self.D:
+            lags = product(lags, {gap: sparse.eye_array(weights.n, format="csr")})
+        moving = without_zeros(product(polynomial("Theta"), polynomial("theta")))
+        return Equations(weights.n, lags, moving, np.zeros(weights.n))
 
 
 class VarSource(BuiltInProcess, kind="var"):
@@ -165,9 +206,12 @@ class VarSource(BuiltInProcess, kind="var"):
 
     def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
         lags = among_sites("matrices", self.matrices, self.sites, weights)
-        known = _var_terms(weights, ((*place, a) for place, a in np.ndenumerate(lags)))
-        process = LinearProcess(Autoregression(list(lags)), noise, self.burn_in)
-        return PreparedProcess(process.simulate, _var_truth(known))
+        dynamics = Autoregression(list(lags))
+        return PreparedProcess(
+            LinearProcess(dynamics, noise, self.burn_in).simulate,
+            _var_truth(weights, dynamics.lags),
+            equations=partial(_equations, dynamics),
+        )
 
 
 class SimultaneousSource(BuiltInProcess, kind="simultaneous"):
@@ -190,4 +234,10 @@ class SimultaneousSource(BuiltInProcess, kind="simultaneous"):
         else:
             matrices = among_sites("matrices", self.matrices, self.sites, weights)
             process = SimultaneousProcess(matrices, noise, intercepts, weights.sites, self.burn_in)
-        return PreparedProcess(process.simulate, among(process.truth))
+
+        def equations() -> Equations:
+            now, *past = process.matrices.mT
+            lags = map(sparse.csr_array, [np.eye(weights.n) - now, *past])
+            return Equations(weights.n, dict(enumerate(lags)), intercept=intercepts)
+
+        return PreparedProcess(process.simulate, among(process.truth), equations=equations)

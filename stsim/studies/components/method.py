@@ -1,92 +1,72 @@
-"""What a method of the general study is given, and what it gives back."""
+"""The group `method`, and the user's own methods: classes and plain functions."""
 
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from hashlib import sha256
-from typing import ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, TypeVar
 
-import numpy as np
+from pydantic import Field
 
-from stsim._numeric import Floats, Ints
+from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
+from stsim.models.outline import Outline
+from stsim.models.results import Estimates, Result, ResultStack
+from stsim.models.samples import Batch, Sample
 from stsim.space import Weights
 from stsim.studies.components.base import Component
+from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.weights import WeightsSource
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_TAKES_BATCH = "stsim_takes_batch"
 
-@dataclass(frozen=True)
-class Sample:
-    """One replication's `panel` (T, N), with the weights to use and the `regressors` (T, N).
 
-    `horizon` periods are to be forecast; `future` holds the regressors' values in them.
+def batched(function: _Function) -> _Function:
+    """Mark a method's function, or its `analyse`, as one that takes many replications at once.
+
+    It is given a `Batch` in place of a `Sample`. Each value that it returns has one more axis in
+    front, for the replications. A replication's numbers must not depend on the others in its batch.
+
+    Parameters
+    ----------
+    function : callable
+        `function(batch, **settings)`, which returns a `Result` or a mapping of estimates.
+
+    Returns
+    -------
+    callable
+        The same function.
+
+    Examples
+    --------
+    >>> @batched
+    ... def mean(batch):
+    ...     return {"mean": batch.panels.mean(axis=(1, 2))}
     """
-
-    panel: Floats
-    weights: Weights
-    regressors: Mapping[str, Floats] = field(default_factory=dict)
-    future: Mapping[str, Floats] = field(default_factory=dict)
-    horizon: int = 0
-
-    def rng(self) -> np.random.Generator:
-        """A generator for a bootstrap or the like. The panel seeds it, so a replay repeats it."""
-        return np.random.default_rng(list(sha256(self.panel.tobytes()).digest()))
-
-
-@dataclass(frozen=True)
-class Result:
-    """What a method found. Every field may be left out.
-
-    `forecast` and `forecast_se` have shape (horizon, N); `groups` and `confidence` have (N,).
-    """
-
-    estimates: Mapping[str, float] = field(default_factory=dict)
-    se: Mapping[str, float] = field(default_factory=dict)
-    p_values: Mapping[str, float] = field(default_factory=dict)
-    statistics: Mapping[str, float] = field(default_factory=dict)
-    forecast: Floats | None = None
-    forecast_se: Floats | None = None
-    orders: Mapping[str, int] = field(default_factory=dict)
-    groups: Ints | None = None
-    confidence: Floats | None = None
-
-
-@dataclass(frozen=True)
-class Promise:
-    """What a method will report, and the periods that it needs, known before there are data."""
-
-    parameters: Sequence[str] = ()
-    tests: Sequence[str] = ()
-    statistics: Sequence[str] = ()
-    orders: Sequence[str] = ()
-    groups: bool = False
-    confidence: bool = False
-    least_periods: int = 1
-
-    def check(self, result: Result, forecast_shape: tuple[int, int]) -> None:
-        """Raise ValueError if a result has what would otherwise be dropped or misread."""
-        tests = [*self.tests, *(f"{name}=0" for name in self.parameters)]
-        for found, listing, promised in (
-            ({*result.estimates, *result.se}, "parameters", self.parameters),
-            ({*result.p_values}, "tests", tests),
-            ({*result.statistics}, "statistics", self.statistics),
-        ):
-            for name in found.difference(promised):
-                raise ValueError(f"a method reports '{name}', which its `{listing}` do not list")
-        if result.groups is not None and not self.groups:
-            raise ValueError("a method that reports groups must set `finds_groups = True`")
-        for array in (result.forecast, result.forecast_se):
-            if array is not None and np.shape(array) != forecast_shape:
-                raise ValueError(
-                    f"a forecast must have the shape {forecast_shape}, not {np.shape(array)}"
-                )
+    setattr(function, _TAKES_BATCH, True)
+    return function
 
 
 class Method(Component):
-    """A way to analyse a panel. A method of your own overrides `analyse`, and lists the names that
-    its result will have in `parameters`, `tests` and `statistics`.
+    """A way to analyse a panel. A method of your own is a plain function, or a subclass of this.
 
-    `weights` replaces the true weights for this method. With `centre`, it sees each site's series
-    less its mean, and the means are added to its forecasts.
+    A subclass overrides `analyse`, and declares its settings as pydantic fields.
+
+    Attributes
+    ----------
+    parameters, tests, statistics : sequence of str
+        The names in its results. If you list any, stsim checks the experiment against them before
+        the sweep, and refuses a result with another name.
+    finds_groups : bool
+        Whether its results have `groups`.
+
+    Examples
+    --------
+    >>> class Mean(Method):
+    ...     parameters = ("mean",)
+    ...     skip: int = 0
+    ...
+    ...     def analyse(self, sample):
+    ...         return Result({"mean": sample.panel[self.skip :].mean()})
     """
 
     group: ClassVar[str] = "method"
@@ -95,13 +75,121 @@ class Method(Component):
     statistics: ClassVar[Sequence[str]] = ()
     finds_groups: ClassVar[bool] = False
 
-    weights: WeightsSource | None = None
-    centre: bool = False
+    weights: WeightsSource | None = Field(None, description="others than the true ones")
+    centre: bool = Field(
+        False, description="remove each site's mean first, and add it to the forecasts"
+    )
 
-    def promise(self, weights: Weights, regressors: Sequence[str]) -> Promise:
-        """What `analyse` will report. Override it if that depends on the sites or the settings."""
-        return Promise(self.parameters, self.tests, self.statistics, groups=self.finds_groups)
+    @classmethod
+    def _for_functions(cls) -> type[FunctionCall]:
+        return FunctionMethod
 
-    @abstractmethod
+    def promise(self, weights: Weights, regressors: Sequence[str]) -> Outline:
+        """Say what `analyse` will report. Override it if that depends on the sites or settings.
+
+        Parameters
+        ----------
+        weights : Weights
+            Those that the method will be given.
+        regressors : sequence of str
+            The names of the process's regressors.
+
+        Returns
+        -------
+        Outline
+            A dataclass with `parameters`, `tests`, `statistics` and `least_periods`.
+        """
+        return Outline(self.parameters, self.tests, self.statistics, groups=self.finds_groups)
+
     def analyse(self, sample: Sample) -> Result:
-        """Analyse one replication."""
+        """Analyse one replication.
+
+        Parameters
+        ----------
+        sample : Sample
+            The panel, with its weights and regressors.
+
+        Returns
+        -------
+        Result
+            What was found. A plain mapping stands for its `estimates`.
+        """
+        raise NotImplementedError(f"{self.kind} must define analyse()")
+
+    def prepare_estimator(self, weights: Weights, regressors: Sequence[str]) -> Estimator:
+        """Do once what all replications of a cell need. Only built-in methods override this.
+
+        Parameters
+        ----------
+        weights : Weights
+            Those that the method will be given.
+        regressors : sequence of str
+            The names of the process's regressors.
+
+        Returns
+        -------
+        Estimator
+            It fits batches of replications.
+        """
+        return OwnEstimator(self.analyse, self.promise(weights, regressors))
+
+    def names_its_regressors(self) -> bool:
+        """Say whether the names in its results depend on those of the regressors.
+
+        Returns
+        -------
+        bool
+            If so, a user's process is tried out before the sweep, to learn them.
+        """
+        return type(self).promise is not Method.promise
+
+
+class FunctionMethod(FunctionCall, Method):
+    """A function `f(sample, **settings)` that returns a `Result` or a mapping of estimates."""
+
+    given = ("sample",)
+
+    def prepare_estimator(self, weights: Weights, regressors: Sequence[str]) -> Estimator:
+        return OwnEstimator(self.bound(), Outline())
+
+
+class OwnEstimator(Estimator):
+    """A user's code, which takes one `Sample` or, if it is `batched`, a whole `Batch`."""
+
+    def __init__(self, analyse: Callable[[Any], Any], outline: Outline) -> None:
+        self._analyse = analyse
+        self._takes_batch = _takes_batch(analyse)
+        lists_names = outline.parameters or outline.tests or outline.statistics
+        self.outline = replace(outline, is_open=not lists_names)
+
+    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        if not self._takes_batch:
+            return one_by_one(self._result, batch, self.outline)
+        with recorded_warnings() as raised:
+            result = self._result(batch.copy())
+        stack = ResultStack(len(batch))
+        if raised and len(batch) > 1:
+            raise RuntimeError("a warning cannot be traced to its replication within a batch")
+        if raised:
+            stack.warnings[0] = warning_text(raised[0].message)
+        self.outline.check(result, (len(batch), batch.horizon, batch.weights.n))
+        stack.add(slice(None), result)
+        return stack.finish()
+
+    def _result(self, data: Sample | Batch) -> Result:
+        found = self._analyse(data)
+        if isinstance(found, Result):
+            return found
+        if hasattr(found, "items"):  # a pandas Series is no Mapping
+            estimates: Mapping[str, float] = dict(found.items())
+            return Result(estimates)
+        raise TypeError(
+            "a method must return a stsim.Result or a mapping of estimates, such as "
+            f"{{'phi': 0.5}}, but it returned a {type(found).__name__}"
+        )
+
+
+def _takes_batch(function: Callable[..., Any]) -> bool:
+    while isinstance(function, partial):
+        function = function.func
+    return getattr(function, _TAKES_BATCH, False)

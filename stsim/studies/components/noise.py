@@ -17,8 +17,8 @@ from stsim.processes import Law, Noise
 from stsim.processes.laws import LawName
 from stsim.processes.noise import VarianceForm, VarianceRule, deviations
 from stsim.space import Weights
+from stsim.space.by_site import BySite, among_sites, at_sites
 from stsim.studies.components.base import Component
-from stsim.studies.components.by_site import BySite, among_sites, at_sites
 from stsim.studies.components.weights import WeightsSource
 
 _VARIANCE = "of the independent draws η; one number, or one for each site"

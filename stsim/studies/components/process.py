@@ -1,54 +1,162 @@
-"""The group `process`: the dynamics that generate a panel."""
+"""The group `process`, and the user's own processes: classes and plain functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from stsim._numeric import Floats, Ints
+from stsim.models.truth import Equations, Truth, among
 from stsim.processes import Noise, Streams
 from stsim.space import Weights
 from stsim.studies.components.base import Component
+from stsim.studies.components.functions import FunctionCall
 
 
 @dataclass(frozen=True)
 class PreparedProcess:
     """A process that is ready to run, and what is true of it.
 
-    `simulate(streams, periods)` gives panels (R, T, N), or those and a mapping of `regressors`.
-    `truth(name)` is NaN for a parameter that has no meaning under this process.
+    `simulate(streams, periods)` gives panels (R, T, N), or those and a mapping of regressors.
+    `regressors` has their names, or is None if only a simulation can tell. `truth(name)` is NaN for
+    a parameter that has no meaning under this process. The other fields are those of `Truth`.
     """
 
     simulate: Callable[[Streams, int], Any]
     truth: Callable[[str], float]
-    regressors: tuple[str, ...] = ()
+    regressors: tuple[str, ...] | None = ()
     groups: Ints | None = None
     orders: Mapping[str, int] = field(default_factory=dict)
+    equations: Callable[[], Equations | None] = lambda: None
+    terms: Collection[str] = ()
+    differencing: tuple[int, int, int] | None = None
 
-
-def among(values: Mapping[str, float]) -> Callable[[str], float]:
-    return lambda name: values.get(name, np.nan)
+    def known(self, weights: Weights) -> Truth:
+        """All that is true of it, given its weights."""
+        return Truth(
+            weights=weights,
+            stated=self.truth,
+            equations=cache(self.equations),
+            terms=self.terms,
+            differencing=self.differencing,
+            orders=self.orders,
+            groups=self.groups,
+        )
 
 
 class Process(Component):
-    """A way to generate panels. A process of your own overrides `simulate`, and perhaps `truth`."""
+    """A way to generate panels. A process of your own overrides `simulate`, and perhaps `truth`.
+
+    It declares its settings as pydantic fields.
+
+    Examples
+    --------
+    >>> class WhiteNoise(Process):
+    ...     mean: float = 0.0
+    ...
+    ...     def simulate(self, weights, noise, streams, periods):
+    ...         return self.mean + noise.draw(streams, periods)
+    ...
+    ...     def truth(self, weights):
+    ...         return {"mean": self.mean}
+    """
 
     group: ClassVar[str] = "process"
 
+    @classmethod
+    def _for_functions(cls) -> type[FunctionCall]:
+        return FunctionProcess
+
     def simulate(self, weights: Weights, noise: Noise, streams: Streams, periods: int) -> Floats:
-        """Panels (replications, periods, N), drawn from `noise.draw(streams, …)` and `streams`."""
+        """Draw a batch of panels.
+
+        Parameters
+        ----------
+        weights : Weights
+            The true weights.
+        noise : Noise
+            The errors; `noise.draw(streams, periods)` gives them.
+        streams : Streams
+            The only source of random numbers that the process may use.
+        periods : int
+            The length of each panel.
+
+        Returns
+        -------
+        ndarray of shape (replications, periods, N)
+            The panels. A process with regressors returns a pair: the panels, and a mapping from
+            each regressor's name to an array of the same shape.
+        """
         raise NotImplementedError(f"{self.kind} must define simulate()")
 
+    def usual_periods(self) -> int | None:
+        """Give the `T` of an experiment that sets none.
+
+        Returns
+        -------
+        int or None
+            None if the experiment must set it.
+        """
+        return None
+
+    def require_periods(self, periods: int) -> None:
+        """Raise InputError if the process cannot give panels of some length.
+
+        Parameters
+        ----------
+        periods : int
+            The length.
+        """
+
     def truth(self, weights: Weights) -> Mapping[str, float]:
-        """The true values, under the names that methods give their estimates."""
+        """Give the true values.
+
+        Parameters
+        ----------
+        weights : Weights
+            The true weights.
+
+        Returns
+        -------
+        mapping of str to float
+            Under the names that methods give their estimates.
+        """
         return {}
 
     def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
-        """Do once what all of a cell's replications need."""
-        return PreparedProcess(partial(self.simulate, weights, noise), among(self.truth(weights)))
+        """Do once what all replications of a cell need. Only built-in processes override this.
+
+        Parameters
+        ----------
+        weights : Weights
+            The true weights.
+        noise : Noise
+            The errors.
+
+        Returns
+        -------
+        PreparedProcess
+            It simulates batches of replications.
+        """
+        simulate = partial(self.simulate, weights, noise)
+        return PreparedProcess(simulate, among(self.truth(weights)), regressors=None)
+
+
+class FunctionProcess(FunctionCall, Process):
+    """A function `f(weights, noise, streams, periods, **settings)` that returns panels.
+
+    A setting that is a number is the true value of the parameter of its name.
+    """
+
+    given = ("weights", "noise", "streams", "periods")
+
+    def simulate(self, weights: Weights, noise: Noise, streams: Streams, periods: int) -> Floats:
+        return self.bound()(weights, noise, streams, periods)
+
+    def truth(self, weights: Weights) -> Mapping[str, float]:
+        return {key: x for key, x in self.resolved().items() if type(x) in (int, float)}
 
 
 class BuiltInProcess(Process):

@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
+from scipy import sparse
 
 from stsim._settings import Keyed
 from stsim.errors import InputError, naming, suggest
+from stsim.models.truth import Equations
 from stsim.processes import Noise
 from stsim.processes.dynamic import (
     DynamicProcess,
@@ -19,7 +21,7 @@ from stsim.processes.dynamic import (
 from stsim.processes.dynamic_equation import impact_names
 from stsim.processes.regressors import Regressors
 from stsim.space import Weights
-from stsim.studies.components.by_site import BySite, at_sites
+from stsim.space.by_site import BySite, at_sites
 from stsim.studies.components.process import BuiltInProcess, PreparedProcess
 from stsim.studies.components.regressors import RegressorSource
 from stsim.studies.inputs import Inputs
@@ -127,7 +129,15 @@ class _Regression(BuiltInProcess):
         def truth(name: str) -> float:
             return process.truth[name] if name in impacts else known.get(name, np.nan)
 
-        return PreparedProcess(process.simulate, truth, process.regressors)
+        def equations() -> Equations:
+            delta, tau, eta = (known.get(term, 0.0) for term in ("delta", "tau", "eta"))
+            past = tau * sparse.eye_array(weights.n, format="csr") + eta * weights.matrix
+            has_level = not (process.regressors or self.site_sd or self.time_sd)
+            level = self.intercept + at_sites("site_effects", known_effects, weights)
+            lags = {0: delta * weights.matrix, 1: past}
+            return Equations(weights.n, lags, intercept=level if has_level else None)
+
+        return PreparedProcess(process.simulate, truth, process.regressors, equations=equations)
 
 
 def _is_by_name(regressors: Any) -> bool:

@@ -18,8 +18,8 @@ from stsim.errors import InputError
 from stsim.processes.laws import Distribution, Law
 from stsim.processes.regressors import Regressors, given_regressors, held_fixed, random_regressors
 from stsim.space import Weights
+from stsim.space.by_site import site_order
 from stsim.studies.components.base import Component
-from stsim.studies.components.by_site import site_order
 from stsim.studies.components.reader_options import options_variant
 from stsim.studies.inputs import Inputs
 

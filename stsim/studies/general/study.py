@@ -1,74 +1,63 @@
 """The general study: weights, a process and a noise, analysed by several methods."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, field_validator
-from scipy.special import ndtr, ndtri
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
 from stsim._numeric import Floats
-from stsim._settings import Names
-from stsim.diagnostics.rand import rand_index
-from stsim.errors import InputError, naming, suggest
+from stsim._settings import Keyed, Names
+from stsim.errors import InputError, naming
 from stsim.processes import Law, Streams
-from stsim.space import Weights
-from stsim.studies import calibration
-from stsim.studies.analysis import Arrays, Outputs
-from stsim.studies.components.method import Method, Promise, Result, Sample
-from stsim.studies.components.noise import NoiseSource
-from stsim.studies.components.process import PreparedProcess, Process
-from stsim.studies.components.weights import WeightsSource
-from stsim.studies.study import Measure, Study, indicator
+from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
+from stsim.studies.components import Method, NoiseSource, Process, WeightsSource
+from stsim.studies.components.process import PreparedProcess
+from stsim.studies.general.measures import MEASURES
+from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, Setting
+from stsim.studies.general.selection import Selection, distinct
+from stsim.studies.study import Measure, Study
 
-_FEW_PARAMETERS = 20
-
-
-def _error(values: Arrays, _: object = None) -> Floats:
-    return values["estimate"] - values["truth"][:, None]
-
-
-def _covered(values: Arrays, settings: Mapping[str, Any]) -> Floats:
-    margin = ndtri(1 - settings["level"] / 2) * values["se"] - np.abs(_error(values))
-    return indicator(margin >= 0, margin)
-
-
-def _right_order(values: Arrays, _: object) -> Floats:
-    gaps = np.abs(values["order"] - values["true_order"][:, None]).sum(axis=-1, keepdims=True)
-    return np.broadcast_to(indicator(gaps == 0, gaps), values["order"].shape)
-
-
-def _right_count(values: Arrays, _: object) -> Floats:
-    gaps = values["n_groups"] - values["true_groups"][:, None]
-    return indicator(gaps == 0, gaps)
+_TRIALS = 5  # replications in which a user's process may fail before its regressors are known
+_CONSTANTS = {
+    "truth": ("parameter",),
+    "method_truth": (METHODS, "parameter"),
+    "true_order": ("polynomial",),
+    "method_true_order": (METHODS, "polynomial"),
+}
 
 
 class GeneralStudy(Study):
     """All methods see the same panels, whether or not their models suit the process."""
 
     analysis = frozenset({"methods", "parameters", "tests", "level"})
-    measures: ClassVar[Mapping[str, Measure]] = {
-        "bias": Measure("estimate", _error),
-        "mse": Measure("estimate", lambda v, _: _error(v) ** 2),
-        "coverage": Measure("estimate", _covered),
-        "rejection": Measure(
-            "p_value", lambda v, s: indicator(v["p_value"] < s["level"], v["p_value"])
-        ),
-        "right_order": Measure("order", _right_order),
-        "correct_groups": Measure("n_groups", _right_count),
-    }
+    measures: ClassVar[Mapping[str, Measure]] = MEASURES
 
     weights: WeightsSource = Field(description="the sites and their true weights")
     process: Process = Field(description="what generates the panels")
     noise: NoiseSource = Field("independent", validate_default=True, description="its errors")  # type: ignore[assignment]
     methods: dict[str, Method] = Field(min_length=1, description="each under a name of your choice")
-    T: int = Field(ge=1, description="periods that the methods see")
+    T: Keyed[int] = Field(  # type: ignore[assignment]
+        None, ge=1, validate_default=True, description="periods that the methods see"
+    )
     horizon: int = Field(0, ge=0, description="further periods, which they forecast")
     parameters: Names | None = Field(None, description='those to store, such as ["phi*"]')
-    tests: Names | None = Field(None, description='those to store, such as ["psi=0"]')
+    tests: Names | None = Field(None, description="those to store, such as [psi=0, phi=truth]")
     level: float = Field(0.05, gt=0, lt=1, description="of tests; intervals cover 1 − level")
+
+    @field_validator("T", mode="before")
+    @classmethod
+    def _usual_periods(cls, periods: Any, info: ValidationInfo) -> Any:
+        if periods is not None:
+            return periods
+        if "process" not in info.data:  # its own error is the one to show
+            return 1
+        usual = info.data["process"].usual_periods()
+        if usual is None:
+            raise PydanticKnownError("missing")
+        return usual
 
     @field_validator("methods", mode="before")
     @classmethod
@@ -77,13 +66,7 @@ class GeneralStudy(Study):
         if isinstance(methods, str):
             methods = [methods]
         if isinstance(methods, list):
-            entries, methods = methods, {}
-            for entry in entries:
-                entry = dict(entry) if isinstance(entry, dict) else {"kind": entry}
-                name = str(entry.pop("name", entry.get("kind", entry.get("_target_"))))
-                if name in methods:
-                    raise InputError(f"'{name}' appears twice. Give each its own `name`.")
-                methods[name] = entry
+            methods = _by_name(methods)
         if not isinstance(methods, dict):
             return methods
         return {
@@ -92,170 +75,192 @@ class GeneralStudy(Study):
         }
 
     @cached_property
-    def _generator(self) -> PreparedProcess:
+    def _process(self) -> PreparedProcess:
         weights = self.weights.weights
         with naming("noise"):
             noise = self.noise.build(weights, Law(self.noise.law, self.noise.df))
         with naming("process"):
+            self.process.require_periods(self.T + self.horizon)
             return self.process.build(weights, noise)
 
+    def _regressors(self) -> tuple[str, ...]:
+        """Their names, as far as any method needs them before it has data."""
+        if self._process.regressors is not None:
+            return self._process.regressors
+        if not any(method.names_its_regressors() for method in self.methods.values()):
+            return ()
+        for trial in range(_TRIALS):
+            try:
+                data = self.generate(Streams(trial))
+            except Exception as error:
+                failure = f"{type(error).__name__}: {error}"
+            else:
+                return tuple(key.removeprefix(REGRESSOR) for key in data if key != PANEL)
+        raise InputError(f"process: {self.process.kind} fails with {failure}")
+
     @cached_property
-    def _plans(self) -> list[tuple[Method, Weights, Promise]]:
-        true, regressors, plans = self.weights.weights, self._generator.regressors, []
+    def _selection(self) -> Selection:
+        return Selection(self.parameters, self.tests)
+
+    @cached_property
+    def _analyses(self) -> dict[str, MethodAnalysis]:
+        true = self.weights.weights
+        regressors = self._regressors()
+        prepared = {}
         for name, method in self.methods.items():
             with naming(f"methods.{name}"):
-                weights = method.weights.weights if method.weights else true
-                if weights.n != true.n:
-                    raise InputError(f"its weights have {weights.n} sites, the true ones {true.n}.")
-                weights = true if weights is true else weights.select(true.sites)
-                promise = method.promise(weights, regressors)
-                if promise.least_periods > self.T:
-                    raise InputError(
-                        f"T is {self.T}, but it needs {promise.least_periods} periods."
-                    )
-            plans.append((method, weights, promise))
-        return plans
+                weights = method.weights.among(true) if method.weights else true
+                estimator = method.prepare_estimator(weights, regressors)
+                least = estimator.outline.least_periods
+                if least > self.T:
+                    raise InputError(f"T is {self.T}, but it needs {least} periods.")
+            prepared[name] = (method, estimator, weights)
+        outlines = [estimator.outline for _, estimator, _ in prepared.values()]
+        self._selection.require_matches(outlines)
+        setting = Setting(
+            periods=self.T,
+            horizon=self.horizon,
+            level=self.level,
+            selection=self._selection,
+            parameters=self._selection.parameters(outlines),
+            truth=self._process.known(true),
+        )
+        return {name: MethodAnalysis(*parts, setting) for name, parts in prepared.items()}
 
-    @cached_property
-    def _labels(self) -> dict[str, list[str]]:
-        promises = [promise for _, _, promise in self._plans]
-
-        def offered(field: str) -> list[str]:
-            return list(dict.fromkeys(name for p in promises for name in getattr(p, field)))
-
-        if self.parameters is None:  # not the hundreds of a VAR, which nobody tabulates
-            few = [p.parameters for p in promises if len(p.parameters) <= _FEW_PARAMETERS]
-            parameters = list(dict.fromkeys(name for names in few for name in names))
-        else:
-            parameters = _chosen("parameters", self.parameters, offered("parameters"))
-        tests = [*(f"{name}=0" for name in parameters), *offered("tests")]
-        return {
-            "parameter": parameters,
-            "test": tests if self.tests is None else _chosen("tests", self.tests, tests),
-            "quantity": offered("statistics"),
-            "polynomial": offered("orders"),
-        }
+    def analyses(self) -> Mapping[str, MethodAnalysis]:
+        return self._analyses
 
     def check(self) -> None:
-        if not self.outputs():
+        is_open = any(analysis.outline.is_open for analysis in self._analyses.values())
+        if not (is_open or self.outputs()):
             raise InputError("the methods have too many parameters to store. Set `parameters`.")
 
     def sites(self) -> tuple[str, ...]:
         return self.weights.weights.sites
 
     def size(self) -> int:
-        return (self.T + self.horizon) * len(self.sites())
+        return (self.T + self.horizon) * self.weights.count_sites()
+
+    def bytes_needed(self) -> int:
+        shape = self.weights.count_sites(), self.T + self.horizon
+        parts = [self.weights, self.process, self.noise, *self.methods.values()]
+        parts += [method.weights for method in self.methods.values() if method.weights]
+        return super().bytes_needed() + sum(part.bytes_needed(*shape) for part in parts)
 
     def outputs(self) -> Outputs:
-        # Not "method": xarray would take `sel(method=…)` for its own option, and ignore it.
-        labels: dict[str, Sequence[Any]] = {
-            "methods": list(self.methods),
-            "horizon": list(range(1, self.horizon + 1)),
-            **self._labels,
-            **calibration.CLASSES,
+        return self._outputs
+
+    @cached_property
+    def _outputs(self) -> Outputs:
+        dims: dict[str, tuple[str, ...]] = {}
+        labels: dict[str, Sequence[Any]] = {METHODS: list(self.methods)}
+        for analysis in self._analyses.values():
+            for name, axes in analysis.outputs().items():
+                dims[name] = (METHODS, *axes)
+                labels |= {dim: distinct([labels.get(dim, ()), axes[dim]]) for dim in axes}
+        # These two follow the order of the experiment's patterns, whichever method has them.
+        outlines = [analysis.outline for analysis in self._analyses.values()]
+        if "parameter" in labels:
+            labels["parameter"] = self._selection.parameters(outlines)
+        if "test" in labels:
+            own_tests = distinct(outline.tests for outline in outlines)
+            labels["test"] = self._selection.tests(labels.get("parameter", ()), own_tests)
+        dims |= self._constant_dims(labels)
+        return {name: {dim: labels[dim] for dim in dims[name]} for name in dims}
+
+    def _constant_dims(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, tuple[str, ...]]:
+        dims = {name: own for name, own in _CONSTANTS.items() if own[-1] in labels}
+        if any(analysis.outline.groups for analysis in self._analyses.values()):
+            dims["true_groups"] = ()
+        return dims
+
+    def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
+        parameters = labels.get("parameter", ())
+        polynomials = labels.get("polynomial", ())
+        shape = len(labels[METHODS])
+        truths = np.full((shape, len(parameters)), np.nan)
+        orders = np.full((shape, len(polynomials)), np.nan)
+        for row, name in enumerate(labels[METHODS]):
+            if name in self._analyses:
+                truths[row] = self._analyses[name].true_values(parameters)
+            if name in self._analyses and polynomials:
+                orders[row] = self._analyses[name].true_orders(polynomials)
+        groups = self._process.groups
+        values = {
+            "truth": self._shared_truths(labels[METHODS], parameters, truths),
+            "method_truth": truths,
+            "true_order": np.array([self._process.orders.get(x, np.nan) for x in polynomials]),
+            "method_true_order": orders,
+            "true_groups": np.array(np.nan if groups is None else groups.max() + 1.0),
         }
-        dims = {
-            "estimate": "methods parameter",
-            "se": "methods parameter",
-            "truth": "parameter",
-            "p_value": "methods test",
-            "statistic": "methods quantity",
-            "order": "methods polynomial",
-            "true_order": "polynomial",
-            "forecast_rmse": "methods horizon",
-            "forecast_coverage": "methods horizon",
-        }
-        if any(promise.groups for _, _, promise in self._plans):
-            dims |= {"n_groups": "methods", "rand_index": "methods", "true_groups": ""}
-        if any(promise.confidence for _, _, promise in self._plans):
-            dims |= dict.fromkeys(calibration.OUTPUTS, "methods confidence")
-        outputs = {name: {dim: labels[dim] for dim in dims[name].split()} for name in dims}
-        return {name: axes for name, axes in outputs.items() if all(axes.values())}
+        dims = self._constant_dims(labels)
+        return {name: Constant(dims[name], values[name].astype(np.float64)) for name in dims}
+
+    def stated_truths(self, parameters: Sequence[str], *, centred: bool = False) -> list[float]:
+        """The truths of a user's own method, which are those that the process states."""
+        truth = self._process.known(self.weights.weights)
+        return list(map((truth.centred() if centred else truth).stated, parameters))
+
+    def _shared_truths(
+        self, methods: Sequence[str], parameters: Sequence[str], truths: Floats
+    ) -> Floats:
+        """Each parameter's truth where all methods that announce it agree, and otherwise NaN."""
+        found: dict[str, set[float | None]] = {name: set() for name in parameters}
+        for method, row in zip(methods, truths.tolist(), strict=True):
+            if method not in self._analyses:
+                continue
+            announced = set(self._analyses[method].outline.parameters)
+            for name, value in zip(parameters, row, strict=True):
+                if name in announced:
+                    found[name].add(None if np.isnan(value) else value)
+        shared = []
+        for name, values in found.items():
+            values = values or {self._process.truth(name)}
+            shared.append(values.pop() if len(values) == 1 else None)
+        return np.array(shared, np.float64)
 
     def generate(self, streams: Streams) -> Arrays:
-        drawn = self._generator.simulate(streams, self.T + self.horizon)
+        periods = self.T + self.horizon
+        drawn = self._process.simulate(streams, periods)
         panels, regressors = drawn if isinstance(drawn, tuple) else (drawn, {})
-        shape = (len(streams), self.T + self.horizon, len(self.sites()))
-        if np.shape(panels) != shape:
-            raise ValueError(f"the process must return the shape {shape}, not {np.shape(panels)}")
-        return {"panel": panels} | {f"regressor {x}": values for x, values in regressors.items()}
+        data = {PANEL: panels} | {f"{REGRESSOR}{x}": values for x, values in regressors.items()}
+        shape = (len(streams), periods, len(self.sites()))
+        for name, values in data.items():
+            if np.shape(values) != shape:
+                raise ValueError(
+                    f"the process must return its {name} in the shape {shape}, "
+                    f"not {np.shape(values)}"
+                )
+        return {name: np.asarray(values, np.float64) for name, values in data.items()}
 
     def analyse(self, data: Arrays) -> Arrays:
-        generator, count = self._generator, len(data["panel"])
+        """All announced outputs together. The first error of any method is raised."""
+        outputs = self.outputs()
+        labels = {dim: own for axes in outputs.values() for dim, own in axes.items()}
+        count = len(data[PANEL])
         values = {
             name: np.full((count, *map(len, axes.values())), np.nan)
-            for name, axes in self.outputs().items()
+            for name, axes in outputs.items()
         }
-        for r in range(count):
-            for m, plan in enumerate(self._plans):
-                result, errors = self._apply(*plan, {k: v[r] for k, v in data.items()})
-                for name, row in self._rows(result, errors):
-                    if name in values:
-                        values[name][r, m] = row
-        truths = {
-            "truth": [generator.truth(name) for name in self._labels["parameter"]],
-            "true_order": _picked(generator.orders, self._labels["polynomial"]),
-            "true_groups": np.nan if generator.groups is None else generator.groups.max() + 1,
-        }
-        for name in truths.keys() & values.keys():
-            values[name][:] = truths[name]
+        for name, constant in self.constants(labels).items():
+            values[name][:] = constant.values
+        for position, analysis in enumerate(self._analyses.values()):
+            found = analysis.run(data)
+            if found.errors:
+                raise found.errors[min(found.errors)]
+            for name in analysis.outputs():
+                axes = found.outputs[name].items()
+                places = [[labels[dim].index(label) for label in own] for dim, own in axes]
+                values[name][:, position][np.ix_(range(count), *places)] = found.values[name]
         return values
 
-    def _apply(
-        self, method: Method, weights: Weights, promise: Promise, data: Arrays
-    ) -> tuple[Result, Floats | None]:
-        """A method's result on its own copy of one replication, and its forecast errors."""
-        past, actual = data["panel"][: self.T], data["panel"][self.T :]
-        level = past.mean(axis=0) if method.centre else 0.0
-        regressors = {k.removeprefix("regressor "): v for k, v in data.items() if k != "panel"}
-        sample = Sample(
-            past - level,
-            weights,
-            {x: values[: self.T].copy() for x, values in regressors.items()},
-            {x: values[self.T :].copy() for x, values in regressors.items()},
-            self.horizon,
-        )
-        result = method.analyse(sample)
-        promise.check(result, actual.shape)
-        return result, None if result.forecast is None else actual - level - result.forecast
 
-    def _rows(self, result: Result, errors: Floats | None) -> Iterator[tuple[str, Any]]:
-        labels, true_groups = self._labels, self._generator.groups
-        estimates, se = (_picked(x, labels["parameter"]) for x in (result.estimates, result.se))
-        p = 2 * ndtr(-np.abs(np.divide(estimates, se)))
-        zero_tests = {
-            f"{name}=0": value for name, value in zip(labels["parameter"], p, strict=True)
-        }
-        yield "estimate", estimates
-        yield "se", se
-        yield "p_value", _picked(zero_tests | dict(result.p_values), labels["test"])
-        yield "statistic", _picked(result.statistics, labels["quantity"])
-        yield "order", _picked(result.orders, labels["polynomial"])
-        if errors is not None:
-            yield "forecast_rmse", np.sqrt(np.mean(errors**2, axis=1))
-            if result.forecast_se is not None:
-                inside = np.abs(errors) <= ndtri(1 - self.level / 2) * result.forecast_se
-                yield "forecast_coverage", inside.mean(axis=1)
-        if result.groups is not None:
-            yield "n_groups", len(set(result.groups.tolist()))
-            if true_groups is not None:
-                yield "rand_index", rand_index(true_groups, result.groups)
-                if result.confidence is not None:
-                    yield from calibration.tally(
-                        result.groups, result.confidence, true_groups
-                    ).items()
-
-
-def _picked(found: Mapping[str, float], names: Iterable[str]) -> list[float]:
-    return [found.get(name, np.nan) for name in names]
-
-
-def _chosen(key: str, patterns: Iterable[str], names: Sequence[str]) -> list[str]:
-    """The names that fit patterns in which `*` is any text, in the order of the patterns."""
-    chosen = []
-    for pattern in patterns:
-        expression = ".*".join(map(re.escape, pattern.split("*")))
-        if not (fitting := [name for name in names if re.fullmatch(expression, name)]):
-            raise InputError(f"{key}: no method reports '{pattern}'. {suggest(pattern, names)}")
-        chosen += fitting
-    return list(dict.fromkeys(chosen))
+def _by_name(entries: list[Any]) -> dict[str, Any]:
+    methods = {}
+    for entry in entries:
+        settings = dict(entry) if isinstance(entry, dict) else {"kind": entry}
+        name = str(settings.pop("name", settings.get("kind", settings.get("_target_"))))
+        if name in methods:
+            raise InputError(f"'{name}' appears twice. Give each its own `name`.")
+        methods[name] = settings
+    return methods

@@ -11,15 +11,15 @@ from pydantic import Field
 from stsim._numeric import Ints
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
-from stsim.models.star.estimation import LEAST_PERIODS, Grouping
 from stsim.models.star.likelihood_grouping import likelihood_groups
+from stsim.models.star.options import LEAST_PERIODS, Grouping
 from stsim.models.star.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.laws import LawName
 from stsim.space import Points, Weights, consecutive_runs, lattice
 from stsim.space.lattices import Contiguity
 from stsim.space.points import BandwidthRule
-from stsim.studies import calibration
+from stsim.studies import confidence as confidence_classes
 from stsim.studies.analysis import Arrays, Outputs
 from stsim.studies.study import Measure, Study, indicator
 
@@ -88,7 +88,7 @@ class FstarStudy(Study):
     def outputs(self) -> Outputs:
         outputs: Outputs = {"n_groups": {}, "rand_index": {}, "plain_rand_index": {}}
         if self.grouping == "likelihood":
-            outputs |= dict.fromkeys(calibration.OUTPUTS, calibration.CLASSES)
+            outputs |= dict.fromkeys(confidence_classes.OUTPUTS, confidence_classes.CLASSES)
         return outputs | {"rmse": {"model": MODELS}}
 
     def generate(self, streams: Streams) -> Arrays:
@@ -105,7 +105,7 @@ class FstarStudy(Study):
             found, confidence = map(
                 np.array, zip(*((f.groups, f.confidence) for f in fits), strict=True)
             )
-            tally = calibration.tally(found, confidence, truth)
+            tally = confidence_classes.tally(found, confidence, truth)
 
         previous, actual = panels[:, self.T - 1 : -1], panels[:, self.T :]
         lagged = weights.lag(previous)

@@ -6,7 +6,8 @@ from scipy.linalg import helmert
 from scipy.optimize import minimize_scalar
 
 from stsim.errors import ConvergenceWarning, DataWarning, EstimationError, InputError
-from stsim.models.regression.estimation import dynamic_layout, fit_dynamic
+from stsim.models import fit_dynamic
+from stsim.models.regression.estimation import dynamic_layout
 from stsim.processes import Noise, Streams
 from stsim.processes.dynamic import DynamicProcess
 from stsim.space import Weights, lattice

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stsim.models.regression.estimation import fit_dynamic
+from stsim.models import fit_dynamic
 
 
 def our_name(term):

@@ -7,8 +7,9 @@ from linearmodels.system import IV3SLS
 from numpy.testing import assert_allclose
 
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
+from stsim.models import fit_simultaneous
 from stsim.models.simultaneous import system as simultaneous_estimators
-from stsim.models.simultaneous.estimation import fit_simultaneous, simultaneous_layout
+from stsim.models.simultaneous.estimation import simultaneous_layout
 from stsim.processes import Law, Noise, Streams
 from stsim.processes.simultaneous import SimultaneousProcess
 from stsim.space import Weights, lattice

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stsim.errors import EstimationError, InputError
-from stsim.models.star.estimation import fit_fstar, fit_star, fit_ustar
+from stsim.models import fit_fstar, fit_star, fit_ustar
 from stsim.models.star.gls import fgls
 from stsim.models.star.likelihood_grouping import likelihood_groups
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics

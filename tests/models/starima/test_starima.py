@@ -6,8 +6,7 @@ from scipy.optimize import least_squares
 
 from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
-from stsim.models.star.estimation import fit_star
-from stsim.models.starima.estimation import fit_starima
+from stsim.models import fit_star, fit_starima
 from stsim.models.starima.least_squares import lay_out
 from stsim.models.starima.options import StarimaOptions
 from stsim.processes import Noise, Streams

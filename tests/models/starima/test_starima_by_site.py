@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
-from stsim.models.starima.by_site import ArimaBySiteOptions, fit_arima_by_site
+from stsim.models import fit_arima_by_site
+from stsim.models.starima.options import ArimaBySiteOptions
 from stsim.processes import Noise, Streams
 from stsim.processes.starima import StarimaProcess
 from stsim.space import Weights

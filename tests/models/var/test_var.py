@@ -4,14 +4,13 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 
 from stsim.errors import EstimationError, InputError
-from stsim.models.var.bayes import (
+from stsim.models import fit_minnesota_var, fit_sparse_var, fit_spatial_var, fit_var
+from stsim.models.var.options import (
     MinnesotaVarOptions,
+    SparseVarOptions,
     SpatialVarOptions,
-    fit_minnesota_var,
-    fit_spatial_var,
+    VarOptions,
 )
-from stsim.models.var.estimation import VarOptions, fit_var
-from stsim.models.var.sparse import SparseVarOptions, fit_sparse_var
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 

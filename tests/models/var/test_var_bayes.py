@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stsim.models.var.bayes import fit_minnesota_var, fit_spatial_var
-from stsim.models.var.estimation import fit_var
+from stsim.models import fit_minnesota_var, fit_spatial_var, fit_var
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights
 

@@ -3,9 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stsim.errors import ConvergenceWarning
+from stsim.models import fit_sparse_var, fit_var
 from stsim.models.var import sparse as var_sparse
-from stsim.models.var.estimation import fit_var
-from stsim.models.var.sparse import fit_sparse_var
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stsim._numeric import Floats, Ints
 from stsim.errors import InputError, listed
-from stsim.space import Weights
+from stsim.space.weights import Weights
 
 BySite = float | list[float] | dict[str, float]
 """One value for all sites, a mapping from their ids, or a list if they are merely numbered."""

@@ -1,4 +1,0 @@
-# An unrestricted vector autoregression.
-kind: var
-lags: 1
-intercept: true

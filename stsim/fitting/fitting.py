@@ -1,0 +1,143 @@
+"""`stsim.fit`: read, match, transform, estimate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stsim.data import Transforms, align, read_panel, read_weights
+from stsim.data.options import split_names
+from stsim.errors import InputError, listed, suggest
+from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.regressors import matched_regressors
+from stsim.models import MODELS
+from stsim.studies.components import Method
+from stsim.studies.components.model_methods import ModelMethod
+from stsim.studies.inputs import Inputs
+
+PANEL_OPTIONS = tuple(read_panel.__kwdefaults__ or ())
+WEIGHTS_OPTIONS = tuple(read_weights.__kwdefaults__ or ())
+
+
+def fit(
+    data: Any,
+    weights: Any,
+    model: str = "star",
+    *,
+    transform: str | Sequence[str] = (),
+    centre: bool | None = None,
+    match: str = "id",
+    weights_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> FittedModel:
+    """Fit a model to your own data.
+
+    Parameters
+    ----------
+    data : path, DataFrame, xarray object, Panel or array of shape (T, N)
+        The panel.
+    weights : path, matrix, libpysal object or Weights
+        The weights. Their sites are matched with the panel's by id.
+    model : str, default "star"
+        One of "star", "ustar", "fstar", "starima", "arima", "var", "sparse_var", "minnesota_var",
+        "spatial_var", "simultaneous" and "dynamic", or the name of a file of yours in
+        `conf/method/`. `stsim list NAME` prints a model's options.
+    transform : str or list of str, optional
+        Steps to apply in turn, such as "log,difference".
+    centre : bool, optional
+        Whether to remove each site's mean after them. By default it is removed, unless the model
+        has intercepts or effects of its own.
+    match : {"id", "common", "position"}, default "id"
+        How to pair the sites of the panel and of the weights.
+    weights_options : mapping, optional
+        Options of `stsim.data.read_weights`. Use it for those that `read_panel` has too.
+    **options
+        The model's options, and those of `stsim.data.read_panel` and `read_weights`. `regressors`
+        names columns of a long table, or maps names to panels of their own.
+
+    Returns
+    -------
+    FittedModel
+        The estimates, forecasts and summary, labelled by site and time.
+
+    Examples
+    --------
+    >>> from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
+    >>> from stsim.space import lattice
+    >>> weights = lattice(5).row_standardised()
+    >>> process = LinearProcess(star_dynamics(weights, 0.5, 0.3), Noise.independent(25))
+    >>> (panel,) = process.simulate(Streams(1), 1000)
+    >>> fit(panel, weights, "star", estimator="fgls").params.round(1).to_dict()
+    {'phi': 0.5, 'psi': 0.3}
+    """
+    if not isinstance(transform, str | list | tuple):
+        raise InputError(
+            f"transform is {transform!r}, but must name steps, such as 'log,difference'."
+        )
+    if centre not in (None, True, False):
+        raise InputError(f"centre is {centre!r}, but must be true or false.")
+    apart = options.pop("regressors") if isinstance(options.get("regressors"), Mapping) else {}
+    of_panel = _taken(options, PANEL_OPTIONS)
+    of_weights: dict[str, Any] = {"encoding": of_panel.get("encoding")}
+    of_weights |= _taken(options, WEIGHTS_OPTIONS)
+    of_weights |= _checked_weights_options(weights_options or {})
+    further = _taken(options, _further_weights())
+    method = model_method(model, options)
+
+    panel = read_panel(data, **of_panel)
+    if apart:
+        panel = replace(panel, regressors=matched_regressors(apart, panel, panel.times, of_panel))
+    panel, matched = align(panel, read_weights(weights, **of_weights), match=match)
+    if panel.regressors and not method.model.takes_regressors:
+        others = [name for name, kind in MODELS.items() if kind.takes_regressors]
+        raise InputError(
+            f"the model {model} takes no regressors. Drop them, or fit one of: {listed(others)}."
+        )
+    for name, source in further.items():
+        if name not in method.further_weights:
+            raise InputError(f"the model {model} takes no {name}. Leave them out.")
+        further[name] = align(panel, read_weights(source), match=match)[1]
+
+    if centre is None:
+        centre = method.centre or not method.fits_levels()
+    steps = split_names(transform)
+    transforms = Transforms([*steps, "centre"] if centre else steps, panel)
+    ready = transforms.apply(panel)
+    estimator = method.prepare_estimator(matched, list(ready.regressors), further)
+    return FittedModel(
+        model=estimator.fit(ready.values, ready.regressors),
+        weights=matched,
+        data=panel,
+        transforms=transforms,
+        centred=bool(centre),
+        method=method,
+    )
+
+
+def model_method(model: str, options: Mapping[str, Any]) -> ModelMethod:
+    """A built-in model with these options, under its own name or one of the user's `conf/`."""
+    refusal = f"'{model}' is not one of stsim's models. {suggest(model, MODELS)}"
+    if "." in model:
+        raise InputError(refusal)
+    method = Method.parse({**options, "kind": model}, Inputs(folders=[Path()]))
+    if not isinstance(method, ModelMethod):
+        raise InputError(refusal)
+    if method.weights is not None:
+        raise InputError(f"'{model}' names weights of its own. Remove them, and give them apart.")
+    return method
+
+
+def _further_weights() -> list[str]:
+    return [name for model in MODELS.values() for name in model.options_class.further_weights]
+
+
+def _taken(options: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Remove some keys from the options, and return them."""
+    return {key: options.pop(key) for key in keys if key in options}
+
+
+def _checked_weights_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    for key in options:
+        if key not in WEIGHTS_OPTIONS:
+            raise InputError(f"unknown option '{key}' for weights. {suggest(key, WEIGHTS_OPTIONS)}")
+    return dict(options)

@@ -1,0 +1,68 @@
+"""An estimator is prepared once for a cell, and then fits batches of its replications."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from stsim.models.outline import Outline
+from stsim.models.results import Estimates, Result, ResultStack
+from stsim.models.samples import Batch, Sample
+from stsim.models.truth import Truth
+
+_FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+
+class Estimator(ABC):
+    """A way to analyse the panels of one cell. `outline` says what it will report."""
+
+    outline: Outline
+
+    @abstractmethod
+    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        """Fit every replication, leaving the batch's arrays as they are.
+
+        Only the names in `wanted` need be computed. No number may depend on the rest of the batch.
+        A replication that cannot be fitted belongs in `errors`; raising is allowed, but slower.
+        """
+
+    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
+        """The true values of some of its parameters. One that has none is absent, or NaN."""
+        return {name: truth.stated(name) for name in names}
+
+    def true_orders(self, truth: Truth) -> Mapping[str, int]:
+        """The orders that it should select, if they are known."""
+        return truth.orders
+
+
+def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outline) -> Estimates:
+    """Analyse a batch in a loop. An exception or warning belongs to its own replication."""
+    stack = ResultStack(len(batch))
+    forecast_shape = (batch.horizon, batch.weights.n)
+    with recorded_warnings() as raised:
+        for index in range(len(batch)):
+            try:
+                result = analyse(batch[index])
+                outline.check(result, forecast_shape)
+                stack.add(index, result)
+            except (Exception, SystemExit) as error:
+                stack.errors[index] = error
+            if raised:
+                stack.warnings[index] = warning_text(raised[0].message)
+                raised.clear()
+    return stack.finish()
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect the warnings that bear on results, each time they are raised."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        for category in _FOR_PROGRAMMERS:
+            warnings.simplefilter("ignore", category)
+        yield raised
+
+
+def warning_text(warning: Warning | str) -> str:
+    """A warning as a store keeps it."""
+    return f"{type(warning).__name__}: {warning}"

@@ -1,0 +1,119 @@
+"""What a model family provides: options, and an estimator whose single fits are labelled."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from stsim._settings import Settings
+from stsim.models.estimator import Estimator, one_by_one
+from stsim.models.fit import Fit, checked_panel
+from stsim.models.outline import Outline
+from stsim.models.results import CONVERGED, Estimates, Result
+from stsim.models.samples import Batch, Sample
+from stsim.models.truth import Equations, Truth
+from stsim.space.weights import Weights
+
+
+class ModelOptions(Settings):
+    """The options of one model. Sweeps, `stsim fit` and `stsim list` all take them from here."""
+
+    further_weights: ClassVar[Mapping[str, str]] = {}
+    """The name and meaning of each optional matrix that the model takes besides its weights."""
+
+    def fits_levels(self) -> bool:
+        """Whether the model has intercepts or effects of its own, and so needs no centring."""
+        return False
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """The memory that a fit needs besides the panel, worked out without taking any."""
+        return 0
+
+
+OptionsT = TypeVar("OptionsT", bound=ModelOptions)
+FitT = TypeVar("FitT", bound=Fit)
+
+
+class Model(Estimator, Generic[OptionsT, FitT]):
+    """A model with its options, prepared for some weights and the names of the regressors.
+
+    `name` chooses it in YAML and in `stsim.fit`, and the first line of its docstring describes it
+    in `stsim list`. `further` holds those of the options' `further_weights` that were given.
+    """
+
+    name: ClassVar[str]
+    options_class: ClassVar[type[ModelOptions]]
+    takes_regressors: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        options: OptionsT,
+        weights: Weights,
+        regressors: Sequence[str] = (),
+        further: Mapping[str, Weights] | None = None,
+    ) -> None:
+        self.options = options
+        self.weights = weights
+        self.regressors = tuple(regressors)
+        self.further = dict(further or {})
+        self.outline = self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> Outline:
+        """Do what all fits share, and raise InputError if the options do not suit the weights."""
+
+    @abstractmethod
+    def _fit(self, sample: Sample) -> FitT:
+        """Fit a panel that has been checked."""
+
+    def fit(self, panel: Any, regressors: Mapping[str, Any] | None = None) -> FitT:
+        """Fit one panel (T, N), with regressors of its shape."""
+        values = checked_panel(panel, self.weights.n, self.outline.least_periods)
+        return self._fit(Sample(values, self.weights, regressors or {}))
+
+    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        """Fit the replications one by one. A family overrides this to be fast."""
+        return one_by_one(partial(self._analyse, wanted=wanted), batch, self.outline)
+
+    def _analyse(self, sample: Sample, wanted: Outline) -> Result:
+        fit = self.fit(sample.panel, sample.regressors)
+        result = self._result(fit, sample)
+        if CONVERGED in self.outline.statistics:
+            result = replace(result, statistics={**result.statistics, CONVERGED: fit.converged})
+        if wanted.tests:
+            p_values = {name: test.p_value for name, test in fit.requested_tests().items()}
+            result = replace(result, p_values=p_values)
+        return result
+
+    def _result(self, fit: FitT, sample: Sample) -> Result:
+        """What a sweep stores of a fit, besides its tests and whether it converged."""
+        return Result(
+            estimates=dict(zip(fit.names, fit.estimates.tolist(), strict=True)),
+            se=dict(zip(fit.names, fit.standard_errors.tolist(), strict=True)),
+            forecast=fit.forecast(sample.horizon) if sample.horizon else None,
+        )
+
+    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
+        """The values at which this model is the process.
+
+        Where there are none, the model is wrong for the process. A parameter then has the value
+        that the process states under its name, provided that the two mean the same by it.
+        """
+        stated = {name: truth.stated(name) for name in names if self._means_the_same(truth, name)}
+        is_complete = len(stated) == len(names) and not np.isnan(list(stated.values())).any()
+        if is_complete and self.weights is truth.weights:
+            return stated
+        equations = truth.equations()
+        exact = {} if equations is None else self._exact_values(equations)
+        return stated | {name: exact[name] for name in names if name in exact}
+
+    def _means_the_same(self, truth: Truth, name: str) -> bool:
+        """Whether a value that the process states under a parameter's name is one of it."""
+        return True
+
+    def _exact_values(self, equations: Equations) -> Mapping[str, float]:
+        """The parameters at which this model has these equations; nothing if there are none."""
+        return {}

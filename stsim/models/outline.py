@@ -1,0 +1,58 @@
+"""What an estimator will report, known before there are any data."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stsim.models.results import Result
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The names in an estimator's results, what else they hold, and the periods that it needs.
+
+    An outline that `is_open` lists no names, and takes whichever the results have.
+    """
+
+    parameters: Sequence[str] = ()
+    tests: Sequence[str] = ()
+    statistics: Sequence[str] = ()
+    orders: Sequence[str] = ()
+    groups: bool = False
+    confidence: bool = False
+    least_periods: int = 1
+    drops_terms: bool = False
+    is_open: bool = False
+
+    def check(self, result: Result, forecast_shape: tuple[int, ...]) -> None:
+        """Raise ValueError if a result has what would otherwise be dropped or misread."""
+        for array in (result.forecast, result.forecast_se):
+            if array is not None and np.shape(array) != forecast_shape:
+                raise ValueError(
+                    f"a forecast must have the shape {forecast_shape}, not {np.shape(array)}"
+                )
+        if result.lower.keys() != result.upper.keys():
+            raise ValueError("`lower` and `upper` must name the same parameters")
+        if self.is_open:
+            return
+        for found in (result.estimates, result.se, result.lower):
+            _require_listed(found, self._parameters, "parameters")
+        tests = [
+            name for name in result.p_values if name.rpartition("=")[0] not in self._parameters
+        ]
+        _require_listed(tests, self.tests, "tests")
+        _require_listed(result.statistics, self.statistics, "statistics")
+        if result.groups is not None and not self.groups:
+            raise ValueError("a method that reports groups must set `finds_groups = True`")
+
+    @cached_property
+    def _parameters(self) -> frozenset[str]:
+        return frozenset(self.parameters)
+
+
+def _require_listed(found: Collection[str], known: Collection[str], listing: str) -> None:
+    for name in found:
+        if name not in known:
+            raise ValueError(f"a method reports '{name}', which its `{listing}` do not list")

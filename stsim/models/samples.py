@@ -1,0 +1,107 @@
+"""What an estimator is given: one replication, or a batch of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import sha256
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.space.weights import Weights
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One replication, as a method sees it. The arrays are the method's own copies.
+
+    Attributes
+    ----------
+    panel : ndarray of shape (T, N)
+        The response, with one row per period.
+    weights : Weights
+        The weights that the method is to use.
+    regressors : mapping of str to ndarray of shape (T, N)
+        The regressors by name, if the process has any.
+    future : mapping of str to ndarray of shape (horizon, N)
+        Their values in the periods to be forecast.
+    horizon : int
+        The number of periods to forecast.
+    level : float
+        The level of tests. An interval should cover with probability 1 − `level`.
+    """
+
+    panel: Floats
+    weights: Weights
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+    future: Mapping[str, Floats] = field(default_factory=dict)
+    horizon: int = 0
+    level: float = 0.05
+
+    def rng(self) -> np.random.Generator:
+        """Give the random numbers for a bootstrap or the like.
+
+        Returns
+        -------
+        numpy.random.Generator
+            The same generator at every call, so the draws continue one stream. The panel seeds
+            it, so a replay repeats them.
+        """
+        return self._generator
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(list(sha256(self.panel.tobytes()).digest()))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """R replications of one cell. `len(batch)` is R, and `batch[r]` is a `Sample`.
+
+    Attributes
+    ----------
+    panels : ndarray of shape (R, T, N)
+        The responses.
+    weights : Weights
+        The weights that the method is to use.
+    regressors : mapping of str to ndarray of shape (R, T, N)
+        The regressors by name, if the process has any.
+    future : mapping of str to ndarray of shape (R, horizon, N)
+        Their values in the periods to be forecast.
+    horizon : int
+        The number of periods to forecast.
+    level : float
+        The level of tests. An interval should cover with probability 1 − `level`.
+    """
+
+    panels: Floats
+    weights: Weights
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+    future: Mapping[str, Floats] = field(default_factory=dict)
+    horizon: int = 0
+    level: float = 0.05
+
+    def __len__(self) -> int:
+        return len(self.panels)
+
+    def __getitem__(self, index: int) -> Sample:
+        regressors = _copies(self.regressors, index)
+        future = _copies(self.future, index)
+        panel = self.panels[index].copy()
+        return Sample(panel, self.weights, regressors, future, self.horizon, self.level)
+
+    def copy(self) -> "Batch":
+        """Copy the arrays.
+
+        Returns
+        -------
+        Batch
+            A batch whose arrays may be changed without any effect on this one.
+        """
+        regressors = _copies(self.regressors, slice(None))
+        future = _copies(self.future, slice(None))
+        return Batch(self.panels.copy(), self.weights, regressors, future, self.horizon, self.level)
+
+
+def _copies(arrays: Mapping[str, Floats], rows: int | slice) -> dict[str, Floats]:
+    return {name: values[rows].copy() for name, values in arrays.items()}

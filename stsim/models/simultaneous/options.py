@@ -1,0 +1,37 @@
+"""The options of the simultaneous system."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeInt, model_validator
+
+from stsim.errors import InputError
+from stsim.models.model import ModelOptions
+
+SystemEstimator = Literal["ols", "2sls", "3sls", "fiml"]
+
+
+class SimultaneousOptions(ModelOptions):
+    """Which terms each equation has, and how to estimate them."""
+
+    estimator: SystemEstimator = Field("2sls", description="OLS is inconsistent here")
+    orders: list[NonNegativeInt] | None = Field(
+        None,
+        min_length=2,
+        description="the highest order of neighbours at each time lag from 0; [1, 0] by default",
+    )
+    mask: list[list[list[bool]]] | None = Field(
+        None, description="or the free entries of A₀ … A_P, with sources in rows"
+    )
+    sites: list[str] | None = Field(
+        None, description="the ids in the mask's order, unless they are 1 to N"
+    )
+    intercept: bool = Field(True, description="give each equation an intercept")
+
+    @model_validator(mode="after")
+    def _one_pattern(self) -> Self:
+        if self.mask is not None and self.orders is not None:
+            raise InputError("orders and mask both say which terms there are. Give only one.")
+        return self
+
+    def fits_levels(self) -> bool:
+        return self.intercept

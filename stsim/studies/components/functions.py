@@ -1,0 +1,99 @@
+"""A user's plain function as a component, with its keyword arguments as settings."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar, Self
+
+from pydantic import PrivateAttr, TypeAdapter, ValidationError
+
+from stsim._settings import Settings
+from stsim.errors import InputError, suggest
+
+_PLAIN = (bool, int, float, str)
+_BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+class FunctionCall(Settings):
+    """A mixin for the component of a group that calls `function(*given, **settings)`.
+
+    `given` names the arguments that stsim passes. Keys that are not fields of the component are the
+    function's settings, and are checked against its signature.
+    """
+
+    given: ClassVar[tuple[str, ...]]
+    _function: Callable[..., Any] = PrivateAttr()
+    _settings: dict[str, Any] = PrivateAttr()
+    _defaults: dict[str, Any] = PrivateAttr()
+
+    @classmethod
+    def around(cls, function: Callable[..., Any], values: Mapping[str, Any], inputs: Any) -> Self:
+        """The component for a function and the settings that an experiment gives it."""
+        own = {key: value for key, value in values.items() if key in cls.model_fields}
+        others = {key: value for key, value in values.items() if key not in own}
+        parameters, takes_any = _keywords(function, values["kind"], cls.given)
+        for key in others:
+            if key not in parameters and not takes_any:
+                known = [*parameters, *cls.model_fields]
+                raise InputError(f"unknown key '{key}'. {suggest(key, known)}")
+        for key, parameter in parameters.items():
+            if key in cls.model_fields:
+                raise InputError(
+                    f"{values['kind']} has an argument '{key}', which stsim uses itself. Rename it."
+                )
+            if key not in others and parameter.default is parameter.empty:
+                raise InputError(f"{key} is missing, and {values['kind']} needs it. Give a value.")
+        component = cls.model_validate(own, context=inputs)
+        component._function = function
+        component._settings = {
+            key: _converted(key, value, parameters.get(key)) for key, value in others.items()
+        }
+        component._defaults = {
+            key: parameter.default
+            for key, parameter in parameters.items()
+            if parameter.default is None or type(parameter.default) in _PLAIN
+        }
+        return component
+
+    def bound(self) -> Callable[..., Any]:
+        """The function with its settings filled in."""
+        return partial(self._function, **self._settings)
+
+    def resolved(self) -> dict[str, Any]:
+        return super().resolved() | self._defaults | self._settings
+
+    def identity(self) -> dict[str, Any]:
+        changed = {
+            key: value
+            for key, value in self._settings.items()
+            if key not in self._defaults or value != self._defaults[key]
+        }
+        return super().identity() | changed
+
+
+def _keywords(
+    function: Callable[..., Any], name: str, given: tuple[str, ...]
+) -> tuple[dict[str, inspect.Parameter], bool]:
+    """The parameters that are settings, and whether the function takes any other keywords."""
+    try:
+        signature = inspect.signature(function)
+        taken = signature.bind_partial(*given).arguments
+    except (TypeError, ValueError):
+        arguments = ", ".join((*given, "**settings"))
+        raise InputError(f"{name} must be a function of the form f({arguments}).") from None
+    parameters = signature.parameters.values()
+    settings = {p.name: p for p in parameters if p.kind in _BY_KEYWORD and p.name not in taken}
+    return settings, any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _converted(key: str, value: Any, parameter: inspect.Parameter | None) -> Any:
+    """A value in the plain type with which its parameter is annotated, if there is one."""
+    if parameter is None or value == parameter.default:
+        return value
+    for kind in _PLAIN:
+        if parameter.annotation in (kind, kind.__name__):
+            try:
+                return TypeAdapter(kind).validate_python(value)
+            except ValidationError:
+                raise InputError(f"{key} is {value!r}, but must be a {kind.__name__}.") from None
+    return value

@@ -1,0 +1,91 @@
+"""Which parameters and tests a study stores, chosen by patterns in which `*` is any text."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from stsim.errors import InputError, suggest
+from stsim.models.outline import Outline
+
+TRUTH = "truth"
+"""The value in `NAME=truth`, which tests a parameter against its own true value."""
+
+_FEW_PARAMETERS = 20
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The patterns of an experiment's `parameters` and `tests`; None where it gives none."""
+
+    parameter_patterns: Sequence[str] | None
+    test_patterns: Sequence[str] | None
+
+    def parameters(self, outlines: Iterable[Outline]) -> list[str]:
+        """The parameters to store. Without patterns, those of each method that has few."""
+        if self.parameter_patterns is None:  # nobody tabulates the hundreds of a VAR
+            few = [o.parameters for o in outlines if len(o.parameters) <= _FEW_PARAMETERS]
+            return distinct(few)
+        offered = distinct(outline.parameters for outline in outlines)
+        return distinct(matching(pattern, offered) for pattern in self.parameter_patterns)
+
+    def open_parameters(self, found: Sequence[str]) -> list[str]:
+        """Those to store of a method whose names are known only from its results."""
+        patterns = ["*"] if self.parameter_patterns is None else self.parameter_patterns
+        return distinct(matching(pattern, found) for pattern in patterns)
+
+    def tests(self, parameters: Sequence[str], own: Sequence[str]) -> list[str]:
+        """The tests to store, given the stored parameters and the methods' own tests."""
+        patterns = ["*"] if self.test_patterns is None else self.test_patterns
+        return distinct(_tests(pattern, parameters, own) for pattern in patterns)
+
+    def require_matches(self, outlines: Sequence[Outline]) -> None:
+        """Raise InputError for a pattern that no method can ever fit."""
+        if any(outline.is_open for outline in outlines):
+            return
+        offered = distinct(outline.parameters for outline in outlines)
+        for pattern in self.parameter_patterns or ():
+            if not matching(pattern, offered):
+                raise InputError(
+                    f"parameters: no method reports '{pattern}'. {suggest(pattern, offered)}"
+                )
+        stored = self.parameters(outlines)
+        own = distinct(outline.tests for outline in outlines)
+        for pattern in self.test_patterns or ():
+            if _tests(pattern, stored, own):
+                continue
+            if _tests(pattern, offered, own):
+                raise InputError(
+                    f"tests: '{pattern}' is about a parameter that is not stored. "
+                    "Add it to `parameters`."
+                )
+            nearest = suggest(pattern, _tests("*", stored, own))
+            raise InputError(f"tests: no method reports '{pattern}'. {nearest}")
+
+
+def _tests(pattern: str, parameters: Sequence[str], own: Sequence[str]) -> list[str]:
+    name, value = hypothesis(pattern)
+    value = value or "0"
+    of_parameters = [f"{parameter}={value}" for parameter in parameters]
+    return matching(f"{name}={value}" if name else pattern, [*of_parameters, *own])
+
+
+def hypothesis(test: str) -> tuple[str, str]:
+    """The two sides of `NAME=0.3` or `NAME=truth`; both are empty for any other test."""
+    found = re.fullmatch(rf"(.+?) *= *({TRUTH}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)", test)
+    return (found[1], found[2]) if found else ("", "")
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that fit a pattern."""
+    return list(filter(_expression(pattern).fullmatch, names))
+
+
+@lru_cache(maxsize=256)
+def _expression(pattern: str) -> re.Pattern[str]:
+    return re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL)
+
+
+def distinct(lists: Iterable[Iterable[str]]) -> list[str]:
+    """The names in some lists, each once, in the order in which they first appear."""
+    return list(dict.fromkeys(name for names in lists for name in names))
