@@ -2,19 +2,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import stsim
 from stsim.errors import InputError
 from stsim.models import fit_star
-from stsim.processes import Streams
 from stsim.space import lattice
-from stsim.studies.general.study import GeneralStudy
-from stsim.studies.inputs import Inputs
-
-BASE = {"weights": {"kind": "rook", "rows": 3}, "process": "star", "methods": ["star"], "T": 60}
 
 OWN = """
 import numpy as np
@@ -43,21 +37,7 @@ class Mean(stsim.Method):
 """
 
 
-def outcome(count=3, **settings):
-    study = GeneralStudy.parse(BASE | settings, Inputs(folders=[Path()]))
-    study.check()
-    data = study.generate(Streams(0, count))
-    with np.errstate(all="ignore"):
-        values = study.analyse(data)
-    outputs = study.outputs()
-    arrays = {
-        k: xr.DataArray(v, {"r": range(count)} | {d: list(x) for d, x in outputs[k].items()})
-        for k, v in values.items()
-    }
-    return data, xr.Dataset(arrays)
-
-
-def test_a_misspecified_method_is_stored_as_the_model_gives_it():
+def test_a_misspecified_method_is_stored_as_the_model_gives_it(outcome):
     queen = {"kind": "star", "centre": True, "weights": {"kind": "queen", "rows": 3}}
     data, found = outcome(methods={"star": None, "wrong": queen}, horizon=2)
     y, found = data["panel"][1], found.sel(r=1, methods="wrong")
@@ -91,7 +71,7 @@ def test_a_misspecified_method_is_stored_as_the_model_gives_it():
         ({"kind": "dynamic", "theta": 0.5, "regressor_sd": {"x": 3}}, "dynamic", None),
     ],
 )
-def test_each_familys_truths_are_what_its_method_estimates(process, method, parameters):
+def test_each_familys_truths_are_what_its_method_estimates(outcome, process, method, parameters):
     found = outcome(100, process=process, methods={"m": method}, T=1500, parameters=parameters)[1]
     z = (found.estimate - found.truth) / found.se
     assert z.notnull().all()
@@ -99,14 +79,14 @@ def test_each_familys_truths_are_what_its_method_estimates(process, method, para
     assert 0.8 < z.std() < 1.2
 
 
-def test_only_what_a_method_promises_is_stored():
+def test_only_what_a_method_promises_is_stored(outcome):
     methods = {"fixed": "starima", "chosen": {"kind": "starima", "ar": 2, "select": "bic"}}
     found = outcome(methods=methods, T=400)[1]
     assert found.order.sel(methods="fixed").isnull().all()
     assert (found.order.sel(methods="chosen") == found.true_order).all()
 
 
-def test_values_by_site_are_matched_by_id(folder):
+def test_values_by_site_are_matched_by_id(outcome, folder):
     Path("w.csv").write_text("from,to\nb,a\na,b\n")
     Path("c.csv").write_text("site,b,a\nb,9,-1\na,-1,1\n")
     named = {"weights": {"kind": "file", "path": "w.csv"}, "methods": ["ustar"]}
@@ -147,7 +127,7 @@ def test_an_error_in_the_users_file_names_its_line(cli):
         ("groups=np.zeros(9, int)", "finds_groups"),
     ],
 )
-def test_a_slip_in_the_users_method_is_not_passed_over(folder, result, message):
+def test_a_slip_in_the_users_method_is_not_passed_over(outcome, folder, result, message):
     Path("own.py").write_text(OWN.replace('{"mean": sample.panel.size**-0.5}', result))
     with pytest.raises(ValueError, match=message):
         outcome(methods=["own.Mean"], horizon=2)
