@@ -2,28 +2,18 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral, Real
-from typing import Any, get_args
+from numbers import Real
+from typing import Any
 
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, require_choice, require_count
 
-
-def require_count(name: str, value: Any, least: int = 0) -> None:
-    """Raise InputError unless an option is a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}, but must be a whole number from {least}.")
+__all__ = ["require_choice", "require_count", "require_flag", "require_number"]
 
 
 def require_flag(name: str, value: Any) -> None:
     """Raise InputError unless an option is a Boolean."""
     if not isinstance(value, bool):
         raise InputError(f"{name} is {value!r}, but must be true or false.")
-
-
-def require_choice(name: str, value: Any, choices: Any) -> None:
-    """Raise InputError unless an option is among the values of a Literal."""
-    if value not in get_args(choices):
-        raise InputError(f"unknown {name} '{value}'. {suggest(value, get_args(choices))}")
 
 
 def require_number(

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any, get_args
 
 RESUMABLE = "What was finished is kept, and the same command goes on from there."
 
@@ -68,3 +70,15 @@ def suggest(name: object, known: Iterable[object]) -> str:
     # Names such as d and D differ only in case, which then decides.
     alike = [option for option in options if option.casefold() == close[0]]
     return f"Did you mean '{get_close_matches(typed, alike, n=1, cutoff=0)[0]}'?"
+
+
+def require_count(name: str, value: Any, least: int = 0) -> None:
+    """Raise InputError unless an argument is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}, but must be a whole number from {least}.")
+
+
+def require_choice(name: str, value: Any, choices: Any) -> None:
+    """Raise InputError unless an argument is among the values of a Literal."""
+    if value not in get_args(choices):
+        raise InputError(f"unknown {name} '{value}'. {suggest(value, get_args(choices))}")

@@ -6,14 +6,13 @@ one adds up the sites within each period first, so they may be correlated in any
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from stsim._checks import require_count
 from stsim._numeric import Floats, contiguous
 from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.errors import EstimationError, InputError
+from stsim.errors import EstimationError, InputError, require_count
 from stsim.space.weights import Weights
 
 _NEGLIGIBLE = 1e-10  # the share of its variance below which a direction counts as collinear
@@ -44,17 +43,60 @@ def normal_quantile(level: float) -> float:
 
 
 def space_time_covariance(
-    panel: Any, weights: Weights, lags: int = 10, spatial_order: int = 1
+    panel: ArrayLike, weights: Weights, lags: int = 10, spatial_order: int = 1
 ) -> Floats:
-    """γ_lk(s) = Σ_t (W_l z_t)′(W_k z_{t+s}) / (N(T − s)), indexed [s, l, k] from 0 (equation 5)."""
+    """Compute γ_lk(s) = Σ_t (W_l z_t)′(W_k z_{t+s}) / (N(T − s)) (equation 5).
+
+    Parameters
+    ----------
+    panel : array_like
+        Of shape (T, N). It is not centred.
+    weights : Weights
+        W₁, from which the higher orders of neighbours follow.
+    lags : int
+        The longest time lag.
+    spatial_order : int
+        The highest order of neighbours.
+
+    Returns
+    -------
+    ndarray
+        Indexed [s, l, k], each from 0.
+    """
     require_count("lags", lags)
     return _covariance(_spatial_lags(panel, weights, lags, spatial_order), lags)
 
 
 def space_time_acf(
-    panel: Any, weights: Weights, lags: int = 10, spatial_order: int = 1, *, robust: bool = True
+    panel: ArrayLike,
+    weights: Weights,
+    lags: int = 10,
+    spatial_order: int = 1,
+    *,
+    robust: bool = True,
 ) -> Correlogram:
-    """ρ_l(s) = γ_l0(s)/√(γ_ll(0) γ_00(0)) (equation 4). The null is white noise."""
+    """Compute the autocorrelations ρ_l(s) = γ_l0(s)/√(γ_ll(0) γ_00(0)) (equation 4).
+
+    Their standard errors are those of white noise.
+
+    Parameters
+    ----------
+    panel : array_like
+        Of shape (T, N). It is not centred.
+    weights : Weights
+        W₁, from which the higher orders of neighbours follow.
+    lags : int
+        The longest time lag.
+    spatial_order : int
+        The highest order of neighbours.
+    robust : bool
+        Allow for any correlation between the sites.
+
+    Returns
+    -------
+    Correlogram
+        The `values` and their `standard_errors`, by time lag from 1 and spatial order from 0.
+    """
     require_count("lags", lags, 1)
     lagged = _spatial_lags(panel, weights, lags, spatial_order)
     products = _products(lagged, lags)
@@ -67,11 +109,34 @@ def space_time_acf(
 
 
 def space_time_pacf(
-    panel: Any, weights: Weights, lags: int = 10, spatial_order: int = 1, *, robust: bool = True
+    panel: ArrayLike,
+    weights: Weights,
+    lags: int = 10,
+    spatial_order: int = 1,
+    *,
+    robust: bool = True,
 ) -> Correlogram:
-    """The last coefficients of growing Yule-Walker systems (equation 8).
+    """Compute partial autocorrelations, from growing Yule-Walker systems (equation 8).
 
     Terms enter as (1, 0), (1, 1), …, (2, 0), …. The null of each is that those before it suffice.
+
+    Parameters
+    ----------
+    panel : array_like
+        Of shape (T, N). It is not centred.
+    weights : Weights
+        W₁, from which the higher orders of neighbours follow.
+    lags : int
+        The longest time lag.
+    spatial_order : int
+        The highest order of neighbours.
+    robust : bool
+        Allow for any correlation between the sites.
+
+    Returns
+    -------
+    Correlogram
+        The `values` and their `standard_errors`, by time lag from 1 and spatial order from 0.
     """
     require_count("lags", lags, 1)
     lagged = _spatial_lags(panel, weights, lags, spatial_order)
@@ -93,7 +158,7 @@ def space_time_pacf(
 
 
 def space_time_portmanteau(
-    panel: Any,
+    panel: ArrayLike,
     weights: Weights,
     lags: int = 10,
     spatial_order: int = 1,
@@ -103,9 +168,27 @@ def space_time_portmanteau(
 ) -> ChiSquareTest:
     """Test that all space-time autocorrelations up to these lags and this order are zero.
 
-    For the residuals of a least-squares fit, `gradients` (K, T, N) are their derivatives by its K
-    coefficients. The classic statistic, N Σ (T − s) ρ_l(s)², loses a degree of freedom to each.
-    The robust one is a score test that projects them out, with a covariance clustered by period.
+    Parameters
+    ----------
+    panel : array_like
+        Of shape (T, N). It is not centred.
+    weights : Weights
+        W₁, from which the higher orders of neighbours follow.
+    lags : int
+        The longest time lag.
+    spatial_order : int
+        The highest order of neighbours.
+    robust : bool
+        Use a score test whose covariance is clustered by period. Otherwise the statistic is the
+        classic N Σ (T − s) ρ_l(s)².
+    gradients : ndarray, optional
+        For the residuals of a least-squares fit, their derivatives (K, T, N) by its K coefficients.
+        The robust test projects them out, and the classic one loses K degrees of freedom.
+
+    Returns
+    -------
+    ChiSquareTest
+        The `statistic`, its `df` and its `p_value`.
     """
     require_count("lags", lags, 1)
     if robust:
@@ -118,7 +201,7 @@ def space_time_portmanteau(
     return ChiSquareTest(float(z @ z), df)
 
 
-def _spatial_lags(panel: Any, weights: Weights, lags: int, spatial_order: int) -> Floats:
+def _spatial_lags(panel: ArrayLike, weights: Weights, lags: int, spatial_order: int) -> Floats:
     """W_l z_t for l from 0, of shape (orders, T, N)."""
     require_count("spatial_order", spatial_order)
     z = contiguous(panel)
@@ -140,7 +223,8 @@ def _pairs(lagged: Floats, lags: int) -> Floats:
 
 
 def _covariance(lagged: Floats, lags: int) -> Floats:
-    flat, n = lagged.reshape(len(lagged), -1), lagged.shape[-1]
+    flat = lagged.reshape(len(lagged), -1)
+    n = lagged.shape[-1]
     size = flat.shape[1]
     shifts = range(0, (lags + 1) * n, n)
     return np.stack([flat[:, : size - k] @ flat[:, k:].T / (size - k) for k in shifts])
@@ -174,7 +258,8 @@ def _partial_errors(lagged: Floats, lags: int) -> Floats:
             "the lags of the panel are collinear, so it has no partial autocorrelations. "
             "Use fewer lags, a lower spatial order or more periods."
         )
-    residuals, spreads = lagged[0].copy(), []
+    residuals = lagged[0].copy()
+    spreads = []
     for direction in basis.T.reshape(-1, *residuals.shape):
         scores = np.einsum("tn,tn->t", direction, residuals)
         spreads.append(np.linalg.norm(scores))

@@ -3,25 +3,44 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, Ints, compiled
 
 
-def rand_index(first: Any, second: Any, *, adjusted: bool = True) -> Floats:
-    """The Rand index (...) of two sets of labels (..., N).
+def rand_index(first: ArrayLike, second: ArrayLike, *, adjusted: bool = True) -> Floats:
+    """Measure how well two partitions agree.
 
-    The adjusted index is 0 on average for unrelated partitions and can be negative. Identical
-    partitions score 1, even those of one group, for which the formula is 0/0.
+    Parameters
+    ----------
+    first, second : array_like
+        The sites' labels, of shape (..., N).
+    adjusted : bool
+        Give the adjusted index, which is 0 on average for unrelated partitions and can be negative.
+
+    Returns
+    -------
+    ndarray
+        Of shape (...). Identical partitions score 1, even if they have only one group.
+
+    Examples
+    --------
+    >>> float(rand_index([1, 1, 2, 2], ["b", "b", "a", "a"]))
+    1.0
     """
     both = np.array(np.broadcast_arrays(_codes(first), _codes(second)), np.int64, order="C")
-    n, counts = both.shape[-1], np.empty((3, *both.shape[1:-1]))
+    n = both.shape[-1]
+    counts = np.empty((3, *both.shape[1:-1]))
     _count_pairs(both[0].reshape(-1, n), both[1].reshape(-1, n), counts.reshape(3, -1))
-    pairs, (in_a, in_b, in_both) = n * (n - 1) / 2, counts
+    pairs = n * (n - 1) / 2
+    in_a, in_b, in_both = counts
     if adjusted:
         expected = in_a * in_b / max(pairs, 1)
-        score, most = in_both - expected, (in_a + in_b) / 2 - expected
+        score = in_both - expected
+        most = (in_a + in_b) / 2 - expected
     else:
-        score, most = pairs - in_a - in_b + 2 * in_both, np.full_like(in_a, pairs)
+        score = pairs - in_a - in_b + 2 * in_both
+        most = np.full_like(in_a, pairs)
     return np.divide(score, most, out=np.ones_like(score), where=most != 0)
 
 
@@ -40,6 +59,9 @@ def _count_pairs(first: Ints, second: Ints, out: Floats) -> None:
         in_a = in_b = in_both = 0
         for i in range(len(a)):
             for j in range(i):
-                same_a, same_b = a[i] == a[j], b[i] == b[j]
-                in_a, in_b, in_both = in_a + same_a, in_b + same_b, in_both + same_a * same_b
+                same_a = a[i] == a[j]
+                same_b = b[i] == b[j]
+                in_a += same_a
+                in_b += same_b
+                in_both += same_a & same_b
         out[0, r], out[1, r], out[2, r] = in_a, in_b, in_both

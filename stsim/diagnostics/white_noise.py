@@ -8,10 +8,23 @@ from stsim.errors import EstimationError, InputError
 
 
 def portmanteau(residuals: Floats, lags: int, fitted: int = 0) -> ChiSquareTest:
-    """Test residuals (..., T, N) for autocorrelation up to `lags` (Gehman and Wei, equation 4).
+    """Test residuals for autocorrelation (Gehman and Wei, equation 4).
 
-    P = T² Σ_k tr(C_k′ C₀⁻¹ C_k C₀⁻¹)/(T − k), on N²·lags − `fitted` degrees of freedom, where
-    `fitted` counts the estimated coefficients. The residuals are centred first.
+    The statistic is P = T² Σ_k tr(C_k′ C₀⁻¹ C_k C₀⁻¹)/(T − k).
+
+    Parameters
+    ----------
+    residuals : ndarray
+        Of shape (..., T, N). They are centred first.
+    lags : int
+        The longest time lag.
+    fitted : int
+        The number of estimated coefficients.
+
+    Returns
+    -------
+    ChiSquareTest
+        The `statistic` (...) and its `p_value`, on N²·lags − fitted degrees of freedom.
     """
     periods, n = residuals.shape[-2:]
     df = n * n * lags - fitted

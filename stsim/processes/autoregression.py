@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from stsim._checks import require_count
 from stsim._numeric import Floats, Indices, compiled, contiguous, row_arrays
-from stsim.errors import InputError
+from stsim.errors import InputError, require_count
 from stsim.space.operators import ALMOST_ONE, extreme_eigenvalue
 
 FROM_ZERO = "Use smaller coefficients, or give burn_in (0 will do) to start the process from zero."
 
 _FORGOTTEN = 1e-6  # the weight of the starting value that a burn-in leaves
 _LONGEST_BURN_IN = 100_000
+_LEAST_DENSE = 32  # sites, for the processor's vector instructions to pay
 
 
 class Autoregression:
@@ -42,6 +42,9 @@ class Autoregression:
         self._window = sparse.hstack(self.lags[::-1], format="csr")
         self._window.eliminate_zeros()
         self._rows = row_arrays(self._window)
+        is_full = self.n >= _LEAST_DENSE and 2 * self._window.nnz > self.order * self.n**2
+        # Both kernels then add a row's terms in the same order, so their results are the same.
+        self._is_dense = is_full and self._window.has_sorted_indices
 
     def run(
         self, forcing: ArrayLike, past: ArrayLike | None = None, *, overwrite: bool = False
@@ -82,7 +85,15 @@ class Autoregression:
 
     def _fill_in(self, paths: Floats) -> None:
         """Turn forcings (R, T, N) into paths, given their first p periods."""
-        _advance(*self._rows, paths.reshape(len(paths), -1), self.order * self.n)
+        flat = paths.reshape(len(paths), -1)
+        if self._is_dense:
+            _advance_dense(self._columns, flat)
+        else:
+            _advance(*self._rows, flat, self.order * self.n)
+
+    @cached_property
+    def _columns(self) -> Floats:
+        return contiguous(self._window.T.toarray())
 
     def forecast(self, history: Floats, steps: int, intercept: ArrayLike = 0.0) -> Floats:
         """Give the expected values of the next periods.
@@ -170,7 +181,8 @@ def _advance(starts: Indices, columns: Indices, data: Floats, paths: Floats, spa
 
     Four paths share each look-up of a weight. At the end, the last stands in for those lacking.
     """
-    n, last = len(starts) - 1, len(paths) - 1
+    n = len(starts) - 1
+    last = len(paths) - 1
     for r in range(0, len(paths), 4):
         y0, y1 = paths[r], paths[min(r + 1, last)]
         y2, y3 = paths[min(r + 2, last)], paths[min(r + 3, last)]
@@ -180,6 +192,26 @@ def _advance(starts: Indices, columns: Indices, data: Floats, paths: Floats, spa
                 at = np.uint64(now + i)
                 a, b, c, d = y0[at], y1[at], y2[at], y3[at]
                 for k in range(starts[i], starts[i + 1]):
-                    w, j = data[k], window + columns[k]
+                    w = data[k]
+                    j = window + columns[k]
                     a, b, c, d = a + w * y0[j], b + w * y1[j], c + w * y2[j], d + w * y3[j]
                 y0[at], y1[at], y2[at], y3[at] = a, b, c, d
+
+
+@compiled
+def _advance_dense(columns: Floats, paths: Floats) -> None:
+    """The same for a dense window, given its columns. It adds four of them in each pass."""
+    span, n = columns.shape
+    for r in range(len(paths)):
+        for now in range(span, paths.shape[1], n):
+            past = paths[r, now - span : now]
+            y = paths[r, now : now + n]
+            for j in range(0, span - 3, 4):
+                a, b, c, d = past[j], past[j + 1], past[j + 2], past[j + 3]
+                for i in range(n):
+                    half = y[i] + columns[j, i] * a + columns[j + 1, i] * b
+                    y[i] = half + columns[j + 2, i] * c + columns[j + 3, i] * d
+            for j in range(span - span % 4, span):
+                a = past[j]
+                for i in range(n):
+                    y[i] += columns[j, i] * a

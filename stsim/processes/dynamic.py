@@ -1,7 +1,7 @@
 """The space-time regression as a process, together with its regressors."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from stsim._numeric import Floats
 from stsim.errors import InputError, suggest
 from stsim.processes.arguments import at_each_site, finite, require_same_sites
 from stsim.processes.autoregression import checked_burn_in
+from stsim.processes.chunks import in_chunks
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, Equation
 from stsim.processes.noise import Noise, errors_from, innovations
 from stsim.processes.reduced_form import reduced_form
@@ -162,6 +163,12 @@ class DynamicProcess:
         regressors : dict
             Each regressor's values by its name, in the same shape.
         """
+        values = (self.burn_in + periods) * self._weights.n
+        response, *regressors = in_chunks(partial(self._simulate, periods=periods), streams, values)
+        return response, dict(zip(self.regressors, regressors, strict=True))
+
+    def _simulate(self, streams: Streams, periods: int) -> list[Floats]:
+        """The response, and then each regressor."""
         length = self.burn_in + periods
         before = self._LAGGED + self.burn_in
         effects = self._draw_effects(streams, before + periods)
@@ -179,7 +186,7 @@ class DynamicProcess:
             response = self._dynamics.run(response, overwrite=True)
 
         kept = response[:, self.burn_in :]
-        return kept, {x: _in_full(values[:, before:], kept.shape) for x, values in scaled.items()}
+        return [kept, *(_in_full(values[:, before:], kept.shape) for values in scaled.values())]
 
     def _draw_effects(self, streams: Streams, periods: int) -> Floats:
         """μ + α_t. Both are drawn even where they vanish, so their size changes no other draw."""

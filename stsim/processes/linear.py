@@ -9,8 +9,10 @@ from scipy import sparse
 from stsim._numeric import Floats
 from stsim.processes.arguments import at_each_site, require_same_sites
 from stsim.processes.autoregression import Autoregression, checked_burn_in
-from stsim.processes.noise import Noise, symmetric_root
+from stsim.processes.chunks import in_chunks
+from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
+from stsim.processes.variances import symmetric_root
 from stsim.space.weights import Weights
 
 _LARGEST_EXACT_START = 64  # values in the state; the stationary covariance is dense
@@ -100,9 +102,13 @@ class LinearProcess:
         ndarray
             Of shape (replications, periods, N).
         """
-        past = None
         if self._exact_start:
             state = streams.normal(1, len(self._state_root)) @ self._state_root
             past = state.reshape(len(streams), self.dynamics.order, self.dynamics.n)
-        shocks = self.noise.draw(streams, self.burn_in + periods)
-        return self.dynamics.run(shocks, past, overwrite=True)[:, self.burn_in :]
+            return self.dynamics.run(self.noise.draw(streams, periods), past, overwrite=True)
+
+        def from_zero(chunk: Streams) -> list[Floats]:
+            shocks = self.noise.draw(chunk, self.burn_in + periods)
+            return [self.dynamics.run(shocks, overwrite=True)[:, self.burn_in :]]
+
+        return in_chunks(from_zero, streams, (self.burn_in + periods) * self.noise.n)[0]

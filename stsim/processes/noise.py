@@ -2,44 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, row_arrays
-from stsim.errors import InputError, suggest
-from stsim.processes.arguments import at_each_site
+from stsim.errors import InputError
 from stsim.processes.laws import NORMAL, Law
 from stsim.processes.streams import Streams
+from stsim.processes.variances import (
+    VarianceRule,
+    common_variance,
+    deviations,
+    scaling,
+    symmetric_root,
+)
 from stsim.space.operators import multiply
 from stsim.space.weights import Weights
-
-VarianceForm = Literal["power", "exponential"]
-
-
-@dataclass(frozen=True)
-class VarianceRule:
-    """A variance that follows a variable z, as |z|^power or as exp(power·z)."""
-
-    variable: str
-    power: float
-    form: VarianceForm
-
-    def variance(self, z: Floats) -> Floats:
-        """The variance at each value of the variable."""
-        if self.form == "exponential":
-            return np.exp(self.power * z)
-        return np.abs(z) ** self.power
-
-    def require_among(self, regressors: Mapping[str, Floats] | tuple[str, ...]) -> None:
-        """Raise InputError unless the variable is one of the regressors."""
-        if self.variable not in regressors:
-            hint = suggest(self.variable, [*regressors, "neighbours"])
-            raise InputError(
-                f"the noise's variance_by is '{self.variable}', but the process has no such "
-                f"regressor. {hint}"
-            )
 
 
 @dataclass(frozen=True)
@@ -95,8 +74,8 @@ class Noise:
         -------
         Noise
         """
-        truth = {"rho": 0.0} | _common_variance(variance, n)
-        return cls(n, _scaling(variance, n), law, truth=truth)
+        truth = {"rho": 0.0} | common_variance(variance, n)
+        return cls(n, scaling(variance, n), law, truth=truth)
 
     @classmethod
     def spatial_lag(
@@ -152,9 +131,9 @@ class Noise:
         -------
         Noise
         """
-        scale = _scaling(variance, weights.n)
+        scale = scaling(variance, weights.n)
         multiplier = weights.multiplier(rho)
-        truth = {"rho": float(rho)} | _common_variance(variance, weights.n)
+        truth = {"rho": float(rho)} | common_variance(variance, weights.n)
         return cls(weights.n, lambda eta: multiplier(scale(eta)), law, truth=truth)
 
     @classmethod
@@ -180,7 +159,7 @@ class Noise:
         """
         if rho == 0:
             return cls.independent(weights.n, variance, law)
-        scale = _scaling(variance, weights.n)
+        scale = scaling(variance, weights.n)
 
         def mix(draws: Floats) -> Floats:
             eta = scale(draws)
@@ -242,7 +221,7 @@ class Noise:
         variances = np.diagonal(np.asarray(covariance))
         truth = {}
         if np.count_nonzero(covariance) == len(root) and variances.all():
-            truth = {"rho": 0.0} | _common_variance(variances, len(root))
+            truth = {"rho": 0.0} | common_variance(variances, len(root))
         return cls(len(root), lambda eta: eta @ root, law, truth=truth)
 
     def draw(self, streams: Streams, periods: int) -> Floats:
@@ -285,42 +264,3 @@ def errors_from(noise: Noise, draws: Floats, regressors: Mapping[str, Floats]) -
         noise.rule.require_among(regressors)
         draws[..., : noise.n] *= np.sqrt(noise.rule.variance(regressors[noise.rule.variable]))
     return noise.mix(draws)
-
-
-def symmetric_root(covariance: ArrayLike) -> Floats:
-    """The symmetric square root, which exists for a singular covariance too and is unique."""
-    matrix = np.asarray(covariance, dtype=np.float64)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
-        raise InputError(f"a covariance must be a square matrix of numbers, not {matrix.shape}.")
-    tolerance = 1e-8 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > tolerance:
-        raise InputError("the covariance is not symmetric. Make entries (i, j) and (j, i) equal.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -tolerance:
-        raise InputError(
-            f"the covariance has the negative eigenvalue {values[0]:.3g}. Lower its correlations."
-        )
-    values[values < 1e-14 * values[-1]] = 0  # the root would magnify rounding error in a zero
-    return (vectors * np.sqrt(values)) @ vectors.T
-
-
-def deviations(variance: ArrayLike, n: int) -> Floats:
-    """The standard deviations (n,), from one positive variance or from one for each site."""
-    variances = at_each_site("variance", variance, n)
-    if variances.min() <= 0:
-        raise InputError(f"a variance is {variances.min():g}, but must be positive.")
-    return np.sqrt(variances)
-
-
-def _scaling(variance: ArrayLike, n: int) -> Callable[[Floats], Floats]:
-    sd = deviations(variance, n)
-    if np.all(sd == 1):
-        return lambda eta: eta
-    return lambda eta: eta * sd
-
-
-def _common_variance(variance: ArrayLike, n: int) -> dict[str, float]:
-    variances = at_each_site("variance", variance, n)
-    if np.ptp(variances) > 1e-12 * variances.max():
-        return {}
-    return {"sigma2": float(variances[0])}

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from stsim._numeric import Floats, contiguous
 from stsim.processes.autoregression import Autoregression
-from stsim.space.operators import MOST_DENSE_SITES, extreme_eigenvalue, largest_row_sum
+from stsim.space.operators import MOST_DENSE_SITES, extreme_eigenvalue
 from stsim.space.weights import Weights
 
 _MOST_COLUMNS = 10_000  # of a transition matrix whose row sums are worked out exactly
@@ -67,7 +67,7 @@ class _SolvedRecursion(Autoregression):
                 sums += np.abs(self._step(np.eye(_COLUMNS_AT_ONCE, self.n, first))).sum(axis=0)
             return float(sums.max())
         # W's eigenvalues lie in a disc, on which the modulus is largest at one of the real ends.
-        radius = largest_row_sum(self._weights.matrix)
+        radius = self._weights.largest_row_sum
         if abs(self._coefficients[0]) * radius >= 1:
             return math.inf
         return max(self._modulus(radius), self._modulus(-radius))

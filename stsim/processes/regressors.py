@@ -72,10 +72,12 @@ def random_regressors(
 @compiled
 def _persist(paths: Floats, persistence: float, innovation_sd: float) -> None:
     """Turn draws (R, T, N) into AR(1) paths. The first period is left as it is."""
-    for path in paths:
-        for t in range(1, len(path)):
-            for i in range(path.shape[1]):
-                path[t, i] = path[t, i] * innovation_sd + persistence * path[t - 1, i]
+    for r in range(len(paths)):
+        for t in range(1, paths.shape[1]):
+            now = paths[r, t]
+            before = paths[r, t - 1]
+            for i in range(len(now)):
+                now[i] = now[i] * innovation_sd + persistence * before[i]
 
 
 def given_regressors(values: Mapping[str, Floats]) -> Regressors:

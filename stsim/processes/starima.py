@@ -1,22 +1,21 @@
 """The seasonal STARIMA process, and the terms that its four lag polynomials are made of."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
-from numbers import Real
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from stsim._checks import require_count
 from stsim._numeric import Floats, row_arrays
-from stsim.errors import InputError
-from stsim.processes.autoregression import Autoregression
+from stsim.errors import InputError, require_count
+from stsim.processes.arguments import finite, require_same_sites
+from stsim.processes.autoregression import FROM_ZERO, Autoregression, checked_burn_in
+from stsim.processes.chunks import in_chunks
 from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
-from stsim.space.operators import multiply
+from stsim.space.operators import ALMOST_ONE, Rows, multiply
 from stsim.space.weights import Weights
 
 # Each polynomial's symbol and option, in the order in which they turn data into errors.
@@ -58,8 +57,9 @@ def highest_orders(terms: Iterable[Term]) -> dict[str, int]:
     """Each polynomial's highest time lag (`ar`, …) and spatial order (`ar_space`, …), or 0."""
     orders = {option + suffix: 0 for option in FACTORS.values() for suffix in ("", "_space")}
     for factor, lag, order in terms:
-        time, space = FACTORS[factor], FACTORS[factor] + "_space"
-        orders[time], orders[space] = max(orders[time], lag), max(orders[space], order)
+        option = FACTORS[factor]
+        orders[option] = max(orders[option], lag)
+        orders[f"{option}_space"] = max(orders[f"{option}_space"], order)
     return orders
 
 
@@ -115,24 +115,43 @@ def polynomial_inverse(
 
 def is_stable(weights: Weights, coefficients: Mapping[Term, float], factor: str) -> bool:
     """Whether all roots of one polynomial lie outside the unit circle."""
-    margin = 1 - 1e-9
     # Later neighbour orders are row-standardised, so only W₁ can have a row sum above 1.
     bound = sum(
-        abs(value) * (weights.lag(np.ones(weights.n)).max() if term.order == 1 else 1)
+        abs(value) * (weights.largest_row_sum if term.order == 1 else 1)
         for term, value in coefficients.items()
         if term.factor == factor
     )
-    return bool(bound < margin) or (
-        polynomial_inverse(weights, coefficients, factor).spectral_radius < margin
-    )
+    return bound < ALMOST_ONE or polynomial_inverse(weights, coefficients, factor).is_stationary
 
 
 class StarimaProcess:
-    """Φ(B^S) φ(B) ∇_S^D ∇^d y_t = Θ(B^S) θ(B) ε_t (Kamarianakis 2003, equation 1).
+    """The process Φ(B^S) φ(B) ∇_S^D ∇^d y_t = Θ(B^S) θ(B) ε_t (Kamarianakis 2003, equation 1).
 
-    `coefficients` maps names such as phi_1_0 (time lag 1, spatial order 0) to values. Every
-    polynomial is I − Σ c_kl W_l B^k, so moving-average terms carry a minus sign. The differences
-    burn in from zero; the levels then start from zero.
+    Every polynomial is I − Σ c_kl W_l B^k, so moving-average terms carry a minus sign. The
+    differences burn in from zero, and the levels then start from zero.
+
+    Parameters
+    ----------
+    weights : Weights
+        W₁, from which the higher orders of neighbours follow.
+    noise : Noise
+        The errors ε.
+    coefficients : mapping
+        The values by names such as phi_1_0, which has the time lag 1 and the spatial order 0.
+    d, D : int
+        The orders of integration and of seasonal integration.
+    season : int
+        S, the number of periods in a cycle.
+    burn_in : int, optional
+        The periods to drop. If it is given, the polynomials may have unit or explosive roots.
+
+    Examples
+    --------
+    >>> from stsim.space import lattice
+    >>> weights = lattice(3).row_standardised()
+    >>> process = StarimaProcess(weights, Noise.independent(9), {"phi_1_1": 0.4, "theta_1_0": 0.3})
+    >>> process.simulate(Streams(seed=1, replications=100), periods=50).shape
+    (100, 50, 9)
     """
 
     def __init__(
@@ -146,55 +165,94 @@ class StarimaProcess:
         season: int = 1,
         burn_in: int | None = None,
     ) -> None:
-        if noise.n != weights.n:
-            raise InputError(f"the noise has {noise.n} sites, but the weights have {weights.n}.")
-        values = _checked_coefficients(weights, coefficients)
-        difference = differencing(values, d, D, season)
+        require_same_sites(noise.n, weights.n)
+        values = {Term.from_name(name): finite(name, value) for name, value in coefficients.items()}
+        term_matrices(weights, values)
+        self._difference = differencing(values, d, D, season)
+        self._weights = weights
+        self._values = values
+        self._season = season
         self.noise = noise
         self.coefficients = {term.name: value for term, value in values.items()}
         self.orders = highest_orders(term for term, value in values.items() if value)
-
-        present = {term.factor for term in values}
-        inverses = {f: polynomial_inverse(weights, values, f, season) for f in present}
-        self._averages = [inverses[f].lags for f in ("theta", "Theta") if f in present]
-        self._recursions = [inverses[f] for f in ("Phi", "phi") if f in present]
-        sums = [-c * sparse.eye_array(weights.n) for c in difference[1:]]
-        self._integration = Autoregression(sums) if sums else None
-
         if burn_in is None:
-            burn_in = sum(map(len, self._averages)) + sum(
-                step * polynomial_inverse(weights, values, factor).burn_in
-                for factor, step in (("phi", 1), ("Phi", season))
-                if factor in present
-            )
-        require_count("burn_in", burn_in)
-        self.burn_in = burn_in
+            _require_stable(weights, values)
+        else:
+            self.burn_in = checked_burn_in(burn_in)
+
+    def _inverses(self, *factors: str, season: int) -> dict[str, Autoregression]:
+        """The recursions that invert those of some polynomials that have terms."""
+        present = {term.factor for term in self._values}
+        return {
+            factor: polynomial_inverse(self._weights, self._values, factor, season)
+            for factor in factors
+            if factor in present
+        }
+
+    @cached_property
+    def burn_in(self) -> int:
+        """The number of periods that are dropped."""
+        averages = self._inverses("theta", "Theta", season=self._season)
+        periods = sum(average.order for average in averages.values())
+        for factor, recursion in self._inverses("phi", "Phi", season=1).items():
+            periods += recursion.burn_in * (self._season if factor == "Phi" else 1)
+        return periods
+
+    @cached_property
+    def _averages(self) -> list[dict[int, Rows]]:
+        """For each moving-average polynomial, its matrices by their lag."""
+        return [
+            {k: row_arrays(matrix) for k, matrix in enumerate(inverse.lags, 1) if matrix.nnz}
+            for inverse in self._inverses("theta", "Theta", season=self._season).values()
+        ]
+
+    @cached_property
+    def _recursions(self) -> list[Autoregression]:
+        return list(self._inverses("Phi", "phi", season=self._season).values())
+
+    @cached_property
+    def _integration(self) -> Autoregression | None:
+        sums = [-c * sparse.eye_array(self._weights.n) for c in self._difference[1:]]
+        return Autoregression(sums) if sums else None
 
     def simulate(self, streams: Streams, periods: int) -> Floats:
-        """Panels of levels, of shape (replications, periods, N)."""
+        """Simulate one panel for each stream.
+
+        Parameters
+        ----------
+        streams : Streams
+            One stream for each replication.
+        periods : int
+            The number of periods to keep.
+
+        Returns
+        -------
+        ndarray
+            Of shape (replications, periods, N).
+        """
+        values = (self.burn_in + periods) * self._weights.n
+        (panels,) = in_chunks(lambda chunk: [self._differences(chunk, periods)], streams, values)
+        if self._integration is None:
+            return panels
+        return self._integration.run(panels, overwrite=True)
+
+    def _differences(self, streams: Streams, periods: int) -> Floats:
         path = self.noise.draw(streams, self.burn_in + periods)
-        for lags in self._averages:
-            shocks = path.copy()
-            for k, matrix in enumerate(lags, 1):
-                if matrix.nnz:
-                    path[:, k:] -= multiply(row_arrays(matrix), shocks)[:, :-k]
+        for matrices in self._averages:
+            shocks = path.copy() if len(matrices) > 1 else path
+            for k, rows in matrices.items():
+                path[:, k:] -= multiply(rows, shocks)[:, :-k]
         for recursion in self._recursions:
             path = recursion.run(path, overwrite=True)
-        path = path[:, self.burn_in :]
-        return path if self._integration is None else self._integration.run(path)
+        return path[:, self.burn_in :]
 
 
-def _checked_coefficients(weights: Weights, given: Mapping[str, float]) -> dict[Term, float]:
-    for name, value in given.items():
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"{name} is {value!r}, but must be a finite number.")
-    values = {Term.from_name(name): float(value) for name, value in given.items()}
+def _require_stable(weights: Weights, values: Mapping[Term, float]) -> None:
     for factor, option in FACTORS.items():
         if not is_stable(weights, values, factor):
             radius = polynomial_inverse(weights, values, factor).spectral_radius
+            quality = "stationary" if option in ("ar", "seasonal_ar") else "invertible"
             raise InputError(
-                f"the process is not {'stationary' if option.endswith('ar') else 'invertible'}: "
-                f"the spectral radius of its {factor} terms is {radius:.4g}, and must be below 1. "
-                "Use smaller coefficients."
+                f"the process is not {quality}: the spectral radius of its {factor} terms is "
+                f"{radius:.4g}, and must be below 1. {FROM_ZERO}"
             )
-    return values

@@ -8,42 +8,98 @@ NumPy's to rounding, at a fraction of its time, and do not change with its relea
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stsim._numeric import Floats, compiled
+from stsim.errors import InputError, require_count
 
 _Words = NDArray[np.uint64]
 _State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 class Streams:
-    """The streams of some replications. Each draw has one row a replication, and moves them on.
+    """The random streams of some replications.
 
-    `replications` is a count or a range of indices. The same seed and index give the same numbers,
-    whichever other replications are drawn beside them.
+    Each draw has one row for each replication, and moves the streams on. The same seed and index
+    give the same numbers, whichever other replications are drawn beside them.
+
+    Parameters
+    ----------
+    seed : int or sequence of int
+        Not negative.
+    replications : int or range
+        Their number, or a range of consecutive indices.
+
+    Examples
+    --------
+    >>> draws = Streams(seed=1, replications=10).normal(3)
+    >>> alone = Streams(seed=1, replications=range(7, 8)).normal(3)
+    >>> bool((draws[7] == alone[0]).all())
+    True
     """
 
     def __init__(self, seed: int | Sequence[int], replications: int | range = 1) -> None:
-        self.replications = range(replications) if isinstance(replications, int) else replications
-        if self.replications.step != 1:
-            raise ValueError(f"replications must be consecutive, not {self.replications}")
-        key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
-        philox = np.random.Philox(key=key, counter=self.replications.start)
+        if not isinstance(replications, range):
+            require_count("replications", replications)
+            replications = range(replications)
+        if replications.step != 1 or replications.start < 0:
+            raise InputError(f"replications is {replications}, but must be consecutive from 0 on.")
+        self.replications = replications
+        try:
+            key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+        except (TypeError, ValueError):
+            raise InputError(f"seed is {seed!r}, but must be a whole number from 0.") from None
+        philox = np.random.Philox(key=key, counter=replications.start)
         self._states: _Words = philox.random_raw((len(self), 4))
 
     def __len__(self) -> int:
         return len(self.replications)
 
+    def part(self, start: int, stop: int) -> "Streams":
+        """Give some of these streams. Drawing from them moves these on too.
+
+        Parameters
+        ----------
+        start, stop : int
+            The rows, as in a slice.
+
+        Returns
+        -------
+        Streams
+        """
+        part = copy(self)
+        part.replications = self.replications[start:stop]
+        part._states = self._states[start:stop]
+        return part
+
     def normal(self, *shape: int) -> Floats:
-        """Standard normal draws of shape (replications, *shape)."""
-        draws = np.empty((len(self), math.prod(shape)))
+        """Draw from the standard normal law.
+
+        Parameters
+        ----------
+        *shape : int
+            The shape of one replication's draws.
+
+        Returns
+        -------
+        ndarray
+            Of shape (replications, *shape).
+        """
+        draws = np.empty((len(self), math.prod(map(int, shape))))
         _fill_normal(self._states, draws)
         return draws.reshape(len(self), *shape)
 
     def generators(self) -> list[np.random.Generator]:
-        """A new NumPy generator for each replication, for any other law."""
+        """Give generators for any other law.
+
+        Returns
+        -------
+        list of numpy.random.Generator
+            A new one for each replication.
+        """
         seeds = np.empty((len(self), 4), np.uint64)
         _fill_words(self._states, seeds)
         return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
@@ -120,7 +176,8 @@ def _fill_normal(states: _Words, out: Floats) -> None:
                     x = -x if mantissa & 256 else x
                     break
                 u, state = _uniform(state)
-                low, high = _HEIGHTS[layer], _HEIGHTS[layer - np.uint64(1)]
+                low = _HEIGHTS[layer]
+                high = _HEIGHTS[layer - np.uint64(1)]
                 if low + u * (high - low) < math.exp(-0.5 * x * x):
                     break
             row[k] = x

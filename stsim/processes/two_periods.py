@@ -4,16 +4,29 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import InputError
+from stsim.processes.arguments import require_same_sites
 from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
 
 
 class TwoPeriodProcess:
-    """z_s = ρWz_s + ε_s and z_t = ρ₁Wz_t + ρ₂Wz_s + ε_t (López and Chasco 2007, equation 17).
+    """The two periods z_s = ρWz_s + ε_s and z_t = ρ₁Wz_t + ρ₂Wz_s + ε_t.
 
-    ρ₁ = `instant_share`·ρ and ρ₂ = ρ − ρ₁, so a share of 1 gives two SAR processes and a share of 0
-    gives time-lagged dependence only. A site's errors in the two periods have the correlation r.
+    This is equation 17 of López and Chasco (2007).
+
+    Parameters
+    ----------
+    weights : Weights
+        W.
+    noise : Noise
+        The errors of each period.
+    rho : float
+        ρ = ρ₁ + ρ₂.
+    instant_share : float
+        ρ₁/ρ. A share of 1 gives two SAR processes, and 0 gives time-lagged dependence only.
+    r : float
+        The correlation of a site's errors in the two periods.
     """
 
     def __init__(
@@ -21,14 +34,29 @@ class TwoPeriodProcess:
     ) -> None:
         if not -1 <= r <= 1:
             raise InputError(f"r is {r}, but a correlation lies between −1 and 1.")
-        self._weights, self._noise, self._r = weights, noise, r
+        require_same_sites(noise.n, weights.n)
+        self._weights = weights
+        self._noise = noise
+        self._r = r
         self._lagged = rho * (1 - instant_share)
         self._earlier = weights.multiplier(rho)
         self._later = weights.multiplier(rho * instant_share)
 
     def simulate(self, streams: Streams) -> tuple[Floats, Floats]:
-        """The earlier and the later period, each of shape (replications, N)."""
-        first, second = (self._noise.draw(streams, 1)[:, 0] for _ in range(2))
+        """Simulate one pair of periods for each stream.
+
+        Parameters
+        ----------
+        streams : Streams
+            One stream for each replication.
+
+        Returns
+        -------
+        earlier, later : ndarray
+            Each of shape (replications, N).
+        """
+        first = self._noise.draw(streams, 1)[:, 0]
+        second = self._noise.draw(streams, 1)[:, 0]
         earlier = self._earlier(first)
         forcing = self._r * first + np.sqrt(1 - self._r**2) * second
         if self._lagged:

@@ -1,9 +1,10 @@
 """Spatial aggregation of a STAR(1,1) process, after Gehman and Wei."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, Ints
 from stsim.errors import InputError
@@ -11,14 +12,47 @@ from stsim.space.weights import Weights
 
 
 def consecutive_runs(n: int, parts: int) -> Ints:
-    """Labels (n,) that cut the sites into runs as equal as can be, the longer runs first."""
+    """Cut the sites into consecutive runs that are as equal as can be, the longer runs first.
+
+    Parameters
+    ----------
+    n : int
+        The number of sites.
+    parts : int
+        The number of runs.
+
+    Returns
+    -------
+    ndarray
+        Each site's label, from 0.
+
+    Examples
+    --------
+    >>> consecutive_runs(5, 2).tolist()
+    [0, 0, 0, 1, 1]
+    """
     if not 1 <= parts <= n:
         raise InputError(f"{n} sites cannot form {parts} groups. Ask for 1 to {n}.")
-    return np.repeat(np.arange(parts), n // parts + (np.arange(parts) < n % parts))
+    lengths = np.full(parts, n // parts)
+    lengths[: n % parts] += 1
+    return np.repeat(np.arange(parts), lengths)
 
 
 def rectangular_blocks(rows: int, columns: int, parts: int) -> Ints:
-    """Labels that tile a lattice with equal blocks: as square as can be, else wider than tall."""
+    """Tile a lattice with equal blocks, which are as square as can be, or else wider than tall.
+
+    Parameters
+    ----------
+    rows, columns : int
+        The shape of the lattice.
+    parts : int
+        The number of blocks.
+
+    Returns
+    -------
+    ndarray
+        Each site's label, from 0.
+    """
     shapes = [
         (height, width)
         for height in range(1, rows + 1)
@@ -57,12 +91,28 @@ class Poolability:
 
 
 class Aggregation:
-    """Sites merged into regions, by sum or mean. `labels` (N,) names each site's region.
+    """Sites merged into regions.
 
-    `matrix` is A (q, N), and `weights` is W_y, the row-standardised contiguity of the regions.
+    Parameters
+    ----------
+    weights : Weights
+        Those of the sites.
+    labels : array_like
+        Each site's region.
+    how : {"sum", "mean"}
+        How a region's value follows from those of its sites.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        A, of shape (q, N) for q regions.
+    weights : Weights
+        W_y, the row-standardised contiguity of the regions.
     """
 
-    def __init__(self, weights: Weights, labels: Any, how: Literal["sum", "mean"] = "sum") -> None:
+    def __init__(
+        self, weights: Weights, labels: ArrayLike, how: Literal["sum", "mean"] = "sum"
+    ) -> None:
         if np.shape(labels) != (weights.n,):
             raise InputError(
                 f"a partition needs a region for each of {weights.n} sites, not {np.size(labels)}."
@@ -80,11 +130,28 @@ class Aggregation:
         self.weights = Weights(touching, regions).row_standardised()
 
     def apply(self, panel: Floats) -> Floats:
-        """The regions' panel (..., T, q) from the sites' panel (..., T, N)."""
+        """Aggregate a panel.
+
+        Parameters
+        ----------
+        panel : ndarray
+            The sites' values, of shape (..., T, N).
+
+        Returns
+        -------
+        ndarray
+            The regions' values, of shape (..., T, q).
+        """
         return panel @ self.matrix.T
 
     def poolability(self) -> Poolability:
-        """How nearly the aggregate of a STAR(1,1) process is again one."""
+        """Find how nearly the aggregate of a STAR(1,1) process is again one.
+
+        Returns
+        -------
+        Poolability
+            `psi1`, `psi2` and `residual`, and whether the condition `holds`.
+        """
         target = (self.matrix @ self._site_weights.matrix).ravel()
         terms = np.column_stack([self.matrix.ravel(), (self.weights.matrix @ self.matrix).ravel()])
         psi = np.linalg.lstsq(terms, target)[0]

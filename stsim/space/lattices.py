@@ -1,12 +1,12 @@
 """Contiguity on a rectangular lattice."""
 
 from functools import lru_cache
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, require_choice
 from stsim.space.weights import Weights
 
 Contiguity = Literal["rook", "queen", "bishop"]
@@ -39,9 +39,7 @@ def lattice(
     >>> lattice(3, contiguity="queen")
     <Weights: 9 sites, 40 links, 1 component(s), 0 island(s)>
     """
-    if contiguity not in get_args(Contiguity):
-        hint = suggest(contiguity, get_args(Contiguity))
-        raise InputError(f"unknown contiguity '{contiguity}'. {hint}")
+    require_choice("contiguity", contiguity, Contiguity)
     if columns is None:
         columns = rows
     if min(rows, columns) < 1:

@@ -49,7 +49,8 @@ def _multiply(starts: Indices, columns: Indices, data: Floats, x: Floats, out: F
         for i in range(x.shape[1]):
             a = b = c = d = 0.0
             for k in range(starts[i], starts[i + 1]):
-                w, j = data[k], columns[k]
+                w = data[k]
+                j = columns[k]
                 a, b, c, d = a + w * x0[j], b + w * x1[j], c + w * x2[j], d + w * x3[j]
             y0[i], y1[i], y2[i], y3[i] = a, b, c, d
 
@@ -62,7 +63,7 @@ class SpatialMultiplier:
     """
 
     def __init__(self, matrix: sparse.csr_array, rho: float, name: str = "rho") -> None:
-        require_in_range(matrix, rho, name)
+        _require_in_range(matrix, rho, name)
         self._matrix = matrix
         self._rho = rho
 
@@ -88,7 +89,7 @@ def largest_row_sum(matrix: sparse.csr_array) -> float:
     return float(np.bincount(rows, np.abs(matrix.data), minlength=n).max())
 
 
-def require_in_range(matrix: sparse.csr_array, rho: float, name: str) -> None:
+def _require_in_range(matrix: sparse.csr_array, rho: float, name: str) -> None:
     """Raise InputError unless ρ lies between the reciprocals of W's extreme real eigenvalues."""
     if abs(rho) * largest_row_sum(matrix) < ALMOST_ONE:
         return
@@ -182,7 +183,8 @@ def _eliminate(rows: Rows, i: int, work: Floats) -> None:
     starts, columns, data = rows
     target = work[i]
     for k in range(starts[i], starts[i + 1]):
-        factor, source = data[k], work[columns[k]]
+        factor = data[k]
+        source = work[columns[k]]
         for lane in range(work.shape[1]):
             target[lane] -= factor * source[lane]
 

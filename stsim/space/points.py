@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from stsim._checks import require_choice
 from stsim._numeric import Floats
-from stsim.errors import InputError
+from stsim.errors import InputError, require_choice
 from stsim.space.weights import Weights
 
 BandwidthRule = Literal["Kmin", "K10p", "K20p", "KMm", "Kmea", "Kmax"]
@@ -20,23 +20,38 @@ _TIE = 1 + 1e-9  # distances this close count as equal, so that rounding picks n
 
 
 class Points:
-    """Sites with coordinates (N, 2): planar, or longitude and latitude in degrees.
+    """Sites with coordinates, from which rules make weights. No rule standardises its rows.
 
-    With `lonlat`, distances are great-circle kilometres. No method standardises its rows.
+    Parameters
+    ----------
+    coordinates : array_like
+        Of shape (N, 2).
+    sites : iterable, optional
+        The ids of the sites; "1" to "N" by default.
+    lonlat : bool
+        The coordinates are longitudes and latitudes in degrees, and distances are great-circle
+        kilometres.
+
+    Examples
+    --------
+    >>> Points([[0, 0], [1, 0], [5, 0]]).within(2)
+    <Weights: 3 sites, 2 links, 2 component(s), 1 island(s)>
     """
 
     def __init__(
-        self, coordinates: Any, sites: Iterable[object] | None = None, *, lonlat: bool = False
+        self, coordinates: ArrayLike, sites: Iterable[object] | None = None, *, lonlat: bool = False
     ) -> None:
         xy = np.asarray(coordinates, dtype=np.float64)
         if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) < 2:
             raise InputError(f"coordinates must have shape (N, 2) with N ≥ 2, not {xy.shape}.")
-        self.coordinates, self.lonlat = xy, lonlat
+        self.coordinates = xy
+        self.lonlat = lonlat
         self.sites = Weights(sparse.csr_array((len(xy), len(xy))), sites).sites
         usable = np.isfinite(xy).all(axis=1)
         if lonlat:
             usable &= (np.abs(xy) <= [360, 90]).all(axis=1)
-        for i in np.flatnonzero(~usable)[:1]:
+        if not usable.all():
+            i = usable.argmin()
             wanted = "a longitude, then a latitude, in degrees" if lonlat else "two numbers"
             raise InputError(f"site {self.sites[i]} is at {xy[i].tolist()}. Give {wanted}.")
         nearest, _ = self._tree.query(self._embedded, k=2)
@@ -81,13 +96,29 @@ class Points:
         return self._weights(sparse.coo_array((np.ones(len(links)), (source, target)), shape))
 
     def distances(self) -> Floats:
-        """The distances (N, N) between all sites."""
+        """Measure the distances between all sites.
+
+        Returns
+        -------
+        ndarray
+            Of shape (N, N).
+        """
         from scipy.spatial.distance import cdist
 
         return self._distance(cdist(self._embedded, self._embedded))
 
     def bandwidth(self, rule: BandwidthRule) -> float:
-        """The bandwidth under one of the six rules of Otranto and Mucciardi (2017, section 5)."""
+        """Apply one of the bandwidth rules of Otranto and Mucciardi (2017, section 5).
+
+        Parameters
+        ----------
+        rule : {"Kmin", "K10p", "K20p", "KMm", "Kmea", "Kmax"}
+            The least distance, 10% or 20% of the largest, the maxmin, the mean, or the largest.
+
+        Returns
+        -------
+        float
+        """
         require_choice("bandwidth rule", rule, BandwidthRule)
         if rule == "Kmin":
             self._require_apart("the bandwidth Kmin")
@@ -99,16 +130,33 @@ class Points:
         return float(pairs.max() * {"K10p": 0.1, "K20p": 0.2, "Kmax": 1.0}[rule])
 
     def within(self, distance: float | None = None) -> Weights:
-        """Binary weights up to a distance: by default the maxmin, the least with no island."""
+        """Link the sites up to a distance, with the weight 1.
+
+        Parameters
+        ----------
+        distance : float, optional
+            By default the maxmin distance, which is the least that leaves no island.
+
+        Returns
+        -------
+        Weights
+        """
         radius = self.bandwidth("KMm") if distance is None else _positive("distance", distance)
         if self.lonlat:
             radius = 2 * np.sin(min(radius / _EARTH_RADIUS_KM, np.pi) / 2)
         return self._binary(self._tree.query_ball_point(self._embedded, radius * _TIE))
 
     def nearest(self, k: int) -> Weights:
-        """Binary weights on each site's k nearest neighbours.
+        """Link each site to its nearest neighbours, with the weight 1.
 
-        Sites tied with the k-th count too, so that the order of the sites does not matter.
+        Parameters
+        ----------
+        k : int
+            Their number. Sites tied with the k-th count too, so their order does not matter.
+
+        Returns
+        -------
+        Weights
         """
         if not 1 <= k < len(self.sites):
             raise InputError(f"k is {k}, but must be from 1 to {len(self.sites) - 1}.")
@@ -116,21 +164,46 @@ class Points:
         return self._binary(self._tree.query_ball_point(self._embedded, radii * _TIE))
 
     def kernel(self, bandwidth: BandwidthRule | float) -> Weights:
-        """Gaussian weights exp(−½(d/h)²), with h given as a distance or by a rule."""
+        """Link all sites with the Gaussian weight exp(−½(d/h)²).
+
+        Parameters
+        ----------
+        bandwidth : str or float
+            h, as a distance or as a rule of `bandwidth`.
+
+        Returns
+        -------
+        Weights
+        """
         h = self.bandwidth(bandwidth) if isinstance(bandwidth, str) else bandwidth
         matrix = np.exp(-0.5 * (self.distances() / _positive("bandwidth", h)) ** 2)
         np.fill_diagonal(matrix, 0)
         return self._weights(matrix)
 
     def inverse_distance(self, power: float = 1.0) -> Weights:
-        """Weights d^(−power) between all sites."""
+        """Link all sites with the weight d^(−power).
+
+        Parameters
+        ----------
+        power : float
+            A positive number.
+
+        Returns
+        -------
+        Weights
+        """
         self._require_apart("an inverse distance")
         distances = self.distances()
         np.fill_diagonal(distances, np.inf)
         return self._weights(distances ** -_positive("power", power))
 
     def delaunay(self) -> Weights:
-        """Binary weights between the sites whose Voronoi cells touch."""
+        """Link the sites whose Voronoi cells touch, with the weight 1.
+
+        Returns
+        -------
+        Weights
+        """
         from scipy.spatial import Delaunay, QhullError
 
         self._require_apart("a Delaunay triangulation")

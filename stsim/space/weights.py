@@ -3,25 +3,42 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from stsim._numeric import Floats, Indices, row_arrays
+from stsim._numeric import Floats, row_arrays
 from stsim.errors import InputError, listed
-from stsim.space.operators import SpatialMultiplier, multiply
+from stsim.space.operators import Rows, SpatialMultiplier, largest_row_sum, multiply
 
 
 class Weights:
     """A sparse N×N matrix whose entry (i, j) is the weight of site j in the spatial lag of site i.
 
-    It may be asymmetric and may have all-zero rows (islands). `sites` are the ids, "1" to "N" by
-    default; `coordinates`, where known, have shape (N, 2). Treat an instance as immutable.
+    It may be asymmetric and may have all-zero rows (islands). Treat an instance as immutable.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse matrix
+        Finite and not negative, with a zero diagonal.
+    sites : iterable, optional
+        The ids of the sites; "1" to "N" by default.
+    coordinates : array_like, optional
+        Of shape (N, 2), for maps.
+
+    Examples
+    --------
+    >>> line = Weights([[0, 1, 0], [1, 0, 1], [0, 1, 0]], sites=["a", "b", "c"])
+    >>> line.row_standardised().lag([1.0, 2.0, 5.0]).tolist()
+    [2.0, 3.0, 2.0]
     """
 
     def __init__(
-        self, matrix: Any, sites: Iterable[object] | None = None, coordinates: Any = None
+        self,
+        matrix: ArrayLike | sparse.sparray,
+        sites: Iterable[object] | None = None,
+        coordinates: ArrayLike | None = None,
     ) -> None:
         shape = np.shape(matrix)
         if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
@@ -46,7 +63,9 @@ class Weights:
                 f"coordinates must have shape ({self.n}, 2), not {self.coordinates.shape}."
             )
         entries = self.matrix.tocoo()
-        for k in np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0))[:1]:
+        is_bad = ~np.isfinite(entries.data) | (entries.data < 0)
+        if is_bad.any():
+            k = is_bad.argmax()
             raise InputError(
                 f"the weight of site {self.sites[entries.col[k]]} for site "
                 f"{self.sites[entries.row[k]]} is {entries.data[k]}. "
@@ -73,16 +92,39 @@ class Weights:
         return tuple(self.sites[i] for i in np.flatnonzero(np.diff(self.matrix.indptr) == 0))
 
     @cached_property
-    def _rows(self) -> tuple[Indices, Indices, Floats]:
+    def largest_row_sum(self) -> float:
+        """The largest sum of a row. No eigenvalue has a larger modulus."""
+        return largest_row_sum(self.matrix)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The row pointers, columns and values of the matrix, as compiled kernels take them."""
         return row_arrays(self.matrix)
 
     def dense(self) -> Floats:
-        """The matrix as an (N, N) array."""
+        """Give the matrix in full.
+
+        Returns
+        -------
+        ndarray
+            Of shape (N, N).
+        """
         return self.matrix.toarray()
 
-    def lag(self, values: Any) -> Floats:
-        """The spatial lag Wy of every vector along the last axis of `values` (..., N)."""
-        return multiply(self._rows, values)
+    def lag(self, values: ArrayLike) -> Floats:
+        """Take the spatial lag Wy of every vector along the last axis.
+
+        Parameters
+        ----------
+        values : array_like
+            Of shape (..., N).
+
+        Returns
+        -------
+        ndarray
+            Of the same shape.
+        """
+        return multiply(self.rows, values)
 
     def multiplier(self, rho: float, name: str = "rho") -> SpatialMultiplier:
         """Give the spatial multiplier (I − ρW)⁻¹, without forming it.
@@ -102,7 +144,13 @@ class Weights:
         return _multiplier(self, rho, name)
 
     def row_standardised(self) -> "Weights":
-        """Each row divided by its sum; an island's row stays zero."""
+        """Divide each row by its sum.
+
+        Returns
+        -------
+        Weights
+            The same sites. An island's row stays zero.
+        """
         return self._standardised
 
     @cached_property
@@ -112,7 +160,18 @@ class Weights:
         return Weights(matrix, self.sites, self.coordinates)
 
     def select(self, sites: Iterable[str]) -> "Weights":
-        """The weights among the given sites, in the given order."""
+        """Keep some of the sites.
+
+        Parameters
+        ----------
+        sites : iterable of str
+            Their ids, in the order that is wanted.
+
+        Returns
+        -------
+        Weights
+            The links among these sites. The rows are not standardised again.
+        """
         sites = list(sites)
         position = {site: i for i, site in enumerate(self.sites)}
         if unknown := [site for site in sites if site not in position]:
@@ -122,13 +181,22 @@ class Weights:
         return Weights(self.matrix[order][:, order], sites, coordinates)
 
     def neighbour_orders(self, highest: int) -> list["Weights"]:
-        """W₁ … W_highest. W₁ is this matrix as it stands.
+        """Give the weights of the first, second and later neighbours.
 
-        A later W_l gives equal weights, summing to one, to the sites whose shortest path, following
-        the links' direction, has exactly l steps.
+        Parameters
+        ----------
+        highest : int
+            The last order.
+
+        Returns
+        -------
+        list of Weights
+            W₁ is this matrix as it stands. A later W_l gives equal weights, which sum to one, to
+            the sites whose shortest path has exactly l steps in the direction of the links.
         """
         links = self.matrix.astype(bool)
-        reached, frontier = links + sparse.eye_array(self.n, dtype=bool, format="csr"), links
+        reached = links + sparse.eye_array(self.n, dtype=bool, format="csr")
+        frontier = links
         orders = [self]
         while len(orders) < highest:
             frontier = (frontier @ links) > reached

@@ -72,3 +72,16 @@ def test_a_replication_does_not_depend_on_its_batch(options, periods):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         DynamicProcess(ROOK, NOISE, **options)
+
+
+@pytest.mark.parametrize("signs", [(0.3, 0.4, 0.1), (0.5, 0.4, -0.2), (-0.4, 0.6, 0.36)])
+def test_the_sparse_recursion_of_many_sites_is_the_dense_one(monkeypatch, signs):
+    weights = lattice(6, 7, "queen").row_standardised()
+    options = dict(zip(("delta", "tau", "eta"), signs, strict=True), beta=1)
+    dense = DynamicProcess(weights, Noise.independent(42), **options)
+    expected = dense.simulate(Streams(1, 3), 5)[0]
+    monkeypatch.setattr("stsim.processes.reduced_form.MOST_DENSE_SITES", 0)
+    solved = DynamicProcess(weights, Noise.independent(42), **options)
+    assert_allclose(solved.simulate(Streams(1, 3), 5)[0], expected, atol=1e-12)
+    with pytest.raises(InputError, match="not stationary"):
+        DynamicProcess(weights, Noise.independent(42), **options | {"tau": 1.1})

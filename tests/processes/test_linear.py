@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.linalg import solve_discrete_lyapunov
 
@@ -88,3 +88,20 @@ def test_two_periods_solve_their_equations():
     errors = s - 0.6 * s @ W.T, t - 0.4 * t @ W.T - 0.2 * s @ W.T
     expected = np.kron([[1, 0.75], [0.75, 1]], np.eye(9))
     assert_allclose(np.cov(np.hstack(errors).T), expected, atol=0.09)
+
+
+def test_the_dense_kernel_follows_the_recursion():
+    lags = Streams(1, 2).normal(33, 33) / 20
+    forcing = Streams(2).normal(6, 33)[0]
+    expected = np.vstack([np.zeros((2, 33)), forcing])
+    for t in range(2, 8):
+        expected[t] += lags[0] @ expected[t - 1] + lags[1] @ expected[t - 2]
+    assert_allclose(Autoregression(list(lags)).run(forcing), expected[2:], atol=1e-13)
+
+
+def test_chunks_change_no_number_and_move_the_streams_on():
+    weights = lattice(3).row_standardised()
+    process = LinearProcess(star_dynamics(weights, 0.5, 0.3), Noise.independent(9), burn_in=300)
+    batch, alone = Streams(1, 70), Streams(1, range(69, 70))
+    assert_array_equal(process.simulate(batch, 5)[69], process.simulate(alone, 5)[0])
+    assert_array_equal(batch.normal(2)[69], alone.normal(2)[0])

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from stsim.errors import InputError
 from stsim.processes import Streams
 
 
@@ -26,3 +28,14 @@ def test_neighbouring_replications_and_seeds_are_independent():
     assert stats.kstest(first[:, 0], "norm").pvalue > 0.001
     columns = [first[1:, 0], first[:-1, 0], first[1:, 1], second[1:, 0]]
     assert np.abs(np.corrcoef(columns) - np.eye(4)).max() < 4 / np.sqrt(50_000)
+
+
+def test_numpy_integers_count_as_integers():
+    drawn = Streams(np.int64(1), np.int64(5)).normal(np.int32(3))
+    assert_array_equal(drawn, Streams(1, 5).normal(3))
+
+
+@pytest.mark.parametrize("arguments", [(-1, 2), (1.5, 2), (1, 2.0), (1, -2), (1, range(0, 6, 2))])
+def test_bad_arguments_are_named(arguments):
+    with pytest.raises(InputError, match=r"^(seed|replications) is"):
+        Streams(*arguments)

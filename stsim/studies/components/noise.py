@@ -15,7 +15,7 @@ from stsim.data.covariance import read_covariance
 from stsim.errors import InputError, listed, naming
 from stsim.processes import Law, Noise
 from stsim.processes.laws import LawName
-from stsim.processes.noise import VarianceForm, VarianceRule, deviations
+from stsim.processes.variances import VarianceForm, VarianceRule, deviations
 from stsim.space import Weights
 from stsim.space.by_site import BySite, among_sites, at_sites
 from stsim.studies.components.base import Component
