@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_simultaneous
 from stsim.models.simultaneous import system as simultaneous_estimators
-from stsim.models.simultaneous.estimation import simultaneous_layout
+from stsim.models.simultaneous.estimation import Simultaneous
+from stsim.models.simultaneous.options import SimultaneousOptions
 from stsim.processes import Law, Noise, Streams
 from stsim.processes.simultaneous import SimultaneousProcess
 from stsim.space import Weights, lattice
@@ -35,6 +36,10 @@ def equation(i):
         "endog": NOW.loc[:, CHAIN.dense()[i] > 0],
         "instruments": BEFORE.drop(columns=f"before{i}"),
     }
+
+
+def outline(weights, **options):
+    return Simultaneous(SimultaneousOptions.parse(options), weights).outline
 
 
 def in_peer_order(i):
@@ -171,10 +176,10 @@ def test_tables_and_summary_show_the_matrices():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_layout_foretells_the_fit(estimator):
-    layout = simultaneous_layout(CHAIN, estimator)
+def test_the_outline_foretells_the_fit(estimator):
+    layout = outline(CHAIN, estimator=estimator)
     fit = fit_simultaneous(PANEL[: layout.least_periods], CHAIN, estimator)
-    assert fit.names == layout.names
+    assert fit.names == layout.parameters
     assert np.isfinite(fit.standard_errors).all()
     with pytest.raises(InputError, match="needs at least"):
         fit_simultaneous(PANEL[: layout.least_periods - 1], CHAIN, estimator)
@@ -182,7 +187,7 @@ def test_layout_foretells_the_fit(estimator):
 
 def test_terms_follow_the_direction_of_links():
     weights = Weights([[0, 1, 0], [0, 0, 1], [0, 0, 0]], "abc")
-    names = simultaneous_layout(weights, orders=[2, 0], intercept=False).names
+    names = outline(weights, orders=[2, 0], intercept=False).parameters
     assert names == ("w0[b>a]", "w0[c>a]", "beta1[a]", "w0[c>b]", "beta1[b]", "beta1[c]")
 
 
@@ -196,28 +201,28 @@ def test_the_rank_condition_agrees_with_random_coefficients():
         verdicts.add(bool(failing))
         if failing:
             with pytest.raises(InputError, match=f"site {failing} fails the (order|rank)"):
-                simultaneous_layout(CHAIN, mask=mask)
+                outline(CHAIN, mask=mask)
         else:
-            simultaneous_layout(CHAIN, mask=mask)
+            outline(CHAIN, mask=mask)
     assert verdicts == {True, False}
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"estimator": "2SLS"}, "Did you mean '2sls'"),
+        ({"estimator": "2ls"}, "estimator is '2ls'"),
         ({"orders": [1, 1]}, "site 2 fails the order condition"),
         ({"orders": 1}, "orders is 1"),
-        ({"orders": [1, -1]}, "orders is"),
+        ({"orders": [1, -1]}, "orders.1 is -1"),
         ({"orders": [1, 0], "mask": np.ones((2, 4, 4))}, "only one"),
         ({"mask": np.ones((4, 4))}, "shape"),
         ({"mask": np.full((2, 4, 4), 0.5)}, "holds 0.5"),
-        ({"intercept": "no"}, "true or false"),
+        ({"intercept": "none"}, "intercept is 'none'"),
     ],
 )
-def test_bad_options_are_refused_without_data(options, message):
+def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
-        simultaneous_layout(CHAIN, **options)
+        fit_simultaneous(PANEL, CHAIN, **options)
 
 
 def test_degenerate_data_are_refused():

@@ -64,8 +64,10 @@ def test_iterated_fgls_of_a_panel_ignores_its_batch():
 
 def test_a_singular_covariance_is_refused_unless_shrunk():
     (y,) = simulate(ROOK, periods=8)
-    with pytest.raises(EstimationError, match=r"singular.*shrinkage"):
+    with pytest.raises(InputError, match="needs at least 11"):
         fit_star(y, ROOK, "fgls")
+    with pytest.raises(EstimationError, match=r"singular.*shrinkage"):
+        fit_star(np.tile(y, (3, 1)), ROOK, "fgls")
     assert np.isfinite(fit_star(y, ROOK, "fgls", shrinkage=0.2).estimates).all()
 
 
@@ -106,7 +108,7 @@ def test_fstar_by_likelihood_reports_each_sites_confidence():
 
 
 def test_a_mistyped_grouping_is_refused():
-    with pytest.raises(InputError, match="Did you mean 'likelihood'"):
+    with pytest.raises(InputError, match="or 'likelihood'"):
         fit_fstar(simulate(ROOK)[0], ROOK, "likelyhood")
 
 

@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_star, fit_starima
+from stsim.models.starima import Starima
 from stsim.models.starima.least_squares import lay_out
 from stsim.models.starima.options import StarimaOptions
 from stsim.processes import Noise, Streams
@@ -27,6 +28,10 @@ SEASONAL_TERMS = {"ma": 1, "seasonal_ar": [[2]], "seasonal_ma": [[0, 2]], "seaso
 def simulate(coefficients, periods=300, replications=1, noise=WHITE, **options):
     process = StarimaProcess(ROAD, noise, coefficients, **options)
     return process.simulate(Streams(1, replications), periods)
+
+
+def outline(**options):
+    return Starima(StarimaOptions.parse(options), ROAD).outline
 
 
 def filtered(coefficients, panel, weights=ROAD, season=4):
@@ -171,7 +176,7 @@ def test_selection_recovers_the_orders(noise, robust):
 def test_pruning_keeps_the_names_and_refits():
     (y,) = simulate({"phi_1_0": 0.5, "phi_2_1": 0.3})
     fit = fit_starima(y, ROAD, ar=[2, 2], prune=0.001)
-    assert fit.names == StarimaOptions(ar=[2, 2]).names(ROAD)
+    assert fit.names == tuple(outline(ar=[2, 2]).parameters)
     assert fit.kept == ("phi_1_0", "phi_2_1")
     assert_array_equal(fit.params[list(fit.kept)], fit_starima(y, ROAD, ar=[0, [1]]).params)
     assert fit.params["phi_1_1"] == 0
@@ -198,7 +203,7 @@ def test_constant_panels_are_refused(options):
 
 def test_least_periods_is_what_the_fit_accepts():
     options = {"seasonal_ar": 1, "season": 4, "D": 1}
-    (y,) = simulate(STARMA, StarimaOptions(**options).least_periods(ROAD))
+    (y,) = simulate(STARMA, outline(**options).least_periods)
     assert np.isfinite(fit_starima(y, ROAD, **options).se).all()
     with pytest.raises(InputError, match="needs at least 13"):
         fit_starima(y[1:], ROAD, **options)
@@ -208,15 +213,15 @@ def test_least_periods_is_what_the_fit_accepts():
     ("options", "message"),
     [
         ({"sesaon": 4}, "Did you mean 'season'"),
-        ({"ar": "1"}, "ar is '1'"),
-        ({"ma": [[0, -1]]}, "order in ma is -1"),
+        ({"ar": "one"}, "ar is 'one'"),
+        ({"ma": [[0, -1]]}, "ma.0.1 is -1"),
         ({"ar": [6]}, "neighbours of order"),
         ({"seasonal_ma": 1}, "season is 1"),
-        ({"select": "BIC"}, "Did you mean 'bic'"),
+        ({"select": "sic"}, "or 'bic'"),
         ({"prune": True}, "prune is True"),
-        ({"robust": "yes"}, "robust is 'yes'"),
+        ({"robust": "very"}, "robust is 'very'"),
     ],
 )
 def test_bad_options_are_refused_without_data(options, message):
     with pytest.raises(InputError, match=message):
-        StarimaOptions.checked(options).names(ROAD)
+        outline(**options)

@@ -7,7 +7,8 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_arima_by_site
-from stsim.models.starima.options import ArimaBySiteOptions
+from stsim.models.starima import Arima
+from stsim.models.starima.options import ArimaOptions
 from stsim.processes import Noise, Streams
 from stsim.processes.starima import StarimaProcess
 from stsim.space import Weights
@@ -21,7 +22,7 @@ OPTIONS = {"ar": 1, "d": 1, "seasonal_ma": 1, "season": 4}
 
 def test_each_site_has_its_own_least_squares_minimum():
     fit = fit_arima_by_site(PANEL, SITES, **OPTIONS)
-    assert fit.names == ArimaBySiteOptions(**OPTIONS).names(SITES)
+    assert fit.names == tuple(Arima(ArimaOptions.parse(OPTIONS), SITES).outline.parameters)
     assert fit.names[2:4] == ("phi_1_0[b]", "Theta_1_0[b]")
     changes = np.diff(PANEL[:, 1])
     peer = least_squares(
@@ -55,4 +56,4 @@ def test_trouble_names_its_site():
     with pytest.warns(ConvergenceWarning, match="at site c"):
         assert not fit_arima_by_site(panel, SITES, ar=0, ma=1).converged
     with pytest.raises(InputError, match=r"ar is \[1\]"):
-        ArimaBySiteOptions(ar=[1])
+        ArimaOptions.parse({"ar": [1]})

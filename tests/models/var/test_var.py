@@ -5,6 +5,7 @@ from statsmodels.tsa.api import VAR
 
 from stsim.errors import EstimationError, InputError
 from stsim.models import fit_minnesota_var, fit_sparse_var, fit_spatial_var, fit_var
+from stsim.models.var import MinnesotaVar, SparseVar, SpatialVar, Var
 from stsim.models.var.options import (
     MinnesotaVarOptions,
     SparseVarOptions,
@@ -18,10 +19,10 @@ ROOK = lattice(2).row_standardised()
 PROCESS = LinearProcess(star_dynamics(ROOK, 0.5, 0.3), Noise.sar(ROOK, 0.4))
 PANEL = PROCESS.simulate(Streams(1), 120)[0] + [1, 2, 3, 4]
 FAMILY = [
-    (fit_var, VarOptions),
-    (fit_minnesota_var, MinnesotaVarOptions),
-    (fit_spatial_var, SpatialVarOptions),
-    (fit_sparse_var, SparseVarOptions),
+    (fit_var, Var),
+    (fit_minnesota_var, MinnesotaVar),
+    (fit_spatial_var, SpatialVar),
+    (fit_sparse_var, SparseVar),
 ]
 
 
@@ -66,11 +67,12 @@ def test_intervals_cover():
 
 
 @pytest.mark.parametrize("options", [{}, {"lags": 2, "intercept": False}])
-@pytest.mark.parametrize(("fit", "declared"), FAMILY)
-def test_options_declare_the_names_and_the_shortest_panel(fit, declared, options):
-    least = declared(**options).least_periods(ROOK)
+@pytest.mark.parametrize(("fit", "model"), FAMILY)
+def test_options_declare_the_names_and_the_shortest_panel(fit, model, options):
+    outline = model(model.options_class.parse(options), ROOK).outline
+    least = outline.least_periods
     result = fit(PANEL[:least], ROOK, **options)
-    assert result.names == declared(**options).names(ROOK)
+    assert result.names == outline.parameters
     assert np.isfinite(result.forecast_interval(2)).all()
     assert "VAR" in result.summary()
     with pytest.raises(InputError, match=f"needs at least {least}"):
@@ -88,15 +90,15 @@ def test_a_constant_site_is_refused(fit):
     [
         (VarOptions, {"lag": 2}, "Did you mean 'lags'"),
         (VarOptions, {"lags": 0}, "lags is 0"),
-        (VarOptions, {"intercept": 1}, "true or false"),
+        (VarOptions, {"intercept": 2}, "intercept is 2"),
         (MinnesotaVarOptions, {"tightness": 0}, "tightness is 0"),
-        (MinnesotaVarOptions, {"own_mean": "1"}, "own_mean is '1'"),
+        (MinnesotaVarOptions, {"own_mean": "one"}, "own_mean is 'one'"),
         (SpatialVarOptions, {"intercept_sd": -1}, "intercept_sd is -1"),
-        (SpatialVarOptions, {"variance": "ols"}, "unknown variance"),
+        (SpatialVarOptions, {"variance": "ols"}, "variance is 'ols'"),
         (SparseVarOptions, {"l1_ratio": 0}, "l1_ratio is 0"),
         (SparseVarOptions, {"folds": 0}, "folds is 0"),
     ],
 )
 def test_bad_options_are_refused_without_data(declared, options, message):
     with pytest.raises(InputError, match=message):
-        declared.checked(options)
+        declared.parse(options)
