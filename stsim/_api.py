@@ -1,7 +1,7 @@
 """The functions at the top of the package."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ class _WarnOfFailure(Observer):
 
 
 def run(
-    experiment: str | Path,
+    experiment: str | Path | Mapping[str, Any],
     overrides: Iterable[str] = (),
     out: str | Path = "results",
     *,
@@ -34,7 +34,7 @@ def run(
     `overrides` are as on the command line. `client`, a Dask client, takes the place of the
     experiment's cluster and is left open. `replace` discards the store's results first.
     """
-    plan = make_plan(experiment, overrides)
+    plan = make_plan(experiment, overrides, client)
     (outcome,) = execute([plan], out, _WarnOfFailure(), replace=replace, client=client)
     return open(outcome.store.path)
 

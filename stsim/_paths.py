@@ -1,11 +1,11 @@
-"""Where the built-in `conf/` and `experiments/` folders are."""
+"""Where the built-in experiments are."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+_IS_WHEEL = (_PACKAGE / "experiments").is_dir()
+_ROOT = _PACKAGE if _IS_WHEEL else _PACKAGE.parent
 
-CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
 
 

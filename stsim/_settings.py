@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from stsim._copies import as_named
 from stsim.errors import InputError, suggest
 
 _T = TypeVar("_T")
@@ -108,10 +109,15 @@ class Settings(BaseModel):
         }
 
 
+def is_keyed(field: FieldInfo) -> bool:
+    """Whether a field is marked as `Keyed`."""
+    return _KEYED in field.metadata
+
+
 def _identifies(field: FieldInfo, value: Any) -> bool:
-    if field.is_required() or _KEYED in field.metadata:
+    if field.is_required() or is_keyed(field):
         return True
-    return bool(value != field.get_default(call_default_factory=True))
+    return bool(as_named(value) != as_named(field.get_default(call_default_factory=True)))
 
 
 def _as_meant(key: str, value: Any, expected: Any) -> Any:
@@ -140,6 +146,7 @@ def choices(annotation: Any) -> list[str]:
 
 
 def _plain(value: Any, view: str) -> Any:
+    value = as_named(value)
     if isinstance(value, Settings):
         return getattr(value, view)()
     if isinstance(value, Mapping):

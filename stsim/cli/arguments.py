@@ -58,7 +58,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         sub.set_defaults(command=function, parser=sub)
         return sub
 
-    command("list", "catalogue.show_list", "list the experiments and components")
+    listing = command("list", "catalogue.show_list", "list the experiments and components")
+    listing.add_argument("name", metavar="NAME", nargs="?", help="show the settings of this one")
 
     run = command("run", "run.run", "run an experiment, or what is missing of it")
     run.add_argument("experiment", metavar="EXPERIMENT", help="a name, or the path of a YAML file")
@@ -79,11 +80,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     replay.add_argument("pairs", metavar="AXIS=VALUE", nargs="*", help="and replication=I")
     replay.add_argument("--save", metavar="FILE", help="write its panel as .csv, or all as .npz")
 
-    new = command("new", "catalogue.new", "write a commented file into experiments/")
+    new = command("new", "new.new", "write a commented file into experiments/")
     new.add_argument("name", metavar="NAME")
-    new.add_argument("--like", metavar="EXPERIMENT", help="the experiment to start from")
+    new.add_argument("--like", metavar="SOURCE", help="the experiment or store to start from")
 
-    example = command("example", "catalogue.example", "copy the US state income data into a folder")
+    example = command("example", "new.example", "copy the US state income data into a folder")
     example.add_argument("folder", metavar="DIR", nargs="?", default="us_income")
 
     fit = command("fit", "fit.fit", "fit a model to your own data")

@@ -1,115 +1,158 @@
-"""`stsim list` and `stsim new`."""
+"""`stsim list`: what there is to choose from, and the settings of each choice."""
 
-import json
-import re
-import shutil
+import textwrap
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import stsim.data
-from stsim._paths import EXPERIMENTS, yaml_files
+from pydantic.fields import FieldInfo
+
+from stsim._settings import Settings
+from stsim.cli.fields import default_of, inner_settings, shown, values_of
 from stsim.cli.printing import print_columns
-from stsim.data.text import read_bytes, read_text, write_file
+from stsim.data.text import read_text
 from stsim.data.yaml_files import read_yaml
-from stsim.engine.config.compose import find_experiment, known_experiments
-from stsim.engine.config.options import ALL_GROUPS
-from stsim.errors import InputError
+from stsim.engine.config.compose import compose, known_experiments
+from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
+from stsim.errors import InputError, suggest
 from stsim.studies.components.base import presets
+from stsim.studies.inputs import Inputs
+from stsim.studies.study import BUILT_IN, study_class
 
-_STARTER = "star_estimators"
+_WIDTH = 100
+_FOLDERS = [Path("experiments"), Path()]
 
 
-def show_list(_: Namespace) -> None:
-    """Print each experiment and component with its description."""
-    print("experiments")
-    print_columns(
-        ([name, _describe(path)] for name, path in sorted(known_experiments().items())), "  "
-    )
+def show_list(arguments: Namespace) -> None:
+    """Print all that has a name, or the settings of all that has one name."""
+    if arguments.name is None:
+        for heading, lines in _overview().items():
+            _print_group(heading, lines)
+        print("For the settings of one of these: stsim list NAME")
+        return
+    pages = _pages(arguments.name) or _pages(arguments.name.lower())
+    if not pages:
+        names = [name for lines in _overview().values() for name in lines]
+        raise InputError(f"nothing is named '{arguments.name}'. {suggest(arguments.name, names)}")
+    for print_page in pages:
+        print_page()
+
+
+def _overview() -> dict[str, dict[str, str]]:
+    """A line about each experiment, study and component, under its heading."""
+    overview = {
+        "experiments": {name: _describe(path) for name, path in known_experiments().items()},
+        "study": {name: _summary(study_class(name, Inputs())) for name in BUILT_IN},
+    }
     for name, group in ALL_GROUPS.items():
-        print(f"\n{name}")
-        lines = {
-            kind: (part.__doc__ or "").partition("\n")[0] for kind, part in group.built_in().items()
-        }
-        lines |= {kind: _describe(path) for kind, path in presets(name, [Path()]).items()}
-        print_columns(sorted(lines.items()), "  ")
+        overview[name] = {kind: _summary(cls) for kind, cls in group.built_in().items()}
+        overview[name] |= {kind: _describe(path) for kind, path in presets(name, _FOLDERS).items()}
+    return overview
+
+
+def _pages(name: str) -> list[Callable[[], None]]:
+    pages: list[Callable[[], None]] = []
+    if name in ALL_GROUPS or name in ("experiments", "study"):
+        pages.append(partial(_print_group, name, _overview()[name]))
+    if name in known_experiments() or Path(name).suffix.lower() in (".yaml", ".yml"):
+        pages.append(partial(_print_experiment, name))
+    if name in BUILT_IN:
+        study = study_class(name, Inputs())
+        pages.append(partial(_print_settings, f"study {name}: {_summary(study)}", study, {}))
+    for group_name, group in ALL_GROUPS.items():
+        if path := presets(group_name, _FOLDERS).get(name):
+            pages.append(partial(_print_preset, group_name, path))
+        elif cls := group.built_in().get(name):
+            pages.append(partial(_print_settings, f"{group_name} {name}: {_summary(cls)}", cls, {}))
+    return pages
+
+
+def _print_group(heading: str, lines: Mapping[str, str]) -> None:
+    print(heading)
+    print_columns(sorted(lines.items()), "  ")
+    print()
+
+
+def _print_experiment(name: str) -> None:
+    composed = compose(name)
+    config = composed.config
+    choice = {key: config[key] for key in config.keys() & {"study", "description"}}
+    options = ExperimentOptions.parse(choice)
+    heading = f"experiment {composed.name}: {' '.join(options.description.split())}"
+    _print_settings(heading, ExperimentOptions, config)
+    given = {key: config[key] for key in config if key not in ExperimentOptions.model_fields}
+    if "." in options.study:  # listing must not run anybody's code
+        _print_settings(f"its study {options.study}", Settings, given, with_unknown=True)
+        return
+    axes = dict.fromkeys(config["grid"], "see grid")
+    study = study_class(options.study, Inputs())
+    _print_settings(f"its study {options.study}: {_summary(study)}", study, given | axes)
+
+
+def _print_preset(group_name: str, path: Path) -> None:
+    given = read_yaml(path)
+    kind = str(given.get("_target_", given.get("kind", path.stem)))
+    group = ALL_GROUPS[group_name]
+    heading = f"{group_name} {path.stem}: {kind}, with the settings in {path}"
+    own = {key: value for key, value in given.items() if key not in ("kind", "_target_")}
+    _print_settings(heading, group.built_in().get(kind.lower(), group), own, with_unknown=True)
+
+
+def _print_settings(
+    heading: str, cls: type[Settings], given: Mapping[str, Any], with_unknown: bool = False
+) -> None:
+    """Print each setting's value or default, then what it takes, then its meaning."""
+    print(heading)
+    fields = dict(_fields(cls, ""))
+    if with_unknown:
+        fields |= {key: FieldInfo() for key in given if key not in fields}
+    if not fields:
+        print("  It has no settings.")
+    for key, field in fields.items():
+        default = default_of(field)
+        facts = [values_of(field)] if field.annotation else []
+        value = default
+        if key in given and shown(given[key]) != default:
+            value = shown(given[key])
+            if default is not None:
+                facts.append(f"default {default}")
+        elif default is None:
+            facts.append("required")
+        line = key if value is None else f"{key}: {value}"
+        _print_wrapped(f"{line}  ({'; '.join(facts)})" if facts else line, "  ", "        ")
+        if field.description:
+            _print_wrapped(field.description, "      ", "      ")
+    print()
+
+
+def _fields(cls: type[Settings], prefix: str) -> Iterator[tuple[str, FieldInfo]]:
+    """A class's own settings first, then those of its whole group, each followed by its parts."""
+    group = ALL_GROUPS.get(getattr(cls, "group", ""), Settings)
+    for name in sorted(cls.model_fields, key=lambda name: name in group.model_fields):
+        if name == "kind":
+            continue
+        yield prefix + name, cls.model_fields[name]
+        inner = inner_settings(cls.model_fields[name])
+        if inner and not prefix:
+            yield from _fields(inner, f"{name}.")
+
+
+def _print_wrapped(text: str, first: str, further: str) -> None:
+    print(textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=further))
+
+
+def _summary(cls: type) -> str:
+    return (cls.__doc__ or "").partition("\n")[0]
 
 
 def _describe(path: Path) -> str:
     """A file's `description`, or else its opening comment."""
     try:
         opening = read_text(path).partition("\n")[0]
-        text = read_yaml(path).get("description") or opening[1:] * opening.startswith("#")
+        comment = opening[1:] if opening.startswith("#") else ""
+        text = read_yaml(path).get("description") or comment
     except InputError as error:
         text = f"cannot be read: {error}"
     return " ".join(str(text).split())
-
-
-def example(arguments: Namespace) -> None:
-    """Copy the example data, without overwriting anything."""
-    source, folder = Path(stsim.data.__file__).with_name("us_income"), Path(arguments.folder)
-    if folder.exists():
-        raise InputError(f"{folder} exists already. Name another folder.")
-    try:
-        shutil.copytree(source, folder, copy_function=shutil.copyfile)
-    except OSError as error:
-        raise InputError(f"cannot create {folder}: {error.strerror}.") from None
-    print(f"Wrote {folder}. Try:")
-    print(
-        f"  stsim fit {folder / 'income.csv'} --weights {folder / 'contiguity.gal'} --transform "
-        "growth"
-    )
-
-
-def experiment_path(name: str) -> Path:
-    """The file for a new experiment of the user's; InputError if that would overwrite one."""
-    name = re.sub(r"\.ya?ml$", "", name)
-    if not re.fullmatch(r"\w[\w-]*", name):
-        raise InputError(f"'{name}' cannot name an experiment. Use letters, digits, _ and -.")
-    if existing := yaml_files(Path("experiments")).get(name):
-        raise InputError(f"{existing} exists already. Choose another name, or delete it.")
-    if name in yaml_files(EXPERIMENTS):
-        raise InputError(f"a built-in experiment is named {name} already. Choose another name.")
-    return Path("experiments", f"{name}.yaml")
-
-
-def new(arguments: Namespace) -> None:
-    """Copy an experiment, and add its study's other settings as comments."""
-    from stsim.engine.config.plan import make_plan
-
-    source = find_experiment(arguments.like or EXPERIMENTS / f"{_STARTER}.yaml")
-    plan, path = make_plan(source), experiment_path(arguments.name)
-    given = {key.split(".")[0] for a in plan.design.axes for p in a.points.values() for key in p}
-    lines = [
-        f"# Run this with `stsim run {path.stem}`; `stsim list` shows the components.",
-        f"# It began as a copy of {plan.name}.",
-        read_text(source).rstrip(),
-        "",
-        "# Further settings, with their defaults. Any setting of the study can be an axis of "
-        "`grid`.",
-    ]
-    for key, field in plan.study.model_fields.items():
-        if key not in given and key not in plan.fixed:
-            default = json.dumps(plan.design.settings(next(iter(plan.design.cells)))[key])
-            lines.append(
-                f"# {key}: {default}" + f"  # {field.description}" * bool(field.description)
-            )
-    lines += [
-        "# cluster: {kind: local, workers: 2}",
-        "# precision: {measure: NAME, mcse: 0.005}  # stop each cell at this Monte Carlo error",
-    ]
-    copies = dict(_files_beside(source, plan.inputs.contents, path.parent))
-    for file, content in (copies | {path: "\n".join(lines) + "\n"}).items():
-        write_file(file, content)
-    print(f"Wrote {path}. Edit it, then: stsim run {path.stem}")
-
-
-def _files_beside(source: Path, inputs: Iterable[str], folder: Path) -> Iterator[tuple[Path, Any]]:
-    """The files that an experiment names, as they must lie beside a copy of it in `folder`."""
-    for name in (key.split(" [")[0] for key in inputs):
-        original, copy = source.parent / name, folder / name
-        if original.is_file() and not copy.exists():
-            yield copy, read_bytes(original)
-        elif original.is_file() and read_bytes(original) != read_bytes(copy):
-            raise InputError(f"{source} needs {original}, but {copy} is another file. Rename one.")

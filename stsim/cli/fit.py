@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from stsim.cli.catalogue import experiment_path
+from stsim.cli.new import experiment_path
 from stsim.cli.printing import print_columns
 from stsim.data import read_panel, write_weights
 from stsim.data._calendars import spelt

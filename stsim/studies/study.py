@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -61,6 +61,13 @@ class Study(Settings):
 
     measures: ClassVar[Mapping[str, Measure]] = {}
     """What can be summarised, or given a target precision, besides the outputs."""
+
+    @classmethod
+    def parse(cls, values: Any, inputs: Any = None) -> Self:
+        """Validate plain values, as `Settings.parse` does. A user's study gets its data files."""
+        if inputs is not None and (target := inputs.target_of(cls)):
+            values = inputs.with_copies(target, values)
+        return super().parse(values, inputs)
 
     def check(self) -> None:
         """Raise InputError if the settings do not fit together. It runs before the sweep."""

@@ -19,15 +19,19 @@ Label = int | float | str
 Labels = tuple[Label, ...]
 """A cell's label on each axis."""
 
+Points = dict[Label, dict[str, Any]]
+"""For each label of an axis, the dotted settings that it stands for."""
+
 _COMPONENTS = ("weights", "process", "noise", "methods")
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]*[1-9])?")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A dimension of the store. `points` maps each label to the dotted settings it stands for."""
+    """A dimension of the store."""
 
     name: str
-    points: dict[Label, dict[str, Any]]
+    points: Points
 
     def coordinates(self) -> dict[str, list[Any]]:
         """The numbers and words that a paired or labelled axis sets at all its points."""
@@ -40,40 +44,40 @@ class Axis:
         }
 
 
-def flattened(grid: Any, prefix: str = "") -> dict[str, Any]:
+def dotted_grid(grid: Any, prefix: str = "") -> dict[str, Any]:
     """The grid with `process: {phi: […]}` spelled as `process.phi`."""
     if not isinstance(grid, dict | None):
         raise InputError(f"grid is {grid!r}, but it should map each axis to its values.")
     axes: dict[str, Any] = {}
     for name, values in (grid or {}).items():
         within = prefix == "methods." or (not prefix and name in _COMPONENTS)
-        if within and isinstance(values, dict) and _holds_axes(values, deeper=name == "methods"):
-            axes |= flattened(values, f"{prefix}{name}.")
+        if within and _holds_axes(values, deeper=name == "methods"):
+            axes |= dotted_grid(values, f"{prefix}{name}.")
         else:
             axes[prefix + name] = values
     return axes
 
 
-def _holds_axes(values: dict[str, Any], deeper: bool) -> bool:
-    return bool(values) and all(
-        isinstance(v, dict) and _holds_axes(v, False)
-        if deeper
-        else isinstance(v, list) or str(v).startswith("range(")
-        for v in values.values()
-    )
+def _holds_axes(values: Any, deeper: bool) -> bool:
+    if not isinstance(values, dict) or not values:
+        return False
+    if deeper:
+        return all(_holds_axes(item, deeper=False) for item in values.values())
+    return all(isinstance(item, list) or str(item).startswith("range(") for item in values.values())
 
 
-def _labelled(key: str, values: Any) -> dict[Label, Any]:
+def labelled(key: str, values: Any) -> dict[Label, Any]:
     """An axis as it is written, as a mapping from label to value."""
     if isinstance(values, str) and ("," in values or "(" in values):
         values = parse(f"grid.{key}={values}")[1]
     if values in (None, "", [], {}):
         raise InputError(f"grid.{key} is empty. Give it at least one value, or remove it.")
     if isinstance(values, dict):
-        numbers = all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d*[1-9])?", str(name)) for name in values)
-        return {json.loads(str(name)) if numbers else name: item for name, item in values.items()}
+        if all(_NUMBER.fullmatch(name) for name in values):
+            return {json.loads(name): item for name, item in values.items()}
+        return values
     values = values if isinstance(values, list) else [values]
-    labels = [_label(value) for value in values]
+    labels = [label_of(value) for value in values]
     require_distinct(key, labels)
     return dict(zip(labels, values, strict=True))
 
@@ -85,17 +89,18 @@ def require_distinct(key: str, labels: Iterable[Label]) -> None:
             raise InputError(f"grid.{key} has the value {label} {count} times. Keep one.")
 
 
-def _label(value: Any) -> Label:
+def label_of(value: Any) -> Label:
+    """The label of a point that has been given no name."""
     if isinstance(value, dict):
-        return "/".join(str(_label(item)) for item in value.values())
+        return "/".join(str(label_of(item)) for item in value.values())
     return value if type(value) in (int, float, str) else json.dumps(value)
 
 
 def settings_of(values: Any) -> set[str]:
     """The settings that the mappings of a paired or labelled axis name."""
-    points = values.values() if isinstance(values, dict) else values
     if not isinstance(values, list | dict):
         return set()
+    points = values.values() if isinstance(values, dict) else values
     return {key for point in points if isinstance(point, dict) for key in flatten(point)}
 
 
@@ -105,22 +110,24 @@ def narrowed(key: str, old: Any, new: Any) -> Any:
         new = Sweep([new])  # already parsed, so its commas are text
     if isinstance(new, dict) or not (isinstance(old, dict) or settings_of(old)):
         return new
-    known, chosen = {str(label): value for label, value in _labelled(key, old).items()}, {}
-    for label, value in _labelled(key, new).items():
+    known = {str(label): value for label, value in labelled(key, old).items()}
+    chosen = {}
+    for label, value in labelled(key, new).items():
         if str(label) not in known and settings_of(old) and not isinstance(value, dict):
             raise InputError(f"grid.{key} has no label '{label}'. {suggest(label, known)}")
         chosen[str(label)] = known.get(str(label), value)
     return chosen
 
 
-def read_points(key: str, values: Any, fields: Collection[str]) -> dict[Label, dict[str, Any]]:
+def read_points(key: str, values: Any, fields: Collection[str]) -> Points:
     """The points of the axis `grid.<key>`, in a study that has the settings `fields`."""
-    labelled, head = _labelled(key, values), key.split(".")[0]
+    items = labelled(key, values)
+    head = key.split(".")[0]
     if head in fields:
-        return {label: {key: value} for label, value in labelled.items()}
-    if not all(isinstance(value, dict) for value in labelled.values()):
+        return {label: {key: value} for label, value in items.items()}
+    if not all(isinstance(value, dict) for value in items.values()):
         raise InputError(f"grid.{key}: unknown key '{head}'. {suggest(head, fields)}")
-    return labelled
+    return items
 
 
 def short_names(keys: Sequence[str], taken: Iterable[str]) -> list[str]:
@@ -144,7 +151,8 @@ def short_names(keys: Sequence[str], taken: Iterable[str]) -> list[str]:
 
 def united(stored: Iterable[Any], asked: Iterable[Any]) -> list[Any]:
     """All labels of two lists, in the order a single request for them all would most likely use."""
-    stored, asked = list(stored), list(asked)
+    stored = list(stored)
+    asked = list(asked)
     if set(asked) <= set(stored):
         return stored
     if set(stored) <= set(asked):

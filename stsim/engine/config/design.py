@@ -2,16 +2,13 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
-from copy import deepcopy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
 from stsim.engine.config.axes import Axis, Label, Labels
-from stsim.engine.config.keys import assign
-from stsim.errors import InputError
 from stsim.studies.study import Study
 
 
@@ -65,25 +62,6 @@ class Design:
 def describe(names: Iterable[str], cell: Labels) -> str:
     """Labels as AXIS=VALUE words."""
     return " ".join(f"{name}={label}" for name, label in zip(names, cell, strict=True))
-
-
-def cell_settings(fixed: Mapping[str, Any], points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """The fixed settings under one point of each axis, with `${key}` resolved cell by cell."""
-    settings = deepcopy(dict(fixed))
-    pairs = [pair for point in points for pair in point.items()]
-    for key, value in sorted(pairs, key=lambda pair: pair[0].count(".")):
-        assign(settings, key, value, merge=True)
-    if "${" not in repr(settings):
-        return settings
-
-    from omegaconf import OmegaConf
-    from omegaconf.errors import OmegaConfBaseException
-
-    try:
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(settings), resolve=True)
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}.") from None
-    return resolved
 
 
 def stream_seed(seed: int, study: Study) -> tuple[int, int]:

@@ -11,8 +11,8 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from stsim.engine.config.axes import Axis, short_names
+from stsim.engine.config.cells import RESERVED
 from stsim.engine.config.design import Design
-from stsim.engine.config.plan import RESERVED
 
 FORMAT_VERSION = 1
 PENDING, DONE, FAILED = 0, 1, 2

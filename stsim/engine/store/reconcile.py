@@ -1,16 +1,19 @@
 """Whether a plan may add to a store, and the design that the two have together."""
 
+import ast
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from stsim.engine.config.axes import Axis, united
-from stsim.engine.config.design import Design, cell_settings
-from stsim.engine.config.keys import flatten
+from stsim.engine.config.design import Design
+from stsim.engine.config.keys import cell_settings, flatten
 from stsim.engine.config.plan import Plan
 from stsim.engine.store.reading import Store
 from stsim.errors import InputError, listed
-from stsim.studies.inputs import Inputs, same_content
+from stsim.studies.inputs import Inputs
+from stsim.studies.user_code.snapshots import MARK
+from stsim.studies.user_code.syntax import canonical
 
 _MOST_SHOWN = 8
 
@@ -49,6 +52,12 @@ def joint_design(store: Store, plan: Plan) -> Design:
     )
 
 
+def _meaning(name: str, text: str) -> str:
+    if MARK in name:
+        return name
+    return canonical(ast.parse(text)) if name.endswith(".py") else text
+
+
 def _line(key: str, stored: Any, asked: Any) -> str:
     return f"{key}: the store has {str(stored)[:70]}, and this run has {str(asked)[:70]}"
 
@@ -61,7 +70,7 @@ def _outline_differences(old: Design, new: Design) -> Iterator[str]:
     if sorted(stored) != sorted(asked):
         yield _line("grid", f"the axes [{', '.join(stored)}]", f"[{', '.join(asked)}]")
     for name in old.inputs.keys() & new.inputs.keys():
-        if not same_content(name, old.inputs[name], new.inputs[name]):
+        if _meaning(name, old.inputs[name]) != _meaning(name, new.inputs[name]):
             yield f"{name}: the file has changed"
 
 

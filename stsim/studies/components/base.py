@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from stsim._paths import yaml_files
 from stsim._settings import Settings
+from stsim.data.references import with_environment
 from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError, suggest
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.inputs import Inputs
+from stsim.studies.user_code.snapshots import MARK
 
 _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
 
@@ -29,6 +31,7 @@ class Component(Settings):
 
     group: ClassVar[str]
     kind: str = Field("", description="the name of the component")
+    _fingerprint: str = PrivateAttr("")
 
     def __init_subclass__(cls, kind: str = "", **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -61,6 +64,27 @@ class Component(Settings):
         """
         return 0
 
+    def identity(self) -> dict[str, Any]:
+        """Give what tells this component from others.
+
+        Returns
+        -------
+        dict
+            Its settings by name. The user's code is there by its name alone, so that the same
+            class draws the same numbers from a file and from a notebook.
+        """
+        return super().identity() | {"kind": self.kind.partition(MARK)[0]}
+
+    def cache_key(self) -> str:
+        """Give a key under which what this component builds may be kept.
+
+        Returns
+        -------
+        str
+            It changes with the settings, and with any code and data files of the user's.
+        """
+        return f"{self.identity()} {self._fingerprint}"
+
     @classmethod
     def _for_functions(cls) -> type[FunctionCall] | None:
         """The component of this group that calls a user's plain function, if it has one."""
@@ -82,13 +106,16 @@ class Component(Settings):
             return validate(value)
         inputs = info.context or Inputs()
         settings = cls._named(value)
-        own = presets(cls.group, inputs.folders)
+        own = inputs.once(("presets", cls.group), lambda: presets(cls.group, inputs.folders))
         name = settings["kind"]
         if name in own:
-            preset = cls._named({"kind": name} | read_yaml(own[name]))
+            written = inputs.once(("preset", cls.group, name), lambda: read_yaml(own[name]))
+            preset = cls._named({"kind": name} | with_environment(written, name))
             settings = preset | settings | {"kind": preset["kind"]}
         if "." in settings["kind"]:
-            return cls._from_target(settings, inputs)
+            component = cls._from_target(inputs.with_copies(settings["kind"], settings), inputs)
+            component._fingerprint = inputs.fingerprint(component.resolved())
+            return component
         kind = settings["kind"].lower()
         known = cls.built_in()
         if kind not in known:

@@ -3,12 +3,15 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from pydantic import PrivateAttr, TypeAdapter, ValidationError
 
+from stsim._copies import as_named
 from stsim._settings import Settings
 from stsim.errors import InputError, suggest
+from stsim.studies.inputs import Inputs
 
 _PLAIN = (bool, int, float, str)
 _BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -27,7 +30,9 @@ class FunctionCall(Settings):
     _defaults: dict[str, Any] = PrivateAttr()
 
     @classmethod
-    def around(cls, function: Callable[..., Any], values: Mapping[str, Any], inputs: Any) -> Self:
+    def around(
+        cls, function: Callable[..., Any], values: Mapping[str, Any], inputs: Inputs
+    ) -> Self:
         """The component for a function and the settings that an experiment gives it."""
         own = {key: value for key, value in values.items() if key in cls.model_fields}
         others = {key: value for key, value in values.items() if key not in own}
@@ -45,13 +50,13 @@ class FunctionCall(Settings):
                 raise InputError(f"{key} is missing, and {values['kind']} needs it. Give a value.")
         component = cls.model_validate(own, context=inputs)
         component._function = function
+        defaults = {key: parameter.default for key, parameter in parameters.items()}
+        given = _default_files(values["kind"], defaults, inputs) | others
         component._settings = {
-            key: _converted(key, value, parameters.get(key)) for key, value in others.items()
+            key: _converted(key, value, parameters.get(key)) for key, value in given.items()
         }
         component._defaults = {
-            key: parameter.default
-            for key, parameter in parameters.items()
-            if parameter.default is None or type(parameter.default) in _PLAIN
+            key: value for key, value in defaults.items() if value is None or type(value) in _PLAIN
         }
         return component
 
@@ -60,12 +65,12 @@ class FunctionCall(Settings):
         return partial(self._function, **self._settings)
 
     def resolved(self) -> dict[str, Any]:
-        return super().resolved() | self._defaults | self._settings
+        return super().resolved() | self._defaults | as_named(self._settings)
 
     def identity(self) -> dict[str, Any]:
         changed = {
             key: value
-            for key, value in self._settings.items()
+            for key, value in as_named(self._settings).items()
             if key not in self._defaults or value != self._defaults[key]
         }
         return super().identity() | changed
@@ -86,9 +91,21 @@ def _keywords(
     return settings, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
+def _default_files(target: str, defaults: Mapping[str, Any], inputs: Inputs) -> dict[str, str]:
+    """Copies of the data files that a function's defaults name, or the keywords of a partial."""
+    names = {key: str(value) for key, value in defaults.items() if isinstance(value, str | Path)}
+    copies = inputs.with_copies(target, names)
+    return {key: path for key, path in copies.items() if path != names[key]}
+
+
 def _converted(key: str, value: Any, parameter: inspect.Parameter | None) -> Any:
     """A value in the plain type with which its parameter is annotated, if there is one."""
-    if parameter is None or value == parameter.default:
+    if parameter is None:
+        return value
+    wants_path = isinstance(parameter.default, Path) or parameter.annotation in (Path, "Path")
+    if wants_path and isinstance(value, str):
+        return Path(value)
+    if type(value) is type(parameter.default):
         return value
     for kind in _PLAIN:
         if parameter.annotation in (kind, kind.__name__):

@@ -51,7 +51,7 @@ class WeightsSource(Component):
     @cached_property
     def weights(self) -> Weights:
         """The weights that a study uses. Equal settings give one object, which cells share."""
-        return _shared_weights(_Recipe(type(self), json.dumps(self.identity()), self))
+        return _shared_weights(_Recipe(type(self), self.cache_key(), self))
 
     def among(self, true: Weights) -> Weights:
         """These weights with the sites of the study's own, in their order."""

@@ -1,0 +1,185 @@
+"""Validating each cell of a grid, and gathering what the cells have in common."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from stsim.engine.config import limits
+from stsim.engine.config.axes import Label, Labels, Points, require_distinct
+from stsim.engine.config.design import describe, stream_seed
+from stsim.engine.config.fingerprints import fingerprints
+from stsim.engine.config.grid import Grid
+from stsim.engine.config.keys import cell_settings, look_up
+from stsim.engine.config.memory import Allowance
+from stsim.engine.config.options import ExperimentOptions
+from stsim.errors import InputError
+from stsim.studies.analysis import WHOLE
+from stsim.studies.inputs import Inputs
+from stsim.studies.study import Study
+
+RESERVED = ("replication", "status", "error", "method", "tolerance", "drop", "stsim")
+"""Names that the store uses for itself, or that xarray's `sel` would take for its own options."""
+
+_PROBES = 8
+
+
+class CellChecker:
+    """Makes a cell's study from its labels, and refuses one that cannot run."""
+
+    def __init__(
+        self,
+        study: type[Study],
+        fixed: dict[str, Any],
+        grid: Grid,
+        inputs: Inputs,
+        allowance: Allowance,
+    ) -> None:
+        self.grid = grid
+        self.inputs = inputs
+        self._study = study
+        self._fixed = fixed
+        self._allowance = allowance
+
+    def checked(self, labels: Labels) -> tuple[Study, int]:
+        """A cell, and the bytes that it needs. Its size is checked before anything is built."""
+        settings = cell_settings(self._fixed, self.grid.points(labels))
+        with _within_memory():
+            cell = self._study.parse(settings, self.inputs)
+            if (size := cell.size()) > limits.LARGEST_PANEL:
+                raise InputError(
+                    f"one replication has {size:,} observations, and the limit is "
+                    f"{limits.LARGEST_PANEL:,}. Use fewer sites or periods."
+                )
+            needed = cell.bytes_needed()
+            self._allowance.require(needed)
+            cell.check()
+        return cell, needed
+
+    def refusal(self, error: InputError, labels: Labels, cells: Sequence[Labels]) -> InputError:
+        """The error of one of `cells`, with its place and any hint that fits."""
+        axes = self.grid.axes
+        if not axes:
+            return error
+        message = f"{error} (cell {describe(axes, labels)})"
+        for (key, axis), label in zip(axes.items(), labels, strict=True):
+            is_whole = all(not isinstance(x, str) and x % 1 == 0 for x in axis)
+            if is_whole and len(axis) == 2 and next(iter(axis)) == 0 and label != 0:
+                message += f" Note that {key}=0,{label} is two values; one is 0.{label}."
+        if not self._is_everywhere(error, cells):
+            pairs = ", ".join(f"{k}: {_in_yaml(x)}" for k, x in zip(axes, labels, strict=True))
+            message += f" To leave this cell out, add `exclude: [{{{pairs}}}]`."
+        return InputError(message)
+
+    def _is_everywhere(self, error: InputError, cells: Sequence[Labels]) -> bool:
+        """Whether a sample of the cells all have this error, as they would have a mistyped key."""
+        for labels in dict.fromkeys([*cells[:: len(cells) // _PROBES + 1], cells[-1]]):
+            try:
+                self.checked(labels)
+            except InputError as other:
+                if other.args == error.args:
+                    continue
+            return False
+        return True
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, OverflowError):
+        raise InputError(
+            "there is not enough memory to prepare it. Use fewer sites, periods or lags."
+        ) from None
+
+
+def _in_yaml(label: Label) -> str:
+    is_word = isinstance(label, str) and label.isidentifier()
+    return str(label) if is_word else json.dumps(label, ensure_ascii=False)
+
+
+class Cells:
+    """All cells of an experiment, each of them checked.
+
+    `settings` and `sizes` are by cell. `outputs` names each output's dimensions, and `labels` has
+    their labels over all cells. `memory` is the most bytes that one cell needs.
+    """
+
+    def __init__(
+        self, checker: CellChecker, cells: Sequence[Labels], options: ExperimentOptions
+    ) -> None:
+        self.settings: dict[Labels, str] = {}
+        self.sizes: dict[Labels, int] = {}
+        self.outputs: dict[str, tuple[str, ...]] = {}
+        self.labels: dict[str, dict[Any, None]] = {}
+        self.memory = 0
+        self._checker = checker
+        self._options = options
+        self._by_data: dict[Any, list[Labels]] = {}
+        self._spellings: dict[str, dict[Label, Label]] = {key: {} for key in checker.grid.axes}
+        for labels in cells:
+            try:
+                self._add(labels)
+            except InputError as error:
+                raise checker.refusal(error, labels, cells) from None
+
+    @property
+    def siblings(self) -> list[list[Labels]]:
+        """The cells in sets that see the same data."""
+        return list(self._by_data.values())
+
+    def axes(self) -> dict[str, Points]:
+        """The grid's axes, under the labels that the cells have."""
+        axes = {}
+        for key, points in self._checker.grid.axes.items():
+            labels = [self._spellings[key].get(label, label) for label in points]
+            require_distinct(key, labels)
+            axes[key] = dict(zip(labels, points.values(), strict=True))
+        return axes
+
+    def _add(self, written: Labels) -> None:
+        cell, needed = self._checker.checked(written)
+        self._add_outputs(cell)
+        settings = cell.resolved()
+        labels = self._respelt(written, settings)
+        try:
+            self.settings[labels] = json.dumps(settings)
+        except TypeError as error:
+            raise InputError(f"a setting cannot be stored: {error}. Use plain values.") from None
+        self.sizes[labels] = max(cell.size(), 1)
+        self.memory = max(self.memory, needed)
+        code = fingerprints(self._options.study, settings, self._checker.inputs)
+        data = (stream_seed(self._options.seed, cell), code.data)
+        self._by_data.setdefault(data, []).append(labels)
+
+    def _respelt(self, labels: Labels, settings: dict[str, Any]) -> Labels:
+        """Numbers as their settings hold them: 1e3 labels T as 1000, and 0 labels ρ as 0.0."""
+        respelt = []
+        for (key, points), label in zip(self._checker.grid.axes.items(), labels, strict=True):
+            spellings = self._spellings[key]
+            if label not in spellings:
+                value = look_up(settings, key)
+                is_number = points[label] == {key: label} and type(value) in (int, float)
+                spellings[label] = value if is_number else label
+            respelt.append(spellings[label])
+        return tuple(respelt)
+
+    def _add_outputs(self, cell: Study) -> None:
+        outputs = cell.outputs()
+        total = 0
+        for name, axes in outputs.items():
+            for word in (name, *axes):
+                if not word.isidentifier() or word in RESERVED:
+                    raise InputError(f"the study has an output or axis '{word}'. Rename it.")
+            if self.outputs.setdefault(name, tuple(axes)) != tuple(axes):
+                raise InputError(f"the output '{name}' must have the same axes in every cell.")
+            for dim, labels in axes.items():
+                self.labels.setdefault(dim, {}).update(dict.fromkeys(labels))
+            total += math.prod(len(self.labels[dim]) for dim in axes)
+        # A plain function's outputs are known only once it has run.
+        is_empty = not total and WHOLE in cell.analyses()
+        if is_empty or total > limits.MOST_RESULTS:
+            raise InputError(
+                f"one replication has {total:,} results, but may have 1 to {limits.MOST_RESULTS:,}."
+            )

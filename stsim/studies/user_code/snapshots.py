@@ -1,0 +1,83 @@
+"""A function or class from a notebook or script, frozen with the values that it uses."""
+
+import json
+import pickle
+import re
+import sys
+from base64 import b64decode, b64encode
+from dataclasses import asdict, dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+from stsim._copies import digest
+from stsim.errors import InputError
+
+MARK = "#"
+"""In a target such as `main.ols#4f…`, what follows this mark is the fingerprint of a snapshot."""
+
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`pickled` is what runs, and `listing` is its source for people to read.
+
+    `written` holds the words by which it names files that it writes.
+    """
+
+    python: str
+    pickled: str
+    listing: dict[str, str]
+    written: list[str]
+
+    @classmethod
+    def read(cls, text: str) -> "Snapshot":
+        """A snapshot from its entry among the inputs. No code is run."""
+        return cls(**json.loads(text))
+
+
+def plain_name(value: Any) -> str:
+    """What people call a function or class, or the one behind a partial or an instance."""
+    name = getattr(_innermost(value), "__name__", type(_innermost(value)).__name__)
+    return "function" if name == "<lambda>" else re.sub(r"\W", "_", name)
+
+
+def take_snapshot(value: Any) -> tuple[str, str]:
+    """The target that stands for an object, and its entry among the inputs."""
+    from stsim.studies.user_code.listing import listing
+    from stsim.studies.user_code.pickling import dumps
+    from stsim.studies.user_code.survey import Survey
+
+    name = plain_name(value)
+    survey = Survey()
+    try:
+        fingerprint = digest(survey.digest(value))
+        pickled = b64encode(dumps(value, survey.members)).decode()
+    except (TypeError, AttributeError, RuntimeError, pickle.PickleError) as error:
+        raise InputError(
+            f"{name} cannot be sent to a worker ({error}). Make open files, locks and connections "
+            "inside the function, or put it in a file and name it as file.name."
+        ) from None
+    module = getattr(_innermost(value), "__module__", None) or "__main__"
+    snapshot = Snapshot(_PYTHON, pickled, listing(name, value), sorted(survey.written))
+    return f"{module.strip('_')}.{name}{MARK}{fingerprint}", json.dumps(asdict(snapshot))
+
+
+@lru_cache(maxsize=256)
+def restore(target: str, text: str) -> Any:
+    """A copy of the object, which later changes to the original do not reach."""
+    snapshot = Snapshot.read(text)
+    name = target.partition(MARK)[0]
+    if snapshot.python != _PYTHON:
+        raise InputError(
+            f"{name} comes from a notebook or script under Python {snapshot.python}, and cannot "
+            f"run under Python {_PYTHON}. Use the same version, or put it in a file."
+        )
+    try:
+        return pickle.loads(b64decode(snapshot.pickled))
+    except ImportError as error:
+        raise InputError(f"{name} cannot be loaded: {error}. Install that package.") from None
+
+
+def _innermost(value: Any) -> Any:
+    return _innermost(value.func) if isinstance(value, partial) else value

@@ -1,0 +1,185 @@
+"""What counts as a change to the user's code in a file."""
+
+from pathlib import Path
+
+import pytest
+
+from stsim.errors import InputError
+from stsim.studies.inputs import Inputs
+
+MAIN = '''
+"""Two estimators."""
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import helper
+from helper import OFFSET, clip
+
+SCALE = 2
+TABLE = {}
+TABLE["a"] = 1
+RULES = []
+
+
+def register(rule):
+    RULES.append(rule)
+    return rule
+
+
+@register
+def halve(x):
+    return x / 2
+
+
+def first(x):
+    """Scaled."""
+    second = SCALE * x  # not the function below
+    return helper.shrink(second) + TABLE["a"] + len(f"{x:>{SCALE}}")
+
+
+def second(x, k=1):
+    prior = float((Path(__file__).parent / "data" / "prior.txt").read_text())
+    return clip(RULES[0](x)) + OFFSET + k + prior
+
+
+third = partial(second, k=3)
+
+if __name__ == "__main__":
+    print(first(np.pi))
+'''
+HELPER = """
+OFFSET = 10
+
+
+def shrink(x):
+    return 0.9 * x
+
+
+def clip(x):
+    return min(x, 5)
+"""
+FILES = {"mine.py": MAIN, "helper.py": HELPER, "data/prior.txt": "0.25"}
+NAMES = ("first", "second", "third")
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    return Inputs(folders=[Path()])
+
+
+def fingerprints(inputs):
+    return {name: inputs.fingerprint({"kind": f"mine.{name}"}) for name in NAMES}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "stale"),
+    [
+        ('"""Scaled."""', '"""Scaled, as in (3)."""\n\n    # why', ""),
+        ("SCALE * x", "(\n        SCALE*x\n    )", ""),
+        ("np.pi", "np.e", ""),
+        ("import numpy as np", "import numpy as np\nimport math\n\ndef fourth(x): return 4", ""),
+        ("OFFSET, clip", "clip, shrink, OFFSET", ""),
+        ("SCALE = 2", "SCALE = 3", "first"),
+        ('TABLE["a"] = 1', 'TABLE["a"] = 2', "first"),
+        ("RULES = []", "RULES = []\nTABLE.update(a=3)", "first"),
+        ("RULES = []", "RULES = []\ndef up():\n global SCALE\n SCALE = 5\nDONE = up()", "first"),
+        ("RULES = []", "RULES = []\nhelper.shrink = abs", "first"),
+        ("0.9 * x", "0.8 * x", "first"),
+        ("+ k +", "- k +", "second third"),
+        ("x / 2", "x / 3", "second third"),
+        ("min(x, 5)", "min(x, 6)", "second third"),
+        ("OFFSET = 10", "OFFSET = 11", "second third"),
+        ("0.25", "0.26", "second third"),
+        ("k=3", "k=4", "third"),
+    ],
+)
+def test_an_edit_makes_stale_just_what_rests_on_it(folder, old, new, stale):
+    before = fingerprints(write(FILES))
+    edited = {name: text.replace(old, new) for name, text in FILES.items()}
+    assert edited != FILES
+    after = fingerprints(write(edited))
+    assert [name for name in NAMES if before[name] != after[name]] == stale.split()
+
+
+def test_fingerprints_stay_as_stores_have_recorded_them(folder):
+    assert fingerprints(write(FILES))["first"] == "4f395dcb78d0d600"
+
+
+def test_the_contents_alone_give_the_same_code_and_fingerprints(folder):
+    here = write(FILES)
+    expected = fingerprints(here)
+    there = Inputs(here.needed({"kind": "mine.third"}))
+    for name in FILES:
+        Path(name).unlink()
+    assert fingerprints(there) == expected
+    assert there.load("mine.third")(4) == 2 + 10 + 3 + 0.25
+
+
+def test_a_fingerprint_runs_no_code(folder):
+    inputs = write({"mine.py": "raise SystemExit\ndef first(): pass"})
+    assert inputs.fingerprint({"kind": "mine.first"})
+    assert inputs.fingerprint({"kind": "star", "weights": {"kind": "rook"}}) == ""
+
+
+def test_a_name_that_is_looked_up_at_run_time_counts_everything(folder):
+    code = "def first(name): return globals()[name]()\ndef other(): return 1"
+    before = fingerprints(write({"mine.py": code}))
+    assert fingerprints(write({"mine.py": code.replace("1", "2")}))["first"] != before["first"]
+
+
+def test_two_versions_of_a_helper_live_side_by_side(folder):
+    old = write(FILES).load("mine.first")
+    new = write({"helper.py": HELPER.replace("0.9", "0.5")}).load("mine.first")
+    assert (old(5), new(5)) == (9 + 1 + 2, 5 + 1 + 2)
+
+
+def test_packages_and_late_imports_travel(folder):
+    files = {
+        "mine.py": "def first():\n    import tools.a\n    return tools.a.value()",
+        "tools/__init__.py": "",
+        "tools/a.py": "from . import b\nfrom .b import *\ndef value(): return b.X + X",
+        "tools/b.py": "X = 21",
+    }
+    here = write(files)
+    before = fingerprints(here)["first"]
+    assert Inputs(here.contents).load("mine.first")() == 42
+    assert fingerprints(write({"tools/b.py": "X = 22"}))["first"] != before
+
+
+def test_a_cached_kernel_follows_a_change_in_the_file_that_it_calls(folder):
+    kernel = "import numba\n{}\n@numba.njit(cache=True)\ndef {}(x): return {}"
+    write({"mine.py": kernel.format("from helper import inner", "outer", "inner(x)")})
+    for step in (1, 2):
+        inputs = write({"helper.py": kernel.format("", "inner", f"x + {step}")})
+        assert inputs.load("mine.outer")(10) == 10 + step
+
+
+def test_a_setting_that_names_a_file_counts_unless_the_code_writes_it(folder):
+    code = "def first(table, notes):\n    open(notes, 'a').close()"
+    settings = {"kind": "mine.first", "table": "t.csv", "notes": "notes.txt"}
+    inputs = write({"mine.py": code, "t.csv": "1", "notes.txt": "a"})
+    before = inputs.fingerprint(settings)
+    assert write({"notes.txt": "ab"}).fingerprint(settings) == before
+    assert write({"t.csv": "2"}).fingerprint(settings) != before
+    copies = Inputs(inputs.contents).with_copies("mine.first", settings)
+    assert (Path(copies["table"]).read_text(), copies["notes"]) == ("1", "notes.txt")
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ({"mine.py": "import helper", "helper.py": "\n1 / 0"}, "helper.py, line 2: ZeroDivision"),
+        ({"mine.py": "import helper", "helper.py": "def f(:"}, "helper.py, line 1: SyntaxError"),
+        ({"mine.py": "import helpr"}, "No module named 'helpr'. Install it, or put its file"),
+        ({"mine.py": "open(__file__[:-2] + 'csv')", "mine.csv": "1"}, "__file__ leads only to"),
+        ({"mine.py": "def frist(): pass"}, "Did you mean 'frist'?"),
+    ],
+)
+def test_code_that_cannot_load_is_bad_input(folder, files, words):
+    with pytest.raises(InputError) as caught:
+        write(files).load("mine.first")
+    assert words in str(caught.value)
