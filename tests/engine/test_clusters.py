@@ -173,6 +173,26 @@ def test_a_paused_worker_loses_its_tasks_and_the_last_one_ends_the_run(dask):
             stsim.run("toy", ["pause=1", "cluster.wait=0.5"], out="more", client=client)
 
 
+def test_a_worker_that_the_scheduler_cannot_connect_to(own_cluster):
+    cluster, client = own_cluster
+    cluster.scale(1)
+    client.wait_for_workers(1)
+    cluster.workers[0].listener.stop()
+    cluster.scheduler.rpc.timeout = 0.1
+
+    def watch(pool):
+        for _ in range(400):
+            pool.workers()
+            time.sleep(0.05)
+
+    with (
+        pytest.warns(ClusterWarning, match="cannot connect to the worker at tcp"),
+        pytest.raises(StsimError, match="firewall"),
+        make_plan("toy", ["cluster.wait=0.1"]).options.cluster.join(client) as pool,
+    ):
+        watch(pool)
+
+
 def test_a_pool_gathers_from_every_worker_and_never_raises(own_cluster):
     cluster, client = own_cluster
     cluster.scale(2)

@@ -63,7 +63,7 @@ def test_the_users_options_win():
     scheduler = {"interface": "lo", "dashboard_address": "127.0.0.1:8787"}
     options = {"scheduler_options": scheduler, "extra": ["--interface=lo"]}
     found = setup(host="127.0.0.1", options=options)
-    assert found.scheduler == scheduler | {"dashboard": True, "protocol": "tls://"}
+    assert found.scheduler == scheduler | {"dashboard": True, "protocol": "tls"}
     assert "--host" not in found.script("tls://127.0.0.1:1", "job")
 
 
@@ -95,7 +95,7 @@ def test_the_sites_configuration_counts():
 def test_when_a_run_makes_credentials(settings, expected):
     found = setup(**settings)
     assert found.makes_credentials is expected
-    assert ("--protocol tls://" in found.script("127.0.0.1:1", "job")) is expected
+    assert ("--protocol tls\n" in found.script("127.0.0.1:1", "job")) is expected
 
 
 def test_an_address_written_for_tcp_still_serves():

@@ -1,28 +1,24 @@
 """Running tasks through a Dask client, and watching that there are workers to run them."""
 
-import asyncio
-import concurrent.futures
 import math
 import time
-import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from stsim.engine.running.clusters.roll_call import MORE_MEMORY, RollCall
 from stsim.engine.running.isolation import run_isolated
 from stsim.engine.running.provenance import code_version
-from stsim.engine.running.task import Answer, Task, run_task, version_mismatch
-from stsim.errors import RESUMABLE, ClusterWarning, StsimError
+from stsim.engine.running.task import Answer, Task, run_task
+from stsim.errors import RESUMABLE, StsimError
 
 _FEWEST_TASKS_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 _MOST_TASKS_PER_WORKER = 64
 _GROWTH = 4  # an adaptive cluster is offered work for this many times its present workers
 _WORKERS_COUNTED_PER_SECOND = 200  # the scheduler describes each at length, so count many rarely
-_GATHER_SECONDS = 2.0
-_MORE_MEMORY = "Give the workers more memory, or turn off distributed.worker.memory.pause."
 
 
 class DaskPool:
@@ -42,11 +38,7 @@ class DaskPool:
         self._tasks: dict[Any, Task] = {}
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._task_seconds = 0.5  # a running mean, from Dask's own first guess
-        self._workers = 0
-        self._addresses: list[str] = []
-        self._checked: set[str] = set()
-        self._stalled: list[str] = []
-        self._asked: dict[str, Future[Any]] = {}
+        self._roll = RollCall(client, wait, checks_versions=not own)
         self._next_count = 0.0
         self._last_seen = time.monotonic()
 
@@ -54,23 +46,23 @@ class DaskPool:
         now = time.monotonic()
         if now >= self._next_count:
             self._count()
-        if self._workers:
+        if self._roll.threads:
             self._last_seen = now
         elif now - self._last_seen > self._wait:
             raise StsimError(
                 f"there has been no worker for {self._wait:g} s. {self.advice()} "
                 f"To wait longer, raise cluster.wait. {RESUMABLE}"
             )
-        return self._workers
+        return self._roll.threads
 
     def advice(self) -> str:
         """What to do when there is no worker."""
-        if self._stalled:
-            return f"Dask has paused them all, because their memory is nearly full. {_MORE_MEMORY}"
+        if self._roll.stalled:
+            return f"Dask has paused them all, because their memory is nearly full. {MORE_MEMORY}"
         return "Start some with `dask worker`, or read the logs of those that were started."
 
     def capacity(self) -> int:
-        return self._tasks_per_worker() * max(1, self._workers)
+        return self._tasks_per_worker() * max(1, self._roll.threads)
 
     def _tasks_per_worker(self) -> int:
         """An adaptive cluster takes one worker for each `target-duration` of waiting tasks."""
@@ -94,7 +86,7 @@ class DaskPool:
         from distributed import KilledWorker
 
         try:
-            future = self._finished.get(timeout=0.25 if self._workers else 0.03)
+            future = self._finished.get(timeout=0.25 if self._roll.threads else 0.03)
         except Empty:
             return None
         if future not in self._tasks:
@@ -109,6 +101,7 @@ class DaskPool:
         except StsimError:
             raise
         except Exception as error:
+            self._call(self._roll.take, patience=10)  # it may find the reason: another stsim
             raise StsimError(
                 f"a task could not run on its worker: {error!r}. {RESUMABLE}"
             ) from error
@@ -118,26 +111,7 @@ class DaskPool:
         return self._tasks.pop(future), answer
 
     def gather(self, function: Callable[[], Any]) -> list[Any]:
-        async def ask(address: str) -> list[Any]:
-            answers = await self._client.run(function, workers=[address], on_error="ignore")
-            return list(answers.values())
-
-        if self._client.status != "running":
-            return []
-        # A worker that has not yet answered is not asked again, or connections would pile up.
-        self._asked = {address: call for address, call in self._asked.items() if not call.done()}
-        loop = self._client.loop.asyncio_loop
-        calls = {
-            address: asyncio.run_coroutine_threadsafe(ask(address), loop)
-            for address in self._addresses
-            if address not in self._asked
-        }
-        self._asked |= calls
-        answers = []
-        for call in concurrent.futures.wait(calls.values(), _GATHER_SECONDS).done:
-            with suppress(Exception):
-                answers += call.result()
-        return answers
+        return self._roll.gather(function)
 
     def abandon(self) -> None:
         if self._tasks:
@@ -152,28 +126,11 @@ class DaskPool:
         raise StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
 
     def _count(self) -> None:
-        def describe() -> Any:
-            return self._client.sync(self._client.scheduler.identity, n_workers=-1)
-
-        found = self._call(describe)["workers"]
-        self._addresses = list(found)
-        stalled = [address for address, worker in found.items() if _is_stalled(worker)]
-        working = found.keys() - stalled
-        self._workers = sum(found[address]["nthreads"] for address in working)
-        if not self._own:
-            self._check_versions(working - self._checked)
-        if stalled:
-            self._take_tasks_from(stalled)
-        if stalled and not self._stalled:
-            warnings.warn(
-                "Dask has paused a worker, because its memory is nearly full. Its tasks go to "
-                f"other workers, if there are any. {_MORE_MEMORY}",
-                ClusterWarning,
-                stacklevel=2,
-            )
-        self._stalled = stalled
-        if found:
-            seconds = max(1, len(found) / _WORKERS_COUNTED_PER_SECOND)
+        self._call(self._roll.take)
+        if self._roll.stalled:
+            self._take_tasks_from(self._roll.stalled)
+        if self._roll.addresses:
+            seconds = max(1, len(self._roll.addresses) / _WORKERS_COUNTED_PER_SECOND)
             self._next_count = time.monotonic() + seconds
 
     def _take_tasks_from(self, addresses: list[str]) -> None:
@@ -184,25 +141,3 @@ class DaskPool:
         for future in stuck:
             self._call(future.cancel)
             self.submit(self._tasks.pop(future))
-
-    def _check_versions(self, addresses: set[str]) -> None:
-        def version() -> str:  # local, so that it travels by value to a worker without stsim
-            try:
-                from stsim.engine.running.provenance import code_version
-            except ImportError:
-                return "missing"
-            return code_version()
-
-        if not addresses:
-            return
-        found = self._call(self._client.run, version, workers=list(addresses), on_error="ignore")
-        for address, theirs in found.items():
-            if theirs != code_version():
-                raise StsimError(version_mismatch(f"the worker at {address}", theirs))
-        self._checked |= addresses
-
-
-def _is_stalled(worker: dict[str, Any]) -> bool:
-    """A paused worker finishes the task that it runs, which may free its memory again."""
-    counts = worker["metrics"].get("task_counts", {})
-    return worker["status"] == "paused" and not counts.get("executing")

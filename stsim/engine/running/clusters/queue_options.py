@@ -78,7 +78,7 @@ class QueueSetup:
         protocol = job.get("protocol") or scheduler.get("protocol")
         makes_credentials = bool(job.pop("security")) and _is_ours_to_secure(protocol)
         if makes_credentials:
-            protocol = "tls://"
+            protocol = "tls"  # given "tls://", a worker may announce the wrong one of its addresses
             scheduler = _with_tls_addresses(scheduler)
         job["protocol"] = scheduler["protocol"] = protocol
         scheduler_class = job.pop("scheduler_cls", "distributed.Scheduler")
