@@ -1,6 +1,7 @@
 """The commands and their arguments. This imports nothing heavy."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -8,36 +9,6 @@ import stsim
 from stsim.errors import suggest
 
 _OVERRIDES = "such as replications=200 seed=7 grid.T=100,500 cluster=slurm cluster.workers=8"
-
-
-_READING = {
-    "layout": "wide, long, sites-in-rows or bare",
-    "time": "the column of times, several as year,month, or none",
-    "site": "the column of sites in a long table",
-    "value": "its column of values",
-    "regressors": "its columns of regressors, as price,income",
-    "ignore": "columns to leave out",
-    "sheet": "of a workbook",
-    "encoding": "if it is not UTF-8, UTF-16 or Windows-1252",
-    "decimal": "point or comma",
-    "dates": "day-first, month-first, or a format such as %%d/%%m/%%Y",
-    "start": "the first period to keep",
-    "end": "the last",
-    "na": "a number that stands for a missing value",
-    "missing": "trim, interpolate, drop-sites",
-    "gaps": "interpolate or ignore",
-    "duplicates": "mean, first or last",
-    "constant": "drop or keep",
-}
-
-
-class _AddRules(argparse.Action):
-    """Rules belong to the --weights before them."""
-
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        if not namespace.weights:
-            parser.error("--rule must follow the --weights file that it applies to")
-        namespace.weights[-1] += values.split(",")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,6 +20,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """Parse a command line. `command` names the function to call, as `module.function`."""
+    words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="stsim", description=stsim.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"stsim {stsim.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
@@ -88,7 +60,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     example.add_argument("folder", metavar="DIR", nargs="?", default="us_income")
 
     fit = command("fit", "fit.fit", "fit a model to your own data")
-    _add_data_arguments(fit)
+    if words[:1] == ["fit"]:
+        _add_data_arguments(fit)
     add = fit.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the results as JSON")
     add("--out", metavar="DIR", help="write a report, and any forecasts as CSV, into this folder")
@@ -97,10 +70,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--holdout", metavar="PERIODS", type=int, default=4, help="for the comparison (default: 4)")
 
     calibrate = command("calibrate", "fit.calibrate", "write an experiment that simulates a fit")
-    _add_data_arguments(calibrate)
+    if words[:1] == ["calibrate"]:
+        _add_data_arguments(calibrate)
     calibrate.add_argument("--name", required=True, help="of the experiment, in experiments/")
 
-    arguments, rest = parser.parse_known_args(argv)
+    arguments, rest = parser.parse_known_args(words)
     if "command" not in arguments:
         parser.print_help()
         parser.exit(2)
@@ -117,31 +91,20 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    from stsim.cli.data_flags import add_reading_flags  # which is slow, so it waits until needed
+
     add = parser.add_argument
-    add("data", metavar="DATA", help="a panel, as CSV, TSV or xlsx")
+    add("data", metavar="DATA", help="a panel, as CSV, xlsx, Stata, Parquet or NetCDF")
     add("pairs", metavar="KEY=VALUE", nargs="*", default=[], help="the model's, such as lags=2")
     add(
         "--weights", metavar="FILE", nargs=1, action="append", required=True, help="may be repeated"
     )
-    add("--rule", action=_AddRules, help="for the coordinates before it: delaunay, knn:4, Kmax, …")
     add("--model", metavar="NAME", default="star", help="a method of `stsim list` (default: star)")
     add(
         "--transform", metavar="STEPS", default="", help="of log, sqrt, difference, growth, detrend"
     )
     add("--no-centre", action="store_true", help="keep each site's mean")
-    add = parser.add_argument_group("reading the panel").add_argument
-    for name, meaning in _READING.items():
-        add(f"--{name}", metavar="X", type=float if name == "na" else str, help=meaning)
-    add = parser.add_argument_group("reading the weights").add_argument
-    add("--match", metavar="HOW", default="id", help="match sites by id, common ids, or position")
-    add("--coordinates", metavar="FILE", help="of the sites, for the map")
-    add(
-        "--weights-option",
-        metavar="KEY=VALUE",
-        action="append",
-        default=[],
-        help="such as links=directed",
-    )
+    add_reading_flags(parser)
 
 
 def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from stsim.cli.new import experiment_path
 from stsim.cli.printing import print_columns
-from stsim.data import read_panel, write_weights
-from stsim.data._calendars import spelt
+from stsim.data import write_weights
+from stsim.data.advice import SHELL, advising
+from stsim.data.panels.calendars import format_time
 from stsim.data.text import write_file
 from stsim.engine.config.grammar import Sweep, parse
 from stsim.errors import InputError
@@ -32,32 +33,41 @@ def _settings(pairs: list[str]) -> dict[str, Any]:
     return {key: list(v) if isinstance(v, Sweep) else v for key, v in map(parse, pairs)}
 
 
+def _weights_options(pairs: list[str]) -> dict[str, Any]:
+    """KEY=VALUE words, in which a name of a column or a sheet may hold any characters."""
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        is_plain = equals and value != "null" and not value.startswith(("[", "'", '"'))
+        options |= {key.strip(): value} if is_plain else _settings([pair])
+    return options
+
+
 def _fits(arguments: Namespace) -> dict[str, FittedModel]:
     """A fit for each weights file and rule."""
     given = vars(arguments)
-    panel = read_panel(
-        arguments.data, **{k: given[k] for k in fitting.PANEL_OPTIONS if given[k] is not None}
-    )
     options = {"centre": False if arguments.no_centre else None} | _settings(arguments.pairs)
-    for key in options.keys() & {*_OWN_FLAGS, *fitting.PANEL_OPTIONS}:
+    if misplaced := sorted(options.keys() & {*_OWN_FLAGS, *fitting.PANEL_OPTIONS}):
+        key = misplaced[0]
         raise InputError(f"{key} is not a setting of the model. Write --{key} VALUE.")
-    reading = {"coordinates": arguments.coordinates, "encoding": arguments.encoding}
-    reading |= _settings(arguments.weights_option)
+    options |= {key: given[key] for key in fitting.PANEL_OPTIONS if given[key] is not None}
+    reading = {"coordinates": arguments.coordinates} | _weights_options(arguments.weights_option)
     sources = [(path, rule) for path, *rules in arguments.weights for rule in rules or [None]]
     names = [rule or Path(path).name for path, rule in sources]
     repeated = {name for name, count in Counter(names).items() if count > 1}
     fits = {}
     for name, (path, rule) in zip(names, sources, strict=True):
         name = f"{path} {rule or ''}".strip() if name in repeated else name
-        fits[name] = fitting.fit(
-            panel,
-            path,
-            arguments.model,
-            transform=arguments.transform,
-            match=arguments.match,
-            weights_options=reading | ({"rule": rule} if rule else {}),
-            **options,
-        )
+        with advising(SHELL):
+            fits[name] = fitting.fit(
+                arguments.data,
+                path,
+                arguments.model,
+                transform=arguments.transform,
+                match=arguments.match,
+                weights_options=reading | ({"rule": rule} if rule else {}),
+                **options,
+            )
     return fits
 
 
@@ -83,9 +93,11 @@ def fit(arguments: Namespace) -> None:
         if first.model.site_groups:
             by_site = {"groups": first.groups, "confidence": first.confidence}
             document |= {name: found[sites] for name, found in by_site.items() if found is not None}
-        document |= {name: frame.rename(index=spelt) for name, frame in forecasts.items()}
+        document |= {name: frame.rename(index=format_time) for name, frame in forecasts.items()}
         document |= {"comparison": vars(comparison)} if comparison else {}
         print(json.dumps(_plain(document), indent=2, allow_nan=False))
+        for note in first.data.notes:
+            print(f"stsim: note: {note}", file=sys.stderr)
     else:
         print(first.summary())
         for table in sections[0].tables if sections else ():
@@ -115,7 +127,7 @@ def _plain(value: Any) -> Any:
 
 def _csv(frame: pd.DataFrame) -> str:
     rows = zip(frame.index, frame.to_numpy().tolist(), strict=True)
-    return csv_text([["time", *frame.columns], *([spelt(time), *row] for time, row in rows)])
+    return csv_text([["time", *frame.columns], *([format_time(time), *row] for time, row in rows)])
 
 
 def calibrate(arguments: Namespace) -> None:

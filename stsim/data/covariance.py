@@ -4,14 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
+from stsim.data.advice import WITHOUT_OPTIONS, advising
+from stsim.data.files import open_file
 from stsim.data.ids import in_order
-from stsim.data.tables.table import read_table
-from stsim.data.weights.tables import read_square
+from stsim.data.options import TableOptions
+from stsim.data.tables.finding import read_table
+from stsim.data.weights.matrices import read_square
 
 
 def read_covariance(path: Path) -> tuple[list[str] | None, list[list[float]]]:
     """The ids, if the file has any, and the rows; both in the order of the ids."""
-    matrix, sites = read_square(read_table(path, None, None, None))
+    with advising(WITHOUT_OPTIONS):
+        matrix, sites = read_square(read_table(open_file(path, TableOptions.parse({}))))
     if sites is None:
         return None, matrix.tolist()
     position = {site: i for i, site in enumerate(sites)}

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from stsim.errors import listed
+from stsim.data.advice import option
+from stsim.data.marks import AFTER_ID
+from stsim.errors import InputError, listed
 
 # Names of the column of ids. The first few are sure enough to win over the rest.
 SURE_SITE_NAMES = ("site", "siteid", "id")
@@ -23,6 +25,8 @@ def label(cell: object) -> str:
     """A cell as text, with single spaces and composed accents; empty for a missing value."""
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(int(cell) if float(cell).is_integer() else cell)
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
     text = "" if cell is None else str(cell).replace("\u200b", "")
     text = re.sub(r"^'(?=[=+@-])", "", text)  # the mark that keeps a spreadsheet from running it
     return unicodedata.normalize("NFC", " ".join(text.split()))
@@ -33,9 +37,38 @@ def fold(text: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", text).casefold()).rstrip(".")
 
 
+def loose(text: str) -> str:
+    """An id without what programs change: X4101, 4101.0, 04101, New.York, accents and marks."""
+    text = AFTER_ID.sub("", text)
+    if re.fullmatch(r"\d+\.0*|\d(\.\d+)?e\+\d\d", text):
+        text = f"{float(text):.0f}"
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = re.sub("[\\u0300-\\u036f]", "", letters)
+    letters = "".join(" " if unicodedata.category(c)[0] in "PSZ" else c for c in letters)
+    letters = re.sub(r"(?<=\d) +(?=\d)", ".", letters).replace(" ", "")  # 1-12 is not 11-2
+    return re.sub(r"^[xv]?0*(?=\d)", "", letters)
+
+
 def numbered(n: int, first: int = 1) -> tuple[str, ...]:
     """The ids of sites that have none of their own."""
     return tuple(map(str, range(first, first + n)))
+
+
+def is_counter(sites: Iterable[str]) -> bool:
+    """Whether the ids, in any order, only count the sites from 0 or from 1."""
+    numbers = set(map(loose, set(sites)))
+    return numbers in (set(numbered(len(numbers))), set(numbered(len(numbers), first=0)))
+
+
+def is_running(cells: Sequence[str]) -> bool:
+    """Whether the cells count from 0 or from 1 in order, as numbers of rows and columns do."""
+    first = 0 if loose(cells[0]) == "0" else 1
+    return all(loose(cell) == str(number) for number, cell in enumerate(cells, first))
+
+
+def by_number(sites: Iterable[str]) -> list[str]:
+    """The ids of a counter in the order of their numbers."""
+    return sorted(sites, key=lambda site: int(loose(site)))
 
 
 def in_order(sites: Iterable[str]) -> list[str]:
@@ -63,26 +96,74 @@ def spellings(ids: Iterable[str]) -> list[list[str]]:
 
 
 def pair(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
-    """Their id for each of ours that has one: the same text, or the only one that folds to it."""
-    mine, other = set(ours), set(theirs)
+    """Their id for each of ours that has one: the same text, or the only one that is like it."""
+    mine = set(ours)
+    other = set(theirs)
     pairs = {site: site for site in mine & other}
-    spare = {fold(group[0]): group[0] for group in spellings(other - mine) if len(group) == 1}
-    for site, *rivals in spellings(mine - other):
-        if not rivals and fold(site) in spare:
-            pairs[site] = spare[fold(site)]
+    for key in (fold, loose):
+        spare = _alone(other - set(pairs.values()), key)
+        for text, site in _alone(mine - set(pairs), key).items():
+            if text in spare:
+                pairs[site] = spare[text]
     return pairs
 
 
+def _alone(sites: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
+    """The ids that share their key with no other, by that key."""
+    groups = defaultdict(list)
+    for site in sites:
+        groups[key(site)].append(site)
+    return {text: group[0] for text, group in groups.items() if text and len(group) == 1}
+
+
+def agreement(ours: Iterable[str], theirs: Iterable[str]) -> int:
+    """The number of ids that two lists share, or 0 if chance may explain it."""
+    mine = set(ours)
+    other = set(theirs)
+    shared = pair(mine, other)
+    smaller, larger = sorted([len(mine), len(other)])
+    if len(shared) == larger:
+        return larger
+    if all(loose(site).isdecimal() for site in shared):  # small numbers often coincide
+        is_sure = 2 * len(shared) > larger and not (is_counter(mine) or is_counter(other))
+    else:
+        is_sure = 2 * len(shared) > smaller
+    return len(shared) if is_sure else 0
+
+
+def best_ids(
+    source: str,
+    candidates: Mapping[str, Sequence[str]],
+    usual: str | None,
+    known: Iterable[Sequence[str]],
+) -> str | None:
+    """The column whose ids agree best with one of another file's lists; `usual` wins a tie."""
+    best: list[str] = []
+    most = 0
+    for theirs in known:
+        scores = {title: agreement(ids, theirs) for title, ids in candidates.items()}
+        top = max(scores.values(), default=0)
+        winners = [title for title, score in scores.items() if score == top]
+        if top > most or (top == most > 0 and usual in winners):
+            best = winners
+            most = top
+    if usual in best:
+        return usual
+    if len(best) > 1 and len({tuple(map(loose, candidates[title])) for title in best}) > 1:
+        raise InputError(
+            f"{source}: the columns {listed(best)} all hold the other file's ids, but in different "
+            f"orders. Choose one with {option('site', *best)}."
+        )
+    return best[0] if best else None
+
+
 def mismatch(here: str, ours: Sequence[str], there: str, theirs: Sequence[str]) -> str:
-    """Sentences that list the unmatched ids of two sides, and the cause where one shows."""
+    """Sentences that list the unmatched ids of two sides."""
     sides = ((here, ours), (there, theirs))
     sentences = [f"Only in {side}: {listed(in_order(ids))}." for side, ids in sides if ids]
-    unpadded = {site.lstrip("0"): site for site in theirs}
-    if twin := next((site for site in ours if site.lstrip("0") in unpadded), None):
+    if ours and theirs and not "".join([*ours, *theirs]).isascii():
         sentences.append(
-            f"{twin} and {unpadded[twin.lstrip('0')]} differ only in leading zeros, which "
-            "spreadsheets and pandas drop: keep the ids as text."
+            "If letters look garbled, save the file as UTF-8, or give its encoding, "
+            f"as in {option('encoding', 'cp1250')}."
         )
-    elif ours and theirs and not "".join([*ours, *theirs]).isascii():
-        sentences.append("If letters look garbled, set the option encoding.")
     return " ".join(sentences)

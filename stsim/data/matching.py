@@ -1,109 +1,217 @@
 """Putting a panel and its weights on the same sites."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-from stsim.data.ids import in_order, mismatch, numbered, pair
-from stsim.data.options import choice
+from stsim.data.advice import FIT, about_weights, advising, option
+from stsim.data.ids import (
+    agreement,
+    best_ids,
+    by_number,
+    fold,
+    in_order,
+    is_counter,
+    loose,
+    mismatch,
+    pair,
+)
+from stsim.data.options import MatchOptions, PanelOptions, WeightsOptions
 from stsim.data.panels.panel import Panel, select
-from stsim.data.weights.loaded import LoadedWeights, as_loaded, is_standardised
-from stsim.errors import DataWarning, InputError, listed
+from stsim.data.panels.reading import panel_from
+from stsim.data.weights.loaded import Origin, is_standardised, origin_of
+from stsim.data.weights.reading import weights_from
+from stsim.errors import DataWarning, InputError, listed, naming
 from stsim.space import Weights
 
 
+def read_together(
+    data: Any,
+    weights: Any,
+    panel_options: Mapping[str, Any],
+    weights_options: Mapping[str, Any],
+    match: str = "id",
+) -> tuple[Panel, Weights]:
+    """Read and align a panel and its weights, each with the ids that agree with the other."""
+    of_panel = PanelOptions.parse(panel_options)
+    with naming("the options of the weights"):
+        of_weights = WeightsOptions.parse({"encoding": of_panel.encoding, **weights_options})
+    match = MatchOptions.parse({"match": match}).match
+    with advising(FIT):
+        found = weights_from(weights, of_weights)
+        known = list(found.origin.id_columns.values())
+        if not known and found.origin.labelled is not False:
+            known = [found.sites]
+        panel = panel_from(data, of_panel, [] if match == "position" else known)
+        return align(panel, found, match=match)
+
+
 def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, Weights]:
-    """The panel and the weights with the same sites in the same order.
+    """Put a panel and its weights on the same sites, in the same order.
 
-    Sites matched by id come in one canonical order, with the panel's spelling; sites matched by
-    position keep their order. Sites that the panel's options dropped leave the weights, whose
-    rows sum to one again if they did before.
+    Sites that the panel's options dropped leave the weights, whose rows sum to one again if they
+    did before. Where the weights came from a table or map with several columns of ids, the column
+    that agrees with the panel counts.
 
-    match: id; common, which also drops the sites that only one side has; or position.
+    Parameters
+    ----------
+    panel : Panel
+        The data.
+    weights : Weights
+        Their weights.
+    match : {"id", "common", "position"}
+        Whether to pair the sites by id; by id, dropping those that only one side has; or in order.
+        Weights whose ids count the sites are in the order of those numbers.
+
+    Returns
+    -------
+    panel : Panel
+        With its sites sorted if they were paired by id, and otherwise in their own order.
+    weights : Weights
+        With the panel's spelling of the ids.
     """
-    match = choice("match", match, ("id", "common", "position"))
-    given = as_loaded(weights)
-    labelled = given.labelled
+    match = MatchOptions.parse({"match": match}).match
+    origin = origin_of(weights)
+    panel = _noted(panel, *origin.notes)
+    if match != "position" and panel.labelled:
+        panel, weights, origin = _with_best_ids(panel, weights, origin)
+    labelled = origin.labelled
     if labelled is None:
-        labelled = panel.labelled and set(panel.sites) <= set(given.sites)
+        labelled = panel.labelled and len(pair(panel.sites, weights.sites)) == len(panel.sites)
     if match != "position" and panel.labelled and labelled:
-        panel, theirs = _by_id(panel, given, drop=match == "common")
+        panel, theirs = _by_id(panel, weights, origin, drop=match == "common")
     else:
-        panel, theirs = _by_position(panel, given)
+        panel, theirs = _by_position(panel, weights, origin)
         if match != "position" and panel.labelled != labelled:
-            _report_position(panel, given, labelled)
-    chosen = given.select(theirs)
-    if chosen.n < given.n and is_standardised(given):
+            _report_position(panel, theirs, origin, labelled)
+    chosen = weights.select(theirs)
+    if chosen.n < weights.n and is_standardised(weights):
         chosen = chosen.row_standardised()
     if labelled and not panel.labelled:
-        panel = _renamed(panel, given)
+        source_sites = tuple(_orders(panel, weights, origin)[1])
+        panel = replace(panel, sites=tuple(theirs), source_sites=source_sites, labelled=True)
     result = Weights(chosen.matrix, panel.sites, chosen.coordinates)
     if islands := result.islands:
-        message = (
-            f"these sites have no neighbours, so their spatial lag is zero: {listed(islands)}."
-        )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        _warn(f"these sites have no neighbours, so their spatial lag is zero: {listed(islands)}.")
     return panel, result
 
 
-def _by_id(panel: Panel, weights: LoadedWeights, *, drop: bool) -> tuple[Panel, list[str]]:
-    pairs = pair({*panel.source_sites, *panel.sites}, weights.sites)
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _noted(panel: Panel, *notes: str) -> Panel:
+    return replace(panel, notes=tuple(dict.fromkeys([*panel.notes, *notes])))
+
+
+def _all_sites(panel: Panel) -> set[str]:
+    return {*panel.source_sites, *panel.sites}
+
+
+def _with_best_ids(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel, Weights, Origin]:
+    """The weights under the column of their source whose ids agree best with the panel's."""
+    columns = origin.id_columns
+    usual = next((title for title, ids in columns.items() if tuple(ids) == weights.sites), None)
+    with about_weights():
+        best = best_ids(origin.file or "the weights", columns, usual, [list(_all_sites(panel))])
+    if best is None:
+        return panel, weights, origin
+    if best != usual:
+        panel = _noted(panel, f"Took the weights' ids from {best}, as they match the data.")
+        weights = Weights(weights.matrix, columns[best], weights.coordinates)
+    return panel, weights, replace(origin, labelled=True)
+
+
+def _by_id(
+    panel: Panel, weights: Weights, origin: Origin, *, drop: bool
+) -> tuple[Panel, list[str]]:
+    read = _all_sites(panel)
+    pairs = pair(read, weights.sites)
+    if len(pairs) < len(read) == weights.n and is_counter(read) and is_counter(weights.sites):
+        # One side counts from 0 and the other from 1.
+        pairs = dict(zip(by_number(read), by_number(weights.sites), strict=True))
+    shared = in_order(site for site in panel.sites if site in pairs)
+    if respelt := [site for site in shared if fold(site) != fold(pairs[site])]:
+        example = f"{respelt[0]} in the data with {pairs[respelt[0]]} in the weights"
+        panel = _noted(panel, f"Paired {len(respelt)} id(s) that differ, such as {example}.")
     ours = [site for site in panel.sites if site not in pairs]
     theirs = list(set(weights.sites) - set(pairs.values()))
-    shared = in_order(site for site in panel.sites if site in pairs)
-    lists = mismatch("the data", ours, weights.file or "the weights", theirs)
+    lists = mismatch("the data", ours, origin.file or "the weights", theirs)
     if lists and not (drop and len(shared) > 1):
-        counted = set(weights.sites) in ({*numbered(weights.n)}, {*numbered(weights.n, first=0)})
-        if len(shared) > 1:
-            remedy = "Correct the ids, or set the option match to common to drop these sites."
-        elif counted:
-            remedy = (
-                "If the weights number the data's sites in order, set the option match to position."
-            )
-        else:
-            remedy = "Use the same ids in both; the option site chooses a column of ids."
+        remedy = _remedy(panel, weights, origin, len(shared))
         raise InputError(f"the data and the weights have different sites. {lists} {remedy}")
     if lists:
-        panel = replace(panel, notes=(*panel.notes, f"Dropped the unmatched sites. {lists}"))
+        panel = _noted(panel, f"Dropped the unmatched sites. {lists}")
+        if not _are_alike(read, weights.sites):
+            _warn(
+                f"the shared ids may be alike only by chance. {_remedy(panel, weights, origin, 0)}"
+            )
     return select(panel, shared), [pairs[site] for site in shared]
 
 
-def _source_order(panel: Panel, n: int) -> list[str]:
-    """The panel's sites as its source had them, with the dropped ones if that makes n."""
-    read = panel.source_sites or panel.sites
-    kept = set(panel.sites)
-    return list(read) if len(read) == n else [site for site in read if site in kept]
+def _are_alike(ours: set[str], theirs: tuple[str, ...]) -> bool:
+    """Whether ids that are the same surely mean the same, which a counter's numbers may not."""
+    if not (is_counter(ours) or is_counter(theirs)) or agreement(ours, theirs):
+        return True
+    smaller, larger = sorted([set(map(loose, ours)), set(map(loose, theirs))], key=len)
+    return smaller <= larger and ("0" in smaller) == ("0" in larger)
 
 
-def _by_position(panel: Panel, weights: LoadedWeights) -> tuple[Panel, list[str]]:
-    ours = _source_order(panel, weights.n)
+def _remedy(panel: Panel, weights: Weights, origin: Origin, shared: int) -> str:
+    read = _all_sites(panel)
+    if shared > 1 and _are_alike(read, weights.sites):
+        return f"Correct the ids, or drop these sites with {option('match', 'common')}."
+    if len(read) == weights.n and (is_counter(read) or is_counter(weights.sites)):
+        return f"Use the same ids in both. {_position_advice(panel, weights, origin)}"
+    return "Use the same ids in both."
+
+
+def _position_advice(panel: Panel, weights: Weights, origin: Origin) -> str:
+    ours, theirs = _orders(panel, weights, origin)
+    pairs = [f"{a} is {b}" for a, b in zip(ours[:3], theirs[:3], strict=True)]
+    return f"If {', '.join(pairs)} and so on, use {option('match', 'position')}."
+
+
+def _orders(panel: Panel, weights: Weights, origin: Origin) -> tuple[list[str], list[str]]:
+    """The sites of both sides in the orders that pair them by position."""
+    ours = list(panel.source_sites or panel.sites)
+    if len(ours) != weights.n:  # so the weights lack the sites that an option dropped
+        kept = set(panel.sites)
+        ours = [site for site in ours if site in kept]
+    theirs = list(weights.sites)
+    # An array that comes with a Weights object was made for its order, whatever the ids are.
+    if is_counter(theirs) and (panel.labelled or origin.file) and theirs != by_number(theirs):
+        theirs = by_number(theirs)
+        ours = by_number(ours) if is_counter(ours) else ours
+    return ours, theirs
+
+
+def _by_position(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel, list[str]]:
+    ours, theirs = _orders(panel, weights, origin)
     if len(ours) != weights.n:
-        turned = " Are the data's sites in rows? Then set the option layout to sites-in-rows."
-        raise InputError(
-            f"the data have {len(ours)} sites, but the weights {weights.n}."
-            + (turned if len(panel.times) == weights.n else "")
-        )
-    pairs, kept = dict(zip(ours, weights.sites, strict=True)), set(panel.sites)
+        message = f"the data have {len(ours)} sites, but the weights {weights.n}."
+        if len(panel.times) == weights.n:
+            message += f" If the data's sites are in rows, use {option('layout', 'sites-in-rows')}."
+        raise InputError(message)
+    if tuple(theirs) != weights.sites:
+        panel = _noted(panel, "Put the weights' sites in the order of their numbers.")
+    pairs = dict(zip(ours, theirs, strict=True))
+    kept = set(panel.sites)
     sites = [site for site in ours if site in kept]
     return select(panel, sites), [pairs[site] for site in sites]
 
 
-def _renamed(panel: Panel, weights: Weights) -> Panel:
-    """A panel without ids of its own, under those of the weights."""
-    names = dict(zip(_source_order(panel, weights.n), weights.sites, strict=True))
-    sites = tuple(names[site] for site in panel.sites)
-    return replace(panel, sites=sites, source_sites=weights.sites, labelled=True)
-
-
-def _report_position(panel: Panel, weights: LoadedWeights, labelled: bool) -> None:
-    if weights.file and not labelled:
+def _report_position(panel: Panel, theirs: list[str], origin: Origin, labelled: bool) -> None:
+    confirm = option("match", "position")
+    if origin.file and not labelled:
         raise InputError(
-            f"{weights.file} has no site ids. Add them (the option site chooses their column), or "
-            f"set the option match to position if its order is {listed(panel.sites, 4)}."
+            f"{origin.file} has no site ids that match the data. Add them, or use {confirm} "
+            f"if its order is {listed(panel.sites, 4)}."
         )
-    bare, order = ("data", weights.sites) if labelled else ("weights", panel.sites)
-    warnings.warn(
+    bare = "data" if labelled else "weights"
+    order = theirs if labelled else panel.sites
+    _warn(
         f"the {bare} have no site ids, so they are matched by position to {listed(order, 4)}. "
-        "Set the option match to position to confirm that order.",
-        DataWarning,
-        stacklevel=3,
+        f"Confirm that order with {confirm}."
     )

@@ -23,7 +23,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     A byte-order mark decides the encoding, and otherwise `encoding` does. With neither, UTF-16
     and UTF-32 are known by their zero bytes, and what is not UTF-8 is read as Windows-1252.
     """
-    raw = read_bytes(path)
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(raw: bytes, path: Path, encoding: str | None) -> str:
+    """The text in the bytes that came from a file, as `read_text` gives it."""
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     encoding = marked or encoding or _wide_encoding(raw)
     try:

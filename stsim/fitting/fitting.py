@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stsim.data import Transforms, align, read_panel, read_weights
-from stsim.data.options import split_names
+from stsim.data import Transforms, align, read_weights
+from stsim.data.matching import read_together
+from stsim.data.options import PanelOptions, WeightsOptions, split_names
 from stsim.errors import InputError, listed, suggest
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.regressors import matched_regressors
@@ -15,8 +16,8 @@ from stsim.studies.components import Method
 from stsim.studies.components.model_methods import ModelMethod
 from stsim.studies.inputs import Inputs
 
-PANEL_OPTIONS = tuple(read_panel.__kwdefaults__ or ())
-WEIGHTS_OPTIONS = tuple(read_weights.__kwdefaults__ or ())
+PANEL_OPTIONS = tuple(PanelOptions.model_fields)
+WEIGHTS_OPTIONS = tuple(WeightsOptions.model_fields)
 
 
 def fit(
@@ -78,16 +79,13 @@ def fit(
         raise InputError(f"centre is {centre!r}, but must be true or false.")
     apart = options.pop("regressors") if isinstance(options.get("regressors"), Mapping) else {}
     of_panel = _taken(options, PANEL_OPTIONS)
-    of_weights: dict[str, Any] = {"encoding": of_panel.get("encoding")}
-    of_weights |= _taken(options, WEIGHTS_OPTIONS)
-    of_weights |= _checked_weights_options(weights_options or {})
+    of_weights = _taken(options, WEIGHTS_OPTIONS) | dict(weights_options or {})
     further = _taken(options, _further_weights())
     method = model_method(model, options)
 
-    panel = read_panel(data, **of_panel)
+    panel, matched = read_together(data, weights, of_panel, of_weights, match)
     if apart:
         panel = replace(panel, regressors=matched_regressors(apart, panel, panel.times, of_panel))
-    panel, matched = align(panel, read_weights(weights, **of_weights), match=match)
     if panel.regressors and not method.model.takes_regressors:
         others = [name for name, kind in MODELS.items() if kind.takes_regressors]
         raise InputError(
@@ -134,10 +132,3 @@ def _further_weights() -> list[str]:
 def _taken(options: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
     """Remove some keys from the options, and return them."""
     return {key: options.pop(key) for key in keys if key in options}
-
-
-def _checked_weights_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    for key in options:
-        if key not in WEIGHTS_OPTIONS:
-            raise InputError(f"unknown option '{key}' for weights. {suggest(key, WEIGHTS_OPTIONS)}")
-    return dict(options)

@@ -36,10 +36,9 @@ def test_ids_are_matched_whatever_their_case_and_spaces():
 @pytest.mark.parametrize(
     ("theirs", "message"),
     [
-        (("01", "ab", "x"), "Only in the data: AB. Only in the weights: x.*match to common"),
-        (("1", "ab", "AB"), "01 and 1 differ only in leading zeros"),
+        (("01", "ab", "x"), "Only in the data: AB. Only in the weights: x.*match=.common."),
         (("01", "aB", "Ab"), "Only in the data: AB, ab"),
-        (("1", "2", "3"), "match to position"),
+        (("1", "2", "3"), 'If 01 is 1, ab is 2, AB is 3 and so on, use `match="position"`'),
     ],
 )
 def test_unmatched_ids_are_listed(theirs, message, tmp_path):
@@ -58,7 +57,7 @@ def test_position_is_silent_only_if_neither_side_has_ids_or_it_is_asked_for(tmp_
         panel, _ = align(bare, weights_of("z", "x", "y"))
     assert (panel.sites, panel.values.tolist()) == (("z", "x", "y"), VALUES.tolist())
     np.savetxt(path := tmp_path / "w.txt", CHAIN)
-    with pytest.raises(InputError, match=r"w\.txt has no site ids.*match to position"):
+    with pytest.raises(InputError, match=r"w\.txt has no site ids.*match=.position"):
         align(named, read_weights(path))
     assert align(named, read_weights(path), match="position")[1].dense()[1, 2] == 0.75
     with pytest.raises(InputError, match="the data have 2 sites, but the weights 3"):

@@ -104,24 +104,24 @@ def test_files_without_times_or_ids(read):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (LONG, {}, "variables y, price. Set the option value"),
+        (LONG, {}, "variables y, price.*value=.y"),
         (LONG, {"value": "prise"}, "Did you mean 'price'"),
-        (LONG.replace("site", "cty").replace("NA", "2"), {}, "option site"),
+        (LONG.replace("site", "cty").replace("NA", "2"), {}, "site=.cty"),
         (WIDE.replace("-2", "about 2"), {}, "line 3, column 01001: 'about 2' is not a number"),
         (WIDE.replace("-2", "inf"), {}, "line 3, column 01001: 'inf' is not finite"),
         (WIDE.replace("1200", "1,200"), {}, "line 2: '200' is in column 4"),
         (WIDE.replace("-2", '"-2'), {}, "line 3: a quotation mark"),
         (WIDE.replace("NA", "01001"), {}, "more than one column for 01001"),
         (WIDE.replace("2002", "soon"), {}, "line 3, column year: 'soon' is not a time"),
-        (WIDE.replace("-2", "n/a"), {}, "site 01001 has no value at 2002.*option missing"),
+        (WIDE.replace("-2", "n/a"), {}, "site 01001 has no value at 2002.*missing=.interpolate"),
         (WIDE, {"na": -2}, "site 01001 has no value at 2002"),
-        (WIDE.replace("2003", "2005"), {}, "no data for 2003, 2004.*option gaps"),
-        (WIDE + "2002,1,1\n", {}, r"2 values at 2002 \(line 3, line 5\).*option duplicates"),
-        (WIDE.replace("1.5", "-2").replace(",3,", ",-2,"), {}, r"01001 \(-2\).*option constant"),
-        (WIDE, {"missing": "interpolat"}, "Did you mean 'interpolate'"),
-        ("t;a;b\n1;1.234;2\n2;3;4\n", {}, "'1.234' may have decimals.*option decimal"),
+        (WIDE.replace("2003", "2005"), {}, "no data for 2003, 2004.*gaps=.ignore"),
+        (WIDE + "2002,1,1\n", {}, r"2 values at 2002 \(line 3, line 5\).*duplicates=.mean"),
+        (WIDE.replace("1.5", "-2").replace(",3,", ",-2,"), {}, r"01001 \(-2\).*constant=.drop"),
+        (WIDE, {"missing": "interpolat"}, "'interpolat', but it should be"),
+        ("t;a;b\n1;1.234;2\n2;3;4\n", {}, "'1.234' may have decimals.*decimal=.point"),
         ("t;a;b\n1;1,5;2\n2;3.5;4\n", {}, "line 3, column a: '3.5'.*decimal mark is ','"),
-        ("1.5,2\n3,1\n4,2\n", {}, "layout to bare"),
+        ("1.5,2\n3,1\n4,2\n", {}, "layout=.bare"),
         ("year,a,b\n", {}, "no rows of data"),
     ],
 )
@@ -157,7 +157,7 @@ def test_options_mend_and_leave_a_note(read, text, options, values):
 
 
 def test_interpolation_stays_within_its_option_and_the_series(read):
-    with pytest.raises(InputError, match=r"site a has no value at 1\. The ends"):
+    with pytest.raises(InputError, match=r"site a has no value at 1\..*trim,interpolate"):
         read(HOLES, missing="interpolate")
     with pytest.raises(InputError, match="site b has no value at 2"):
         read("t,a,b\n1,0,1\n2,1,\n4,5,3\n", gaps="interpolate")
@@ -174,7 +174,7 @@ def test_workbook(tmp_path):
     check(read_panel(path))
     book.copy_worksheet(sheet)
     book.save(path)
-    with pytest.raises(InputError, match=r"sheets Data, Data Copy\. Set the option sheet"):
+    with pytest.raises(InputError, match=r"sheet=.Data Copy"):
         read_panel(path)
     check(read_panel(path, sheet="data"))
 

@@ -100,17 +100,17 @@ def test_links_listed_once(read):
         ("a.csv", BARE.replace("3", "-3"), {}, r"a\.csv: .* is -3"),
         ("a.csv", BARE.replace("2,0", "2,1"), {}, "their own neighbours: 2"),
         ("a.csv", ",a,b\na,0,\nb,1,0\n", {}, "line 2, column b: a weight is missing"),
-        ("a.csv", ",01,02\n1,0,1\n2,1,0\n", {}, "leading zeros"),
-        ("a.csv", "from,to\na,b\nb,c\n", {}, "option links"),
+        ("a.csv", ",a,b\na,0,1\nc,1,0\n", {}, "Only in the rows: c"),
+        ("a.csv", "from,to\na,b\nb,c\n", {}, "links=.undirected"),
         ("a.csv", "from,to,km\n" + EDGES, {}, "whether km is a weight"),
         ("a.csv", EDGES, {"links": "undirected"}, "different weights on line 1 and line 3"),
         ("a.csv", EDGES + "01,c,3\n", {}, "from 01 to c is on line 2 and line 6"),
-        ("a.csv", PLACES, {}, "option rule"),
+        ("a.csv", PLACES, {}, "rule=.knn"),
         ("a.csv", PLACES, {"rule": "delauny"}, "Did you mean 'delaunay'"),
         ("a.csv", PLACES, {"rule": "knn:2.5"}, "cannot take '2.5'"),
         ("a.csv", PLACES, {"rule": "queen"}, "needs polygons"),
         ("a.csv", PLACES + "c,2,2\n", {"rule": "maxmin"}, "site c is on line 4, line 6"),
-        ("a.csv", PLACES.replace("x,y", "u,v"), {"rule": "maxmin"}, "option distance"),
+        ("a.csv", PLACES.replace("x,y", "u,v"), {"rule": "maxmin"}, "distance=.planar"),
         ("a.json", '{"sites": ["a"], "links": [["a", "b", 1]]}', {}, "must have 'sites'"),
         ("a.shp", "not a map", {}, "cannot be read as a map"),
     ],
@@ -149,7 +149,11 @@ def test_coordinates_are_attached_by_id(read, tmp_path):
     with pytest.warns(DataWarning, match="by position"):
         read_weights(weights, coordinates=XY)
     places.write_text(PLACES.replace("01", "1"))
-    with pytest.raises(InputError, match="01 and 1 differ only in leading zeros"):
+    assert np.array_equal(
+        read_weights(weights, coordinates=places).coordinates, weights.coordinates
+    )
+    places.write_text(PLACES.replace("01", "2"))
+    with pytest.raises(InputError, match="Only in the weights: 01"):
         read_weights(weights, coordinates=places)
 
 

@@ -67,7 +67,7 @@ def test_calendars_continue_and_show_their_gaps(freq, zone):
 
 def test_day_or_month_first_is_asked_when_both_fit():
     times = ["01/02/2024", "01/03/2024", "01/04/2024"]
-    with pytest.raises(InputError, match="day-first or month-first"):
+    with pytest.raises(InputError, match=r"day-first.* or .*month-first"):
         panel_at(times)
     for dates, last in [("day-first", "04-01"), ("month-first", "01-04"), ("%d/%m/%Y", "04-01")]:
         assert panel_at(times, dates=dates).times[-1] == pd.Timestamp(f"2024-{last}")

@@ -30,6 +30,15 @@ def calendar(times: "pd.Index", ahead: int = 0) -> "pd.Index | None":
     return None if steps is None else pd.Index(steps)
 
 
+def count_gaps(times: "pd.Index") -> float:
+    """The number of periods that some times skip, or infinity if they follow no calendar."""
+    distinct = times.unique().sort_values()
+    if len(distinct) < 2:
+        return 0
+    periods = calendar(distinct)
+    return np.inf if periods is None else len(periods) - len(distinct)
+
+
 def following(times: "pd.Index", steps: int) -> "pd.Index":
     """The next periods of the calendar; without one, they are the median interval apart."""
     import pandas as pd

@@ -1,292 +1,179 @@
-"""Which columns of a table hold the times, the sites and the values."""
+"""The layout of a table, and the observations in a wide or a bare one."""
 
-import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from stsim._numeric import Ints
-from stsim.data.ids import SITE_NAMES, label, spellings
-from stsim.data.panels.observations import Observations, from_grid, steps
-from stsim.data.panels.times import is_date, is_year, read_times
+from stsim.data.advice import option
+from stsim.data.ids import SITE_NAMES, label, repeated
+from stsim.data.options import PanelOptions
+from stsim.data.panels.long import named_variables, read_long
+from stsim.data.panels.observations import Observations, from_grids, steps
+from stsim.data.panels.site_columns import (
+    Known,
+    columns_of_sites,
+    likely_ids,
+    series_advice,
+)
+from stsim.data.panels.sites_in_rows import has_times_across, read_sites_in_rows
+from stsim.data.panels.time_columns import (
+    counting_column,
+    crossing_columns,
+    named_as_time,
+    time_columns,
+    times_in,
+    unclear_time,
+)
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import Table
-from stsim.errors import DataWarning, InputError
+from stsim.errors import DataWarning, InputError, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LAYOUTS = ("wide", "long", "sites-in-rows", "bare")
-_TIME_NAMES = (
-    *("time", "date", "datetime", "timestamp", "period", "timeperiod", "step", "timestep"),
-    *("year", "yr", "quarter", "month", "week", "day", "hour"),
-    *("datum", "jahr", "fecha", "año", "ano", "anno", "année"),
-)
-_PARTS = {
-    ("year", "month", "day", "hour"): "{}-{}-{} {:0>2}:00",
-    ("year", "month", "day"): "{}-{}-{}",
-    ("year", "month"): "{}-{}",
-    ("year", "quarter"): "{}Q{}",
-    ("year", "week"): "{}W{}",
-    ("date", "time"): "{} {}",
-    ("date", "hour"): "{} {:0>2}:00",
-}
+
+def observe_table(table: Table, options: PanelOptions, known: Known) -> Observations:
+    """The observations in a table of any layout."""
+    if options.layout in ("wide", "bare") and (options.value or options.regressors):
+        raise InputError("the options value and regressors need the long layout.")
+    spent = {table.find(name, "ignore") for name in options.ignore}
+    for name, values in options.where.items():
+        j = table.find(name, "where")
+        table = table.with_value(j, values)
+        if len(values) == 1 and not named_as_time(table, [j]):
+            spent.add(j)
+    free = [j for j in range(len(table.top)) if j not in spent]
+    if not free:
+        raise InputError(f"{table.name}: the options leave no column.")
+    return replace(_by_layout(table, free, options, known), notes=table.notes)
 
 
-@dataclass(frozen=True)
-class Columns:
-    """The options that say how to read a table."""
+def _by_layout(table: Table, free: list[int], options: PanelOptions, known: Known) -> Observations:
+    if options.layout == "bare":
+        return _bare(table.without_header(), [j for j in free if j >= table.levels])
+    if options.layout == "sites-in-rows":
+        return read_sites_in_rows(table, free, options, known)
+    sites = columns_of_sites(table, free, known)
+    others = [j for j in free if j not in sites]
+    time = time_columns(table, others, options)
+    if not time and options.time is None:
+        if options.layout is None and has_times_across(table, free, options):
+            return read_sites_in_rows(table, free, options, known)
+        time = _unnamed_time(table, others, options, known)
+    free = [j for j in free if j not in time]
+    times = times_in(table, time, options.dates) if time else None
+    if _is_long(table, free, options, times, len(time), has_site_columns=bool(sites)):
+        return read_long(table, free, times, options, known)
+    return _wide(table, free, times, options, sites)
 
-    layout: str | None
-    time: str | None
-    site: str | None
-    value: str | None
-    regressors: list[str]
-    ignore: list[str]
-    dates: str | None
 
-    def read(self, table: Table) -> Observations:
-        """The observations in a table of any layout."""
-        if self.layout in ("wide", "bare") and (self.value or self.regressors):
-            raise InputError("the options value and regressors need the long layout.")
-        if self.layout == "bare":
-            table = table.without_header()
-            grid = table.numbers(range(table.levels, len(table.top)))
-            return from_grid(table.name, grid, steps(len(grid)), None, table.row)
-        ignored = {table.find(name, "ignore") for name in self.ignore}
-        free = [j for j in range(len(table.top)) if j not in ignored]
-        time = [] if self.layout == "sites-in-rows" else self._time_columns(table, free)
-        across = self.layout is None and not time and self.time is None
-        if self.layout == "sites-in-rows" or (across and _times_across(table, free)):
-            return self._sites_in_rows(table, free)
-        if not time and self.time is None:
-            time = _counter(table, free)
-        free = [j for j in free if j not in time]
-        times = self._times(table, time) if time else None
-        long = self.site or self.value or self.regressors or table.levels > 1 + (len(time) > 1)
-        if times is not None and 3 * times.nunique() <= 2 * len(times):
-            long = long or any(map(table.is_text, free)) or _has_ids(table, free, times)
-        if self.layout == "wide" or not (long or self.layout):
-            return self._wide(table, free, times)
-        if times is None:
-            raise InputError(
-                f"{table.name}: none of the columns {table.titles(free)} is clearly the time. "
-                "Set the option time to its name."
-            )
-        return self._long(table, free, times)
+def _says_long(options: PanelOptions) -> bool:
+    if options.layout:
+        return options.layout == "long"
+    return bool(options.site or options.value or options.regressors)
 
-    def _time_columns(self, table: Table, free: list[int]) -> list[int]:
-        if self.time is not None:
-            if self.time.lower() == "none":
-                return []
-            parts = [self.time] if self.time in table.header else self.time.split(",")
-            return [table.find(name, "time") for name in parts]
-        ids = table.named(SITE_NAMES) if self.site is None else [table.find(self.site, "site")]
-        named = [j for j in table.named(_TIME_NAMES) if j in free]
-        dated = [j for j in free if j not in ids and _mostly(is_date, table.columns[j])]
-        if _template(table, named):
-            return named
-        # T may be a site, so it names the time only beside a column of ids or in first place.
-        letter = [j for j in table.named(["t"]) if j == 0 or ids]
-        found = [j for j in dated if j in named] or dated + named or letter
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name}: the time may be in any of the columns {table.titles(found)}. "
-                "Set the option time to one."
-            )
-        return found
 
-    def _times(self, table: Table, columns: list[int]) -> "pd.Index":
-        cells, title = table.columns[columns[0]], label(table.top[columns[0]])
-        if len(columns) > 1:
-            if not (found := _template(table, columns)):
-                raise InputError(
-                    f"{table.name}: the columns {table.titles(columns)} do not make a time. Give "
-                    "one column, or year with quarter, week, month, or month and day."
-                )
-            template, order = found
-            rows = zip(*(map(label, table.columns[j]) for j in order), strict=True)
-            cells = [re.sub("(?i)(?<=[qw])[qw]", "", template.format(*row)) for row in rows]
-            title = ""
-        times = read_times(cells, lambda i: table.where(i, columns[0]), self.dates, title)
-        return times.rename(title or "time")
+def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: Known) -> list[int]:
+    """The column of times, where only the shape of the table can tell."""
+    variables = named_variables(table, options)
+    free = [j for j in free if j not in variables]
+    counting = counting_column(table, free)
+    if table.levels > 1 or options.layout == "wide":
+        return counting
+    sites = likely_ids(table, free, options.site, known)
+    if sites is not None:
+        crossing = crossing_columns(table, [j for j in free if j not in sites.columns], sites.ids)
+        if len(crossing) > 1 and not set(counting) & set(crossing):
+            raise unclear_time(table, crossing)
+        if crossing:
+            chosen = counting if set(counting) & set(crossing) else crossing
+            table.notes.append(f"Took the column {table.titles(chosen)} for the time.")
+            return chosen
+    # In a long table, a column that never repeats numbers the rows and not the periods.
+    is_long = _says_long(options) or any(
+        1 < table.count(j) < len(table) and table.is_text(j) for j in table.named(SITE_NAMES)
+    )
+    return [] if is_long and counting and table.count(*counting) == len(table) else counting
 
-    def _wide(self, table: Table, free: list[int], times: "pd.Index | None") -> Observations:
-        header, calendar = table.header, table.named(_TIME_NAMES)
-        free = [j for j in free if j >= table.levels and not _is_row_number(header[j])]
-        free = [j for j in free if j not in calendar or times is None]
-        words = [j for j in free if table.is_text(j)]
-        if not (columns := [j for j in free if j not in words]):
-            raise InputError(f"{table.name} has no columns of numbers, one for each site.")
-        if _is_data([table.top[j] for j in columns]):
-            raise InputError(
-                f"{table.name} starts with numbers ({table.titles(columns)}), not with site ids. "
-                "Add a header, or set the option layout to bare if it holds only values."
-            )
-        if times is None and words and self.time is None:
-            raise InputError(
-                f"{table.name}: the column {table.titles(words[:1])} holds neither numbers nor "
-                "known times. Name it in the option time (with the option dates), site or ignore."
-            )
-        if words:
-            _warn(f"{table.name}: columns without numbers are left out: {table.titles(words)}.")
-        if times is None and self.time is None and table.lines is not None:
-            _warn(
-                f"{table.name} has no column of times, so its rows are taken to be in time order. "
-                "Set the option time to a column or to none, or layout to bare if it has no header."
-            )
-        counted = table.lines is None and table.top[table.levels :] == list(range(len(columns)))
-        sites = None if counted else [header[j] for j in columns]
-        times = steps(len(table)) if times is None else times
-        return from_grid(table.name, table.numbers(columns), times, sites, table.row)
 
-    def _site_column(self, table: Table, free: list[int]) -> int:
-        if self.site is not None:
-            return table.find(self.site, "site")
-        levels = [j for j in free if j < table.levels and (table.levels > 1 or table.is_text(j))]
-        site = levels[0] if len(levels) == 1 else table.site_column(free)
-        if site is None:
-            raise InputError(
-                f"{table.name}: none of the columns {table.titles(free)} clearly holds the site "
-                "ids. Set the option site to its name."
-            )
-        return site
+def _is_long(
+    table: Table,
+    free: list[int],
+    options: PanelOptions,
+    times: "pd.Index | None",
+    time_parts: int,
+    *,
+    has_site_columns: bool,
+) -> bool:
+    if options.layout or _says_long(options):
+        return _says_long(options)
+    if has_site_columns:
+        return False
+    if table.levels > (2 if time_parts > 1 else 1):
+        return True
+    if times is None or 3 * times.nunique() > 2 * len(times):
+        return False
+    # Times repeat, so look for a column with a value for each of the rows that share one.
+    rows = times.value_counts().max()
+    named = table.named(SITE_NAMES)
+    return any(j in named or table.is_text(j) or table.count(j) == rows for j in free)
 
-    def _sites_in_rows(self, table: Table, free: list[int]) -> Observations:
-        if self.value or self.regressors:
-            raise InputError(
-                f"{table.name} has its times across the columns, and so one variable. "
-                "The options value and regressors need a long table."
-            )
-        header = table.header
-        columns = [j for j in free if re.search(r"\d", header[j]) and j >= table.levels]
-        columns = [j for j in columns if _is_time(header[j])] or columns
-        others = [j for j in free if j not in columns]
-        if not columns or not others:
-            raise InputError(f"{table.name} needs a column of site ids and a column for each time.")
-        site = others[0] if len(others) == 1 and not self.site else self._site_column(table, others)
 
-        def place(k: int) -> str:
-            return f"column {columns[k] + 1}"
+def _bare(table: Table, columns: list[int]) -> Observations:
+    grids = {"value": table.numbers(columns)}
+    return from_grids(table.name, grids, steps(len(table)), None, lambda i, _: table.row(i))
 
-        cells = [table.top[j] for j in columns]
-        times = read_times(cells, lambda k: f"{table.name}, {place(k)}", self.dates).rename("time")
-        grid = table.numbers(columns).T
-        return from_grid(table.name, grid, times, table.ids(site, unique=True), place)
 
-    def _long(self, table: Table, free: list[int], times: "pd.Index") -> Observations:
-        import pandas as pd
-
-        regressors = [table.find(name, "regressors") for name in self.regressors]
-        value = [] if self.value is None else [table.find(self.value, "value")]
-        free = [j for j in free if j not in regressors + value]
-        site = self._site_column(table, free)
-        variables = (value or [_value_column(table, [j for j in free if j != site])]) + regressors
-        if len(set(variables)) < len(variables):
-            raise InputError("the options value and regressors must name each column only once.")
-        time, distinct = times.factorize(sort=True)
-        codes, sites = pd.Index(_one_spelling(table.ids(site), time)).factorize()
-        return Observations(
-            table.name,
-            values=table.numbers(variables),
-            variables=[label(table.top[j]) for j in variables],
-            times=distinct.rename(times.name),
-            time=time,
-            sites=tuple(sites),
-            site=codes,
-            place=table.row,
+def _wide(
+    table: Table,
+    free: list[int],
+    times: "pd.Index | None",
+    options: PanelOptions,
+    known_sites: list[int],
+) -> Observations:
+    labels = [j for j in free if j < table.levels or table.is_unnamed(j)]
+    if times is not None:
+        labels += named_as_time(table, [j for j in free if j not in known_sites])
+    words = [j for j in free if j not in labels + known_sites and table.is_text(j)]
+    columns = [j for j in free if j not in labels + words]
+    _check_wide(table, columns, words, has_times=times is not None or options.time is not None)
+    if labels:
+        table.notes.append(f"Left out the column(s) {table.titles(labels)}.")
+    if words:
+        _warn(f"{table.name}: columns without numbers are left out: {table.titles(words)}.")
+    if times is None and options.time is None and table.lines is not None:
+        _warn(
+            f"{table.name} has no column of times, so its rows are taken to be in time order. "
+            f"Confirm that with {option('time', 'none')}. If it has no header either, use "
+            f"{option('layout', 'bare')}."
         )
+    is_counted = table.lines is None and table.top[table.levels :] == list(range(len(columns)))
+    sites = None if is_counted else [table.header[j] for j in columns]
+    times = steps(len(table)) if times is None else times
+    grids = {"value": table.numbers(columns)}
+    seen = from_grids(table.name, grids, times, sites, lambda i, _: table.row(i))
+    return replace(seen, series_advice=lambda: series_advice(table, words, list(times), []))
+
+
+def _check_wide(table: Table, columns: list[int], words: list[int], *, has_times: bool) -> None:
+    titles = [table.top[j] for j in columns]
+    if not columns:
+        raise InputError(f"{table.name} has no columns of numbers, one for each site.")
+    if all(map(is_number, titles)) and not all(label(title).isdecimal() for title in titles):
+        raise InputError(
+            f"{table.name} starts with numbers ({table.titles(columns)}), not with site ids. "
+            f"Add a header, or use {option('layout', 'bare')} if it holds only values."
+        )
+    if words and not has_times:
+        name = table.handles(words)[0]
+        raise InputError(
+            f"{table.name}: the column {name} holds neither numbers nor known times. If it holds "
+            f"the sites, use {option('site', name)}. If it holds the times, use "
+            f"{option('time', name)}. Otherwise use {option('ignore', name)}."
+        )
+    if twice := repeated(map(label, titles)):
+        raise InputError(f"{table.name} has more than one column for {listed(twice)}. Keep one.")
 
 
 def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
-
-
-def _mostly(test: Callable[[object], bool], cells: Any) -> bool:
-    sample = cells[:: max(1, len(cells) // 8)]
-    return 2 * sum(map(test, sample)) > len(sample)
-
-
-def _is_time(cell: object) -> bool:
-    return is_year(cell) or is_date(cell)
-
-
-def _is_row_number(title: str) -> bool:
-    return title in ("", "Unnamed: 0")
-
-
-def _is_data(header: list[Any]) -> bool:
-    return all(map(is_number, header)) and not all(label(cell).isdecimal() for cell in header)
-
-
-def _template(table: Table, columns: list[int]) -> tuple[str, list[int]] | None:
-    """How to join columns such as year and month into one time, and their order in it."""
-    for parts, template in _PARTS.items():
-        order = [j for part in parts for j in table.named([part])]
-        if sorted(order) == sorted(columns) and len(order) == len(parts):
-            return template, order
-    return None
-
-
-def _times_across(table: Table, free: list[int]) -> bool:
-    titles = [label(table.top[j]) for j in free]
-    if sum(map(_is_time, titles)) >= max(2, len(titles) // 2):
-        return not _mostly(is_year, table.columns[free[0]]) or free[0] in table.named(SITE_NAMES)
-    counted = len(titles) > 2 and all(re.fullmatch(r"[tT]?\d+", title) for title in titles[1:])
-    return counted and (table.is_text(free[0]) or free[0] in table.named(SITE_NAMES))
-
-
-def _counter(table: Table, free: list[int]) -> list[int]:
-    """The column that counts the periods under some other name, if there is one."""
-    levels = [j for j in range(table.levels) if j not in table.named(SITE_NAMES)]
-    if table.levels > 1:
-        years = [j for j in levels if _mostly(is_year, table.columns[j])]
-        found = years or [j for j in levels if not table.is_text(j)]
-        return found if len(found) == 1 else []
-    if levels or (free and not label(table.top[free[0]])):
-        return levels or free[:1]
-    for j in free[:1] if table.lines is not None else []:
-        texts = [label(cell) for cell in table.columns[j]]
-        if all(map(str.isdecimal, texts)) and j not in table.named(SITE_NAMES):
-            if all(map(is_year, set(texts))) and any(map(table.is_text, free)):
-                return [j]
-            intervals = np.diff(sorted(set(map(int, texts))))
-            if len(intervals) + 1 == len(texts) > 4 and np.mean(intervals == intervals.min()) > 0.8:
-                return [j]
-    return []
-
-
-def _has_ids(table: Table, free: list[int], times: "pd.Index") -> bool:
-    """Whether some column has a value for each of the rows that share a time, as ids would."""
-    rows = times.value_counts().max()
-    named = table.named(SITE_NAMES)
-    return any(j in named or len(set(table.columns[j])) == rows for j in free)
-
-
-def _value_column(table: Table, free: list[int]) -> int:
-    labels = {*table.named(SITE_NAMES), *table.named(_TIME_NAMES), *range(table.levels)}
-    numeric = [j for j in free if j not in labels and not _is_row_number(label(table.top[j]))]
-    numeric = [j for j in numeric if not table.is_text(j)]
-    found = [j for j in table.named(["value", "obsvalue"]) if j in free] or numeric
-    if not found:
-        raise InputError(f"{table.name} has no column of numbers. Set the option value to one.")
-    if len(found) > 1:
-        raise InputError(
-            f"{table.name} has the variables {table.titles(found)}. Set the option value to the "
-            "one to model, and the option regressors to any that explain it."
-        )
-    return found[0]
-
-
-def _one_spelling(ids: list[str], time: Ints) -> list[str]:
-    """Ids that differ in case or spaces are one site, unless they occur at the same time."""
-    usual = {}
-    for group in spellings(ids):
-        if len(group) > 1:
-            seen = {(site, t) for site, t in zip(ids, time, strict=True) if site in group}
-            if len(seen) == len({t for _, t in seen}):
-                usual.update(dict.fromkeys(group, group[0]))
-    return [usual.get(site, site) for site in ids]

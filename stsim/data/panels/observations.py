@@ -1,14 +1,13 @@
 """What every layout of a panel is read into, before it is checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stsim._numeric import Floats, Ints
-from stsim.data.ids import numbered, repeated
-from stsim.errors import InputError, listed
+from stsim.data.ids import numbered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +19,7 @@ class Observations:
 
     The first variable is the panel's own, and the rest are regressors. `time` and `site` are
     positions in `times` and `sites`; `place` says where in the source a row comes from.
+    `series_advice` says how to tell apart rows of one time and site, if the source shows a way.
     """
 
     source: str
@@ -31,25 +31,32 @@ class Observations:
     site: Ints
     place: Callable[[int], str]
     labelled: bool = True
+    series_advice: Callable[[], str] = str
+    notes: Sequence[str] = ()
 
 
-def from_grid(
-    source: str, grid: Floats, times: Any, sites: list[str] | None, place: Callable[[int], str]
+def from_grids(
+    source: str,
+    grids: dict[str, Floats],
+    times: "pd.Index",
+    sites: Sequence[str] | None,
+    place: Callable[[int, int], str],
 ) -> Observations:
-    """The observations of a time-by-site array; `place` names one of its rows."""
-    n = grid.shape[1]
-    if twice := repeated(sites or []):
-        raise InputError(f"{source} has more than one column for {listed(twice)}. Keep one.")
+    """The observations in a time-by-site array for each variable; `place` names a cell of one."""
+    values = np.stack(list(grids.values()), axis=-1)
+    n = values.shape[1]
+    ids = numbered(n) if sites is None else sites
+    position = {site: j for j, site in enumerate(dict.fromkeys(ids))}
     codes, distinct = times.factorize(sort=True)
     return Observations(
         source,
-        values=grid.reshape(-1, 1),
-        variables=["value"],
+        values=values.reshape(-1, len(grids)),
+        variables=list(grids),
         times=distinct.rename(times.name),
         time=np.repeat(codes, n),
-        sites=tuple(sites or numbered(n)),
-        site=np.tile(np.arange(n), len(grid)),
-        place=lambda k: place(k // n),
+        sites=tuple(position),
+        site=np.tile([position[site] for site in ids], len(times)),
+        place=lambda k: place(k // n, k % n),
         labelled=sites is not None,
     )
 

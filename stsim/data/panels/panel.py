@@ -16,11 +16,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """`values` (T, N) at `times`, in time order, for `sites`; each regressor has that shape too.
+    """A value for each site in each period, as `read_panel` returns it.
 
-    `labelled` is false if the source had no ids, and the sites are then "1" to "N".
-    `source_sites` are the sites in the source's order, with any that an option dropped.
-    `notes` say what the options changed.
+    Parameters
+    ----------
+    values : ndarray of shape (T, N)
+        The variable to model.
+    sites : tuple of str
+        The ids of the N sites.
+    times : pandas.Index
+        The T periods, in time order.
+    regressors : dict of str to ndarray
+        Other variables, each of shape (T, N).
+    labelled : bool
+        False if the source had no ids. The sites are then "1" to "N".
+    source_sites : tuple of str
+        The sites in the order of the source, with any that an option dropped.
+    notes : tuple of str
+        What was left out, mended or reinterpreted while reading.
     """
 
     values: Floats
@@ -39,13 +52,35 @@ class Panel:
         )
 
     def next_times(self, steps: int) -> "pd.Index":
-        """The labels of the periods after the last."""
+        """Give the labels of the periods after the last.
+
+        Parameters
+        ----------
+        steps : int
+            The number of periods.
+
+        Returns
+        -------
+        pandas.Index
+            The next periods of the panel's calendar.
+        """
         if steps < 1:
             raise InputError(f"steps is {steps}, but must be at least 1.")
         return following(self.times, steps)
 
     def head(self, periods: int) -> "Panel":
-        """The first periods, or with a negative number all but the last."""
+        """Give the first periods.
+
+        Parameters
+        ----------
+        periods : int
+            The number to keep, or if it is negative, the number to cut from the end.
+
+        Returns
+        -------
+        Panel
+            The same sites and regressors in those periods.
+        """
         if not self.times[:periods].size:
             raise InputError(
                 f"cutting the panel at {periods} leaves none of its {len(self.times)} periods."

@@ -1,21 +1,24 @@
-"""Reading a panel from a file, pandas, xarray or an array."""
+"""`read_panel`."""
 
-import os
+import warnings
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stsim.data.ids import numbered
-from stsim.data.options import Names, choice, split_names
-from stsim.data.panels.layouts import LAYOUTS, Columns
-from stsim.data.panels.observations import Observations, from_grid, steps
+from stsim.data.files import read_part
+from stsim.data.options import Conditions, Names, PanelOptions
+from stsim.data.panels.calendars import count_gaps
+from stsim.data.panels.observations import from_grids
 from stsim.data.panels.panel import Panel
 from stsim.data.panels.repairs import complete
-from stsim.data.tables.numbers import read_numbers
-from stsim.data.tables.table import frame_table, read_table
-from stsim.errors import InputError
+from stsim.data.panels.site_columns import Known
+from stsim.data.panels.sources import observe
+from stsim.data.tables.numbers import Notation
+from stsim.errors import DataWarning, InputError, listed, suggest
+
+_FOR_TABLES = ("layout", "time", "site", "where", "sheet", "decimal", "dates")
 
 
 def read_panel(
@@ -23,120 +26,124 @@ def read_panel(
     *,
     layout: str | None = None,
     time: str | None = None,
-    site: str | None = None,
+    site: Names | None = None,
     value: str | None = None,
     regressors: Names | None = None,
     ignore: Names | None = None,
+    where: Conditions | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
     start: Any = None,
     end: Any = None,
-    na: float | None = None,
+    na: float | str | list[float | str] | None = None,
     missing: Names = "error",
     gaps: str = "error",
     duplicates: str = "error",
     constant: str = "error",
 ) -> Panel:
-    """A complete panel in time order, with its sites in the order of the source.
+    """Read a complete panel from a file or a Python object.
 
-    `source` is the path of a CSV, TSV or xlsx file, a DataFrame, an xarray object or an array
-    (T, N); a Panel is returned as it is. Options left as None are detected where that is clear.
+    An option that is left as None is detected where that is clear. Otherwise the error says which
+    option to give. A list of names may also be one string with commas.
 
-    layout: wide (a column a site), long (a row a site and time), sites-in-rows, or bare (values
-        without a header or times).
-    time, site, value, regressors, ignore: names of columns. `time` may also be "year,month" and
-        the like, or "none" if the rows are in time order.
-    decimal: point or comma.
-    dates: day-first, month-first or a `strptime` format.
-    start, end: the first and last period to keep.
-    na: a number, such as -999, that stands for a missing value.
-    missing: error, or any of trim, interpolate and drop-sites, which act in that order.
-    gaps: error, interpolate or ignore.
-    duplicates: error, mean, first or last.
-    constant: error, drop or keep.
+    Parameters
+    ----------
+    source : path, DataFrame, xarray object, array of shape (T, N) or Panel
+        A file may be delimited text (also compressed), xlsx, Stata, Parquet or NetCDF.
+    layout : {"wide", "long", "sites-in-rows", "bare"}, optional
+        A column for each site; a row for each site and time; a row for each site; or only values.
+    time : str, optional
+        The column of times, several such as "year,month", or "none".
+    site : str or list of str, optional
+        The column of site ids, or the columns that make an id together.
+    value : str, optional
+        The variable to model: a column, or the stub of columns such as `gdp2001`.
+    regressors : list of str, optional
+        The variables that explain it.
+    ignore : list of str, optional
+        Columns to leave out.
+    where : str, list of str or mapping, optional
+        The rows to keep, as "sex=T" or {"sex": "T"}.
+    sheet : str, optional
+        The sheet, matrix or member to read, in a file that has several.
+    encoding : str, optional
+        The encoding of text that is not UTF-8, UTF-16 or Windows-1252.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    dates : str, optional
+        "day-first", "month-first" or a `strptime` format.
+    start, end : optional
+        The first and the last period to keep.
+    na : float, str or list of them, optional
+        What stands for a missing value, such as -999 or "(D)".
+    missing : str or list of str
+        "error", or any of "trim", "interpolate" and "drop-sites", which act in that order.
+    gaps : {"error", "interpolate", "ignore"}
+        What to do about periods that have no rows.
+    duplicates : {"error", "mean", "first", "last"}
+        What to do about two values for one site and time.
+    constant : {"error", "drop", "keep"}
+        What to do about a series that never changes.
+
+    Returns
+    -------
+    Panel
+        The values in time order, with the sites in the order of the source. Its `notes` say what
+        was left out, mended or reinterpreted.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"town": ["Ash", "Elm"], "gdp2001": [1, 5], "gdp2002": [2, 7]})
+    >>> read_panel(table)
+    <Panel: 2 sites, 2 periods from 2001 to 2002, 0 regressor(s)>
     """
+    keywords = dict(locals())
+    del keywords["source"]
+    return panel_from(source, PanelOptions.parse(keywords))
+
+
+def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
+    """The panel in a source. `known` are the ids of the weights, which help to find its own."""
     if isinstance(source, Panel):
-        return source
-    columns = Columns(
-        layout=layout and choice("layout", layout, LAYOUTS),
-        time=time,
-        site=site,
-        value=value,
-        regressors=split_names(regressors),
-        ignore=split_names(ignore),
-        dates=dates,
-    )
-    remedies = ("error", "trim", "interpolate", "drop-sites")
-    missing = [choice("missing", word, remedies) for word in split_names(missing)]
-    gaps = choice("gaps", gaps, ("error", "interpolate", "ignore"))
-    duplicates = choice("duplicates", duplicates, ("error", "mean", "first", "last"))
-    constant = choice("constant", constant, ("error", "drop", "keep"))
-    if isinstance(source, str | os.PathLike):
-        seen = columns.read(read_table(Path(source).expanduser(), sheet, encoding, decimal))
-    else:
-        seen = _observe(source, columns, decimal)
-    if na is not None:
-        seen = replace(seen, values=np.where(seen.values == float(na), np.nan, seen.values))
-    return complete(
-        seen,
-        span=(start, end),
-        duplicates=duplicates,
-        gaps=gaps,
-        missing=missing,
-        constant=constant,
-    )
+        return _revised(source, options)
+    return complete(read_part(partial(observe, source, known=known), options), options)
 
 
-def _observe(source: Any, columns: Columns, decimal: str | None) -> Observations:
-    import pandas as pd
+def _revised(panel: Panel, options: PanelOptions) -> Panel:
+    """A panel under further options. Flaws that were accepted when it was read stay accepted."""
+    given = options.identity()
+    if idle := [name for name in _FOR_TABLES if name in given]:
+        message = f"a Panel has been read already, so these options do nothing: {listed(idle)}."
+        warnings.warn(message, DataWarning, stacklevel=4)
+    if given.keys() <= {*_FOR_TABLES, "encoding"}:
+        return panel
+    if options.gaps == "error" and count_gaps(panel.times):
+        options = options.model_copy(update={"gaps": "ignore"})
+    if options.constant == "error" and (np.ptp(panel.values, axis=0) == 0).any():
+        options = options.model_copy(update={"constant": "keep"})
+    notes = list(panel.notes)
+    notation = Notation("point", na=options.na)
+    kept = [j for j, site in enumerate(panel.sites) if site not in options.ignore]
+    grids = {
+        name: notation.read(values[:, kept], lambda _: "the Panel", notes)
+        for name, values in _variables(panel, options).items()
+    }
+    sites = [panel.sites[j] for j in kept]
+    seen = from_grids("the Panel", grids, panel.times, sites, lambda i, _: f"row {i + 1}")
+    revised = complete(replace(seen, labelled=panel.labelled, notes=notes), options)
+    return replace(revised, source_sites=panel.source_sites or panel.sites)
 
-    if hasattr(source, "dims"):
-        return _from_xarray(source, columns)
-    if isinstance(source, pd.Series):
-        source = source.to_frame(source.name or "value")
-    if isinstance(source, pd.DataFrame):
-        if source.columns.nlevels == 2:  # (variable, site), as pivot leaves it
-            source = source.stack(future_stack=True)
-        return columns.read(frame_table(source, decimal))
-    return _from_array(source, columns)
 
-
-def _from_xarray(source: Any, columns: Columns) -> Observations:
-    is_dataset = hasattr(source, "data_vars")
-    if is_dataset and columns.value in source.data_vars:
-        source = source[[columns.value, *(x for x in columns.regressors if x in source)]]
-    if len(source.dims) != 2:
+def _variables(panel: Panel, options: PanelOptions) -> dict[str, Any]:
+    """The variable to model, which is the panel's own unless a regressor is named, and the rest."""
+    if unknown := [name for name in options.regressors if name not in panel.regressors]:
         raise InputError(
-            f"a panel has the dimensions time and site, but these are {tuple(source.dims)}. "
-            "Select from the others first."
+            f"the Panel has no regressor '{unknown[0]}'. {suggest(unknown[0], panel.regressors)}"
         )
-    if not is_dataset and source.dims == ("dim_0", "dim_1") and not source.coords:
-        return _from_array(source.to_numpy(), columns)
-    dataset = source if is_dataset else source.to_dataset(name=source.name or "value")
-    spare = set(dataset.coords) - {*dataset.dims, columns.site, columns.time, *columns.regressors}
-    table = frame_table(dataset.drop_vars(spare).to_dataframe())
-    seen = columns.read(replace(table, name="the xarray object"))
-    if columns.site in source.coords or set(source.dims) <= {seen.times.name, *source.coords}:
-        return seen
-    return replace(seen, sites=numbered(len(seen.sites)), labelled=False)
-
-
-def _from_array(source: Any, columns: Columns) -> Observations:
-    if columns.value or columns.regressors or columns.site:
-        raise InputError("an array has no named columns. Give a DataFrame or an xarray Dataset.")
-    if isinstance(source, np.ma.MaskedArray):
-        source = np.ma.filled(source.astype(float), np.nan)
-    cells = source if isinstance(source, np.ndarray) else np.array(source, dtype=object)
-    if cells.ndim != 2 or not cells.size:
-        raise InputError(
-            "a panel is a path, a DataFrame, an xarray object or a time-by-site array, "
-            f"not a {type(source).__name__} of shape {cells.shape}."
-        )
-    cells = np.asarray(cells.T if columns.layout == "sites-in-rows" else cells)
-    n = cells.shape[1]
-    grid = read_numbers(
-        cells, lambda k: f"the array, time {k // n + 1}, site {k % n + 1}", ".", True
-    )
-    return from_grid("the array", grid, steps(len(grid)), None, lambda i: f"row {i + 1}")
+    names = options.regressors or list(panel.regressors)
+    names = [name for name in names if name not in (options.value, *options.ignore)]
+    own = panel.regressors.get(options.value or "", panel.values)
+    return {"own value": own, **{name: panel.regressors[name] for name in names}}

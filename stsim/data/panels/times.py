@@ -1,68 +1,39 @@
-"""Times as people write them: steps, years, quarters, months, weeks, dates and hours."""
+"""The times of a panel: of the ways to read some cells, the one that leaves the fewest gaps."""
 
-import datetime
 import re
-import unicodedata
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stsim.data.advice import option
 from stsim.data.ids import label
-from stsim.data.panels.calendars import calendar
-from stsim.errors import InputError
+from stsim.data.marks import AFTER_TIME
+from stsim.data.panels import time_formats as formats
+from stsim.data.panels.calendars import count_gaps, format_time
+from stsim.errors import InputError, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-)
-_Y = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
-_YEAR = re.compile(rf"(?:x|y|yr|fy|year)?[ _]?{_Y}(?:\.0)?(?: \[yr\d+\])?")
-_STEP = re.compile(r"([a-z]*)[ _]?(-?\d{1,18})(?:\.0+)?")
-_PERIODS = [
-    (unit, re.compile(pattern))
-    for unit, pattern in [
-        ("Q", rf"{_Y}[-:/ ]?q(?P<part>[1-4])"),
-        ("Q", rf"q(?P<part>[1-4])[-/ ]?{_Y}"),
-        ("W", rf"{_Y}[- ]?w(?P<part>\d\d?)"),
-        ("M", rf"{_Y}(?:[-/. ]|[- ]?m)(?P<part>0?[1-9]|1[0-2])"),
-        ("M", rf"{_Y}(?P<part>0[1-9]|1[0-2])"),
-        ("M", rf"(?P<part>0?[1-9]|1[0-2])[-/.]{_Y}"),
-        ("M", rf"{_Y}[-/ ]?(?P<part>[a-z]{{3,9}})"),
-        ("M", r"(?P<part>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)"),
-    ]
-]
-_DATE = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+"
-    r"(\d{1,4})\.?(?:[t, ]+(\d\d?:\d\d.*))?"
-)
-_COMPACT_DATE = re.compile(rf"{_Y}(0[1-9]|1[0-2])([0-3]\d)")
-_OFFSET = re.compile(r"(?<=:\d\d)(?:\.0+)? ?(?:z|utc|[-+]\d\d:?\d\d)$")
 _ORDERS = ("day-first", "month-first")
+_STEP = re.compile(r"([a-z]*)[ _]?(-?\d{1,18})(?:\.0+)?")
+_WEEKS = ("week", "epidemiological week")
 
 
-def _tidy(cell: object) -> str:
-    return unicodedata.normalize("NFKC", label(cell)).lower()
+class _Reading(NamedTuple):
+    """The times, with NaT where a text does not fit. `meaning` is empty if they are as written."""
 
-
-def is_year(cell: object) -> bool:
-    """Whether a cell may be a year."""
-    return bool(_YEAR.fullmatch(_tidy(cell)))
-
-
-def is_date(cell: object) -> bool:
-    """Whether a cell is a date or a period, and could not be taken for a number."""
-    text = _tidy(cell)
-    if re.fullmatch(r"[\d.]+", text) and text.count(".") < 2:
-        return False
-    return _period(text) is not None or _date(text, "day-first") is not None
+    times: "pd.Index"
+    meaning: str = ""
 
 
 def read_times(
-    cells: Sequence[Any], where: Callable[[int], str], dates: str | None, title: str = ""
+    cells: Sequence[Any],
+    where: Callable[[int], str],
+    dates: str | None,
+    title: str,
+    notes: list[str],
 ) -> "pd.Index":
     """The time of each cell: integers, periods or timestamps. `title` is the column's name."""
     import pandas as pd
@@ -70,15 +41,30 @@ def read_times(
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
     if isinstance(native := pd.Index(list(distinct)), pd.DatetimeIndex | pd.PeriodIndex):
         return native[codes]
+    written = [label(cell) for cell in distinct]
 
     def place(k: int) -> str:
-        return f"{where(int(np.argmax(codes == k)))}: '{label(distinct[k])}'"
+        return f"{where(int(np.argmax(codes == k)))}: '{written[k]}'"
 
-    texts = [_tidy(cell) for cell in distinct]
-    if dates is None or dates in _ORDERS:
-        return _recognise(texts, place, dates, title.lower())[codes]
+    if dates is not None and dates not in _ORDERS:
+        return _in_format(written, dates, place)[codes]
+    texts = [formats.tidy(text) for text in written]
+    times, meaning = _best(_readings(texts, title.lower(), dates, place), texts, place)
+    if marked := [text for text in written if AFTER_TIME.search(text)]:
+        notes.append(f"Read these times without their marks: {listed(marked)}.")
+    if meaning:
+        notes.append(
+            f"Read the times as {meaning}, from {format_time(times.min())} "
+            f"('{written[times.argmin()]}') to {format_time(times.max())}."
+        )
+    return times[codes]
+
+
+def _in_format(written: list[str], dates: str, place: Callable[[int], str]) -> "pd.Index":
+    import pandas as pd
+
     try:
-        times = pd.to_datetime([label(cell) for cell in distinct], format=dates, errors="coerce")
+        times = pd.to_datetime(written, format=dates, errors="coerce")
     except (ValueError, re.error):
         times = None
     if times is None or "%" not in dates:
@@ -86,138 +72,129 @@ def read_times(
             f"the option dates cannot be '{dates}'. "
             "Give day-first, month-first or a format such as %d/%m/%Y."
         )
-    for k in np.flatnonzero(times.isna())[:1]:
+    if times.hasnans:
+        k = int(np.argmax(times.isna()))
         raise InputError(f"{place(k)} does not have the format {dates} of the option dates.")
-    return times[codes]
+    return times
 
 
-def _recognise(
-    texts: list[str], place: Callable[[int], str], order: str | None, title: str
-) -> "pd.Index":
-    import pandas as pd
-
-    if all(years := [_YEAR.fullmatch(text) for text in texts]):
-        return pd.Index([int(year["year"]) for year in years if year])
-    if all(map(_is_fiscal_year, texts)):
-        return pd.Index([int(text[:4]) for text in texts])
-    if (fractional := _fractional_years(texts)) is not None:
-        return fractional
-    periods = [_period(text) for text in texts]
-    if None not in periods and len({period.freq for period in periods}) == 1:
-        return pd.PeriodIndex(periods)
-    steps = [step for text in texts if (step := _STEP.fullmatch(text))]
-    compact = all(map(_COMPACT_DATE.fullmatch, texts))
-    if len(steps) == len(texts) and len({step[1] for step in steps}) == 1 and not compact:
-        numbers = pd.Index([int(step[2]) for step in steps])
-        if "dat" in title and numbers.min() > 10_000 and numbers.max() < 80_000:
-            return pd.to_datetime(numbers, unit="D", origin="1899-12-30")  # as spreadsheets count
-        return numbers
-    readings = [_timestamps(texts, first) for first in ([order] if order else _ORDERS)]
-    if whole := [times for times in readings if not times.hasnans]:
-        return _unambiguous(whole, place)
+def _best(readings: Iterator[_Reading], texts: list[str], place: Callable[[int], str]) -> _Reading:
+    """The first reading without gaps, or else the first with the fewest."""
+    whole = []
+    failures = []
+    for reading in readings:
+        if reading.times.hasnans:
+            failures.append(reading.times.isna())
+        elif count_gaps(reading.times) == 0:
+            return reading
+        else:
+            whole.append(reading)
+    if whole:
+        return min(whole, key=lambda reading: count_gaps(reading.times))
+    failures.append(np.array([not _STEP.fullmatch(text) for text in texts]))
     # Blame a cell that the commonest spelling does not cover.
-    failures = [
-        *(times.isna() for times in readings),
-        np.array(
-            [period is None or period.freq != getattr(periods[0], "freq", 0) for period in periods]
-        ),
-        np.array([not _STEP.fullmatch(text) for text in texts]),
-    ]
-    k = int(np.argmax(min((bad for bad in failures if bad.any()), key=np.sum)))
+    k = int(np.argmax(min((failed for failed in failures if failed.any()), key=np.sum)))
     raise InputError(
         f"{place(k)} is not a time like the others. Correct it, delete the row if it is not "
-        "data, or set the option dates to a format such as %d/%m/%Y."
+        f"data, or give the format of the times, as in {option('dates', '%d/%m/%Y')}."
     )
+
+
+def _readings(
+    texts: list[str], title: str, order: str | None, place: Callable[[int], str]
+) -> Iterator[_Reading]:
+    """Every way to read the texts, with the plainest first."""
+    import pandas as pd
+
+    years = [formats.year_of(text) for text in texts]
+    if None not in years:
+        yield _Reading(pd.Index(years))
+        return
+    if (fractional := formats.fractional_years(texts)) is not None:
+        yield _Reading(fractional)
+    yield from _as_periods(texts)
+    yield from _as_numbers(texts, title)
+    yield from _as_codes(texts)
+    yield from _as_dates(texts, order, place)
+
+
+def _as_periods(texts: list[str]) -> Iterator[_Reading]:
+    parts = [formats.part_of_year(text) for text in texts]
+    if parts[0] is None:
+        return
+    unit = parts[0].unit
+    yield _Reading(formats.periods(parts, unit))
+    if unit == "week":
+        yield _Reading(formats.periods(parts, _WEEKS[1]), "epidemiological weeks")
+    pivot = formats.pivot_of([int(part.year) for part in parts if part])
+    yield _Reading(formats.periods(parts, unit, pivot), "periods with two-digit years")
+
+
+def _as_numbers(texts: list[str], title: str) -> Iterator[_Reading]:
+    import pandas as pd
+
+    steps = [step for text in texts if (step := _STEP.fullmatch(text))]
+    if len(steps) < len(texts) or len({step[1] for step in steps}) > 1:
+        return
+    if len(texts[0]) == 8 and not formats.timestamps(texts, _ORDERS[0]).hasnans:
+        return  # dates such as 20200131
+    numbers = pd.Index([int(step[2]) for step in steps])
+    if "dat" in title and numbers.min() > 10_000 and numbers.max() < 80_000:
+        days = pd.to_datetime(numbers, unit="D", origin="1899-12-30")
+        yield _Reading(days, "a spreadsheet's count of days")
+    else:
+        yield _Reading(numbers)
+    if numbers.min() >= 0 and numbers.max() < 100:
+        pivot = formats.pivot_of(numbers)
+        years = pd.Index([formats.full_year(str(number), pivot) for number in numbers])
+        # Steps with a long gap would fit too, so something else must speak for years.
+        if title in ("year", "yr") or years.is_monotonic_increasing or count_gaps(years) == 0:
+            yield _Reading(years, "two-digit years")
+    elif all(re.fullmatch(r"[12]\d{6}", text) for text in texts):
+        days = pd.to_datetime(texts, format="%Y%j", errors="coerce")
+        yield _Reading(days, "years with the day of the year")
+
+
+def _as_codes(texts: list[str]) -> Iterator[_Reading]:
+    """A year and a number, as in 20193. Months such as 2019-01 are never quarters."""
+    if formats.coded_part(texts[0], "month") is None:
+        return
+    units = ["month", *_WEEKS]
+    if not any(re.search(r"[-/]0", text) for text in texts):
+        units = ["half-year", "quarter", *units]
+    for unit in units:
+        parts = [formats.coded_part(text, unit) for text in texts]
+        times = formats.periods(parts, unit)
+        if times.nunique() == len(set(texts)):
+            yield _Reading(times, f"{unit}s")
+
+
+def _as_dates(
+    texts: list[str], order: str | None, place: Callable[[int], str]
+) -> Iterator[_Reading]:
+    orders = [order] if order else _ORDERS
+    readings = [formats.timestamps(texts, first) for first in orders]
+    whole = [times for times in readings if not times.hasnans]
+    if not whole:
+        yield from map(_Reading, readings)
+        return
+    pivot = formats.pivot_of(whole[0].year)
+    shifted = [formats.timestamps(texts, first, pivot) for first in orders]
+    shifted = [times for times in shifted if not times.hasnans]
+    if shifted and np.ptp(shifted[0].year) < np.ptp(whole[0].year):
+        yield _Reading(_unambiguous(shifted, place), "dates with two-digit years")
+    else:
+        yield _Reading(_unambiguous(whole, place))
 
 
 def _unambiguous(readings: list["pd.Index"], place: Callable[[int], str]) -> "pd.Index":
     """The only reading, or the only one without gaps: 1/2/2020 is then the first of a month."""
     if readings[0].equals(readings[-1]):
         return readings[0]
-
-    def regular(times: "pd.Index") -> bool:
-        periods = calendar(distinct := times.unique().sort_values())
-        return periods is not None and len(periods) == len(distinct)
-
-    if len(found := list(filter(regular, readings))) == 1:
-        return found[0]
+    regular = [times for times in readings if count_gaps(times) == 0]
+    if len(regular) == 1:
+        return regular[0]
     raise InputError(
         f"{place(int(np.argmax(readings[0] != readings[1])))} may start with the day or the "
-        "month. Set the option dates to day-first or month-first."
+        f"month. Use {option('dates', *_ORDERS)}."
     )
-
-
-def _month(text: str) -> int | None:
-    if text.isdecimal():
-        return int(text)
-    return next((k for k, name in enumerate(_MONTHS, 1) if name.startswith(text)), None)
-
-
-def _year(text: str) -> int:
-    year = int(text)
-    return year if len(text) > 2 else year + (2000 if year < 50 else 1900)
-
-
-def _period(text: str) -> Any:
-    import pandas as pd
-
-    for unit, pattern in _PERIODS:
-        if (found := pattern.fullmatch(text)) and (part := _month(found["part"])):
-            year = _year(found["year"])
-            if unit != "W":
-                return pd.Period(year=year, month=3 * part if unit == "Q" else part, freq=unit)
-            if part <= datetime.date(year, 12, 28).isocalendar().week:
-                return pd.Period(datetime.date.fromisocalendar(year, part, 1), freq="W")
-    return None
-
-
-def _is_fiscal_year(text: str) -> bool:
-    found = re.fullmatch(rf"{_Y}[-/–](?:\d\d)?(\d\d)", text)
-    return found is not None and (int(found["year"]) + 1) % 100 == int(found[2])
-
-
-def _fractional_years(texts: list[str]) -> "pd.Index | None":
-    """Quarters or months as R writes them: 1982, 1982.25, 1982.5."""
-    import pandas as pd
-
-    if not all(re.fullmatch(rf"{_Y}(\.\d+)?", text) for text in texts):
-        return None
-    for unit, parts in (("Q", 4), ("M", 12)):
-        ordinals = (np.array(texts, dtype=float) - 1970) * parts
-        if np.abs(ordinals - ordinals.round()).max() < 0.05:
-            return pd.PeriodIndex.from_ordinals(ordinals.round().astype(int), freq=unit)
-    return None
-
-
-def _date(text: str, order: str) -> str | None:
-    """A date with its year, month and day put in that order, and its time of day as it was."""
-    if compact := _COMPACT_DATE.fullmatch(text):
-        return "-".join(compact.groups())
-    if not (found := _DATE.fullmatch(text)):
-        return None
-    first, second, third, clock = found.groups()
-    if first.isdecimal() and len(first) == 4:
-        year, month, day = first, second, third
-    elif first.isalpha() or (order == "month-first" and second.isdecimal()):
-        month, day, year = first, second, third
-    else:
-        day, month, year = first, second, third
-    if not day.isdecimal() or len(year) not in (2, 4) or not (number := _month(month)):
-        return None
-    return f"{_year(year):04}-{number:02}-{int(day):02} {clock or ''}".strip()
-
-
-def _timestamps(texts: list[str], order: str) -> "pd.DatetimeIndex":
-    import pandas as pd
-
-    dates = [_date(text, order) or "" for text in texts]
-    local = [_OFFSET.sub("", date) for date in dates]
-    if len({date[10:] for date in local}) == 1:
-        dates = local  # one reading a day stays a day apart when daylight saving starts
-    zoned = any(map(_OFFSET.search, dates))
-    # Only a twelve-hour clock needs the lenient parser, which would swap a month 13 with its day.
-    twelve_hour = any(date.endswith("m") for date in dates)
-    dates = [date.upper() if date[5:7] <= "12" else "" for date in dates]
-    form = "mixed" if twelve_hour else "ISO8601"
-    times = pd.to_datetime(dates, format=form, errors="coerce", utc=True)
-    return times if zoned else times.tz_localize(None)

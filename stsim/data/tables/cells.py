@@ -4,14 +4,11 @@ import csv
 import datetime
 import io
 import re
-import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from stsim.data.ids import fold
+from stsim.data.files import File, reading_as
 from stsim.data.tables.numbers import is_number
-from stsim.data.text import read_bytes, read_text
-from stsim.errors import InputError, listed, suggest
+from stsim.errors import InputError
 
 
 class Row(NamedTuple):
@@ -26,28 +23,19 @@ class Row(NamedTuple):
         return [j for j, cell in enumerate(self.cells) if cell != ""]
 
 
-def read_lines(path: Path, encoding: str | None) -> list[str]:
-    """The lines of a file, with those of a pasted code fence left blank."""
-    return [
-        "" if line.startswith("```") else line for line in read_text(path, encoding).split("\n")
-    ]
-
-
-def read_rows(path: Path, sheet: str | None, encoding: str | None) -> tuple[list[Row], str | None]:
+def read_rows(file: File) -> tuple[list[Row], str | None]:
     """The rows of a file and the separator between its cells, which is None for a workbook."""
-    suffix = path.suffix.lower()
-    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
-        raise InputError(f"{path}: {suffix} workbooks cannot be read. Save it as xlsx or CSV.")
-    if suffix in (".xlsx", ".xlsm"):
-        return _workbook_rows(path, sheet), None
-    lines = read_lines(path, encoding)
+    if file.format == "Excel":
+        return _workbook_rows(file), None
+    lines = file.lines()
     if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0], re.IGNORECASE):
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)
     reader = csv.reader(
         (line.strip(" ") + "\n" for line in lines), delimiter=separator, skipinitialspace=True
     )
-    rows, start = [], 1
+    rows = []
+    start = 1
     try:
         for cells in reader:
             rows.append(Row(start, [cell.strip() for cell in cells]))
@@ -57,7 +45,7 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None) -> tuple[list
         rows.append(Row(start, []))
         unclosed = True
     if unclosed:
-        raise InputError(f"{path}, line {rows[-1].line}: a quotation mark is never closed.")
+        raise InputError(f"{file.path}, line {rows[-1].line}: a quotation mark is never closed.")
     return [row for row in rows if any(row.cells)], separator
 
 
@@ -73,28 +61,15 @@ def _separator(lines: list[str]) -> str:
     return max(",;\t|", key=counts.__getitem__)
 
 
-def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
+def _workbook_rows(file: File) -> list[Row]:
     import openpyxl
 
-    contents = io.BytesIO(read_bytes(path))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # they are about styles
-            book = openpyxl.load_workbook(contents, read_only=True, data_only=True)
-            sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
-    except Exception as error:  # a damaged workbook fails in its zip, its XML or its schema
-        raise InputError(
-            f"{path} cannot be read as a workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-    if sheet is not None:
-        for title, rows in sheets.items():
-            if fold(title) == fold(str(sheet)):
-                return rows
-        raise InputError(f"{path} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+    with reading_as(file.path, "a workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
+        sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
     used = [title for title, rows in sheets.items() if rows]
-    tables = [title for title in used if _holds_data(sheets[title])] or used
-    if len(tables) > 1:
-        raise InputError(f"{path} has the sheets {listed(tables)}. Set the option sheet to one.")
-    return sheets[tables[0]] if tables else []
+    tables = [title for title in used if _holds_data(sheets[title])]
+    return sheets[file.part("sheet", list(sheets), tables or used)]
 
 
 def _holds_data(rows: list[Row]) -> bool:

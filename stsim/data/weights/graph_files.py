@@ -1,4 +1,4 @@
-"""Neighbour files: GAL, GWT and stsim's own edge list in JSON."""
+"""Neighbour files: GAL, GWT, Stata's lists of neighbours, and stsim's own edge list in JSON."""
 
 import json
 import os
@@ -7,31 +7,43 @@ from typing import Any
 
 import numpy as np
 
+from stsim.data.files import File
 from stsim.data.ids import in_order, label, numbered, pair, repeated
-from stsim.data.tables.cells import Row, read_lines
-from stsim.data.tables.numbers import read_numbers
-from stsim.data.weights.loaded import from_links
-from stsim.errors import InputError, listed, naming
+from stsim.data.tables.cells import Row
+from stsim.data.tables.numbers import Notation, is_number
+from stsim.data.weights.loaded import Links, Origin, link_matrix
+from stsim.errors import InputError, listed
 from stsim.space import Weights
 
 
-def _header_and_rows(path: Path, encoding: str | None) -> tuple[int, list[Row]]:
+def _rows(file: File) -> list[Row]:
+    lines = enumerate(file.lines(), 1)
+    return [Row(number, words) for number, line in lines if (words := label(line).split())]
+
+
+def _header_and_rows(file: File) -> tuple[int, list[Row]]:
     """The number of sites that the header declares, as "N" or "0 N map id", and the other lines."""
-    lines = enumerate(read_lines(path, encoding), 1)
-    rows = [Row(number, words) for number, line in lines if (words := label(line).split())]
+    rows = _rows(file)
     words = rows[0].cells if rows else [""]
-    count = words[1] if words[0] == "0" and len(words) > 1 else words[0] if len(words) == 1 else ""
+    match words:
+        case [count] | ["0", count, *_]:
+            pass
+        case ["1", count, name, *_] if not is_number(name):
+            pass
+        case _:
+            count = ""
     if not count.isdecimal() or not int(count):
         raise InputError(
-            f"{path} starts with '{' '.join(words)}', not with the number of sites. "
+            f"{file.path} starts with '{' '.join(words)}', not with the number of sites. "
             "The first line must be like '48' or '0 48 map id'."
         )
     return int(count), rows[1:]
 
 
-def read_gal(path: Path, encoding: str | None) -> Weights:
+def read_gal(file: File) -> Links:
     """Binary weights from lines "id count", each followed by that many neighbours."""
-    n, rows = _header_and_rows(path, encoding)
+    path = file.path
+    n, rows = _header_and_rows(file)
     records: dict[str, Row] = {}
     remaining = iter(rows)
     for line, words in remaining:
@@ -40,7 +52,8 @@ def read_gal(path: Path, encoding: str | None) -> Weights:
                 f"{path}, line {line}: '{' '.join(words)}' should be a site's id, without spaces, "
                 "and its number of neighbours."
             )
-        site, count = words[0], int(words[1])
+        site = words[0]
+        count = int(words[1])
         if site in records:
             raise InputError(f"{path}, line {line}: site {site} is listed again. Keep one record.")
         found: list[str] = []
@@ -52,6 +65,28 @@ def read_gal(path: Path, encoding: str | None) -> Weights:
                 f"but what follows is '{listed(found)}'. Correct the count or the list."
             )
         records[site] = Row(line, found)
+    return _from_records(path, n, records)
+
+
+def is_neighbour_list(file: File) -> bool:
+    """Whether a file has the number of sites, and then a line for each with its neighbours."""
+    first = file.text().lstrip().partition("\n")[0].strip()
+    if not first.isdecimal():
+        return False
+    rows = _rows(file)[1:]
+    ids = {row.cells[0] for row in rows}
+    is_matrix = all(len(row.cells) >= len(rows) for row in rows)
+    return len(ids) == len(rows) == int(first) and not is_matrix
+
+
+def read_neighbour_list(file: File) -> Links:
+    """Binary weights from lines "id neighbour neighbour …", as Stata's spmat writes them."""
+    n, rows = _header_and_rows(file)
+    records = {words[0]: Row(line, list(dict.fromkeys(words[1:]))) for line, words in rows}
+    return _from_records(file.path, n, records)
+
+
+def _from_records(path: Path, n: int, records: dict[str, Row]) -> Links:
     if len(records) != n:
         raise InputError(f"{path} declares {n} sites on its first line, but lists {len(records)}.")
     links = []
@@ -64,13 +99,13 @@ def read_gal(path: Path, encoding: str | None) -> Weights:
                 "which has no record of its own."
             )
         links += [(site, known[other], 1.0) for other in found]
-    with naming(str(path)):
-        return from_links(list(records), links)
+    return Links(link_matrix(list(records), links), list(records), Origin(True))
 
 
-def read_gwt(path: Path, encoding: str | None, decimal: str | None) -> Weights:
+def read_gwt(file: File) -> Links:
     """Weights from lines "site neighbour weight"."""
-    n, rows = _header_and_rows(path, encoding)
+    path = file.path
+    n, rows = _header_and_rows(file)
     links: dict[tuple[str, str], Row] = {}
     for row in rows:
         if len(row.cells) != 3:
@@ -81,7 +116,9 @@ def read_gwt(path: Path, encoding: str | None, decimal: str | None) -> Weights:
         if (first := links.setdefault((row.cells[0], row.cells[1]), row)) is not row:
             raise InputError(f"{path}, line {row.line} repeats the link on line {first.line}.")
     cells = np.array([row.cells[2] for row in rows], dtype=object)
-    values = read_numbers(cells, lambda k: f"{path}, line {rows[k].line}", decimal, True)
+    notes: list[str] = []
+    notation = Notation(file.options.decimal)
+    values = notation.read(cells, lambda k: f"{path}, line {rows[k].line}", notes)
     ids = {site for link in links for site in link}
     sites = list(dict.fromkeys(site for site, _ in links))
     # The format leaves islands out. Their ids are known only if the ids count the sites.
@@ -93,17 +130,19 @@ def read_gwt(path: Path, encoding: str | None, decimal: str | None) -> Weights:
             f"{path} declares {n} sites on its first line, but names {len(sites)}. "
             "Correct the number, or give each island a line 'ID ID 0'."
         )
-    with naming(str(path)):
-        return from_links(sites, ((*link, w) for link, w in zip(links, values, strict=True)))
+    matrix = link_matrix(sites, ((*link, w) for link, w in zip(links, values, strict=True)))
+    # GeoDa writes distances into GWT files, and kernel weights into KWT files.
+    return Links(matrix, sites, Origin(True, notes=notes), often_distances=file.suffix != ".kwt")
 
 
-def read_json(path: Path, document: Any) -> Weights:
+def read_json(path: Path, document: Any) -> Links:
     """The weights that `write_weights` wrote."""
     try:
-        with naming(str(path)):
-            return from_links(document["sites"], document["links"], document.get("coordinates"))
-    except InputError:
-        raise
+        matrix = link_matrix(document["sites"], document["links"])
+        coordinates = document.get("coordinates")
+        if coordinates is not None:
+            coordinates = np.array(coordinates, dtype=np.float64)
+        return Links(matrix, list(map(str, document["sites"])), Origin(True), coordinates)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} must have 'sites', a list of ids, and 'links', a list of "
@@ -115,10 +154,18 @@ def write_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
     """Write an edge list as JSON, which keeps any ids, their order, islands and coordinates.
 
     `read_weights(path, standardise=False)` returns the same weights, bit for bit.
+
+    Parameters
+    ----------
+    weights : Weights
+        The weights to write.
+    path : path
+        The file, whose name must end in `.json`.
     """
     if (path := Path(path)).suffix.lower() != ".json":
         raise InputError(f"{path}: weights are written as JSON. End the name with .json.")
-    entries, sites = weights.matrix.tocoo(), weights.sites
+    entries = weights.matrix.tocoo()
+    sites = weights.sites
     triples = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
     parts = {"sites": sites, "links": [(sites[i], sites[j], w) for i, j, w in triples]}
     if weights.coordinates is not None:

@@ -1,6 +1,7 @@
-"""Weights that remember whether their source named the sites."""
+"""Weights as a source gave them, with what is known of their ids."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,59 @@ from stsim.data.ids import in_order, numbered
 from stsim.space import Weights
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Where weights came from.
+
+    `labelled` says whether the source named the sites. It is None where the ids may or may not be
+    meant as names. `id_columns` are all the columns of a table or map that could hold the ids.
+    """
+
+    labelled: bool | None
+    file: str | None = None
+    id_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
 class LoadedWeights(Weights):
-    """`labelled` is None where ids that count the sites may or may not be meant as names."""
+    """Weights that remember their origin, so that they can be matched to a panel later."""
 
-    def __init__(self, weights: Weights, labelled: bool | None, file: str | None) -> None:
+    def __init__(self, weights: Weights, origin: Origin) -> None:
         super().__init__(weights.matrix, weights.sites, weights.coordinates)
-        self.labelled, self.file = labelled, file
+        self.origin = origin
 
 
-def as_loaded(weights: Weights) -> LoadedWeights:
-    """Any weights with what is known of their ids."""
-    if isinstance(weights, LoadedWeights):
-        return weights
-    counted = weights.sites in (numbered(weights.n), numbered(weights.n, first=0))
-    return LoadedWeights(weights, None if counted else True, None)
+def origin_of(weights: Weights) -> Origin:
+    """What is known of the ids of any weights."""
+    return weights.origin if isinstance(weights, LoadedWeights) else origin_of_ids(weights.sites)
 
 
-def from_links(
-    sites: Sequence[str], links: Iterable[tuple[str, str, float]], coordinates: Any = None
-) -> Weights:
-    """Weights from (site, neighbour, weight) triples."""
+def origin_of_ids(sites: Sequence[str]) -> Origin:
+    """The origin of an object whose ids may be only the default numbers."""
+    is_default = tuple(sites) in (numbered(len(sites)), numbered(len(sites), first=0))
+    return Origin(None if is_default else True)
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """A square matrix that is not yet checked: it may have a diagonal, or hold distances.
+
+    `often_distances` is true for a form of file, or a name of a column, that distances often have.
+    """
+
+    matrix: Any
+    sites: Sequence[str] | None
+    origin: Origin
+    coordinates: Any = None
+    often_distances: bool = False
+
+
+def link_matrix(sites: Sequence[str], links: Iterable[tuple[str, str, float]]) -> Any:
+    """The sparse matrix of some (site, neighbour, weight) triples."""
     position = {site: i for i, site in enumerate(sites)}
     triples = [(position[site], position[other], weight) for site, other, weight in links]
     rows, columns, values = np.array(triples, dtype=np.float64).reshape(-1, 3).T
-    matrix = sparse.coo_array((values, (rows.astype(int), columns.astype(int))), (len(sites),) * 2)
-    return Weights(matrix, sites, coordinates)
+    return sparse.coo_array((values, (rows.astype(int), columns.astype(int))), (len(sites),) * 2)
 
 
 def is_standardised(weights: Weights) -> bool:

@@ -1,165 +1,198 @@
-"""Weights from where the sites are: coordinates with a rule, and polygons."""
+"""Where the sites are: coordinates in a table, and the points or polygons of a map."""
 
 import re
 import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.ids import fold, in_order, label, numbered
-from stsim.data.tables.numbers import is_number
+from stsim.data.advice import option
+from stsim.data.binary import needs_geo
+from stsim.data.ids import fold, in_order, numbered, repeated
+from stsim.data.options import WeightsOptions
+from stsim.data.tables.id_columns import (
+    column_pairs,
+    given_ids,
+    is_named_as_id,
+    single_columns,
+    usual_columns,
+)
+from stsim.data.tables.numbers import Notation, is_number
 from stsim.data.tables.table import Table, frame_table
-from stsim.data.text import read_bytes
-from stsim.errors import InputError, naming, suggest
+from stsim.data.weights.loaded import Origin
+from stsim.data.weights.rules import CONTIGUITY, apply_rule, examples, split_rule
+from stsim.errors import DataWarning, InputError, naming
 from stsim.space import Points, Weights
-from stsim.space.points import BANDWIDTH_RULES
 
-_RULES = "delaunay, maxmin, knn:4, within:150, inverse:2, kernel:20 or a bandwidth rule like Kmax"
-_BANDWIDTHS = {rule.lower(): rule for rule in BANDWIDTH_RULES}
-_CONTIGUITY = ("queen", "rook")
-_LONLAT = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
-_PLANAR = ("x", "xcoord", "coordx", "easting"), ("y", "ycoord", "coordy", "northing")
+_LONLAT = ("lon|long|lng|longitude", "lat|latitude")
+_PLANAR = ("x|xcoord|coordx|easting", "y|ycoord|coordy|northing")
+# Names that hold one of those words, such as INTPTLON10, lat_dd or start_longitude.
+_LIKE_LONLAT = tuple(
+    rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy])|longitud" for words in _LONLAT
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Coordinates (N, 2) from `source`, with the ids and the polygons if it has them."""
+    """Coordinates (N, 2) from `source`, with the ids and the polygons if it has them.
+
+    `lonlat` is None if nothing says whether the coordinates are degrees.
+    """
 
     source: str
     coordinates: Floats
     sites: list[str] | None
-    lonlat: bool
+    origin: Origin
+    lonlat: bool | None
     polygons: Any = None
 
     def weights(self, rule: str | None) -> Weights:
         """The weights under a rule such as "knn:4"; polygons are by default queen neighbours."""
         if rule is None and self.polygons is None:
-            raise InputError(f"{self.source} holds coordinates. Set the option rule to {_RULES}.")
-        name, _, argument = (part.strip() for part in (rule or "queen").lower().partition(":"))
+            raise InputError(f"{self.source} holds coordinates. Give a rule, such as {examples()}.")
         sites = self.sites or list(numbered(len(self.coordinates)))
+        rule = rule or "queen"
+        name, argument = split_rule(rule)
+        if self.polygons is not None and name in CONTIGUITY and not argument:
+            return Weights(self._contiguity(name), sites, self.coordinates)
+        # In the canonical order, a mean distance is rounded alike however the rows came.
+        position = {site: i for i, site in enumerate(sites)}
+        ordered = in_order(sites)
+        xy = self.coordinates[[position[site] for site in ordered]]
         with naming(self.source):
-            if name in _CONTIGUITY and not argument:
-                return Weights(self._contiguity(name), sites, self.coordinates)
-            # In the canonical order, a mean distance is rounded alike however the rows came.
-            position = {site: i for i, site in enumerate(sites)}
-            ordered = in_order(sites)
-            xy = self.coordinates[[position[site] for site in ordered]]
-            return _by_rule(Points(xy, ordered, lonlat=self.lonlat), name, argument).select(sites)
+            weights = apply_rule(Points(xy, ordered, lonlat=bool(self.lonlat)), rule)
+        links_all = name == "within" and weights.matrix.nnz == weights.n * (weights.n - 1)
+        if self.lonlat is None and _may_be_degrees(xy) and (links_all or _look_like_degrees(xy)):
+            warnings.warn(
+                f"{self.source}: the coordinates look like degrees, but are taken as planar. For "
+                f"kilometres between longitudes and latitudes, use "
+                f"{option('distance', 'great-circle')}. Otherwise confirm with "
+                f"{option('distance', 'planar')}.",
+                DataWarning,
+                stacklevel=2,
+            )
+        return weights.select(sites)
 
     def _contiguity(self, rule: str) -> Any:
-        if self.polygons is None:
-            raise InputError(f"the rule {rule} needs polygons. For points, use {_RULES}.")
         try:
             from libpysal.graph import Graph
         except ImportError:
-            raise _needs_geo() from None
+            raise needs_geo(self.source) from None
         return Graph.build_contiguity(self.polygons, rook=rule == "rook").sparse
 
 
-def _by_rule(points: Points, name: str, argument: str) -> Weights:
-    match name, argument:
-        case "delaunay", "":
-            return points.delaunay()
-        case "maxmin", "":
-            return points.within()
-        case (bandwidth, "") | ("kernel", bandwidth) if bandwidth in _BANDWIDTHS:
-            return points.kernel(_BANDWIDTHS[bandwidth])
-        case "inverse", "":
-            return points.inverse_distance()
-        case "knn", _ if argument.isdecimal():
-            return points.nearest(int(argument))
-    methods = {"within": points.within, "inverse": points.inverse_distance, "kernel": points.kernel}
-    if name in methods and re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", argument):
-        return methods[name](float(argument))  # type: ignore[operator]
-    known = ["delaunay", "maxmin", "knn", *methods, *BANDWIDTH_RULES, *_CONTIGUITY]
-    if name in map(str.lower, known):
-        raise InputError(f"the rule {name} cannot take '{argument}'. Write it as in {_RULES}.")
-    raise InputError(f"the option rule cannot be '{name}'. {suggest(name, known)}")
+def _may_be_degrees(xy: Floats) -> bool:
+    """Whether the points are within the globe's range, and not a grid of whole numbers."""
+    return bool((np.abs(xy) <= [360, 90]).all() and (xy % 1).any())
 
 
-def _axes(table: Table, names: tuple[tuple[str, ...], ...]) -> list[int]:
-    titles = [fold(re.sub(r"\s*[(\[].*", "", title)) for title in table.header]  # less any unit
-    found = [[j for j, title in enumerate(titles) if title in axis] for axis in names]
+def _look_like_degrees(xy: Floats) -> bool:
+    """Whether the points lie far from the origin, which made-up coordinates seldom do."""
+    is_worldwide = xy[:, 0].min() < -90 and xy[:, 0].max() > 90
+    return bool(is_worldwide or np.abs(xy).min(axis=0).max() > 20)
+
+
+def _axes(table: Table, patterns: tuple[str, ...], among: list[int]) -> list[int]:
+    titles = {j: fold(re.sub(r"\s*[(\[].*", "", table.header[j])) for j in among}  # less any unit
+    found = [[j for j in among if re.fullmatch(pattern, titles[j])] for pattern in patterns]
     return [axis[0] for axis in found] if all(len(axis) == 1 for axis in found) else []
+
+
+def _named_axes(table: Table) -> list[int]:
+    every = list(range(len(table.top)))
+    found = _axes(table, _LONLAT, every) or _axes(table, _PLANAR, every)
+    return found or _axes(table, _LIKE_LONLAT, every)
 
 
 def has_coordinates(table: Table) -> bool:
     """Whether two columns are named as coordinates are."""
-    return bool(_axes(table, _LONLAT) or _axes(table, _PLANAR))
+    return bool(_named_axes(table))
 
 
-def table_places(table: Table, site: str | None, names: list[str], lonlat: bool | None) -> Places:
-    """The coordinates in a table. Unless `lonlat` says, the names of the columns tell the kind."""
-    if not names and all(map(is_number, table.top[-2:])):
+def is_lonlat(options: WeightsOptions) -> bool | None:
+    """Whether the options say that coordinates are degrees; None if they do not say."""
+    return None if options.distance is None else options.distance == "great-circle"
+
+
+def table_places(table: Table, options: WeightsOptions) -> Places:
+    """The coordinates in a table. Unless an option says, the columns' names tell their kind."""
+    if not options.columns and all(map(is_number, table.top[-2:])):
         table = table.without_header()
-    degrees = _axes(table, _LONLAT)
-    if names:
-        axes = [table.find(name, "columns") for name in names]
-    elif not (axes := degrees or _axes(table, _PLANAR)) and len(table.top) in (2, 3):
+    lonlat = is_lonlat(options)
+    axes = [table.find(name, "columns") for name in options.columns] or _named_axes(table)
+    if not axes and len(table.top) in (2, 3):
         axes = [len(table.top) - 2, len(table.top) - 1]
         if lonlat is None and table.lines is not None:
             raise InputError(
-                f"{table.name}: name the coordinates x and y or lon and lat, or set the option "
-                "distance to planar or to great-circle (for longitude, then latitude)."
+                f"{table.name}: name the coordinates x and y or lon and lat, or use "
+                f"{option('distance', 'planar', 'great-circle')} (for longitude, then latitude)."
             )
     if len(axes) != 2:
         raise InputError(
-            f"{table.name}: set the option columns to the names of the two coordinates, "
-            "x or the longitude first."
+            f"{table.name}: name the two coordinates, with x or the longitude first, as in "
+            f"{option('columns', 'X,Y')}."
         )
-    if axes == degrees[::-1]:
-        axes = degrees
     xy = table.numbers(axes)
-    for i, k in np.argwhere(np.isnan(xy))[:1]:
+    if np.isnan(xy).any():
+        i, k = np.argwhere(np.isnan(xy))[0]
         raise InputError(f"{table.where(i, axes[k])}: fill in the missing coordinate.")
+    if degrees := _axes(table, _LONLAT, axes) or _axes(table, _LIKE_LONLAT, axes):
+        in_turn = xy if degrees == axes else xy[:, ::-1]
+        is_sure = bool(_axes(table, _LONLAT, axes))
+        if is_sure or (lonlat is not False and (np.abs(in_turn) <= [360, 90]).all()):
+            xy = in_turn
+            lonlat = lonlat is not False
+            if not is_sure:
+                table.notes.append(f"Took {table.titles(degrees)} for longitude and latitude.")
     others = [j for j in range(len(table.top)) if j not in axes]
-    sites = _ids(table, site, others, lone=len(others) == 1)
-    return Places(table.name, xy, sites, axes == degrees if lonlat is None else lonlat)
+    sites, origin = _ids(table, options.site, others, others if len(others) == 1 else [])
+    return Places(table.name, xy, sites, origin, lonlat)
 
 
-def _ids(table: Table, site: str | None, among: list[int], *, lone: bool) -> list[str] | None:
-    if site is not None:
-        column: int | None = table.find(site, "site")
-    elif table.levels == 1 and (label(table.top[0]) or table.is_text(0)):
-        column = 0
-    elif (column := table.site_column(among)) is None and lone and label(table.top[among[0]]):
-        column = among[0]
-    return None if column is None else table.ids(column, unique=True)
-
-
-def _needs_geo() -> InputError:
-    return InputError("polygons need the geo extra: pip install 'stsim[geo]'.")
-
-
-def read_shapes(path: Path, layer: str | None, encoding: str | None) -> Any:
-    """The GeoDataFrame in a shapefile, a GeoJSON file or a GeoPackage."""
-    if not path.is_file():
-        read_bytes(path)  # says what is wrong
-    try:
-        import geopandas
-    except ImportError:
-        raise InputError(f"{path}: {_needs_geo()}") from None
-    try:
-        return geopandas.read_file(path, layer=layer, encoding=encoding)
-    except (RuntimeError, OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as a map: {error}") from None
-
-
-def shape_places(shapes: Any, source: str, site: str | None, lonlat: bool | None) -> Places:
+def shape_places(shapes: Any, source: str, options: WeightsOptions) -> Places:
     """The polygons or points of a GeoDataFrame, at their centroids."""
     geometry = shapes.geometry.reset_index(drop=True)
-    for i in np.flatnonzero(geometry.isna() | geometry.is_empty)[:1]:
-        raise InputError(f"{source}: shape {i + 1} is empty. Remove it or give it a geometry.")
-    frame = shapes.to_frame() if shapes.ndim == 1 else shapes
-    table = replace(frame_table(frame), name=source)
-    others = [j for j, title in enumerate(table.top) if title != frame.geometry.name]
-    sites = _ids(table, site, others, lone=False)
+    if (empty := np.flatnonzero(geometry.isna() | geometry.is_empty)).size:
+        raise InputError(
+            f"{source}: shape {empty[0] + 1} is empty. Remove it or give it a geometry."
+        )
+    table = frame_table(shapes.to_frame() if shapes.ndim == 1 else shapes, source, Notation())
+    sites, origin = _ids(table, options.site, list(range(len(table.top))), [])
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of centroids in degrees
         xy = geometry.centroid.get_coordinates().to_numpy()
-    if lonlat is None:
-        lonlat = bool(geometry.crs and geometry.crs.is_geographic)
+    lonlat = is_lonlat(options)
+    if lonlat is None and geometry.crs:
+        lonlat = geometry.crs.is_geographic
     areas = geometry.geom_type.str.contains("Polygon").all()
-    return Places(source, xy, sites, lonlat, geometry if areas else None)
+    return Places(source, xy, sites, origin, lonlat, geometry if areas else None)
+
+
+def _ids(
+    table: Table, site: str | None, among: list[int], last_resort: list[int]
+) -> tuple[list[str] | None, Origin]:
+    """The likeliest ids, and an origin with every other column that the data may match instead."""
+    origin = Origin(True, notes=table.notes)
+    if site is not None:
+        ways = {title: found.ids for title, found in given_ids(table, site).items()}
+        return table.once_each(next(iter(ways.values()))), replace(origin, id_columns=ways)
+    candidates = single_columns(table, among)
+    if not any(table.is_text(j) and table.count(j) == len(table) for j in among):
+        candidates |= column_pairs(table, among)
+    unique = {title: found.ids for title, found in candidates.items() if not repeated(found.ids)}
+    if table.levels == 1 and (table.header[0] or table.is_text(0)):
+        usual = [0]
+    else:
+        usual = usual_columns(table, among) or [j for j in last_resort if table.header[j]]
+    if not usual:
+        return None, replace(origin, labelled=False, id_columns=unique)
+    likely = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
+    flawless = [j for j in usual + likely if table.count(j) == len(table)]
+    flawless = [j for j in flawless if "" not in table.labels(j)]
+    j = (flawless or usual)[0]
+    sites = table.once_each(table.ids(j))
+    # Measurements under a name such as AREA tell the shapes apart, but they name no site.
+    labelled = True if table.is_discrete(j) else None
+    id_columns = {table.handles([j])[0]: sites, **unique}
+    return sites, replace(origin, labelled=labelled, id_columns=id_columns)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from stsim._settings import Keyed
 from stsim.data import read_weights
+from stsim.data.advice import EXPERIMENT, advising
 from stsim.data.ids import in_order
 from stsim.errors import InputError
 from stsim.space import Points, Weights, graphs, lattice
@@ -227,7 +228,8 @@ class File(WeightsSource, kind="file"):
 
     def _load(self, path: Path) -> str:
         """In the order of the ids, so that reordering the file changes nothing."""
-        found = read_weights(path, standardise=False, **self.options)
+        with advising(EXPERIMENT):
+            found = read_weights(path, standardise=False, **self.options)
         weights = found.select(in_order(found.sites))
         links = weights.matrix.tocoo()
         parts = {"row": links.row, "column": links.col, "weight": links.data}

@@ -1,0 +1,106 @@
+"""Options in a message, spelled as its reader must type them."""
+
+import json
+import shlex
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from stsim.data.options import WEIGHTS_FLAGS, PanelOptions
+
+Value = str | bool
+_MOST_CHOICES = 6
+
+
+class Interface(NamedTuple):
+    """How one way of using stsim spells an option, and an option of the weights."""
+
+    spell: Callable[[str, Value], str]
+    spell_for_weights: Callable[[str, Value], str]
+
+
+def _python(value: Value) -> str:
+    return str(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+
+
+def _word(value: Value) -> str:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _keyword(name: str, value: Value) -> str:
+    return f"{name}={_python(value)}"
+
+
+def _weights_keyword(name: str, value: Value) -> str:
+    if name in PanelOptions.model_fields:
+        return f'weights_options={{"{name}": {_python(value)}}}'
+    return _keyword(name, value)
+
+
+def _flag(name: str, value: Value) -> str:
+    word = _word(value)
+    joint = "=" if word.startswith("-") else " "
+    return f"--{name}{joint}{shlex.quote(word)}"
+
+
+def _weights_flag(name: str, value: Value) -> str:
+    if name in WEIGHTS_FLAGS:
+        return _flag(name, value)
+    return _flag("weights-option", f"{name}={_word(value)}")
+
+
+def _yaml(name: str, value: Value) -> str:
+    return f"options: {{{name}: {json.dumps(value, ensure_ascii=False)}}}"
+
+
+def _no_option(name: str, value: Value) -> str:
+    return "a plain CSV file with decimal points"
+
+
+READERS = Interface(_keyword, _keyword)
+FIT = Interface(_keyword, _weights_keyword)
+SHELL = Interface(_flag, _weights_flag)
+EXPERIMENT = Interface(_yaml, _yaml)
+WITHOUT_OPTIONS = Interface(_no_option, _no_option)
+
+_interface: ContextVar[Interface | None] = ContextVar("interface", default=None)
+
+
+@contextmanager
+def _using(interface: Interface) -> Iterator[None]:
+    token = _interface.set(interface)
+    try:
+        yield
+    finally:
+        _interface.reset(token)
+
+
+@contextmanager
+def advising(interface: Interface) -> Iterator[None]:
+    """Spell options for an interface, unless the user came in through another that calls it."""
+    with _using(_interface.get() or interface):
+        yield
+
+
+@contextmanager
+def about_weights() -> Iterator[None]:
+    """Take every option as one of the weights, also in code that reads panels too."""
+    spell = (_interface.get() or READERS).spell_for_weights
+    with _using(Interface(spell, spell)):
+        yield
+
+
+def option(name: str, *values: Value) -> str:
+    """An option with its value, or with each of several values to choose from."""
+    spell = (_interface.get() or READERS).spell
+    choices = [f"`{text}`" for text in dict.fromkeys(spell(name, value) for value in values)]
+    if len(choices) > _MOST_CHOICES:
+        choices = [*choices[:_MOST_CHOICES], f"one of {len(choices) - _MOST_CHOICES} more"]
+    return either(choices)
+
+
+def either(choices: Iterable[str]) -> str:
+    """Join alternatives as "a, b or c"."""
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last

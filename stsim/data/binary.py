@@ -1,0 +1,107 @@
+"""Files that a library turns into a DataFrame, an xarray Dataset or a matrix."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from stsim.data.files import File, reading_as
+from stsim.errors import InputError
+
+
+def load(file: File) -> Any:
+    """The object in a file whose format is one of `LOADERS`."""
+    with reading_as(file.path, f"a {file.format} file"):
+        return LOADERS[file.format](file)
+
+
+def _stata(file: File) -> Any:
+    """A variable whose values all have labels holds those, and NAME_code holds its numbers."""
+    import pandas as pd
+
+    frame = pd.read_stata(io.BytesIO(file.content), convert_categoricals=False)
+    try:
+        labelled = pd.read_stata(io.BytesIO(file.content))
+    except ValueError:  # two values have one label
+        return frame
+    for name in labelled.select_dtypes("category"):
+        if all(isinstance(value, str) for value in labelled[name].dropna().unique()):
+            frame[f"{name}_code"] = frame[name]
+            frame[name] = labelled[name]
+    return frame
+
+
+def _parquet(file: File) -> Any:
+    from pyarrow import parquet
+
+    return parquet.ParquetFile(io.BytesIO(file.content)).read(use_threads=False).to_pandas()
+
+
+def _feather(file: File) -> Any:
+    import pandas as pd
+
+    return pd.read_feather(io.BytesIO(file.content), use_threads=False)
+
+
+def _netcdf(file: File) -> Any:
+    import netCDF4
+    import xarray as xr
+
+    store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("content", memory=file.content))
+    with xr.open_dataset(store, decode_coords="all", decode_timedelta=False) as dataset:
+        return dataset.load()
+
+
+def _matlab(file: File) -> Any:
+    from scipy.io import loadmat
+
+    variables = loadmat(io.BytesIO(file.content))
+    arrays = {
+        name: value
+        for name, value in variables.items()
+        if (isinstance(value, np.ndarray) or sparse.issparse(value)) and value.dtype.kind in "biuf"
+    }
+    matrices = [name for name, array in arrays.items() if min(array.shape) > 1]
+    return arrays[file.part("matrix", list(arrays), matrices)]
+
+
+def _matrix_market(file: File) -> Any:
+    from scipy.io import mmread
+
+    return mmread(io.BytesIO(file.text().strip().encode() + b"\n"))
+
+
+def _numpy(file: File) -> Any:
+    return np.load(io.BytesIO(file.content), allow_pickle=False)
+
+
+def _map(file: File) -> Any:
+    try:
+        import geopandas
+    except ImportError:
+        raise needs_geo(str(file.path)) from None
+    return geopandas.read_file(file.path, layer=file.options.sheet, encoding=file.options.encoding)
+
+
+def needs_geo(source: str) -> InputError:
+    """The error for a map when the libraries that read it are not installed."""
+    return InputError(f"{source}: maps need the geo extra: pip install 'stsim[geo]'.")
+
+
+def packages_of(source: object) -> set[str]:
+    """The packages that an object's class comes from, which need not be imported to ask."""
+    return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+
+
+LOADERS: dict[str, Callable[[File], Any]] = {
+    "Stata": _stata,
+    "Parquet": _parquet,
+    "Feather": _feather,
+    "NetCDF": _netcdf,
+    "MATLAB": _matlab,
+    "Matrix Market": _matrix_market,
+    "NumPy": _numpy,
+    "map": _map,
+}

@@ -1,0 +1,200 @@
+"""A user's data file, unpacked, with its format known from its first bytes."""
+
+import io
+import os
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path, PurePath
+from typing import TypeVar
+
+from stsim.data.advice import option
+from stsim.data.ids import fold
+from stsim.data.options import TableOptions
+from stsim.data.text import decode, read_bytes
+from stsim.errors import InputError, listed, suggest
+
+_T = TypeVar("_T")
+_Options = TypeVar("_Options", bound=TableOptions)
+
+_MOST_TRIALS = 4
+_PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_ZIP = b"PK\x03\x04"
+_BY_SIGNATURE = {
+    b"PAR1": "Parquet",
+    b"ARROW1": "Feather",
+    b"<stata_dta>": "Stata",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"CDF\x05": "NetCDF",
+    b"\x89HDF": "NetCDF",
+    b"MATLAB 5": "MATLAB",
+    b"\x93NUMPY": "NumPy",
+}
+_BY_SUFFIX = {
+    ".dta": "Stata",
+    ".mat": "MATLAB",
+    ".parquet": "Parquet",
+    ".nc": "NetCDF",
+    ".xlsx": "Excel",
+    ".xlsm": "Excel",
+    ".shp": "map",
+    ".dbf": "map",
+    ".geojson": "map",
+    ".gpkg": "map",
+}
+_AS_CSV = "Save it as xlsx or CSV."
+# What each format that cannot be read is, how to export it, and its suffixes and signatures.
+_FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
+    (
+        "an R data file",
+        "In R, save a table with write.csv(), or neighbours with spdep::write.nb.gal().",
+        (".rds", ".rda", ".rdata"),
+        (b"RDX2\n", b"RDX3\n", b"X\n\0\0"),
+    ),
+    ("an old Excel workbook", _AS_CSV, (".xls", ".xlsb"), (b"\xd0\xcf\x11\xe0",)),
+    ("a workbook of another program", _AS_CSV, (".ods", ".numbers", ".wk1"), ()),
+    ("an SPSS file", "In SPSS, use File > Export > CSV Data.", (".sav", ".zsav"), (b"$FL2",)),
+    ("a SAS file", "In SAS, use PROC EXPORT with DBMS=CSV.", (".sas7bdat", ".xpt"), ()),
+    ("an EViews workfile", "In EViews, use wfsave(type=text).", (".wf1", ".wf2"), ()),
+    ("a gretl file", "In gretl, use store NAME.csv.", (".gdt", ".gdtb"), ()),
+    ("a MATLAB 7.3 file", "In MATLAB, save it again with '-v7'.", (), (b"MATLAB 7.3",)),
+    ("a Stata matrix", "In Stata, use spmatrix export or spmat export.", (".stswm", ".spmat"), ()),
+    ("an ArcGIS weights file", "Convert it to a table in ArcGIS, and save CSV.", (".swm",), ()),
+    ("a PC-Axis file", "Download the table as CSV.", (".px",), ()),
+    (
+        "a Python pickle",
+        "Load it in Python, and pass the object or save it as CSV.",
+        (".pkl", ".pickle"),
+        (b"\x80\x04\x95", b"\x80\x05\x95"),
+    ),
+    ("a NumPy archive", "Save one of its arrays with numpy.save().", (".npz",), ()),
+    ("a database", "Export the table as CSV.", (".sqlite", ".db", ".mdb", ".accdb"), ()),
+    ("an archive", "Unpack it first.", (".7z", ".rar", ".tar", ".tgz", ".zst"), ()),
+    ("a document", "Copy its table into a spreadsheet.", (".pdf", ".docx"), (b"%PDF",)),
+    ("a web page", "Download the data again as CSV.", (), (b"<!DOCTYPE html", b"<!doctype html")),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """The unpacked `content` of a file. `suffix` is that of the name without `.gz` and the like."""
+
+    path: Path
+    content: bytes
+    suffix: str
+    format: str
+    options: TableOptions
+
+    def text(self) -> str:
+        """The content as text."""
+        return decode(self.content, self.path, self.options.encoding)
+
+    def lines(self) -> list[str]:
+        """The lines of the text, with those of a pasted code fence left blank."""
+        return ["" if line.startswith("```") else line for line in self.text().split("\n")]
+
+    def part(self, noun: str, names: Sequence[str], likely: Sequence[str]) -> str:
+        """The sheet or other part that the options name, or else the only likely one."""
+        return choose_part(self.path, noun, names, likely, self.options.sheet)
+
+
+def open_file(source: str | os.PathLike[str], options: TableOptions) -> File:
+    """Read a file, unpack it, and find its format."""
+    path = Path(source).expanduser()
+    content = read_bytes(path)
+    name = PurePath(path.name.lower())
+    for signature, packer in _PACKERS.items():
+        if content.startswith(signature):
+            with reading_as(path, "a compressed file"):
+                content = import_module(packer).decompress(content)
+            if name.suffix in (".gz", ".bz2", ".xz"):
+                name = name.with_suffix("")
+    if name.suffix == ".zip":
+        content, name = _unzip(path, content, options.sheet)
+    for what, remedy, suffixes, signatures in _FOREIGN:
+        if name.suffix in suffixes or content.startswith(signatures):
+            raise InputError(f"{path} is {what}, which stsim cannot read. {remedy}")
+    return File(path, content, name.suffix, _format(content, name.suffix), options)
+
+
+def _format(content: bytes, suffix: str) -> str:
+    for signature, found in _BY_SIGNATURE.items():
+        if content.startswith(signature):
+            return found
+    if content.startswith(_ZIP) and b"xl/workbook" in content:
+        return "Excel"
+    if suffix == ".mat" and b"\0" not in content:
+        return "text"  # as MATLAB's save -ascii writes it
+    if b"%%matrixmarket" in content[:200].replace(b"\0", b"").lower():
+        return "Matrix Market"
+    return _BY_SUFFIX.get(suffix, "text")
+
+
+def _unzip(path: Path, content: bytes, wanted: str | None) -> tuple[bytes, PurePath]:
+    """The content and name of the one data file in an archive. A map stays in it."""
+    with reading_as(path, "a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        names = [name for name in names if not name.startswith("__MACOSX")]
+        for name in names:
+            if name.lower().endswith((".shp", ".gpkg", ".geojson")):
+                return content, PurePath(name.lower())
+        likely = [name for name in names if not name.lower().startswith(("metadata", "readme"))]
+        member = choose_part(path, "file", names, likely, wanted if len(names) > 1 else None)
+        return archive.read(member), PurePath(member.lower())
+
+
+def choose_part(
+    path: object, noun: str, names: Sequence[str], likely: Sequence[str], wanted: str | None
+) -> str:
+    """The part of a source that is wanted, or else the only likely one."""
+    if wanted is not None:
+        if alike := [name for name in names if fold(name) == fold(wanted)]:
+            return wanted if wanted in alike else alike[0]
+        raise InputError(f"{path} has no {noun} '{wanted}'. {suggest(wanted, names)}")
+    if not likely:
+        raise InputError(f"{path} has no {noun} with data.")
+    if len(likely) > 1:
+        raise SeveralPartsError(f"{path} has more than one {noun}: {listed(likely)}.", likely)
+    return likely[0]
+
+
+class SeveralPartsError(InputError):
+    """A file has several sheets or other parts, and no option says which to read."""
+
+    def __init__(self, problem: str, parts: Sequence[str]) -> None:
+        super().__init__(f"{problem} Choose with {option('sheet', *parts)}.")
+        self.problem = problem
+        self.parts = parts
+
+
+def read_part(read: Callable[[_Options], _T], options: _Options) -> _T:
+    """Read a source. If it has several parts, advise those that prove to be readable."""
+    try:
+        return read(options)
+    except SeveralPartsError as error:
+        readable = []
+        for part in error.parts[:_MOST_TRIALS]:
+            with suppress(InputError), warnings.catch_warnings(action="ignore"):
+                read(options.model_copy(update={"sheet": part}))
+                readable.append(part)
+        readable += error.parts[_MOST_TRIALS:]
+        raise InputError(str(SeveralPartsError(error.problem, readable or error.parts))) from None
+
+
+@contextmanager
+def reading_as(path: Path, what: str) -> Iterator[None]:
+    """Turn a library's failure on a damaged file, which may be of any class, into a message."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are about styles and metadata
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read as {what} ({reason}). Save or download it again."
+        ) from None

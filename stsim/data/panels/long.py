@@ -1,0 +1,125 @@
+"""Tables with a row for each site and time. One without times is a single period."""
+
+from typing import TYPE_CHECKING
+
+from stsim._numeric import Ints
+from stsim.data.advice import option
+from stsim.data.ids import SITE_NAMES, is_running, numbered, repeated, spellings
+from stsim.data.options import PanelOptions
+from stsim.data.panels.observations import Observations, steps
+from stsim.data.panels.site_columns import Known, series_advice, site_ids, unclear_site
+from stsim.data.panels.time_columns import named_as_time, unclear_time
+from stsim.data.tables.id_columns import Ids
+from stsim.data.tables.table import Table
+from stsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_long(
+    table: Table, free: list[int], times: "pd.Index | None", options: PanelOptions, known: Known
+) -> Observations:
+    """The observations in a long table, given the time of each row."""
+    import pandas as pd
+
+    variables = named_variables(table, options)
+    free = [j for j in free if j not in variables]
+    sites = site_ids(table, free, options.site, known)
+    labelled = sites is not None
+    if sites is None:
+        if times is not None and times.nunique() > 1:
+            raise unclear_site(table, [j for j in free if table.is_discrete(j)])
+        sites = _row_numbers(table, free, times, options)
+    free = [j for j in free if j not in sites.columns]
+    if times is None:
+        if options.time is None and 3 * len(set(sites.ids)) <= 2 * len(table):
+            raise unclear_time(table, [j for j in free if table.is_discrete(j)])
+        times = steps(1).repeat(len(table))
+    time, distinct = times.factorize(sort=True)
+    ids = _one_spelling(sites.ids, time, table.notes)
+    if options.value is None:
+        variables.insert(0, _value_column(table, free, ids))
+        free.remove(variables[0])
+        if free:
+            table.notes.append(f"Left out the column(s) {table.titles(free)}.")
+    site, names = pd.Index(ids).factorize()
+
+    def advise() -> str:
+        return series_advice(table, free, list(zip(ids, time, strict=True)), sites.columns)
+
+    return Observations(
+        table.name,
+        values=table.numbers(variables),
+        variables=[table.header[j] for j in variables],
+        times=distinct.rename(times.name),
+        time=time,
+        sites=tuple(names),
+        site=site,
+        place=table.row,
+        labelled=labelled,
+        series_advice=advise,
+    )
+
+
+def named_variables(table: Table, options: PanelOptions) -> list[int]:
+    """The columns that the options value and regressors name."""
+    columns = [table.find(name, "regressors") for name in options.regressors]
+    if options.value is not None:
+        columns.insert(0, table.find(options.value, "value"))
+    if len(set(columns)) < len(columns):
+        raise InputError("the options value and regressors must name each column only once.")
+    return columns
+
+
+def _row_numbers(
+    table: Table, free: list[int], times: "pd.Index | None", options: PanelOptions
+) -> Ids:
+    """The ids of a table without any, provided that it cannot be a panel with unknown columns."""
+    repeating = [j for j in free if table.is_discrete(j) and 2 * table.count(j) <= len(table)]
+    if times is None and options.time is None and len(repeating) > 1:
+        raise InputError(
+            f"{table.name} has no column that is clearly the time or the site. Name them, as in "
+            f"{option('site', 'COLUMN')} and {option('time', 'COLUMN')}, or use "
+            f"{option('time', 'none')} if each row is a site."
+        )
+    return Ids((), list(numbered(len(table))))
+
+
+def _value_column(table: Table, free: list[int], ids: list[str]) -> int:
+    """The column that is named as the value, or else the only one that holds measurements."""
+    labels = {*table.named(SITE_NAMES), *named_as_time(table, free), *range(table.levels)}
+    numeric = [j for j in free if j not in labels and not table.is_unnamed(j)]
+    numeric = [j for j in numeric if not table.is_text(j)]
+    found = [j for j in table.named(["value", "obsvalue"]) if j in free] or numeric
+    if len(found) > 1:
+        found = [j for j in found if _is_measured(table, j, ids)] or found
+    if not found:
+        raise InputError(
+            f"{table.name} has no column of numbers. "
+            f"Name the variable to model, as in {option('value', *table.handles(free) or ['y'])}."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name} has the variables {table.titles(found)}. "
+            f"Choose the one to model with {option('value', *table.handles(found))}."
+        )
+    return found[0]
+
+
+def _is_measured(table: Table, j: int, ids: list[str]) -> bool:
+    """Whether a column neither counts the rows nor only describes the sites, as a code does."""
+    cells = table.labels(j)
+    return not is_running(cells) and len(set(zip(ids, cells, strict=True))) > len(set(ids))
+
+
+def _one_spelling(ids: list[str], time: Ints, notes: list[str]) -> list[str]:
+    """Ids that differ in case or spaces are one site, unless they occur at the same time."""
+    usual = {}
+    for group in spellings(ids):
+        if len(group) > 1:
+            seen = {(site, t) for site, t in zip(ids, time, strict=True) if site in group}
+            if not repeated(str(t) for _, t in seen):
+                usual.update(dict.fromkeys(group, group[0]))
+                notes.append(f"Took {' and '.join(group)} for one site.")
+    return [usual.get(site, site) for site in ids]

@@ -1,0 +1,139 @@
+"""The columns of a table that hold its sites, and those that tell its series apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stsim.data.advice import option
+from stsim.data.ids import agreement, best_ids, pair
+from stsim.data.tables.id_columns import (
+    Ids,
+    column_pairs,
+    given_ids,
+    single_columns,
+    spanning,
+    usual_columns,
+)
+from stsim.data.tables.table import Table
+from stsim.errors import InputError
+
+Known = Sequence[Sequence[str]]
+"""The lists of ids that the weights have; a map may have several."""
+
+
+def columns_of_sites(table: Table, among: list[int], known: Known) -> list[int]:
+    """The columns that are named after known sites, as in a wide table."""
+    titles = [table.header[j] for j in among]
+    for ids in known:
+        if agreement(titles, ids):
+            pairs = pair(titles, ids)
+            return [j for j in among if table.header[j] in pairs]
+    return []
+
+
+def _usual(table: Table, among: list[int]) -> list[int]:
+    """The index of a DataFrame, or else the likeliest columns of ids."""
+    levels = [j for j in among if j < table.levels and (table.levels > 1 or table.is_text(j))]
+    return levels if len(levels) == 1 else usual_columns(table, among)
+
+
+def likely_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
+    """The ids that the option names or that agree with the weights, or else a first guess."""
+    found = _evident_ids(table, among, site, known)
+    if found:
+        return found[1]
+    usual = _usual(table, among)
+    return Ids((usual[0],), table.labels(usual[0])) if usual else None
+
+
+def site_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
+    """The id of each row, or None if no column is like ids."""
+    usual = _usual(table, among)
+    if found := _evident_ids(table, among, site, known):
+        title, ids = found
+        if site is None and list(ids.columns) != usual:
+            table.notes.append(f"Took the data's ids from {title}, as they match the weights.")
+        return ids
+    if len(usual) > 1:
+        raise unclear_site(table, usual)
+    return Ids(tuple(usual), table.ids(usual[0])) if usual else None
+
+
+def unclear_site(table: Table, candidates: list[int]) -> InputError:
+    """The error for a table in which any of several columns may hold the ids."""
+    return InputError(
+        f"{table.name}: it is not clear which column holds the site ids. "
+        f"Name it, as in {option('site', *table.handles(candidates) or ['COLUMN'])}."
+    )
+
+
+def _evident_ids(
+    table: Table, among: list[int], site: str | None, known: Known
+) -> tuple[str, Ids] | None:
+    """The ids that the option site names or that agree best with the weights, and their title."""
+    if site is not None:
+        candidates = given_ids(table, site)
+        usual = next(iter(candidates))
+        title = _best(table, candidates, usual, known) or usual
+        return title, candidates[title]
+    if not known:
+        return None
+    candidates = {}
+    for j in _usual(table, among):
+        if "" not in table.labels(j):
+            candidates |= spanning(table, [j])
+    likeliest = next(iter(candidates), None)
+    # Each kind of candidate is tried only if the simpler ones leave sites unmatched.
+    for more in (single_columns, column_pairs):
+        if not any(_match_all(found.ids, known) for found in candidates.values()):
+            candidates |= more(table, among)
+    best = _best(table, candidates, likeliest, known)
+    return None if best is None else (best, candidates[best])
+
+
+def _best(table: Table, candidates: dict[str, Ids], usual: str | None, known: Known) -> str | None:
+    lists = {title: found.ids for title, found in candidates.items()}
+    return best_ids(table.name, lists, usual, known)
+
+
+def _match_all(ids: list[str], known: Known) -> bool:
+    return any(agreement(ids, theirs) == len(theirs) for theirs in known)
+
+
+def series_advice(table: Table, among: list[int], keys: list[Any], sites: Sequence[int]) -> str:
+    """How to tell apart the rows that have one key, or nothing if no other column does so.
+
+    A key is a row's site, its time, or both. `sites` are the columns of the ids.
+    """
+    columns = _separating(table, among, keys)
+    if not columns:
+        return ""
+    advice = f"They differ in {table.titles(columns)}."
+    is_widespread = 4 * len(set(keys)) <= 3 * len(keys)
+    if is_widespread:
+        names = table.handles(columns)
+        conditions = [
+            ",".join(f"{name}={value}" for name, value in zip(names, row, strict=True))
+            for row in dict.fromkeys(zip(*map(table.labels, columns), strict=True))
+        ]
+        advice += f" Choose one series with {option('where', *conditions)}."
+    elif not sites or not all(map(table.is_text, columns)):
+        return ""
+    if sites:
+        together = ",".join(table.handles([*sites, *columns]))
+        advice += f" If they are different sites, use {option('site', together)}."
+    return advice
+
+
+def _separating(table: Table, among: list[int], keys: list[Any]) -> list[int]:
+    """A few columns that make the keys differ, found by adding the most useful in turn."""
+    candidates = [j for j in among if table.is_discrete(j)]
+    candidates = [j for j in candidates if table.is_text(j) or 2 * table.count(j) <= len(table)]
+    chosen = []
+    while len(set(keys)) < len(keys):
+        longer = {j: list(zip(keys, table.labels(j), strict=True)) for j in candidates}
+        best = max(longer, key=lambda j: (len(set(longer[j])), -table.count(j)), default=None)
+        if best is None or len(set(longer[best])) == len(set(keys)):
+            return []
+        chosen.append(best)
+        keys = longer[best]
+    return chosen

@@ -1,0 +1,98 @@
+"""The observations in a file, a DataFrame, an xarray object or an array."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from stsim.data.binary import LOADERS, load
+from stsim.data.files import open_file
+from stsim.data.ids import numbered
+from stsim.data.options import PanelOptions, split_names
+from stsim.data.panels.layouts import observe_table
+from stsim.data.panels.observations import Observations, from_grids, steps
+from stsim.data.panels.site_columns import Known
+from stsim.data.tables.finding import read_table
+from stsim.data.tables.numbers import Notation
+from stsim.data.tables.table import frame_table
+from stsim.errors import InputError
+
+
+def observe(source: Any, options: PanelOptions, known: Known) -> Observations:
+    """The observations in any source. `known` are the ids of the weights, if there are any."""
+    if not isinstance(source, str | os.PathLike):
+        return _from_object(source, None, options, known)
+    file = open_file(source, options)
+    if file.format in LOADERS:
+        return _from_object(load(file), str(file.path), options, known)
+    return observe_table(read_table(file, options.na), options, known)
+
+
+def _notation(options: PanelOptions) -> Notation:
+    return Notation(options.decimal, na=options.na)
+
+
+def _from_object(
+    source: Any, file: str | None, options: PanelOptions, known: Known
+) -> Observations:
+    import pandas as pd
+
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "value")
+    if isinstance(source, pd.DataFrame):
+        if source.columns.nlevels == 2:  # (variable, site), as pivot leaves it
+            source = source.stack(future_stack=True)
+        table = frame_table(source, file or "the DataFrame", _notation(options))
+        return observe_table(table, options, known)
+    if hasattr(source, "dims"):
+        return _from_xarray(source, file or "the xarray object", options, known)
+    return _from_array(source, file or "the array", options)
+
+
+def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) -> Observations:
+    is_dataset = hasattr(source, "data_vars")
+    if not is_dataset and source.dims == ("dim_0", "dim_1") and not source.coords:
+        return _from_array(source.to_numpy(), name, options)
+    dataset = source if is_dataset else source.to_dataset(name=source.name or "value")
+    named = {*split_names(options.site), *split_names(options.time), *options.regressors}
+    named |= set(options.where)
+    if options.value in dataset.data_vars:
+        dataset = dataset[[options.value, *(x for x in dataset.data_vars if x in named)]]
+    if not dataset.dims:
+        raise InputError(f"{name} has no dimensions, but a panel needs the time and the site.")
+    # The names of stations often lie along a dimension that has no labels of its own.
+    named |= {key for key, x in dataset.coords.items() if known and x.dtype.kind in "OSU"}
+    spare = set(dataset.coords) - {*dataset.dims, *named}
+    table = frame_table(dataset.drop_vars(spare).to_dataframe(), name, _notation(options))
+    seen = observe_table(table, options, known)
+    bare = [dim for dim in dataset.dims if dim not in dataset.coords and dim != seen.times.name]
+    if bare and seen.sites == numbered(len(seen.sites), first=0):
+        return replace(seen, sites=numbered(len(seen.sites)), labelled=False)
+    return seen
+
+
+def _from_array(source: Any, name: str, options: PanelOptions) -> Observations:
+    if options.value or options.regressors or options.site or options.where:
+        raise InputError(f"{name} has no named columns. Give a table or an xarray Dataset.")
+    if isinstance(source, np.ma.MaskedArray):
+        source = np.ma.filled(source.astype(float), np.nan)
+    if sparse.issparse(source):
+        source = source.toarray()
+    cells = source if isinstance(source, np.ndarray) else np.array(source, dtype=object)
+    if cells.ndim != 2 or not cells.size:
+        raise InputError(
+            "a panel is a path, a DataFrame, an xarray object or a time-by-site array, "
+            f"not a {type(source).__name__} of shape {cells.shape}."
+        )
+    cells = np.asarray(cells.T if options.layout == "sites-in-rows" else cells)
+    n = cells.shape[1]
+
+    def where(k: int) -> str:
+        return f"{name}, time {k // n + 1}, site {k % n + 1}"
+
+    notes: list[str] = []
+    grids = {"value": Notation("point", na=options.na).read(cells, where, notes)}
+    seen = from_grids(name, grids, steps(len(cells)), None, lambda i, _: f"row {i + 1}")
+    return replace(seen, notes=notes)

@@ -1,0 +1,161 @@
+"""The columns of a table that hold its times."""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stsim.data.advice import option
+from stsim.data.ids import SITE_NAMES, fold
+from stsim.data.options import PanelOptions
+from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of
+from stsim.data.panels.times import read_times
+from stsim.data.tables.table import Table
+from stsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TIME_NAMES = (
+    *("time", "date", "datetime", "timestamp", "period", "timeperiod", "step", "timestep"),
+    *("year", "quarter", "month", "week", "day", "hour"),
+    *("datum", "jahr", "fecha", "año", "ano", "anno", "année"),
+)
+_SHORT_NAMES = {"yr": "year", "qtr": "quarter"}
+_PARTS = {
+    ("year", "month", "day", "hour"): "{}-{}-{} {:0>2}:00",
+    ("year", "month", "day"): "{}-{}-{}",
+    ("year", "month"): "{}-{}",
+    ("year", "quarter"): "{}Q{}",
+    ("year", "week"): "{}W{}",
+    ("date", "time"): "{} {}",
+    ("date", "hour"): "{} {:0>2}:00",
+}
+
+
+def _unit(table: Table, j: int) -> str:
+    """The name of a column as a unit of time: both yr and MMWR_YEAR are year."""
+    title = re.sub("^(epi|iso|mmwr)(?=week|year)", "", fold(table.header[j]))
+    return _SHORT_NAMES.get(title, title)
+
+
+def named_as_time(table: Table, among: list[int]) -> list[int]:
+    """The columns that are named as times are, and hold no measurements, as a site would."""
+    named = [j for j in among if _unit(table, j) in _TIME_NAMES]
+    return [j for j in named if table.is_discrete(j) or mostly(_has_year, table, j)]
+
+
+def _has_year(cell: object) -> bool:
+    return is_year(str(cell)[:4])
+
+
+def mostly(test: Callable[[object], bool], table: Table, j: int) -> bool:
+    """Whether most of a few cells from all parts of a column pass a test."""
+    sample = table.columns[j][:: max(1, len(table) // 8)]
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def time_columns(table: Table, among: list[int], options: PanelOptions) -> list[int]:
+    """The columns that the option time names, or that their names or their dates give away."""
+    if options.time is not None:
+        return [] if options.time.lower() == "none" else table.find_all(options.time, "time")
+    ids = table.find_all(options.site, "site") if options.site else table.named(SITE_NAMES)
+    named = named_as_time(table, among)
+    if _template(table, named):
+        return named
+    dated = [j for j in among if j not in ids and mostly(is_date, table, j)]
+    # T may be a site, so it names the time only beside a column of ids or in first place.
+    letter = [j for j in table.named(["t"]) if j in among and (j == 0 or ids)]
+    found = list(dict.fromkeys(dated + named))
+    # A column that never changes, such as the date of an update, is the time only if none does.
+    found = [j for j in found if table.count(j) > 1] or found
+    found = [j for j in found if j in dated and j in named] or found or letter
+    parts = [j for j in found if j in named]
+    if _template(table, parts):
+        return parts
+    if len(found) > 1:
+        raise unclear_time(table, found)
+    return found
+
+
+def unclear_time(table: Table, candidates: list[int]) -> InputError:
+    """The error for a table in which any of several columns may be the time."""
+    return InputError(
+        f"{table.name}: it is not clear which column is the time. "
+        f"Name it, as in {option('time', *table.handles(candidates) or ['COLUMN'])}."
+    )
+
+
+def crossing_columns(table: Table, among: list[int], ids: list[str]) -> list[int]:
+    """The columns that take each of their values once for each site, as a time does."""
+    sites = len(set(ids))
+    if not 2 <= sites <= len(table) // 2:
+        return []
+    found = [j for j in among if table.is_discrete(j) and table.count(j) * sites < 2 * len(table)]
+    return [j for j in found if len(set(zip(ids, table.labels(j), strict=True))) == len(table)]
+
+
+def counting_column(table: Table, among: list[int]) -> list[int]:
+    """The index or first column, if it counts the periods under no name or some other name."""
+    levels = [j for j in range(table.levels) if j in among and j not in table.named(SITE_NAMES)]
+    if table.levels > 1:
+        years = [j for j in levels if mostly(is_year, table, j)]
+        found = years or [j for j in levels if not table.is_text(j)]
+        return found if len(found) == 1 else []
+    if levels or not among:
+        return levels
+    first = among[0]
+    if not table.header[first]:
+        return [first]
+    texts = table.labels(first)
+    if table.lines is None or first in table.named(SITE_NAMES):
+        return []
+    if not all(map(str.isdecimal, texts)):
+        return []
+    if all(map(is_year, set(texts))) and any(map(table.is_text, among)):
+        return [first]
+    intervals = np.diff(sorted(set(map(int, texts))))
+    if len(intervals) + 1 == len(texts) > 4 and np.mean(intervals == intervals.min()) > 0.8:
+        return [first]
+    return []
+
+
+def times_in(table: Table, columns: list[int], dates: str | None) -> "pd.Index":
+    """The time of each row."""
+
+    def where(i: int) -> str:
+        return table.where(i, columns[0])
+
+    if len(columns) > 1:
+        return read_times(_joined(table, columns), where, dates, "", table.notes).rename("time")
+    title = table.header[columns[0]]
+    times = read_times(table.columns[columns[0]], where, dates, title, table.notes)
+    return times.rename(title or "time")
+
+
+def _joined(table: Table, columns: list[int]) -> list[str]:
+    """The text of each row's time, from columns such as year and month."""
+    found = _template(table, columns)
+    if not found:
+        raise InputError(
+            f"{table.name}: the columns {table.titles(columns)} do not make a time. Give "
+            "one column, or year with quarter, week, month, or month and day."
+        )
+    template, order = found
+    first, *others = map(table.labels, order)
+    if all(re.fullmatch(r"\d\d?", year) for year in set(first)):
+        pivot = pivot_of(list(map(int, first)))
+        first = [str(full_year(year, pivot)) for year in first]
+        table.notes.append(f"Read the two-digit years as {min(first)} to {max(first)}.")
+    texts = [template.format(*row) for row in zip(first, *others, strict=True)]
+    return [re.sub("(?i)(?<=[qw])[qw]", "", text) for text in texts]
+
+
+def _template(table: Table, columns: list[int]) -> tuple[str, list[int]] | None:
+    """How to join columns such as year and month into one time, and their order in it."""
+    by_unit = {_unit(table, j): j for j in columns}
+    for parts, template in _PARTS.items():
+        if set(parts) == set(by_unit) and len(parts) == len(columns):
+            return template, [by_unit[part] for part in parts]
+    return None

@@ -1,0 +1,92 @@
+"""The columns of a table that may hold the ids of its sites."""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, fold, is_counter
+from stsim.data.tables.table import Table
+from stsim.errors import InputError
+
+_ID_LIKE = re.compile(r"^id|(id|no|num|number|key|index)$|code|fips")
+_MOST_PARTS = 6  # of the columns whose pairs are tried
+
+
+class Ids(NamedTuple):
+    """An id for each row, and the columns that it comes from."""
+
+    columns: tuple[int, ...]
+    ids: list[str]
+
+
+def usual_columns(table: Table, among: Sequence[int]) -> list[int]:
+    """The likeliest columns of ids: by their names, or else those with words in them."""
+    found = [j for j in table.named(SURE_SITE_NAMES) if j in among]
+    found = found or [j for j in table.named(SITE_NAMES) if j in among]
+    found = found or [j for j in among if table.is_text(j)]
+    # A column with fewer values groups the sites, as a region does with its states.
+    most = max(map(table.count, found), default=0)
+    return [j for j in found if table.count(j) == most]
+
+
+def is_named_as_id(table: Table, j: int) -> bool:
+    """Whether a column has a name such as `state` or `POLY_ID`."""
+    title = fold(table.header[j])
+    return title in SITE_NAMES or bool(_ID_LIKE.search(title))
+
+
+def single_columns(table: Table, among: Sequence[int]) -> dict[str, Ids]:
+    """Each column that has an id on every row, by its handle.
+
+    Any column may hold the numbers 1 to N, so those count only under a name that says so.
+    """
+    found = {}
+    for j, handle in zip(among, table.handles(among), strict=True):
+        if not table.is_discrete(j) or "" in table.labels(j):
+            continue
+        if is_named_as_id(table, j) or not is_counter(table.labels(j)):
+            found[handle] = Ids((j,), table.labels(j))
+    return found
+
+
+def column_pairs(table: Table, among: Sequence[int]) -> dict[str, Ids]:
+    """The ids that two columns make together, such as a province and its country."""
+    parts = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
+    parts = [j for j in parts if table.count(j) > 1][:_MOST_PARTS]
+    found: dict[str, Ids] = {}
+    for columns in permutations(parts, 2):
+        found |= spanning(table, columns)
+    return found
+
+
+def spanning(table: Table, columns: Sequence[int]) -> dict[str, Ids]:
+    """The ids in one column, or the ways to make them from several, with the usual way first.
+
+    The parts are joined with a space. But where a column is filled only on some rows, as with the
+    provinces of large countries, the most specific part stands alone if that is enough.
+    """
+    if len(columns) == 1:
+        return {table.handles(columns)[0]: Ids(tuple(columns), table.ids(columns[0]))}
+    joined = [" ".join(parts) for parts in _filled_parts(table, columns)]
+    if "" in joined:
+        return {}
+    found = {}
+    specific_first = sorted(columns, key=lambda j: -table.labels(j).count(""))
+    alone = [parts[0] for parts in _filled_parts(table, specific_first)]
+    if "" in table.labels(specific_first[0]) and len(set(alone)) == table.count(*columns):
+        found[" or else ".join(table.handles(specific_first))] = Ids(tuple(columns), alone)
+    found[",".join(table.handles(columns))] = Ids(tuple(columns), joined)
+    return found
+
+
+def _filled_parts(table: Table, columns: Sequence[int]) -> list[list[str]]:
+    return [list(filter(None, row)) for row in zip(*map(table.labels, columns), strict=True)]
+
+
+def given_ids(table: Table, site: str) -> dict[str, Ids]:
+    """The ways to read the ids in the columns that the option site names."""
+    found = spanning(table, table.find_all(site, "site"))
+    if not found:
+        raise InputError(f"{table.name}: some rows have no id in {site}. Fill them in.")
+    return found
