@@ -5,7 +5,7 @@ from typing import Any
 from stsim.models import regression, simultaneous, star, starima, var
 from stsim.models.fit import Fit
 from stsim.models.model import Model
-from stsim.models.regression import fit_dynamic
+from stsim.models.regression import fit_dynamic, fit_regression
 from stsim.models.simultaneous import fit_simultaneous
 from stsim.models.star import fit_fstar, fit_star, fit_ustar, likelihood_groups
 from stsim.models.starima import fit_arima_by_site, fit_starima
@@ -24,6 +24,7 @@ __all__ = [
     "fit_dynamic",
     "fit_fstar",
     "fit_minnesota_var",
+    "fit_regression",
     "fit_simultaneous",
     "fit_sparse_var",
     "fit_spatial_var",

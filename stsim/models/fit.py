@@ -1,8 +1,8 @@
 """A single fit, which answers for itself whatever its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,12 +35,18 @@ class Simulation:
     `process` has the settings of the process that it implies. A study of it should store the
     `parameters` that fit these patterns, and compare it with the `rivals`. The first `unsettled`
     residuals lack their lags, and say little of the errors.
+
+    `regressors` (T, N) are to be held at their values. Where `rho` is given, the errors are
+    (I − ρM)⁻¹ times the shocks, and M is `error_weights` or else the fit's own weights.
     """
 
     process: Mapping[str, Any]
     parameters: tuple[str, ...] = ("*",)
     rivals: tuple[str, ...] = ()
     unsettled: int = 0
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
+    rho: float | None = None
+    error_weights: Weights | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -130,6 +136,10 @@ class Fit(ABC):
         """Any R of shape (M, N) for which R′R is the errors' covariance."""
         return np.asarray(np.linalg.qr(self.shocks, mode="r")) / np.sqrt(len(self.shocks))
 
+    def _independent_responses(self, steps: int) -> Iterable[Floats]:
+        """In parts, the paths (M, steps, N) of independent shocks that make up a period's error."""
+        return [self._propagate(self._noise_root(), steps)]
+
     def forecast(self, steps: int, history: Floats | None = None) -> Floats:
         """Forecast the next periods.
 
@@ -210,8 +220,9 @@ class Fit(ABC):
             Entry [h, k, i] belongs to site i's errors h + 1 and k + 1 periods ahead.
         """
         require_count("steps", steps, 1)
-        paths = self._propagate(self._noise_root(), steps)
-        covariance = np.einsum("mhi,mki->hki", paths, paths)
+        covariance = np.zeros((steps, steps, len(self.sites)))
+        for paths in self._independent_responses(steps):
+            covariance += np.einsum("mhi,mki->hki", paths, paths)
         for h in range(1, steps):  # each later error adds the same responses, one period on
             covariance[h, 1:] += covariance[h - 1, :-1]
         return covariance

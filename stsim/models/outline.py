@@ -1,7 +1,7 @@
 """What an estimator will report, known before there are any data."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,9 @@ from stsim.models.results import Result
 class Outline:
     """The names in an estimator's results, what else they hold, and the periods that it needs.
 
-    An outline that `is_open` lists no names, and takes whichever the results have.
+    An outline that `is_open` lists no names, and takes whichever the results have. The parameters
+    `on_request` are stored only if the experiment asks for them. `periods_for_tests` has the
+    periods that a test needs, where those are more than `least_periods`.
     """
 
     parameters: Sequence[str] = ()
@@ -25,6 +27,18 @@ class Outline:
     least_periods: int = 1
     drops_terms: bool = False
     is_open: bool = False
+    on_request: Collection[str] = ()
+    periods_for_tests: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def usual_parameters(self) -> list[str]:
+        """Those that need no request."""
+        return [name for name in self.parameters if name not in self.on_request]
+
+    def for_periods(self, periods: int) -> "Outline":
+        """The outline without the tests that need longer panels."""
+        tests = [name for name in self.tests if self.periods_for_tests.get(name, 0) <= periods]
+        return replace(self, tests=tests)
 
     def check(self, result: Result, forecast_shape: tuple[int, ...]) -> None:
         """Raise ValueError if a result has what would otherwise be dropped or misread."""

@@ -5,47 +5,51 @@ y_t = δWy_t + τy_{t−1} + ηWy_{t−1} + Σ_x (βx_t + θWx_t + β₋x_{t−1
 """
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stsim._numeric import Floats, contiguous
-from stsim.processes.autoregression import Autoregression
-from stsim.space.spectrum import Roots, spectrum_of
+from stsim._numeric import Floats
+from stsim.space.operators import ALMOST_ONE
+from stsim.space.spectrum import spectrum_of
+from stsim.space.spectrum.base import Spectrum
 from stsim.space.weights import Weights
 
 __all__: list[str] = []
 
 RESPONSE_TERMS = ("delta", "tau", "eta")
 REGRESSOR_TERMS = ("beta", "theta", "beta_lag", "theta_lag")
+RUNS = ("short", "long")
+_KINDS = ("direct", "indirect", "total")
+
+Numbers = Any
+"""One float, or an array (R,) with one for each replication."""
 
 
 class Derived(NamedTuple):
     """A function of the coefficients: its value, and its derivatives by coefficient name."""
 
-    value: float
-    gradient: dict[str, float]
+    value: Numbers
+    gradient: dict[str, Numbers]
 
 
-def impact_names(regressors: Iterable[str]) -> tuple[str, ...]:
-    return tuple(
-        f"{run}_{kind}[{x}]"
-        for x in regressors
-        for run in ("short", "long")
-        for kind in ("direct", "indirect", "total")
-    )
+def impact_names(regressors: Iterable[str], runs: Iterable[str] = RUNS) -> tuple[str, ...]:
+    """The names of the regressors' impacts in the short run, the long run or both."""
+    return tuple(f"{run}_{kind}[{x}]" for x in regressors for run in runs for kind in _KINDS)
 
 
-def spectral_radius(roots: Roots, delta: float, tau: float, eta: float) -> float:
-    """That of (I − δW)⁻¹(τI + ηW), given the eigenvalues of W."""
-    return float(np.abs((tau + eta * roots) / (1 - delta * roots)).max(initial=0))
+def spectral_radius(spectrum: Spectrum, delta: Numbers, tau: Numbers, eta: Numbers) -> Numbers:
+    """That of (I − δW)⁻¹(τI + ηW)."""
+    roots = spectrum.outer_roots
+    lagged = np.expand_dims(tau, -1) + np.multiply.outer(eta, roots)
+    return np.abs(lagged / (1 - np.multiply.outer(delta, roots))).max(axis=-1, initial=0)
 
 
 class Equation:
     """The equation at given `coefficients`, by name; those not named are zero."""
 
     def __init__(
-        self, weights: Weights, coefficients: Mapping[str, float], regressors: Iterable[str]
+        self, weights: Weights, coefficients: Mapping[str, Numbers], regressors: Iterable[str]
     ) -> None:
         self.weights = weights
         self.delta, self.tau, self.eta = (coefficients.get(term, 0.0) for term in RESPONSE_TERMS)
@@ -53,51 +57,54 @@ class Equation:
             x: [coefficients.get(f"{term}[{x}]", 0.0) for term in REGRESSOR_TERMS]
             for x in regressors
         }
+        self._shape = np.broadcast_shapes(*map(np.shape, coefficients.values()))
 
     @property
-    def spectral_radius(self) -> float:
-        roots = spectrum_of(self.weights).eigenvalues
-        return spectral_radius(roots, self.delta, self.tau, self.eta)
+    def spectral_radius(self) -> Numbers:
+        """That of (I − δW)⁻¹(τI + ηW); the equation is stationary if it is below 1."""
+        if not (np.any(self.delta) or np.any(self.eta)):
+            return np.abs(self.tau)
+        return spectral_radius(spectrum_of(self.weights), self.delta, self.tau, self.eta)
 
-    def reduced_form(self) -> tuple[Floats, Autoregression]:
-        """B⁻¹ = (I − δW)⁻¹, and the recursion y_t = B⁻¹(τI + ηW)y_{t−1} + f_t."""
-        w, identity = self.weights.dense(), np.eye(self.weights.n)
-        inverse = contiguous(np.linalg.inv(identity - self.delta * w))
-        return inverse, Autoregression([inverse @ (self.tau * identity + self.eta * w)])
-
-    def regression(self, regressors: Mapping[str, Floats]) -> Floats | float:
-        """What regressors (..., 1 + T, N) add to the right-hand side in their last T periods."""
-        total: Floats | float = 0.0
-        for name, (beta, theta, beta_lag, theta_lag) in self.slopes.items():
-            now, before = regressors[name][..., 1:, :], regressors[name][..., :-1, :]
-            around = self.weights.lag(theta * now + theta_lag * before)
-            total = total + beta * now + beta_lag * before + around
-        return total
-
-    def impacts(self) -> dict[str, Derived]:
+    def impacts(self, runs: Iterable[str] = RUNS) -> dict[str, Derived]:
         """Averages of each regressor's multiplier (aI − bW)⁻¹(cI + dW).
 
-        In the short run (a, b, c, d) = (1, δ, β, θ), and in the long run, which is NaN unless the
-        equation is stationary, (1 − τ, δ + η, β + β₋, θ + θ₋) (equation 19).
+        In the short run (a, b, c, d) = (1, δ, β, θ), and in the long run (1 − τ, δ + η, β + β₋,
+        θ + θ₋) (equation 19). They are NaN if δ is outside its range, and in the long run also
+        unless the equation is stationary.
         """
         if not self.slopes:
             return {}
-        spectrum = spectrum_of(self.weights)
-        short, long = spectrum.averages(1, self.delta), np.full((2, 5), np.nan)
-        if self.spectral_radius < 1:
-            long = spectrum.averages(1 - self.tau, self.delta + self.eta)
+        averages = {run: self._averages(run) for run in runs}
         impacts = []
         for x, (beta, theta, beta_lag, theta_lag) in self.slopes.items():
-            for (direct, total), lagged in ((short, False), (long, True)):
-                c, d = beta + lagged * beta_lag, theta + lagged * theta_lag
-                for m, mw, mm, mmw, mmww in np.array([direct, total - direct, total]).tolist():
+            for run, (direct, total) in averages.items():
+                c = beta + beta_lag if run == "long" else beta
+                d = theta + theta_lag if run == "long" else theta
+                for m, mw, mm, mmw, mmww in (direct, total - direct, total):
                     by_b = c * mmw + d * mmww
                     gradient = {"delta": by_b, f"beta[{x}]": m, f"theta[{x}]": mw}
-                    if lagged:
+                    if run == "long":
                         gradient |= {"tau": c * mm + d * mmw, "eta": by_b}
                         gradient |= {f"beta_lag[{x}]": m, f"theta_lag[{x}]": mw}
-                    impacts.append(Derived(c * m + d * mw, gradient))
-        return dict(zip(impact_names(self.slopes), impacts, strict=True))
+                    impacts.append(Derived(c * m + d * mw + 0.0, gradient))  # never −0
+        return dict(zip(impact_names(self.slopes, averages), impacts, strict=True))
+
+    def _averages(self, run: str) -> Floats:
+        """`Spectrum.averages` of aI − bW, with NaN where the run has no meaning."""
+        spectrum = spectrum_of(self.weights)
+        a = np.ones(self._shape)
+        b = np.zeros(self._shape) + self.delta
+        exists = np.full(self._shape, True)
+        if np.any(self.delta):
+            exists = spectrum.contains(b)
+        if run == "long":
+            a = a - self.tau
+            b = b + self.eta
+            exists = exists & (self.spectral_radius < ALMOST_ONE)
+        averages = np.full((2, 5, *self._shape), np.nan)
+        averages[:, :, exists] = spectrum.averages(a[exists], b[exists])
+        return averages
 
     def equilibrium_correction(self) -> dict[str, Derived]:
         """The coefficients of Δy_t = δWΔy_t + βΔx_t + θWΔx_t − κ(y − λWy − bx − cWx)_{t−1} + …"""

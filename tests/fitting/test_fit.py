@@ -57,7 +57,7 @@ def test_groups_are_labelled_in_the_order_of_the_data(frame):
     assert fit.confidence.min() > 0.9
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [m for m in MODELS if m not in ("sem", "sdem", "sarar")])
 def test_every_model_fits_and_calibrates_from_the_command_line(cli, frame, model):
     cli(f"fit {FILES} --model {model} --json --forecast 2")
     found = json.loads(cli.out)

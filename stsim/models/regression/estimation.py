@@ -1,85 +1,165 @@
-"""The dynamic space-time regression in Elhorst's form (Kamarianakis 2003, equation 16)."""
+"""How every regression is fitted, to one panel or to a batch."""
 
-import math
 import warnings
-from collections.abc import Iterable, Mapping
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from stsim._numeric import Floats, contiguous
-from stsim.errors import ConvergenceWarning, InputError
+from stsim.errors import ConvergenceWarning, InputError, naming
+from stsim.models.estimator import warning_text
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.regression.likelihood import Likelihood
-from stsim.models.regression.options import DynamicOptions
-from stsim.models.regression.result import DynamicFit
-from stsim.models.regression.terms import (
-    SPATIAL_LAGS,
-    TIME_LAGS,
-    chosen_terms,
-    dynamic_layout,
-    used_regressors,
+from stsim.models.regression.dependence import CD, LEAST_PERIODS_OF_CD
+from stsim.models.regression.design import UnfitReplicationsError
+from stsim.models.regression.fitted import (
+    NESTED_AT_EDGE,
+    FittedBatch,
+    dropped_terms,
+    offered_tests,
 )
-from stsim.models.results import CONVERGED, Result
-from stsim.models.samples import Sample
+from stsim.models.regression.forecasts import Forecaster
+from stsim.models.regression.options import RegressionOptions
+from stsim.models.regression.result import RegressionFit, checked_regressors, labelled_fit
+from stsim.models.regression.specification import Specification
+from stsim.models.regression.terms import Terms, chosen_terms
+from stsim.models.results import CONVERGED, Estimates, columns
+from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Equations, common, site_coefficients
-from stsim.processes.dynamic_equation import RESPONSE_TERMS, Equation
-from stsim.space.spectrum import spectrum_of
-from stsim.space.weights import Weights
+from stsim.processes.dynamic_equation import RESPONSE_TERMS, impact_names
 
-_WITH = {
-    "none": "",
-    "site": " with site effects",
-    "time": " with time effects",
-    "both": " with site and time effects",
-}
+SIGMA2 = "sigma2"
+
+OptionsT = TypeVar("OptionsT", bound=RegressionOptions)
 
 
-class Dynamic(Model[DynamicOptions, DynamicFit]):
-    """Elhorst's dynamic space-time regression and its nested models, by maximum likelihood."""
+class Regression(Model[OptionsT, RegressionFit]):
+    """Any of the regressions. A single fit is a batch of one."""
 
-    name = "dynamic"
-    options_class = DynamicOptions
     takes_regressors = True
 
-    def prepare(self) -> Outline:
-        options = self.options
-        layout = dynamic_layout(self.weights, self.regressors, options.terms, options.effects)
-        for model in options.nested:
-            smaller = dynamic_layout(self.weights, self.regressors, model, options.effects)
-            if not set(smaller.names) < set(layout.names):
-                raise InputError(f"nested has '{model}', which is not a part of {options.terms}.")
-        self._names = layout.names
-        return Outline(
-            parameters=(*layout.names, *layout.impact_names),
-            tests=[f"{test} of {model}" for model in options.nested for test in ("LR", "Wald")],
-            statistics=[CONVERGED],
-            least_periods=layout.least_periods,
+    @abstractmethod
+    def _specification(self) -> Specification: ...
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    def _specify(self, terms: Terms, **further: Any) -> Specification:
+        chosen = chosen_terms(terms, self.regressors)
+        used = {term.regressor for term in chosen.values()}
+        return Specification(
+            weights=self.weights,
+            terms=chosen,
+            regressors=tuple(x for x in self.regressors if x in used),
+            effects=self.options.effects,
+            intercept=self.options.intercept,
+            orthogonalise=self.options.orthogonalise,
+            bias_correction=self.options.bias_correction,
+            **further,
         )
 
-    def fit(self, panel: Any, regressors: Mapping[str, Any] | None = None) -> DynamicFit:
-        return super().fit(np.atleast_2d(panel), regressors)
+    def prepare(self) -> Outline:
+        self.specification = specification = self._specification()
+        specification.check()
+        for model in specification.nested:
+            with naming("nested"):
+                dropped_terms(specification, model, self.regressors)
+        searches = specification.has_error or (
+            specification.has_lag and specification.estimator == "ml"
+        )
+        return Outline(
+            parameters=(*specification.names, SIGMA2, *specification.impact_names),
+            on_request=(SIGMA2,),
+            tests=offered_tests(specification),
+            periods_for_tests={CD: LEAST_PERIODS_OF_CD},
+            statistics=[CONVERGED] if searches or specification.is_dynamic else [],
+            least_periods=specification.least_periods,
+        )
 
-    def _fit(self, sample: Sample) -> DynamicFit:
-        return _estimate(sample, self.options, self._names)
+    def fit(self, panel: Any, regressors: Mapping[str, Any] | None = None) -> RegressionFit:
+        return super().fit(np.atleast_2d(panel), checked_regressors(regressors, self.weights.n))
 
-    def _result(self, fit: DynamicFit, sample: Sample) -> Result:
-        parts = fit, fit.impacts()
-        names = [name for part in parts for name in part.names]
-        estimates = np.concatenate([part.estimates for part in parts])
-        errors = np.concatenate([part.standard_errors for part in parts])
-        return Result(
-            estimates=dict(zip(names, estimates, strict=True)),
-            se=dict(zip(names, errors, strict=True)),
-            forecast=fit.forecast(sample.horizon, regressors=sample.future)
-            if sample.horizon
-            else None,
+    def _fit(self, sample: Sample) -> RegressionFit:
+        for name, values in sample.regressors.items():
+            if len(values) != len(sample.panel):
+                raise InputError(
+                    f"regressor '{name}' has {len(values)} periods, but the panel has "
+                    f"{len(sample.panel)}. Give both for the same periods."
+                )
+        regressors = {name: values[None] for name, values in sample.regressors.items()}
+        try:
+            fitted = FittedBatch(self.specification, sample.panel[None], regressors)
+        except UnfitReplicationsError as unfit:
+            raise unfit.errors[0] from None
+        if not fitted.solution.converged[0]:
+            warnings.warn(self._edge_warning(), stacklevel=5)
+        return labelled_fit(fitted, self._title())
+
+    def _edge_warning(self) -> ConvergenceWarning:
+        names = " or ".join(name for name in ("delta", "rho") if name in self.specification.names)
+        if self.specification.estimator == "gmm":
+            return ConvergenceWarning("the moments put rho at the edge of its range.")
+        return ConvergenceWarning(
+            f"the likelihood is highest at the edge of {names}'s range. Check the weights."
+        )
+
+    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        """Fit all at once. If some cannot be fitted, start again without them."""
+        try:
+            return self._fit_all(batch, wanted)
+        except UnfitReplicationsError as unfit:
+            errors = unfit.errors
+        kept = [r for r in range(len(batch)) if r not in errors]
+        if not kept:
+            return Estimates(errors=errors)
+        rest = self.fit_batch(batch.select(kept), wanted).placed(kept, len(batch))
+        return replace(rest, errors={**errors, **rest.errors})
+
+    def _fit_all(self, batch: Batch, wanted: Outline) -> Estimates:
+        specification = self.specification
+        fitted = FittedBatch(specification, batch.panels, batch.regressors)
+        solution = fitted.solution
+        estimates = columns(specification.names, solution.estimates)
+        se = columns(specification.names, solution.standard_errors)
+        estimates[SIGMA2] = solution.sigma2
+        se[SIGMA2] = solution.sigma2_se
+        asked = set(wanted.parameters)
+        runs = [
+            run for run in specification.runs if asked & {*impact_names(self.regressors, [run])}
+        ]
+        if runs:
+            names, values, errors = fitted.impacts(runs)
+            estimates |= columns(names, values)
+            se |= columns(names, errors)
+        tests, nested_converged = fitted.tests(wanted.tests)
+
+        nested_warning = warning_text(ConvergenceWarning(NESTED_AT_EDGE))
+        notes = dict.fromkeys(np.flatnonzero(~nested_converged).tolist(), nested_warning)
+        edge_warning = warning_text(self._edge_warning())
+        notes |= dict.fromkeys(np.flatnonzero(~solution.converged).tolist(), edge_warning)
+        forecast = None
+        forecast_se = None
+        if batch.horizon:
+            levels = solution.levels()
+            forecasters = [Forecaster(solution, r, levels[r]) for r in range(len(batch))]
+            forecast = np.array([f.forecast(batch[r]) for r, f in enumerate(forecasters)])
+            if self.options.forecast_coverage:
+                forecast_se = np.array([f.standard_errors(batch.horizon) for f in forecasters])
+        return Estimates(
+            estimates=estimates,
+            se=se,
+            p_values={name: test.p_value for name, test in tests.items()},
+            statistics=dict.fromkeys(self.outline.statistics, solution.converged.astype(float)),
+            forecast=forecast,
+            forecast_se=forecast_se,
+            warnings=notes,
         )
 
     def _exact_values(self, equations: Equations) -> Mapping[str, float]:
-        """δ, τ, η and the intercept, if the process has no other lags."""
+        """δ, τ, η and the intercept, if the process has no lags that the model lacks."""
         n = self.weights.n
         identity = sparse.eye_array(n, format="csr")
         basis = [(0, self.weights.matrix), (1, identity), (1, self.weights.matrix)]
@@ -88,88 +168,9 @@ class Dynamic(Model[DynamicOptions, DynamicFit]):
         if shared is None:
             return {}
         values = dict(zip(RESPONSE_TERMS, shared.tolist(), strict=True))
+        if any(value and name not in self.specification.terms for name, value in values.items()):
+            return {}
         intercept = None if equations.intercept is None else common(equations.intercept[None])
         if intercept is not None:
             values["intercept"] = float(intercept[0])
         return values
-
-
-def _estimate(sample: Sample, options: DynamicOptions, names: tuple[str, ...]) -> DynamicFit:
-    panel = sample.panel
-    weights = sample.weights
-    data = dict(sample.regressors)
-    terms = options.terms
-    effects = options.effects
-    chosen = chosen_terms(terms, list(data))
-    columns = _columns(panel, data, weights, chosen.values())
-
-    likelihood = Likelihood(
-        columns, list(chosen), spectrum_of(weights), effects, options.orthogonalise
-    )
-    maximum = likelihood.maximise(likelihood.names)
-    if not maximum.converged:
-        message = "the likelihood is highest at the edge of delta's range. Check the weights."
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
-    correct = options.bias_correction and likelihood.is_biased and maximum.converged
-    parameters = likelihood.corrected(maximum.parameters) if correct else maximum.parameters
-    coefficients, sigma2 = parameters[:-1], math.exp(parameters[-1])
-    information, means = likelihood.information(parameters)
-    estimates, covariance = coefficients, contiguous(np.linalg.inv(information)[:-1, :-1])
-
-    unexplained = columns[-1] - np.tensordot(coefficients, columns[:-1], 1)
-    mean = unexplained.mean()
-    site_effects = unexplained.mean(axis=0) if effects in ("site", "both") else None
-    time_effects = unexplained.mean(axis=1) if effects in ("time", "both") else None
-    if effects == "both":
-        time_effects -= mean
-    if effects == "none":
-        # The intercept is the mean response, which is independent of the slopes, less their part.
-        loadings = np.vstack([-means, np.eye(len(means))])
-        estimates, covariance = np.append(mean, coefficients), loadings @ covariance @ loadings.T
-        covariance[0, 0] += sigma2 / unexplained.size
-
-    by_name = dict(zip(chosen, coefficients.tolist(), strict=True))
-    return DynamicFit(
-        title=f"Space-time regression{f' ({terms})' * isinstance(terms, str)}{_WITH[effects]}",
-        sites=weights.sites,
-        panel=panel,
-        names=names,
-        estimates=estimates,
-        standard_errors=np.sqrt(np.diagonal(covariance)),
-        residuals=likelihood.residuals(parameters),
-        converged=maximum.converged,
-        regressors=data,
-        covariance=covariance,
-        sigma2=sigma2,
-        site_effects=site_effects,
-        time_effects=time_effects,
-        bias_corrected=correct,
-        _level=np.full(weights.n, mean) if site_effects is None else site_effects,
-        _equation=Equation(weights, by_name, used_regressors(chosen, data)),
-        _likelihood=likelihood,
-        _maximum=maximum,
-        _nested=tuple(options.nested),
-    )
-
-
-def _columns(
-    panel: Floats,
-    regressors: dict[str, Floats],
-    weights: Weights,
-    terms: Iterable[tuple[str, str | None]],
-) -> Floats:
-    """The terms and then the response (K + 1, T′, N), in the periods that have all their lags."""
-    for name, values in regressors.items():
-        if len(values) != len(panel):
-            raise InputError(
-                f"regressor '{name}' has {len(values)} periods, but the panel has {len(panel)}. "
-                "Give both for the same periods."
-            )
-    terms = list(terms)
-    first = int(any(term in TIME_LAGS for term, _ in terms))
-    columns = []
-    for term, x in terms:
-        values = panel if x is None else regressors[x]
-        values = values[:-1] if term in TIME_LAGS else values[first:]
-        columns.append(weights.lag(values) if term in SPATIAL_LAGS else values)
-    return np.array([*columns, panel[first:]])

@@ -1,40 +1,56 @@
-"""What a fitted dynamic space-time regression offers: tests, impacts and forecasts."""
+"""What a fitted regression offers: tests, impacts, forecasts and the process that it implies."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import ConvergenceWarning, DataWarning, InputError, listed, suggest
-from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
-from stsim.models.regression.likelihood import Likelihood, Maximum
-from stsim.models.regression.terms import Terms, chosen_terms
-from stsim.models.summaries import correlation_cautions, stationarity_note
-from stsim.processes.autoregression import Autoregression
-from stsim.processes.dynamic_equation import Derived, Equation
+from stsim.models.fit import Fit, Simulation, checked_panel
+from stsim.models.regression import description
+from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch
+from stsim.models.regression.forecasts import Forecaster
+from stsim.models.regression.terms import Terms
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Regressors = Mapping[str, Any] | None
+_HELD = "Forecasts hold each regressor at its last value unless given its future."
+
+RegressorPanels = Mapping[str, ArrayLike] | None
 
 
 @dataclass(frozen=True, eq=False)
 class DerivedEstimates:
-    """Functions of a fit's coefficients, with standard errors by the delta method."""
+    """Functions of a fit's coefficients, with standard errors by the delta method.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The D functions.
+    estimates, standard_errors : ndarray of shape (D,)
+        One that is zero by construction has no standard error.
+    """
 
     names: tuple[str, ...]
     estimates: Floats
     standard_errors: Floats
 
     def table(self) -> "pd.DataFrame":
-        """The columns `estimate` and `se`, by name."""
+        """Tabulate them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `estimate` and `se`, by name.
+        """
         import pandas as pd
 
         columns = {"estimate": self.estimates, "se": self.standard_errors}
@@ -42,11 +58,21 @@ class DerivedEstimates:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DynamicFit(Fit):
-    """A dynamic space-time regression, or a model nested in it.
+class RegressionFit(Fit):
+    """A spatial or space-time regression. Its `residuals` are ε, net of any spatial error.
 
-    `covariance` follows `names`, and `sigma2` is the error variance. `site_effects` (N,) and
-    `time_effects` (T′,) are None if the model lacks them; given both, the latter sum to zero.
+    Attributes
+    ----------
+    regressors : mapping of str to ndarray of shape (T, N)
+        Those that it was given.
+    covariance : ndarray of shape (K, K)
+        That of the estimates, in the order of `names`.
+    sigma2 : float
+        The variance of ε.
+    site_effects, time_effects : ndarray of shape (N,) and (T′,), or None
+        None if the model lacks them. Given both, the time effects sum to zero.
+    bias_corrected : bool
+        Whether the estimates are corrected for the bias that the effects cause.
     """
 
     regressors: Mapping[str, Floats]
@@ -55,146 +81,158 @@ class DynamicFit(Fit):
     site_effects: Floats | None
     time_effects: Floats | None
     bias_corrected: bool
-    _level: Floats
-    _equation: Equation
-    _likelihood: Likelihood
-    _maximum: Maximum
-    _nested: tuple[str, ...]
+    _fitted: FittedBatch
+    _levels: Floats
 
     @property
     def log_likelihood(self) -> float:
-        """Its maximum, before any bias correction."""
-        return self._maximum.log_likelihood
+        """Its maximum, before any bias correction; NaN for an estimator that does not find it."""
+        return float(self._fitted.log_likelihood()[0])
 
     @property
     def spectral_radius(self) -> float:
         """That of (I − δW)⁻¹(τI + ηW); the fitted model is stationary if it is below 1."""
-        return self._equation.spectral_radius
-
-    def impacts(self) -> DerivedEstimates:
-        """Each regressor's average direct, indirect and total effect in the short and long run."""
-        return self._delta_method(self._equation.impacts())
-
-    def equilibrium_correction(self) -> DerivedEstimates:
-        """Δy_t = δWΔy_t + βΔx_t + θWΔx_t − κ(y − λWy − bx − cWx)_{t−1} + effects + ε_t.
-
-        κ is `adjustment`; λ, b and c are `equilibrium_delta`, `_beta[x]` and `_theta[x]`.
-        """
-        return self._delta_method(self._equation.equilibrium_correction())
-
-    def _delta_method(self, derived: dict[str, Derived]) -> DerivedEstimates:
-        values = np.array([d.value for d in derived.values()])
-        rows = [[d.gradient.get(name, 0.0) for name in self.names] for d in derived.values()]
-        jacobian = np.reshape(rows, (len(derived), len(self.names)))
-        variances = np.sum(jacobian @ self.covariance * jacobian, axis=1)
-        return DerivedEstimates(tuple(derived), values, np.sqrt(variances))
-
-    def wald_test(self, nested: Terms) -> ChiSquareTest:
-        """Test a nested model, given like `terms` by its name or by the terms that it keeps."""
-        dropped = [self.names.index(name) for name in self._split(nested)[1]]
-        values, covariance = self.estimates[dropped], self.covariance[dropped][:, dropped]
-        return ChiSquareTest(float(values @ np.linalg.solve(covariance, values)), len(dropped))
-
-    def likelihood_ratio_test(self, nested: Terms) -> ChiSquareTest:
-        """Test a nested model by fitting it to the same periods; bias-corrected if this fit is."""
-        kept, dropped = self._split(nested)
-        maximum = self._likelihood.maximise(kept)
-        if not maximum.converged:
-            message = "the nested model's delta is at the edge of its range."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        statistic = self._likelihood.ratio(self._maximum, maximum, kept, self.bias_corrected)
-        return ChiSquareTest(statistic, len(dropped))
-
-    def requested_tests(self) -> dict[str, ChiSquareTest]:
-        tests = {}
-        for model in self._nested:
-            tests[f"LR of {model}"] = self.likelihood_ratio_test(model)
-            tests[f"Wald of {model}"] = self.wald_test(model)
-        return tests
-
-    def derived_tables(self) -> dict[str, "pd.DataFrame"]:
-        return {"impacts": self.impacts().table()}
+        return float(np.max(self._fitted.solution.equation.spectral_radius))
 
     @property
     def shocks(self) -> Floats:
+        """The residuals (T′, N), scaled to the variance `sigma2`."""
         return self.residuals * np.sqrt(self.sigma2 / np.mean(self.residuals**2))
 
-    def _noise_root(self) -> Floats:
-        return np.sqrt(self.sigma2) * np.eye(len(self.sites))
+    def impacts(self) -> DerivedEstimates:
+        """Give each regressor's average direct, indirect and total effect.
 
-    def _propagate(self, shocks: Floats, steps: int) -> Floats:
-        inverse, dynamics = self._reduced_form
-        return dynamics.run(first_period_only(shocks @ inverse.T, steps), overwrite=True)
+        Returns
+        -------
+        DerivedEstimates
+            `short_direct[x]` and so on, and for the dynamic model also `long_direct[x]`.
+        """
+        names, values, errors = self._fitted.impacts(self._fitted.specification.runs)
+        return DerivedEstimates(tuple(names), values[0], errors[0])
 
-    def forecast_given(self, future: Mapping[str, Floats]) -> Floats:
-        steps = min(map(len, future.values()))
-        return self.forecast(steps, regressors=future)
+    def equilibrium_correction(self) -> DerivedEstimates:
+        """Rewrite the model as Δy_t = δWΔy_t + βΔx_t + θWΔx_t − κ(y − λWy − bx − cWx)_{t−1} + …
 
-    def cautions(self) -> list[str]:
-        remedy = "effects=both removes what all sites share"
-        return super().cautions() + correlation_cautions(self.residuals, remedy)
+        Returns
+        -------
+        DerivedEstimates
+            κ is `adjustment`; λ, b and c are `equilibrium_delta`, `_beta[x]` and `_theta[x]`.
+        """
+        solution = self._fitted.solution
+        derived = solution.equation.equilibrium_correction()
+        values, errors = solution.delta_method(derived)
+        return DerivedEstimates(tuple(derived), values[0], errors[0])
 
-    def simulation(self) -> Simulation:
-        process: dict[str, Any] = {"kind": "dynamic", "delta": 0.0, "tau": 0.0, "eta": 0.0}
-        process["beta"] = {}
-        for name, value in zip(self.names, self.estimates.tolist(), strict=True):
-            term, _, regressor = name.partition("[")
-            if regressor:
-                process.setdefault(term, {})[regressor[:-1]] = value
-            else:
-                process[term] = value
-        for key, effects in (("site_sd", self.site_effects), ("time_sd", self.time_effects)):
-            process[key] = 0.0 if effects is None else float(effects.std())
-        return Simulation(process)
+    def wald_test(self, nested: Terms) -> ChiSquareTest:
+        """Test a nested model from this fit's estimates and their covariance.
 
-    def _split(self, nested: Terms) -> tuple[list[str], list[str]]:
-        """The coefficients that a nested model keeps, and those that it drops."""
-        kept = list(chosen_terms(nested, list(self.regressors)))
-        if foreign := [name for name in kept if name not in self.names]:
-            raise InputError(
-                f"the model {nested} is not nested in this fit, which lacks {listed(foreign)}. "
-                "Fit the larger model, and test the smaller."
-            )
-        dropped = [name for name in self._likelihood.names if name not in kept]
-        if not dropped:
-            raise InputError(f"the model {nested} has all this fit's terms. Leave out some.")
-        return kept, dropped
+        Parameters
+        ----------
+        nested : str or list of str
+            A model's name or the terms that it keeps, as in `terms`. It keeps any ρ.
+
+        Returns
+        -------
+        ChiSquareTest
+            With a degree of freedom for each term left out.
+        """
+        return _only(self._fitted.wald_test(nested))
+
+    def likelihood_ratio_test(self, nested: Terms) -> ChiSquareTest:
+        """Test a nested model by fitting it to the same periods.
+
+        Parameters
+        ----------
+        nested : str or list of str
+            A model's name or the terms that it keeps, as in `terms`. It keeps any ρ.
+
+        Returns
+        -------
+        ChiSquareTest
+            It is corrected for bias if this fit is.
+        """
+        test, converged = self._fitted.likelihood_ratio_test(nested)
+        if not converged[0]:
+            warnings.warn(NESTED_AT_EDGE, ConvergenceWarning, stacklevel=2)
+        return _only(test)
+
+    def requested_tests(self) -> dict[str, ChiSquareTest]:
+        tests, converged = self._fitted.tests()
+        if not converged[0]:
+            warnings.warn(NESTED_AT_EDGE, ConvergenceWarning, stacklevel=2)
+        return {name: _only(test) for name, test in tests.items()}
+
+    def test_title(self, name: str) -> str:
+        return description.test_title(self._fitted, name)
 
     def forecast(
-        self, steps: int, history: Floats | None = None, regressors: Regressors = None
+        self, steps: int, history: Floats | None = None, regressors: RegressorPanels = None
     ) -> Floats:
-        """The expected periods (steps, N) after `history`, which starts with the fitted panel.
+        """Forecast the next periods. Future time effects are taken at their mean.
 
-        `regressors` gives their values (H, N) after the fitted panel. One that ends too soon is
-        held at its last value, with a DataWarning. Future time effects are taken at their mean.
+        Parameters
+        ----------
+        steps : int
+            How many periods.
+        history : ndarray of shape (T, N), optional
+            The periods before them, which start with the fitted panel; by default just that.
+        regressors : mapping of str to array_like of shape (H, N), optional
+            Their values after the fitted panel. One that ends too soon is held at its last value,
+            with a DataWarning.
+
+        Returns
+        -------
+        ndarray of shape (steps, N)
+            The expected values.
         """
         require_count("steps", steps, 1)
         history = self.panel if history is None else checked_panel(history, len(self.sites), 1)
-        forcing = self._forcing(len(history), steps, regressors)
-        return self._reduced_form[1].run(forcing, history)
+        return self._forecaster.path(history[-1], self._forcing(len(history), steps, regressors))
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
         return self.forecast(steps, history)
 
-    def one_step_forecasts(self, future: Floats, regressors: Regressors = None) -> Floats:
-        """Forecast each period of `future` (H, N) from all before it and from its `regressors`."""
+    def forecast_given(self, future: Mapping[str, Floats]) -> Floats:
+        return self.forecast(min(map(len, future.values())), regressors=future)
+
+    def one_step_forecasts(self, future: Floats, regressors: RegressorPanels = None) -> Floats:
+        """Forecast each of some later periods from all before it, with no new estimation.
+
+        Parameters
+        ----------
+        future : ndarray of shape (H, N)
+            The periods that follow the fitted panel.
+        regressors : mapping of str to array_like of shape (H, N), optional
+            Their values in those periods.
+
+        Returns
+        -------
+        ndarray of shape (H, N)
+            The forecasts.
+        """
         future = checked_panel(future, len(self.sites), 1)
         forcing = self._forcing(len(self.panel), len(future), regressors)
-        previous = np.concatenate([self.panel[-1:], future[:-1]])
-        return self._reduced_form[1].run(forcing[:, None], previous[:, None])[:, 0]
+        return self._forecaster.advance(np.concatenate([self.panel[-1:], future[:-1]]), forcing)
+
+    def _independent_responses(self, steps: int) -> Iterable[Floats]:
+        return self._forecaster.independent_responses(steps)
+
+    def _propagate(self, shocks: Floats, steps: int) -> Floats:
+        return self._forecaster.responses(shocks, steps)
 
     @cached_property
-    def _reduced_form(self) -> tuple[Floats, Autoregression]:
-        return self._equation.reduced_form()
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(self._fitted.solution, 0, self._levels)
 
-    def _forcing(self, origin: int, steps: int, future: Regressors) -> Floats:
-        """What the regressors and effects add to the reduced form in the periods from `origin`."""
-        n, paths = len(self.sites), dict(self.regressors)
-        for x, values in checked_regressors(future, n).items():
+    def _forcing(self, origin: int, steps: int, future: RegressorPanels) -> Floats:
+        """What the regressors and effects add in the periods from `origin`."""
+        paths = dict(self.regressors)
+        for x, values in checked_regressors(future, len(self.sites)).items():
             if x not in paths:
                 raise InputError(f"the fit has no regressor '{x}'. {suggest(x, paths)}")
             paths[x] = np.concatenate([paths[x], values])
-        if held := [x for x in self._equation.slopes if len(paths[x]) < origin + steps]:
+        used = self._fitted.specification.regressors
+        if held := [x for x in used if len(paths[x]) < origin + steps]:
             warnings.warn(
                 f"the forecast holds {listed(held)} at the last known value. "
                 "In Python, `forecast` takes their future as `regressors`.",
@@ -203,27 +241,63 @@ class DynamicFit(Fit):
             )
         periods = np.arange(origin - 1, origin + steps)
         window = {x: path.take(periods, axis=0, mode="clip") for x, path in paths.items()}
-        right = np.broadcast_to(self._level + self._equation.regression(window), (steps, n))
-        return right @ self._reduced_form[0].T
+        return self._forecaster.forcing(window, steps)
+
+    def derived_tables(self) -> dict[str, "pd.DataFrame"]:
+        return {"impacts": self.impacts().table()}
+
+    def simulation(self) -> Simulation:
+        return description.simulation(self._fitted, self.site_effects, self.time_effects)
 
     def notes(self) -> list[str]:
-        lines = [
-            f"Error variance: {self.sigma2:.5g}",
-            f"Log-likelihood: {self.log_likelihood:.3f}",
-            stationarity_note(self.spectral_radius),
-        ]
+        lines = description.notes(self._fitted)
         if self.bias_corrected:
             lines.append("The estimates are corrected for the bias that fixed effects cause.")
         if (impacts := self.impacts()).names:
-            lines += ["", *impacts.table().to_string(float_format="{:.5g}".format).splitlines()]
-            lines += [
-                "",
-                "Forecasts hold each regressor at its last value unless given its future.",
-            ]
+            table = impacts.table().to_string(float_format="{:.5g}".format, na_rep="-")
+            lines += ["", *table.splitlines(), ""]
+            if len(self.panel) > 1:
+                lines.append(_HELD)
         return lines
 
+    def cautions(self) -> list[str]:
+        return super().cautions() + description.cautions(self._fitted)
 
-def checked_regressors(regressors: Regressors, n: int) -> dict[str, Floats]:
+
+def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
+    """The fit of a batch of one."""
+    specification = fitted.specification
+    solution = fitted.solution
+    levels = solution.levels()[0]
+    time_effects = levels.mean(axis=1)
+    if specification.by_site:
+        time_effects -= time_effects.mean()
+    converged = bool(solution.converged[0])
+    return RegressionFit(
+        title=title,
+        sites=specification.weights.sites,
+        panel=fitted.design.panels[0],
+        names=specification.names,
+        estimates=solution.estimates[0],
+        standard_errors=solution.standard_errors[0],
+        residuals=solution.innovations()[0],
+        converged=converged,
+        regressors={x: values[0] for x, values in fitted.design.regressors.items()},
+        covariance=solution.covariance[0],
+        sigma2=float(solution.sigma2[0]),
+        site_effects=levels.mean(axis=0) if specification.by_site else None,
+        time_effects=time_effects if specification.by_time else None,
+        bias_corrected=converged and fitted.likelihood is not None and fitted.likelihood.corrects,
+        _fitted=fitted,
+        _levels=levels,
+    )
+
+
+def _only(test: ChiSquareTest) -> ChiSquareTest:
+    return ChiSquareTest(float(test.statistic[0]), test.df)
+
+
+def checked_regressors(regressors: Any, n: int) -> dict[str, Floats]:
     """Each regressor as a panel (T, n); one of shape (n,) is a single period."""
     if regressors is None:
         return {}

@@ -1,12 +1,10 @@
-"""The terms and fixed effects of a dynamic space-time regression, and its nested models."""
+"""The terms and fixed effects of a regression, and the models nested in the dynamic one."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from stsim.errors import InputError, suggest
-from stsim.processes.dynamic_equation import REGRESSOR_TERMS, RESPONSE_TERMS, impact_names
-from stsim.space.weights import Weights
+from stsim.processes.dynamic_equation import REGRESSOR_TERMS, RESPONSE_TERMS
 
 Effects = Literal["none", "site", "time", "both"]
 Terms = str | Sequence[str]
@@ -28,34 +26,19 @@ SPATIAL_LAGS = frozenset({"delta", "eta", "theta", "theta_lag"})
 TIME_LAGS = frozenset({"tau", "eta", "beta_lag", "theta_lag"})
 
 
-@dataclass(frozen=True)
-class DynamicLayout:
-    """What is known of a fit before there are data: its labels and the periods that it needs."""
+class RegressionTerm(NamedTuple):
+    """A kind of term, such as `theta`, and its regressor; None for a lag of the response."""
 
-    names: tuple[str, ...]
-    impact_names: tuple[str, ...]
-    least_periods: int
+    kind: str
+    regressor: str | None
 
 
-def dynamic_layout(
-    weights: Weights, regressors: Sequence[str], terms: Terms, effects: Effects
-) -> DynamicLayout:
-    """Check the terms and effects without data, given the names of the regressors."""
-    chosen = chosen_terms(terms, regressors)
-    width = weights.n - (effects in ("time", "both"))
-    if width == 0:
-        raise InputError(f"effects is '{effects}', which needs two sites. Use 'none' or 'site'.")
-    names = ("intercept",) * (effects == "none") + tuple(chosen)
-    lost = any(term in TIME_LAGS for term, _ in chosen.values()) + (effects in ("site", "both"))
-    return DynamicLayout(
-        names, impact_names(used_regressors(chosen, regressors)), lost + len(names) // width + 1
-    )
-
-
-def chosen_terms(terms: Terms, regressors: Sequence[str]) -> dict[str, tuple[str, str | None]]:
-    """Each coefficient's name, with its kind of term and its regressor (None for y)."""
-    known: dict[str, tuple[str, str | None]] = {term: (term, None) for term in RESPONSE_TERMS}
-    known |= {f"{term}[{x}]": (term, x) for term in REGRESSOR_TERMS for x in regressors}
+def chosen_terms(terms: Terms, regressors: Sequence[str]) -> dict[str, RegressionTerm]:
+    """The terms of a named model, or those that are listed, by their coefficients' names."""
+    known = {kind: RegressionTerm(kind, None) for kind in RESPONSE_TERMS}
+    known |= {
+        f"{kind}[{x}]": RegressionTerm(kind, x) for kind in REGRESSOR_TERMS for x in regressors
+    }
     if isinstance(terms, str):
         if terms not in _MODELS:
             raise InputError(
@@ -69,11 +52,4 @@ def chosen_terms(terms: Terms, regressors: Sequence[str]) -> dict[str, tuple[str
     for term in terms:
         if term not in choices:
             raise InputError(f"unknown term '{term}'. {suggest(term, choices)}")
-    return {name: parts for name, parts in known.items() if name in terms or parts[0] in terms}
-
-
-def used_regressors(
-    chosen: dict[str, tuple[str, str | None]], regressors: Iterable[str]
-) -> list[str]:
-    used = {x for _, x in chosen.values()}
-    return [x for x in regressors if x in used]
+    return {name: term for name, term in known.items() if name in terms or term.kind in terms}

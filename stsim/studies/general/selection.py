@@ -21,13 +21,16 @@ class Selection:
     parameter_patterns: Sequence[str] | None
     test_patterns: Sequence[str] | None
 
-    def parameters(self, outlines: Iterable[Outline]) -> list[str]:
+    def parameters(self, outlines: Sequence[Outline]) -> list[str]:
         """The parameters to store. Without patterns, those of each method that has few."""
+        usual = [outline.usual_parameters for outline in outlines]
         if self.parameter_patterns is None:  # nobody tabulates the hundreds of a VAR
-            few = [o.parameters for o in outlines if len(o.parameters) <= _FEW_PARAMETERS]
-            return distinct(few)
+            return distinct(names for names in usual if len(names) <= _FEW_PARAMETERS)
         offered = distinct(outline.parameters for outline in outlines)
-        return distinct(matching(pattern, offered) for pattern in self.parameter_patterns)
+        return distinct(
+            distinct(usual) if pattern == "*" else matching(pattern, offered)
+            for pattern in self.parameter_patterns
+        )
 
     def open_parameters(self, found: Sequence[str]) -> list[str]:
         """Those to store of a method whose names are known only from its results."""

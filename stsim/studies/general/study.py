@@ -114,6 +114,7 @@ class GeneralStudy(Study):
                 least = estimator.outline.least_periods
                 if least > self.T:
                     raise InputError(f"T is {self.T}, but it needs {least} periods.")
+                estimator.outline = estimator.outline.for_periods(self.T)
             prepared[name] = (method, estimator, weights)
         outlines = [estimator.outline for _, estimator, _ in prepared.values()]
         self._selection.require_matches(outlines)

@@ -7,7 +7,8 @@ from scipy.optimize import minimize_scalar
 
 from stsim.errors import ConvergenceWarning, DataWarning, EstimationError, InputError
 from stsim.models import fit_dynamic
-from stsim.models.regression.estimation import dynamic_layout
+from stsim.models.regression.models import Dynamic
+from stsim.models.regression.options import DynamicOptions
 from stsim.processes import Noise, Streams
 from stsim.processes.dynamic import DynamicProcess
 from stsim.space import Weights, lattice
@@ -182,14 +183,14 @@ def test_units_and_levels_do_not_matter(effects):
 
 @pytest.mark.parametrize("terms", ["general", "sar", ["delta", "theta_lag[x]"], []])
 @pytest.mark.parametrize("effects", EFFECTS)
-def test_layout_foretells_the_fit(terms, effects):
+def test_the_outline_foretells_the_fit(terms, effects):
     options = {"terms": terms, "effects": effects, "bias_correction": False, "orthogonalise": False}
-    layout = dynamic_layout(ROOK, ["x"], **options)
-    fit = fit_dynamic(*sample(periods=layout.least_periods), **options)
-    assert (fit.names, fit.impacts().names) == (layout.names, layout.impact_names)
-    assert all(name in fit.summary() for name in layout.names + layout.impact_names)
+    outline = Dynamic(DynamicOptions.parse(options), ROOK, ["x"]).outline
+    fit = fit_dynamic(*sample(periods=outline.least_periods), **options)
+    assert [*fit.names, *fit.impacts().names] == outline.usual_parameters
+    assert all(name in fit.summary() for name in outline.usual_parameters)
     with pytest.raises(InputError, match="needs at least"):
-        fit_dynamic(*sample(periods=layout.least_periods - 1), **options)
+        fit_dynamic(*sample(periods=outline.least_periods - 1), **options)
 
 
 @pytest.mark.parametrize(
@@ -197,14 +198,14 @@ def test_layout_foretells_the_fit(terms, effects):
     [
         ({"terms": "durbn"}, "Did you mean 'durbin'"),
         ({"terms": ["beta[y]"]}, "unknown term"),
-        ({"terms": 3}, "terms is 3"),
-        ({"effects": "sites"}, "Did you mean 'site'"),
-        ({"bias_correction": "no"}, "true or false"),
+        ({"terms": 3}, "terms is '3'"),
+        ({"effects": "sites"}, "effects is 'sites'"),
+        ({"bias_correction": "maybe"}, "bias_correction is"),
     ],
 )
 def test_bad_options_are_refused_without_data(options, message):
     with pytest.raises(InputError, match=message):
-        dynamic_layout(ROOK, ["x"], **options)
+        Dynamic(DynamicOptions.parse(options), ROOK, ["x"])
 
 
 def test_bad_regressors_are_named():

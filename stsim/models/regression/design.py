@@ -1,0 +1,200 @@
+"""A batch's columns and their cross products, from which every estimator works."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stsim._numeric import Floats, Ints, compiled, contiguous
+from stsim.errors import EstimationError
+from stsim.models.regression.specification import Specification
+from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
+
+
+class UnfitReplicationsError(Exception):
+    """Some replications of a batch cannot be fitted. `errors` has the reasons, by position."""
+
+    def __init__(self, errors: dict[int, EstimationError]) -> None:
+        super().__init__(errors)
+        self.errors = errors
+
+
+def refuse(failed: NDArray[np.bool_], reason: Callable[[int], str]) -> None:
+    """Raise UnfitReplicationsError if any replication has failed."""
+    if failed.any():
+        positions = np.flatnonzero(failed).tolist()
+        raise UnfitReplicationsError({r: EstimationError(reason(r)) for r in positions})
+
+
+class DesignBatch:
+    """`columns` (R, K + 1, T′, N) holds K terms and then the response, in the periods with lags.
+
+    The terms are the specification's, followed by the intercept or any time dummies. Means are
+    removed wherever the intercept or the effects absorb them, so that levels cost no accuracy.
+    """
+
+    def __init__(
+        self, specification: Specification, panels: Floats, regressors: Mapping[str, Floats]
+    ) -> None:
+        self.specification = specification
+        self.panels = panels
+        self.regressors = regressors
+        terms = self.terms_and_response()
+        _, count, self.periods, self.sites = terms.shape
+        with np.errstate(invalid="ignore", over="ignore"):  # such replications are refused below
+            raw_squares = _squares(terms)
+            self.means = terms.mean(axis=(2, 3))
+            terms = self.without_levels(terms)
+            self.columns = np.insert(terms, [count - 1], self._level_columns(), axis=1)
+            self.products = cross_products(self.columns, self.columns)
+        refuse(~np.isfinite(raw_squares.sum(axis=1)), lambda _: "the data are not all finite.")
+        self._require_full_rank(raw_squares)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def terms_and_response(self) -> Floats:
+        """The specification's terms and the response (R, k + 1, T′, N), with their levels."""
+        specification = self.specification
+        first = specification.first_period
+        response = self.panels[:, first:]
+        columns = np.empty((len(response), len(specification.terms) + 1, *response.shape[1:]))
+        lags: dict[str | None, Floats] = {}
+        for k, term in enumerate(specification.terms.values()):
+            values = self.panels if term.regressor is None else self.regressors[term.regressor]
+            if term.kind in SPATIAL_LAGS:
+                if term.regressor not in lags:
+                    lags[term.regressor] = specification.weights.lag(values)
+                values = lags[term.regressor]
+            columns[:, k] = values[:, :-1] if term.kind in TIME_LAGS else values[:, first:]
+        columns[:, -1] = response
+        return columns
+
+    def without_levels(self, values: Floats) -> Floats:
+        """Panels (..., T′, N) less the means that the intercept or the effects absorb."""
+        if self.specification.has_intercept:
+            return values - values.mean(axis=(-2, -1), keepdims=True)
+        return self.specification.without_effects(values)
+
+    def _level_columns(self) -> Floats:
+        specification = self.specification
+        by_period = np.empty((0, self.periods))
+        if specification.has_intercept:
+            by_period = np.ones((1, self.periods))
+        elif specification.has_time_dummies and specification.by_site:
+            by_period = np.eye(self.periods)[1:] - 1 / self.periods
+        elif specification.has_time_dummies:
+            by_period = np.eye(self.periods)
+        return np.repeat(by_period[:, :, None], self.sites, axis=2)
+
+    def _require_full_rank(self, raw_squares: Floats) -> None:
+        names = list(self.specification.terms)
+        own = [*range(len(names)), -1]  # the level columns are orthogonal to all of these
+        first = first_dependent(contiguous(self.products[:, own][:, :, own]), 1e-24 * raw_squares)
+
+        def reason(r: int) -> str:
+            if first[r] == len(names):
+                return "the model fits the panel exactly. Use fewer terms or effects."
+            return (
+                f"the term {names[first[r]]} is collinear with earlier terms, the intercept or the "
+                "fixed effects. Leave it out, or use other effects."
+            )
+
+        refuse(first >= 0, reason)
+
+    @property
+    def freedom(self) -> int:
+        """The number of observations, less that of the effects and the linear coefficients."""
+        specification = self.specification
+        count = (self.periods - specification.by_site) * (self.sites - specification.by_time)
+        return count - len(specification.terms) - specification.has_intercept
+
+    @cached_property
+    def error_lags(self) -> Floats:
+        """M times each column."""
+        return self.specification.error_lag(self.columns)
+
+    @cached_property
+    def polynomial(self) -> Floats:
+        """The cross products of (I − ρM) times the columns, by power of ρ: (R, 3, K + 1, K + 1)."""
+        polynomial = np.zeros((len(self), 3, *self.products.shape[1:]))
+        polynomial[:, 0] = self.products
+        if self.specification.has_error:
+            mixed = cross_products(self.columns, self.error_lags)
+            polynomial[:, 1] = -(mixed + mixed.mT)
+            polynomial[:, 2] = cross_products(self.error_lags, self.error_lags)
+        return polynomial
+
+    def products_at(self, rho: Floats) -> Floats:
+        """The cross products (R, K + 1, K + 1) of (I − ρM) times the columns."""
+        if not self.specification.has_error:
+            return self.products
+        constant, linear, square = self.polynomial.swapaxes(0, 1)
+        factor = rho[:, None, None]
+        return constant + factor * (linear + factor * square)
+
+    def columns_at(self, rho: Floats) -> Floats:
+        """(I − ρM) times the columns."""
+        if not self.specification.has_error:
+            return self.columns
+        return self.columns - rho[:, None, None, None] * self.error_lags
+
+    def filtered(self, values: Floats, rho: Floats) -> Floats:
+        """(I − ρM) times panels (R, T′, N)."""
+        if not self.specification.has_error:
+            return values
+        return values - rho[:, None, None] * self.specification.error_lag(values)
+
+    def residuals(self, coefficients: Floats) -> Floats:
+        """The errors u (R, T′, N) that coefficients (R, K) leave."""
+        return unexplained(self.columns, coefficients)
+
+
+def unexplained(columns: Floats, coefficients: Floats) -> Floats:
+    """The last of the columns (R, K + 1, T, N), less the others times coefficients (R, K)."""
+    signed = np.column_stack([-coefficients, np.ones(len(coefficients))])
+    return combinations(signed[:, None], columns)[:, 0]
+
+
+def combinations(factors: Floats, columns: Floats) -> Floats:
+    """Linear combinations (R, J, T, N) of columns (R, K, T, N), given factors (R, J, K)."""
+    return (contiguous(factors) @ _flat(columns)).reshape(*factors.shape[:2], *columns.shape[2:])
+
+
+def cross_products(left: Floats, right: Floats) -> Floats:
+    """The inner products (R, J, K) of columns (R, J, T, N) with columns (R, K, T, N)."""
+    return _flat(left) @ _flat(right).mT
+
+
+def inner(left: Floats, right: Floats) -> Floats:
+    """The inner product (R,) of two panels (R, T, N) in each replication."""
+    return cross_products(left[:, None], right[:, None])[:, 0, 0]
+
+
+def _flat(columns: Floats) -> Floats:
+    count, width, periods, sites = columns.shape
+    return columns.reshape(count, width, periods * sites)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.vecdot(_flat(columns), _flat(columns))
+
+
+@compiled
+def first_dependent(products: Floats, floors: Floats) -> Ints:
+    """In each replication, the first column that the earlier ones explain; −1 if there is none.
+
+    Explained means that less than 10⁻¹⁰ of its sum of squares is left, or no more than its floor.
+    """
+    first = np.full(len(products), -1, np.int64)
+    for r in range(len(products)):
+        rest = products[r].copy()
+        for k in range(len(rest)):
+            if not rest[k, k] > max(1e-10 * products[r, k, k], floors[r, k]):
+                first[r] = k
+                break
+            for i in range(k + 1, len(rest)):
+                for j in range(k + 1, len(rest)):
+                    rest[i, j] -= rest[i, k] / rest[k, k] * rest[k, j]
+    return first
