@@ -1,6 +1,6 @@
 """The errors and warnings that stsim raises on purpose, and help in wording them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
@@ -19,6 +19,9 @@ class InputError(StsimError, ValueError):
 
 class EstimationError(InputError):
     """The data cannot determine the model: collinear regressors, a singular covariance."""
+
+    replications: Mapping[int, "EstimationError"] = {}
+    """If a batch was fitted, the error of each replication that failed, by its position."""
 
 
 class StsimWarning(UserWarning):

@@ -8,7 +8,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from stsim._numeric import Ints
 from stsim._settings import Settings
+from stsim.errors import EstimationError, InputError
+from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator, one_by_one
 from stsim.models.fit import Fit, checked_panel
 from stsim.models.outline import Outline
@@ -16,6 +19,8 @@ from stsim.models.results import CONVERGED, Estimates, Result
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Equations, Truth
 from stsim.space.weights import Weights
+
+_WORKING_BYTES = 2**27  # a batch whose fits would take more memory is fitted in pieces
 
 
 class ModelOptions(Settings):
@@ -75,7 +80,40 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         return self._fit(Sample(values, self.weights, regressors or {}))
 
     def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
-        """Fit the replications one by one. A family overrides this to be fast."""
+        """Fit the finite panels, as many at a time as memory allows."""
+        periods = batch.panels.shape[1]
+        errors: dict[int, BaseException] = {}
+        is_finite = np.isfinite(batch.panels).all(axis=(1, 2))
+        for position in np.flatnonzero(~is_finite).tolist():
+            try:
+                checked_panel(batch.panels[position], self.weights.n, periods)
+            except InputError as error:
+                errors[position] = error.with_traceback(None)
+
+        needed = self.options.bytes_needed(self.weights.n, periods) * (1 + batch.horizon)
+        step = max(1, _WORKING_BYTES // max(1, needed))
+        usable = np.flatnonzero(is_finite)
+        waiting = [usable[start : start + step] for start in range(0, len(usable), step)]
+        parts: list[tuple[Ints, Estimates]] = []
+        while waiting:
+            positions = waiting.pop()
+            try:
+                parts.append((positions, self._fit_batch(part_of(batch, positions), wanted)))
+            except EstimationError as error:
+                if not error.replications:
+                    raise
+                errors |= {int(positions[r]): own for r, own in error.replications.items()}
+                rest = np.delete(positions, list(error.replications))
+                if rest.size:
+                    waiting.append(rest)
+        found = gathered(parts, len(batch))
+        return replace(found, errors={**found.errors, **errors})
+
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        """Fit the replications one by one. A family overrides this to be fast.
+
+        It may then `refuse` some replications, and is called again with the others.
+        """
         return one_by_one(partial(self._analyse, wanted=wanted), batch, self.outline)
 
     def _analyse(self, sample: Sample, wanted: Outline) -> Result:

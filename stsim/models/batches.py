@@ -1,0 +1,93 @@
+"""How the replications of a batch fail, warn and come together, each for itself."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stsim._numeric import Floats, Ints
+from stsim.errors import ConvergenceWarning, EstimationError
+from stsim.models.estimator import warning_text
+from stsim.models.results import Estimates
+from stsim.models.samples import Batch
+
+Flags = NDArray[np.bool_]
+
+
+def refuse(failing: Flags, message: str | Callable[[int], str]) -> None:
+    """Raise EstimationError if any replication (R,) fails, or any site (R, N) of one.
+
+    A `message` that is a function is given the first failing site. The error is that of the first
+    failing replication, and its `replications` holds those of them all.
+    """
+    if not failing.any():
+        return
+    table = failing.reshape(len(failing), -1)
+    errors = {}
+    for position in np.flatnonzero(table.any(axis=1)).tolist():
+        site = int(table[position].argmax())
+        errors[position] = EstimationError(message(site) if callable(message) else message)
+    first = EstimationError(*errors[min(errors)].args)
+    first.replications = errors
+    raise first
+
+
+def convergence_warnings(converged: Flags, message: str) -> dict[int, str]:
+    """The `warnings` of a batch's `Estimates`."""
+    text = warning_text(ConvergenceWarning(message))
+    return dict.fromkeys(np.flatnonzero(~converged).tolist(), text)
+
+
+def warn_unconverged(converged: Flags, message: str) -> None:
+    """The same for a single fit. The warning points at the user's own call."""
+    if converged.all():
+        return
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("stsim."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+
+
+def part_of(batch: Batch, positions: Ints) -> Batch:
+    """The replications at some rising positions of a batch."""
+    if len(positions) == len(batch):
+        return batch
+    return replace(
+        batch,
+        panels=batch.panels[positions],
+        regressors={name: x[positions] for name, x in batch.regressors.items()},
+        future={name: x[positions] for name, x in batch.future.items()},
+    )
+
+
+def gathered(parts: Sequence[tuple[Ints, Estimates]], count: int) -> Estimates:
+    """The estimates of `count` replications, from those of parts at their positions.
+
+    A replication that is in no part has NaN.
+    """
+    if len(parts) == 1 and len(parts[0][0]) == count:
+        return parts[0][1]
+    whole: dict[str, Any] = {"errors": {}, "warnings": {}}
+    for positions, part in parts:
+        for key in (field.name for field in fields(part)):
+            found = getattr(part, key)
+            if key in ("errors", "warnings"):
+                whole[key] |= {int(positions[r]): item for r, item in found.items()}
+            elif isinstance(found, np.ndarray):
+                _enter(whole, key, positions, found, count)
+            elif found is not None:
+                for name, column in found.items():
+                    _enter(whole.setdefault(key, {}), name, positions, column, count)
+    return Estimates(**whole)
+
+
+def _enter(arrays: dict[str, Any], key: str, positions: Ints, values: Floats, count: int) -> None:
+    if key not in arrays:
+        arrays[key] = np.full((count, *values.shape[1:]), np.nan)
+    arrays[key][positions] = values
