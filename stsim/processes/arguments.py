@@ -20,6 +20,11 @@ def finite(name: str, value: Any, least: float = -math.inf) -> float:
     return float(value)
 
 
+def finite_by_site(name: str, value: Any, n: int) -> float | Floats:
+    """One finite number, or an array (n,) of them."""
+    return at_each_site(name, value, n) if np.ndim(value) else finite(name, value)
+
+
 def at_each_site(name: str, value: ArrayLike, n: int) -> Floats:
     """An array (n,), from one finite number or from one for each site."""
     if np.shape(value) not in ((), (n,)):

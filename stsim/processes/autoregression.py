@@ -13,6 +13,7 @@ from stsim.errors import InputError, require_count
 from stsim.space.operators import ALMOST_ONE, extreme_eigenvalue
 
 FROM_ZERO = "Use smaller coefficients, or give burn_in (0 will do) to start the process from zero."
+BOUNDED_RATE = 0.95  # below this, a bound on the rate of decay is enough to set a burn-in
 
 _FORGOTTEN = 1e-6  # the weight of the starting value that a burn-in leaves
 _LONGEST_BURN_IN = 100_000
@@ -149,7 +150,7 @@ class Autoregression:
     def burn_in(self) -> int:
         """The periods after which the starting value no longer matters."""
         self.require_stationary()
-        if self._bound < 0.95:
+        if self._bound < BOUNDED_RATE:
             return periods_to_forget(self._bound) + self.order
         # On a one-way network a shock outlasts what the spectral radius suggests, so follow one.
         path = 1 + np.sin(np.arange(self.n))[None] / 2
@@ -166,7 +167,7 @@ class Autoregression:
 
 def periods_to_forget(rate: float) -> int:
     """The periods after which a value that decays at a rate below 1 no longer matters."""
-    return math.ceil(math.log(_FORGOTTEN) / math.log(max(rate, 0.1)))
+    return min(math.ceil(math.log(_FORGOTTEN) / math.log(max(rate, 0.1))), _LONGEST_BURN_IN)
 
 
 def checked_burn_in(burn_in: int) -> int:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from stsim._numeric import Floats
 from stsim.errors import InputError, suggest
 from stsim.processes.arguments import at_each_site, finite, require_same_sites
-from stsim.processes.autoregression import checked_burn_in
+from stsim.processes.autoregression import BOUNDED_RATE, Autoregression, checked_burn_in
 from stsim.processes.chunks import in_chunks
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, Equation
 from stsim.processes.noise import Noise, errors_from, innovations
-from stsim.processes.reduced_form import reduced_form
+from stsim.processes.reduced_form import decay_bound, reduced_form
 from stsim.processes.regressors import Regressors, random_regressors
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
@@ -113,11 +113,23 @@ class DynamicProcess:
             noise.rule.require_among(self.regressors)
 
         self._multiplier = weights.multiplier(delta, "delta")
-        self._dynamics = reduced_form(weights, delta, tau, eta) if tau or eta else None
         if burn_in is not None:
             self.burn_in = checked_burn_in(burn_in)
-        else:
-            self.burn_in = 0 if self._dynamics is None else self._dynamics.burn_in
+        elif decay_bound(delta, tau, eta, weights.largest_row_sum) >= BOUNDED_RATE:
+            self.burn_in = self._stationary_burn_in()  # which may refuse the process
+
+    @cached_property
+    def _dynamics(self) -> Autoregression | None:
+        delta, tau, eta = (self.coefficients[term] for term in ("delta", "tau", "eta"))
+        return reduced_form(self._weights, delta, tau, eta) if tau or eta else None
+
+    def _stationary_burn_in(self) -> int:
+        return 0 if self._dynamics is None else self._dynamics.burn_in
+
+    @cached_property
+    def burn_in(self) -> int:
+        """The number of periods that are dropped."""
+        return self._stationary_burn_in()
 
     def _checked_scales(self, scales: Mapping[str, float]) -> Mapping[str, float]:
         for name, scale in scales.items():
@@ -211,7 +223,7 @@ class DynamicProcess:
 
     def _regression(self, unscaled: Mapping[str, Floats]) -> Floats | float:
         """What the intercept and the regressors add to the right-hand side."""
-        parts = []
+        parts: list[Floats | float] = []
         for x, values in unscaled.items():
             beta, theta, beta_lag, theta_lag = (
                 self.coefficients[f"{term}[{x}]"] * self._sd.get(x, 1.0) for term in REGRESSOR_TERMS

@@ -224,7 +224,9 @@ class Noise:
             truth = {"rho": 0.0} | common_variance(variances, len(root))
         return cls(len(root), lambda eta: eta @ root, law, truth=truth)
 
-    def draw(self, streams: Streams, periods: int) -> Floats:
+    def draw(
+        self, streams: Streams, periods: int, regressors: Mapping[str, Floats] | None = None
+    ) -> Floats:
         """Draw the errors of some periods.
 
         Parameters
@@ -233,13 +235,15 @@ class Noise:
             One stream for each replication.
         periods : int
             The number of periods.
+        regressors : mapping, optional
+            Their values (replications, periods, N) by name, if one of them scales the variance.
 
         Returns
         -------
         ndarray
             Of shape (replications, periods, N).
         """
-        return errors_from(self, innovations(self, streams, periods), {})
+        return errors_from(self, innovations(self, streams, periods), regressors or {})
 
     def covariance(self) -> Floats:
         """Give the covariance of one period's errors, before any regressor scales it.

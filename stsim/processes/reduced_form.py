@@ -27,6 +27,17 @@ def reduced_form(weights: Weights, delta: float, tau: float, eta: float) -> Auto
     return Autoregression([inverse @ (tau * identity + eta * w)])
 
 
+def reduced_form_bytes(sites: int, delta: float) -> int:
+    """The memory that the dense matrices of `reduced_form` take."""
+    return 0 if delta == 0 or sites > MOST_DENSE_SITES else 100 * sites**2
+
+
+def decay_bound(delta: float, tau: float, eta: float, row_sum: float) -> float:
+    """A bound on the recursion's row sums, given one on those of W."""
+    rest = 1 - abs(delta) * row_sum
+    return (abs(tau) + abs(eta) * row_sum) / rest if rest > 0 else math.inf
+
+
 class _SolvedRecursion(Autoregression):
     """`lags` holds τI + ηW alone, and the spatial multiplier follows it in each period."""
 

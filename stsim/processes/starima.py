@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from stsim._numeric import Floats, row_arrays
 from stsim.errors import InputError, require_count
-from stsim.processes.arguments import finite, require_same_sites
+from stsim.processes.arguments import finite_by_site, require_same_sites
 from stsim.processes.autoregression import FROM_ZERO, Autoregression, checked_burn_in
 from stsim.processes.chunks import in_chunks
 from stsim.processes.noise import Noise
@@ -51,6 +52,10 @@ class Term(NamedTuple):
     def reach(self, season: int) -> int:
         """The number of periods that the term looks back."""
         return self.lag * season if self.seasonal else self.lag
+
+
+Coefficients = Mapping[Term, float | Floats]
+"""Each term's value, or its values (N,) at the sites."""
 
 
 def highest_orders(terms: Iterable[Term]) -> dict[str, int]:
@@ -99,7 +104,7 @@ def term_matrices(weights: Weights, terms: Iterable[Term]) -> list[sparse.csr_ar
 
 
 def polynomial_inverse(
-    weights: Weights, coefficients: Mapping[Term, float], factor: str, season: int = 1
+    weights: Weights, coefficients: Coefficients, factor: str, season: int = 1
 ) -> Autoregression:
     """The recursion that inverts one polynomial, I − Σ c_kl W_l B^k.
 
@@ -109,15 +114,17 @@ def polynomial_inverse(
     reach = max((term.reach(season) for term in terms), default=1)
     lags = [sparse.csr_array((weights.n, weights.n))] * reach
     for term, matrix in zip(terms, term_matrices(weights, terms), strict=True):
-        lags[term.reach(season) - 1] = lags[term.reach(season) - 1] + coefficients[term] * matrix
+        value = coefficients[term]
+        scaled = sparse.diags_array(value) @ matrix if np.ndim(value) else value * matrix
+        lags[term.reach(season) - 1] = lags[term.reach(season) - 1] + scaled
     return Autoregression(lags)
 
 
-def is_stable(weights: Weights, coefficients: Mapping[Term, float], factor: str) -> bool:
+def is_stable(weights: Weights, coefficients: Coefficients, factor: str) -> bool:
     """Whether all roots of one polynomial lie outside the unit circle."""
     # Later neighbour orders are row-standardised, so only W₁ can have a row sum above 1.
     bound = sum(
-        abs(value) * (weights.largest_row_sum if term.order == 1 else 1)
+        float(np.max(np.abs(value))) * (weights.largest_row_sum if term.order == 1 else 1)
         for term, value in coefficients.items()
         if term.factor == factor
     )
@@ -138,6 +145,7 @@ class StarimaProcess:
         The errors ε.
     coefficients : mapping
         The values by names such as phi_1_0, which has the time lag 1 and the spatial order 0.
+        Each is one number, or one for each site.
     d, D : int
         The orders of integration and of seasonal integration.
     season : int
@@ -158,7 +166,7 @@ class StarimaProcess:
         self,
         weights: Weights,
         noise: Noise,
-        coefficients: Mapping[str, float],
+        coefficients: Mapping[str, ArrayLike],
         *,
         d: int = 0,
         D: int = 0,
@@ -166,7 +174,10 @@ class StarimaProcess:
         burn_in: int | None = None,
     ) -> None:
         require_same_sites(noise.n, weights.n)
-        values = {Term.from_name(name): finite(name, value) for name, value in coefficients.items()}
+        values = {
+            Term.from_name(name): finite_by_site(name, value, weights.n)
+            for name, value in coefficients.items()
+        }
         term_matrices(weights, values)
         self._difference = differencing(values, d, D, season)
         self._weights = weights
@@ -174,7 +185,7 @@ class StarimaProcess:
         self._season = season
         self.noise = noise
         self.coefficients = {term.name: value for term, value in values.items()}
-        self.orders = highest_orders(term for term, value in values.items() if value)
+        self.orders = highest_orders(term for term, value in values.items() if np.any(value))
         if burn_in is None:
             _require_stable(weights, values)
         else:
@@ -247,7 +258,7 @@ class StarimaProcess:
         return path[:, self.burn_in :]
 
 
-def _require_stable(weights: Weights, values: Mapping[Term, float]) -> None:
+def _require_stable(weights: Weights, values: Coefficients) -> None:
     for factor, option in FACTORS.items():
         if not is_stable(weights, values, factor):
             radius = polynomial_inverse(weights, values, factor).spectral_radius

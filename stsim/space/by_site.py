@@ -44,6 +44,13 @@ def at_sites(name: str, value: Any, weights: Weights) -> Floats:
     return np.array(value)[site_order(name, None, weights)]
 
 
+def largest_modulus(value: BySite) -> float:
+    """The largest absolute value that a `BySite` setting has at any site."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return max(map(abs, value), default=0.0) if isinstance(value, list) else abs(value)
+
+
 def among_sites(name: str, matrices: Any, ids: Sequence[str] | None, weights: Weights) -> Floats:
     """Matrices (..., N, N) whose rows and columns follow `ids`, in the order of the weights."""
     try:

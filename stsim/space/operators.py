@@ -82,6 +82,11 @@ class SpatialMultiplier:
         return partial(_substitute, _factorise(self._matrix, self._rho))
 
 
+def multiplier_bytes(sites: int) -> int:
+    """Roughly what it takes to factorise I − ρW, if W links the neighbours on a map."""
+    return 200 * sites * sites.bit_length()
+
+
 def largest_row_sum(matrix: sparse.csr_array) -> float:
     """The largest sum of a row's absolute values, which no eigenvalue exceeds."""
     n = matrix.shape[0]

@@ -1,6 +1,13 @@
 """The interchangeable parts that the general study composes."""
 
-from stsim.studies.components import linear_processes, model_methods, regression_processes  # noqa: F401
+from stsim.studies.components import (  # noqa: F401
+    dependence_tests,
+    layouts,
+    linear_processes,
+    model_methods,
+    regression_processes,
+    starima_process,
+)
 from stsim.studies.components.base import Component
 from stsim.studies.components.method import Method
 from stsim.studies.components.noise import NoiseSource

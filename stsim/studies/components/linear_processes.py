@@ -1,7 +1,9 @@
-"""The processes that have no regressors."""
+"""The autoregressive processes: the STAR family, the VAR and the simultaneous system."""
 
+import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 import numpy as np
@@ -11,30 +13,22 @@ from scipy import sparse
 from stsim._numeric import Floats, Ints
 from stsim._settings import Keyed
 from stsim.errors import InputError
-from stsim.models.truth import Equations, Polynomial, among, product, without_zeros
+from stsim.models.truth import Equations, among
 from stsim.processes import Autoregression, LinearProcess, Noise, Streams, star_dynamics
+from stsim.processes.autoregression import BOUNDED_RATE
 from stsim.processes.simultaneous import SimultaneousProcess
-from stsim.processes.starima import StarimaProcess, Term, highest_orders, polynomial_inverse
+from stsim.processes.starima import Term, highest_orders
 from stsim.space import Weights, consecutive_runs
-from stsim.space.by_site import BySite, among_sites, at_sites
-from stsim.studies.components.process import BuiltInProcess, PreparedProcess
+from stsim.space.by_site import BySite, among_sites, at_sites, largest_modulus
+from stsim.studies.components.built_in_process import WithoutRegressors
+from stsim.studies.components.process import PreparedProcess
+from stsim.studies.components.starima_process import starima_truth
 
+_BYTES_PER_COEFFICIENT = 300  # of a dense system: its copies, and its true value by name
 _SITES = "the ids in the matrices' order, unless they are 1 to N"
 
 
-def _starima_truth(coefficients: Mapping[str, float]) -> Callable[[str], float]:
-    """A term that the process lacks is truly zero."""
-
-    def truth(name: str) -> float:
-        try:
-            return coefficients.get(Term.from_name(name).name, 0.0)
-        except InputError:
-            return np.nan
-
-    return truth
-
-
-def _var_truth(weights: Weights, lags: Sequence[sparse.csr_array]) -> Callable[[str], float]:
+def _var_truth(weights: Weights, process: Callable[[], LinearProcess]) -> Callable[[str], float]:
     """Under a VAR's names. Its other coefficients and its intercepts are truly zero."""
 
     @cache
@@ -42,7 +36,7 @@ def _var_truth(weights: Weights, lags: Sequence[sparse.csr_array]) -> Callable[[
         sites = weights.sites
         return {
             f"a_{k}[{sites[i]},{sites[j]}]": float(value)
-            for k, matrix in enumerate(lags, 1)
+            for k, matrix in enumerate(process().dynamics.lags, 1)
             for (i, j), value in matrix.todok().items()
         }
 
@@ -60,36 +54,53 @@ def _first_known(*truths: Callable[[str], float]) -> Callable[[str], float]:
     return truth
 
 
-def _equations(dynamics: Autoregression) -> Equations:
+def _equations(process: Callable[[], LinearProcess]) -> Equations:
+    dynamics = process().dynamics
     return Equations(dynamics.n, dict(enumerate(dynamics.lags, 1)), intercept=np.zeros(dynamics.n))
 
 
-class _StarFamily(BuiltInProcess):
-    def _generator(
-        self, weights: Weights, noise: Noise, phi: Floats, psi: Floats
-    ) -> PreparedProcess:
-        dynamics = star_dynamics(weights, phi, psi)
-        pairs, groups = np.unique(np.column_stack([phi, psi]), axis=0, return_inverse=True)
-        known = {
-            f"{name}[{site}]": value
-            for name, values in (("phi", phi), ("psi", psi))
-            for site, value in zip(weights.sites, values.tolist(), strict=True)
-        }
-        truths = [among(known), _var_truth(weights, dynamics.lags)]
+def _site_truth(weights: Weights, by_site: Mapping[str, Floats]) -> Callable[[str], float]:
+    """Under names such as phi[site]."""
+
+    @cache
+    def positions() -> dict[str, int]:
+        return {site: i for i, site in enumerate(weights.sites)}
+
+    def truth(name: str) -> float:
+        symbol, _, site = name.removesuffix("]").partition("[")
+        is_known = symbol in by_site and site != "" and site in positions()
+        return float(by_site[symbol][positions()[site]]) if is_known else np.nan
+
+    return truth
+
+
+class _StarFamily(WithoutRegressors):
+    @abstractmethod
+    def _coefficients(self, weights: Weights) -> tuple[Floats, Floats]:
+        """φ and ψ at each site."""
+
+    def _prepare(self, weights: Weights, noise: Noise) -> PreparedProcess:
+        phi, psi = self._coefficients(weights)
+        process = self._when_needed(
+            lambda: LinearProcess(star_dynamics(weights, phi, psi), noise, self.burn_in), weights
+        )
+        pairs, groups = np.unique(phi + 1j * psi, return_inverse=True)
+        truths = [_site_truth(weights, {"phi": phi, "psi": psi}), _var_truth(weights, process)]
         terms = {}
         orders = {}
         if len(pairs) == 1:
-            own, spatial = pairs[0].tolist()
-            known |= {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
+            own = float(phi[0])
+            spatial = float(psi[0])
+            known = {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
             terms = {"phi_1_0": own, "phi_1_1": spatial}
             orders = highest_orders(Term.from_name(name) for name in terms if terms[name])
-            truths.append(_starima_truth(terms))
+            truths = [among(known), *truths, starima_truth(terms)]
         return PreparedProcess(
-            LinearProcess(dynamics, noise, self.burn_in).simulate,
-            _first_known(*truths),
-            groups=groups.ravel(),
+            lambda streams, periods: process().simulate(streams, periods),
+            _first_known(*truths, among(noise.truth)),
+            groups=groups,
             orders=orders,
-            equations=partial(_equations, dynamics),
+            equations=partial(_equations, process),
             terms=terms,
             differencing=(0, 0, 1),
         )
@@ -101,8 +112,11 @@ class StarSource(_StarFamily, kind="star"):
     phi: Keyed[float] = Field(0.5, description="on a site's own value a period ago")
     psi: Keyed[float] = Field(0.3, description="on its spatial lag a period ago")
 
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
-        return self._generator(weights, noise, *np.tile([[self.phi], [self.psi]], weights.n))
+    def _rate(self, row_sum: float) -> float:
+        return abs(self.phi) + abs(self.psi) * row_sum
+
+    def _coefficients(self, weights: Weights) -> tuple[Floats, Floats]:
+        return np.full(weights.n, self.phi), np.full(weights.n, self.psi)
 
 
 class UstarSource(_StarFamily, kind="ustar"):
@@ -114,10 +128,16 @@ class UstarSource(_StarFamily, kind="ustar"):
         0.0, description="from the first site to the last, φ rises and ψ falls by twice this"
     )
 
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
+    def _rate(self, row_sum: float) -> float:
+        own = largest_modulus(self.phi) + abs(self.spread)
+        spatial = largest_modulus(self.psi) + abs(self.spread)
+        return own + spatial * row_sum
+
+    def _coefficients(self, weights: Weights) -> tuple[Floats, Floats]:
         shift = np.linspace(-self.spread, self.spread, weights.n)
-        phi, psi = at_sites("phi", self.phi, weights), at_sites("psi", self.psi, weights)
-        return self._generator(weights, noise, phi + shift, psi - shift)
+        phi = at_sites("phi", self.phi, weights)
+        psi = at_sites("psi", self.psi, weights)
+        return phi + shift, psi - shift
 
 
 class FstarSource(_StarFamily, kind="fstar"):
@@ -148,55 +168,21 @@ class FstarSource(_StarFamily, kind="fstar"):
             )
         return np.repeat(np.arange(count), self.sizes)
 
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
+    def _rate(self, row_sum: float) -> float:
+        pairs = zip(self.phi, self.psi, strict=False)
+        return max((abs(own) + abs(spatial) * row_sum for own, spatial in pairs), default=0.0)
+
+    def _coefficients(self, weights: Weights) -> tuple[Floats, Floats]:
         if len(self.phi) != len(self.psi):
             raise InputError("phi and psi must have the same length: one value for each group.")
         groups = self._groups(weights)
         if self.shuffle is not None:
             keys = Streams(self.shuffle).normal(weights.n)[0]
             groups = groups[np.argsort(keys)]
-        return self._generator(weights, noise, np.take(self.phi, groups), np.take(self.psi, groups))
+        return np.take(self.phi, groups), np.take(self.psi, groups)
 
 
-class StarimaSource(BuiltInProcess, kind="starima"):
-    """Seasonal STARIMA; MA terms carry a minus sign."""
-
-    coefficients: Keyed[dict[str, float]] = Field(
-        {"phi_1_0": 0.5, "phi_1_1": 0.3},
-        description="named by phi, theta, Phi or Theta, the time lag and the spatial order",
-    )
-    d: Keyed[int] = Field(0, ge=0, description="the order of integration")
-    D: Keyed[int] = Field(0, ge=0, description="the order of seasonal integration")
-    season: Keyed[int] = Field(1, ge=1, description="the periods in a cycle")
-
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
-        options = {name: getattr(self, name) for name in ("d", "D", "season", "burn_in")}
-        process = StarimaProcess(weights, noise, self.coefficients, **options)
-        return PreparedProcess(
-            process.simulate,
-            _starima_truth(self.coefficients),
-            orders=process.orders,
-            equations=partial(self._equations, weights),
-            terms=self.coefficients,
-            differencing=(self.d, self.D, self.season),
-        )
-
-    def _equations(self, weights: Weights) -> Equations:
-        """The four polynomials and the differences, multiplied out."""
-        values = {Term.from_name(name): value for name, value in self.coefficients.items()}
-
-        def polynomial(factor: str) -> Polynomial:
-            lags = polynomial_inverse(weights, values, factor, self.season).lags
-            return {k: matrix for k, matrix in enumerate(lags, 1) if matrix.nnz}
-
-        lags = product(polynomial("Phi"), polynomial("phi"))
-        for gap in [1] * self.d + [self.season] * self.D:
-            lags = product(lags, {gap: sparse.eye_array(weights.n, format="csr")})
-        moving = without_zeros(product(polynomial("Theta"), polynomial("theta")))
-        return Equations(weights.n, lags, moving, np.zeros(weights.n))
-
-
-class VarSource(BuiltInProcess, kind="var"):
+class VarSource(WithoutRegressors, kind="var"):
     """A vector autoregression with mean zero, given by its matrices."""
 
     matrices: list[list[list[float]]] = Field(
@@ -204,17 +190,19 @@ class VarSource(BuiltInProcess, kind="var"):
     )
     sites: Keyed[list[str] | None] = Field(None, description=_SITES)
 
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
+    def _prepare(self, weights: Weights, noise: Noise) -> PreparedProcess:
         lags = among_sites("matrices", self.matrices, self.sites, weights)
-        dynamics = Autoregression(list(lags))
+        process = self._when_needed(
+            lambda: LinearProcess(Autoregression(list(lags)), noise, self.burn_in), weights
+        )
         return PreparedProcess(
-            LinearProcess(dynamics, noise, self.burn_in).simulate,
-            _var_truth(weights, dynamics.lags),
-            equations=partial(_equations, dynamics),
+            lambda streams, periods: process().simulate(streams, periods),
+            _first_known(_var_truth(weights, process), among(noise.truth)),
+            equations=partial(_equations, process),
         )
 
 
-class SimultaneousSource(BuiltInProcess, kind="simultaneous"):
+class SimultaneousSource(WithoutRegressors, kind="simultaneous"):
     """Naccarato's system, in which neighbours also act on each other within a period."""
 
     w: Keyed[list[float]] = Field([0.4], description="on the spatial lag, at the time lags from 0")
@@ -225,19 +213,38 @@ class SimultaneousSource(BuiltInProcess, kind="simultaneous"):
     )
     sites: Keyed[list[str] | None] = Field(None, description=_SITES)
 
-    def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
+    def _rate(self, row_sum: float) -> float:
+        now = sum(map(abs, self.w[:1])) * row_sum
+        order = max(len(self.w) - 1, len(self.beta))
+        if self.matrices is not None or now >= BOUNDED_RATE or order == 0:
+            return math.inf
+        past = sum(map(abs, self.beta)) + sum(map(abs, self.w[1:])) * row_sum
+        return (past / (1 - now)) ** (1 / order)
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        lags = len(self.matrices) if self.matrices else max(len(self.w), len(self.beta) + 1)
+        return super().bytes_needed(sites, periods) + _BYTES_PER_COEFFICIENT * lags * sites**2
+
+    def _prepare(self, weights: Weights, noise: Noise) -> PreparedProcess:
         intercepts = at_sites("intercept", self.intercept, weights)
-        if self.matrices is None:
-            process = SimultaneousProcess.from_weights(
-                weights, noise, self.w, self.beta, intercepts, self.burn_in
-            )
-        else:
+
+        def make() -> SimultaneousProcess:
+            if self.matrices is None:
+                return SimultaneousProcess.from_weights(
+                    weights, noise, self.w, self.beta, intercepts, self.burn_in
+                )
             matrices = among_sites("matrices", self.matrices, self.sites, weights)
-            process = SimultaneousProcess(matrices, noise, intercepts, weights.sites, self.burn_in)
+            return SimultaneousProcess(matrices, noise, intercepts, weights.sites, self.burn_in)
+
+        process = self._when_needed(make, weights)
 
         def equations() -> Equations:
-            now, *past = process.matrices.mT
+            now, *past = process().matrices.mT
             lags = map(sparse.csr_array, [np.eye(weights.n) - now, *past])
             return Equations(weights.n, dict(enumerate(lags)), intercept=intercepts)
 
-        return PreparedProcess(process.simulate, among(process.truth), equations=equations)
+        return PreparedProcess(
+            lambda streams, periods: process().simulate(streams, periods),
+            _first_known(among(noise.truth), lambda name: process().truth.get(name, np.nan)),
+            equations=equations,
+        )

@@ -18,6 +18,7 @@ from stsim.processes.laws import LawName
 from stsim.processes.variances import VarianceForm, VarianceRule, deviations
 from stsim.space import Weights
 from stsim.space.by_site import BySite, among_sites, at_sites
+from stsim.space.operators import multiplier_bytes
 from stsim.studies.components.base import Component
 from stsim.studies.components.weights import WeightsSource
 
@@ -114,6 +115,9 @@ class _Spatial(_Scaled):
 class SarErrors(_Spatial, kind="sar"):
     """SAR errors, ε = ρWε + η."""
 
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return super().bytes_needed(sites, periods) + multiplier_bytes(sites)
+
     def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
         return Noise.sar(self._links(weights), self.rho, variance, law)
 
@@ -145,6 +149,9 @@ class Factor(_Scaled, kind="factor"):
     @classmethod
     def _one_factor(cls, loadings: Any) -> Any:
         return loadings if isinstance(loadings, list) else [loadings]
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return 16 * len(self.loadings) * (sites + periods)
 
     def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
         columns = [at_sites("loadings", column, weights) for column in self.loadings]

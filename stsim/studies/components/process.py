@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, ClassVar
 
-from pydantic import Field
-
 from stsim._numeric import Floats, Ints
 from stsim.models.truth import Equations, Truth, among
 from stsim.processes import Noise, Streams
@@ -157,11 +155,3 @@ class FunctionProcess(FunctionCall, Process):
 
     def truth(self, weights: Weights) -> Mapping[str, float]:
         return {key: x for key, x in self.resolved().items() if type(x) in (int, float)}
-
-
-class BuiltInProcess(Process):
-    """A process of stsim's own."""
-
-    burn_in: int | None = Field(
-        None, ge=0, description="start from zero and drop this many periods; else start stationary"
-    )

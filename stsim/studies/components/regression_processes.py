@@ -19,10 +19,13 @@ from stsim.processes.dynamic import (
     require_stationary_regressors,
 )
 from stsim.processes.dynamic_equation import impact_names
+from stsim.processes.reduced_form import decay_bound, reduced_form_bytes
 from stsim.processes.regressors import Regressors
 from stsim.space import Weights
 from stsim.space.by_site import BySite, at_sites
-from stsim.studies.components.process import BuiltInProcess, PreparedProcess
+from stsim.space.operators import multiplier_bytes
+from stsim.studies.components.built_in_process import BuiltInProcess
+from stsim.studies.components.process import PreparedProcess
 from stsim.studies.components.regressors import RegressorSource
 from stsim.studies.inputs import Inputs
 
@@ -48,7 +51,7 @@ class _Regression(BuiltInProcess):
     )
 
     @abstractmethod
-    def _slopes(self) -> dict[str, _Slopes]:
+    def _slopes(self) -> dict[str, Any]:
         """The slopes by their term."""
 
     @field_validator("regressors")
@@ -91,6 +94,13 @@ class _Regression(BuiltInProcess):
     def require_periods(self, periods: int) -> None:
         for _, _, source in self._sources():
             source.require_periods(periods)
+
+    def _working_arrays(self) -> int:
+        return 5 + 4 * len(regressor_names(*self._slopes().values()))
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        of_sources = sum(source.bytes_needed(sites, periods) for _, _, source in self._sources())
+        return super().bytes_needed(sites, periods) + of_sources + multiplier_bytes(sites)
 
     def _build_regressors(self, weights: Weights) -> list[Regressors]:
         built = []
@@ -145,8 +155,12 @@ def _is_by_name(regressors: Any) -> bool:
     if not isinstance(regressors, Mapping) or regressors.keys() & {"kind", "_target_"}:
         return False
     settings = RegressorSource.built_in()["random"].model_fields
-    has_sources = any(isinstance(item, Mapping | str | None) for item in regressors.values())
-    return has_sources and not regressors.keys() <= settings.keys()
+    for key, item in regressors.items():
+        if isinstance(item, Mapping) and key != "law":
+            return True
+        if isinstance(item, str | None) and key not in settings:
+            return True
+    return False
 
 
 class SarSource(_Regression, kind="sar"):
@@ -183,6 +197,12 @@ class DynamicSource(_Regression, kind="dynamic"):
 
     def _slopes(self) -> dict[str, _Slopes]:
         return {term: getattr(self, term) for term in ("beta", "theta", "beta_lag", "theta_lag")}
+
+    def _rate(self, row_sum: float) -> float:
+        return decay_bound(self.delta, self.tau, self.eta, row_sum)
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return super().bytes_needed(sites, periods) + reduced_form_bytes(sites, self.delta)
 
     def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
         options = {key: getattr(self, key) for key in ("delta", "tau", "eta", "regressor_sd")}

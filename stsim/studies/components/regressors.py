@@ -13,13 +13,22 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from stsim._numeric import Floats
 from stsim.data import read_panel
+from stsim.data.advice import EXPERIMENT, advising
 from stsim.data.ids import in_order
 from stsim.errors import InputError
 from stsim.processes.laws import Distribution, Law
-from stsim.processes.regressors import Regressors, given_regressors, held_fixed, random_regressors
+from stsim.processes.regressors import (
+    Regressors,
+    function_regressors,
+    given_regressors,
+    held_fixed,
+    random_regressors,
+)
 from stsim.space import Weights
 from stsim.space.by_site import site_order
+from stsim.space.operators import multiplier_bytes
 from stsim.studies.components.base import Component
+from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.reader_options import options_variant
 from stsim.studies.inputs import Inputs
 
@@ -34,6 +43,10 @@ class RegressorSource(Component):
         if isinstance(value, Mapping) and "_target_" not in value:
             value = {"kind": "random", **value}
         return super()._named(value)
+
+    @classmethod
+    def _for_functions(cls) -> type[FunctionCall]:
+        return FunctionRegressors
 
     def read(self, names: Sequence[str], inputs: Inputs) -> None:
         """Read from any file what these regressors need, once their names are known."""
@@ -111,6 +124,9 @@ class RandomRegressors(DrawnRegressors, kind="random"):
         distribution.check()
         return distribution
 
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return multiplier_bytes(sites) if self.spatial else 0
+
     def own_persistence(self) -> float | None:
         is_independent_in_time = not isinstance(self.law, str)
         return 0.0 if is_independent_in_time or self.constant else self.persistence
@@ -135,6 +151,15 @@ class RandomRegressors(DrawnRegressors, kind="random"):
         return self._held(drawn)
 
 
+class FunctionRegressors(FunctionCall, DrawnRegressors):
+    """A function `f(rng, weights, periods, **settings)` that draws one replication's regressors."""
+
+    given = ("rng", "weights", "periods")
+
+    def build(self, names: Sequence[str], weights: Weights, persistence: float) -> Regressors:
+        return self._held(function_regressors(names, weights, self.bound()))
+
+
 class FileRegressors(RegressorSource, kind="file"):
     """Your own values: a table with the site ids, any times, and a column for each regressor."""
 
@@ -151,10 +176,12 @@ class FileRegressors(RegressorSource, kind="file"):
     def _load(self, names: Sequence[str], path: Path) -> str:
         """In the order of the ids, so that reordering the file changes nothing."""
         first, *others = names
-        options = {"value": first, "regressors": others, "constant": "keep"} | self.options
+        defaults = {"value": first, "regressors": others, "constant": "keep"}
+        options: dict[str, Any] = defaults | self.options
         if options.get("layout", "long") != "long" and not others:
             del options["value"]  # the whole table is this one regressor
-        panel = read_panel(path, **options)
+        with advising(EXPERIMENT):
+            panel = read_panel(path, **options)
         sites = in_order(panel.sites)
         position = {site: j for j, site in enumerate(panel.sites)}
         order = [position[site] for site in sites]
