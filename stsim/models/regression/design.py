@@ -153,13 +153,14 @@ class DesignBatch:
 
 def unexplained(columns: Floats, coefficients: Floats) -> Floats:
     """The last of the columns (R, K + 1, T, N), less the others times coefficients (R, K)."""
-    signed = np.column_stack([-coefficients, np.ones(len(coefficients))])
+    signed = np.ones(columns.shape[:2])
+    signed[:, :-1] = -coefficients
     return combinations(signed[:, None], columns)[:, 0]
 
 
 def combinations(factors: Floats, columns: Floats) -> Floats:
     """Linear combinations (R, J, T, N) of columns (R, K, T, N), given factors (R, J, K)."""
-    return (contiguous(factors) @ _flat(columns)).reshape(*factors.shape[:2], *columns.shape[2:])
+    return (factors @ _flat(columns)).reshape(*factors.shape[:2], *columns.shape[2:])
 
 
 def cross_products(left: Floats, right: Floats) -> Floats:

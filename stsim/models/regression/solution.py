@@ -111,19 +111,23 @@ class SolvedBatch:
     def levels(self) -> Floats:
         """What the intercept or the effects add to each observation (R, T′, N)."""
         with_levels = unexplained(self.design.terms_and_response(), self._slopes)
-        errors = self.design.residuals(self.coefficients)
+        errors = self._errors
         specification = self.design.specification
         if specification.by_time and specification.has_error and specification.keeps_constants:
             # It is ε that has a mean of zero in each period, and not u.
             rho = self.rho[:, None, None]
             lag = specification.error_spectrum.lag
             ones = np.ones(self.design.sites)
-            errors += rho * lag(errors).mean(axis=2, keepdims=True) / (1 - rho * lag(ones))
+            errors = errors + rho * lag(errors).mean(axis=2, keepdims=True) / (1 - rho * lag(ones))
         return with_levels - errors
+
+    @cached_property
+    def _errors(self) -> Floats:
+        return self.design.residuals(self.coefficients)
 
     def innovations(self) -> Floats:
         """The residuals ε (R, T′, N), net of the effects and of the error's spatial lag."""
-        return self.design.filtered(self.design.residuals(self.coefficients), self.rho)
+        return self.design.filtered(self._errors, self.rho)
 
 
 def root_of_variance(variance: Floats) -> Floats:

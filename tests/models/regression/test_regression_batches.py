@@ -7,7 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stsim.errors import EstimationError
 from stsim.models import MODELS
 from stsim.models.regression.design import first_dependent
-from stsim.models.regression.search import _concentrate
+from stsim.models.regression.search_steps import (
+    concentrate,
+    log_of_squares,
+    newton_steps,
+    two_deepest_dips,
+)
 from stsim.models.samples import Batch
 from stsim.processes import DynamicProcess, Noise, Streams
 from stsim.space import Weights, lattice
@@ -95,16 +100,38 @@ def test_the_first_dependent_column_is_where_the_rank_stops_growing():
     assert first_dependent(columns @ columns.mT, np.full((4, 5), 1e-12))[3] == 4
 
 
-def test_concentrated_products_are_those_of_residuals():
+def test_the_sum_of_squares_and_its_derivatives_are_those_of_a_regression():
     columns, lags = np.random.default_rng(0).normal(size=(2, 5, 30))
     mixed = columns @ lags.T
     polynomial = np.array([[columns @ columns.T, -mixed - mixed.T, lags @ lags.T]])
 
-    def plain(rho):
+    def plain(delta, rho):
         *linear, lag, y = columns - rho * lags
-        lag, y = np.array([lag, y]) @ (np.eye(30) - np.linalg.pinv(linear) @ linear)
-        return np.array([y @ y, y @ lag, lag @ lag])
+        return np.log(np.linalg.lstsq(np.transpose(linear), y - delta * lag)[1][0])
 
-    before, at, after = (plain(0.4 + step) for step in (-1e-4, 0, 1e-4))
-    taylor = [at, (after - before) / 2e-4, (after - 2 * at + before) / 2e-8]
-    assert_allclose(_concentrate(polynomial, np.array([[0.4]]))[0, 0], taylor, rtol=1e-5)
+    steps = 1e-4 * np.arange(-2, 3)
+    table = np.array([[plain(0.3 + a, 0.4 + b) for b in steps] for a in steps])
+    by_delta, by_rho = np.gradient(table, 1e-4)
+    second = [np.gradient(by_delta, 1e-4, axis=0), *np.gradient(by_rho, 1e-4)[::-1]]
+    expected = [values[2, 2] for values in (table, by_delta, by_rho, *second)]
+    found = log_of_squares(concentrate(polynomial, np.array([[0.4]])), np.array([0.3]))
+    assert_allclose(found[0], expected, rtol=1e-5)
+
+
+def test_the_dips_are_the_vertices_of_the_two_lowest_bowls():
+    rows, columns = np.mgrid[:40, :30]
+    bowls = [(6.2, 10.4, 3), (20.3, 5.5, 1), (33.1, 22.7, 2)]
+    loss = np.min([(rows - i) ** 2 + (columns - j) ** 2 + depth for i, j, depth in bowls], axis=0)
+    positions, depths = two_deepest_dips(np.array([loss, rows + columns]))
+    assert_allclose(positions[0], [(20.3, 5.5), (33.1, 22.7)])
+    assert_allclose(depths, [(1.09, 2.01), (0, np.inf)])
+
+
+def test_a_step_is_newtons_unless_an_end_holds_it_or_the_profile_is_a_saddle():
+    gradient = np.array([0.3, 0.1])
+    shapes = np.array([[0, *gradient, -2, -3, mixed] for mixed in (1, 1, 9)])
+    points = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 0.0]])
+    trials, _ = newton_steps(points, shapes, np.array([1, 1, 0.01]), np.array([[-1.0, 1.0]] * 2))
+    assert_allclose(trials[0], -np.linalg.solve([[-2, 1], [1, -3]], gradient))
+    assert_allclose(trials[1], [1, 0.1 / 3])
+    assert trials[2] @ gradient > 0
