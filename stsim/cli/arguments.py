@@ -66,10 +66,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--json", action="store_true", help="print the results as JSON")
     add("--out", metavar="DIR", help="write a report, and any forecasts as CSV, into this folder")
     add("--forecast", metavar="STEPS", type=int, help="forecast this many periods")
+    add("--future", metavar="FILE", help="the regressors in those periods, as a long table")
     add("--compare", action="store_true", help="set fstar against rivals, as several weights do")
     add("--holdout", metavar="PERIODS", type=int, default=4, help="for the comparison (default: 4)")
 
-    calibrate = command("calibrate", "fit.calibrate", "write an experiment that simulates a fit")
+    calibrate = command(
+        "calibrate", "calibrate.write_experiment", "write an experiment that simulates a fit"
+    )
     if words[:1] == ["calibrate"]:
         _add_data_arguments(calibrate)
     calibrate.add_argument("--name", required=True, help="of the experiment, in experiments/")

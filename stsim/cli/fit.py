@@ -1,119 +1,118 @@
-"""`stsim fit` and `stsim calibrate`."""
+"""`stsim fit`."""
 
 import json
 import sys
 from argparse import Namespace
-from collections import Counter
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from stsim.cli.new import experiment_path
+from stsim.cli.fit_arguments import panel_options, read_fits
 from stsim.cli.printing import print_columns
-from stsim.data import write_weights
 from stsim.data.advice import SHELL, advising
 from stsim.data.panels.calendars import format_time
 from stsim.data.text import write_file
-from stsim.engine.config.grammar import Sweep, parse
-from stsim.errors import InputError
-from stsim.fitting import fitting
-from stsim.fitting.calibrate import covariance_rows, experiment_text
-from stsim.fitting.comparison import compare
+from stsim.errors import naming
+from stsim.fitting.comparison import Comparison, compare
 from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.regressors import future_regressors
 from stsim.report.page import write_page
 from stsim.report.sections.fit import comparison_section, fit_sections
 from stsim.report.text_formats import csv_text, text_rows
 
-_OWN_FLAGS = ("data", "weights", "model", "transform", "match", "weights_options")
-
-
-def _settings(pairs: list[str]) -> dict[str, Any]:
-    """KEY=VALUE words, in which A,B is a list."""
-    return {key: list(v) if isinstance(v, Sweep) else v for key, v in map(parse, pairs)}
-
-
-def _weights_options(pairs: list[str]) -> dict[str, Any]:
-    """KEY=VALUE words, in which a name of a column or a sheet may hold any characters."""
-    options: dict[str, Any] = {}
-    for pair in pairs:
-        key, equals, value = pair.partition("=")
-        is_plain = equals and value != "null" and not value.startswith(("[", "'", '"'))
-        options |= {key.strip(): value} if is_plain else _settings([pair])
-    return options
-
-
-def _fits(arguments: Namespace) -> dict[str, FittedModel]:
-    """A fit for each weights file and rule."""
-    given = vars(arguments)
-    options = {"centre": False if arguments.no_centre else None} | _settings(arguments.pairs)
-    if misplaced := sorted(options.keys() & {*_OWN_FLAGS, *fitting.PANEL_OPTIONS}):
-        key = misplaced[0]
-        raise InputError(f"{key} is not a setting of the model. Write --{key} VALUE.")
-    options |= {key: given[key] for key in fitting.PANEL_OPTIONS if given[key] is not None}
-    reading = {"coordinates": arguments.coordinates} | _weights_options(arguments.weights_option)
-    sources = [(path, rule) for path, *rules in arguments.weights for rule in rules or [None]]
-    names = [rule or Path(path).name for path, rule in sources]
-    repeated = {name for name, count in Counter(names).items() if count > 1}
-    fits = {}
-    for name, (path, rule) in zip(names, sources, strict=True):
-        name = f"{path} {rule or ''}".strip() if name in repeated else name
-        with advising(SHELL):
-            fits[name] = fitting.fit(
-                arguments.data,
-                path,
-                arguments.model,
-                transform=arguments.transform,
-                match=arguments.match,
-                weights_options=reading | ({"rule": rule} if rule else {}),
-                **options,
-            )
-    return fits
+Forecasts = dict[str, pd.DataFrame]
 
 
 def fit(arguments: Namespace) -> None:
     """Print a fit, and write its report and forecasts if there is a folder for them."""
-    fits, steps = _fits(arguments), arguments.forecast
+    fits = read_fits(arguments)
     first = next(iter(fits.values()))
-    forecasts = {} if steps is None else {"forecasts": first.forecast(steps)}
-    if forecasts:
-        forecasts["forecasts_lower"], forecasts["forecasts_upper"] = first.forecast_interval(steps)
-    sites = list(first.model.sites)  # by id, so that the order of a file's columns changes nothing
-    forecasts = {name: frame[sites] for name, frame in forecasts.items()}
-    compares = len(fits) > 1 or arguments.compare
-    comparison = compare(fits, arguments.holdout) if compares else None
-    sections = [comparison_section(comparison)] if comparison else []
-
+    forecasts = _forecasts(first, arguments)
+    comparison = None
+    if len(fits) > 1 or arguments.compare:
+        comparison = compare(fits, arguments.holdout)
     if arguments.json:
-        document: dict[str, Any] = {"model": arguments.model, "converged": first.converged}
-        document |= {"params": first.params, "se": first.se}
-        if len(tests := first.tests):
-            document["tests"] = tests
-        document |= first.model.derived_tables()
-        if first.model.site_groups:
-            by_site = {"groups": first.groups, "confidence": first.confidence}
-            document |= {name: found[sites] for name, found in by_site.items() if found is not None}
-        document |= {name: frame.rename(index=format_time) for name, frame in forecasts.items()}
-        document |= {"comparison": vars(comparison)} if comparison else {}
-        print(json.dumps(_plain(document), indent=2, allow_nan=False))
-        for note in first.data.notes:
-            print(f"stsim: note: {note}", file=sys.stderr)
+        _print_json(first, arguments.model, forecasts, comparison)
     else:
-        print(first.summary())
-        for table in sections[0].tables if sections else ():
-            if not table.name.startswith("table7") or table.name == "table7_1":
-                print(f"\n{table.title}")
-                print_columns(text_rows(table))
-        if forecasts and not arguments.out:
-            print(f"\n{_csv(forecasts['forecasts'])}", end="")
+        _print_text(first, comparison)
     if arguments.out:
-        out = Path(arguments.out)
-        for name, frame in forecasts.items():
-            write_file(out / f"{name}.csv", _csv(frame))
-        title = f"{first.model.title}: {Path(arguments.data).name}"
-        page = write_page(title, fit_sections(first, steps or 0) + sections, out)
-        beside = f" The forecasts are in {out / 'forecasts.csv'}." if forecasts else ""
-        print(f"\nOpen {page}.{beside}", file=sys.stderr if arguments.json else sys.stdout)
+        message = _write_report(first, arguments, forecasts, comparison)
+        print(f"\n{message}", file=sys.stderr if arguments.json else sys.stdout)
+    elif forecasts and not arguments.json:
+        print(f"\n{_csv(forecasts['forecasts'])}", end="")
+
+
+def _forecasts(fit: FittedModel, arguments: Namespace) -> Forecasts:
+    steps = arguments.forecast
+    regressors = None
+    if arguments.future:
+        with advising(SHELL), naming("--future"):
+            regressors = future_regressors(
+                arguments.future, fit.data, panel_options(arguments), steps
+            )
+        steps = len(next(iter(regressors.values())).times)
+    if steps is None:
+        return {}
+    lower, upper = fit.forecast_interval(steps, regressors=regressors)
+    frames = {
+        "forecasts": fit.forecast(steps, regressors),
+        "forecasts_lower": lower,
+        "forecasts_upper": upper,
+    }
+    sites = list(fit.model.sites)  # by id, so that the order of a file's columns changes nothing
+    return {name: frame[sites] for name, frame in frames.items()}
+
+
+def _print_json(
+    fit: FittedModel, model: str, forecasts: Forecasts, comparison: Comparison | None
+) -> None:
+    document: dict[str, Any] = {"model": model, "converged": fit.converged}
+    document |= {"params": fit.params, "se": fit.se, "cautions": fit.cautions()}
+    tests = fit.tests
+    if len(tests):
+        document["tests"] = tests
+    document |= fit.model.derived_tables()
+    sites = list(fit.model.sites)
+    if fit.model.site_groups:
+        document["groups"] = fit.groups[sites]
+    if fit.confidence is not None:
+        document["confidence"] = fit.confidence[sites]
+    document |= {name: frame.rename(index=format_time) for name, frame in forecasts.items()}
+    if comparison:
+        document["comparison"] = vars(comparison)
+    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+    for note in fit.data.notes:
+        print(f"stsim: note: {note}", file=sys.stderr)
+
+
+def _print_text(fit: FittedModel, comparison: Comparison | None) -> None:
+    print(fit.summary())
+    if comparison is None:
+        return
+    # The estimates by site are long, so only the first weights' are printed.
+    first = dict(islice(comparison.estimates.items(), 1))
+    for table in comparison_section(replace(comparison, estimates=first)).tables:
+        print(f"\n{table.title}")
+        print_columns(text_rows(table))
+
+
+def _write_report(
+    fit: FittedModel, arguments: Namespace, forecasts: Forecasts, comparison: Comparison | None
+) -> str:
+    """Write the page and the forecasts, and say where they are."""
+    out = Path(arguments.out)
+    for name, frame in forecasts.items():
+        write_file(out / f"{name}.csv", _csv(frame))
+    sections = fit_sections(fit, len(forecasts.get("forecasts", ())))
+    if comparison:
+        sections.append(comparison_section(comparison))
+    page = write_page(f"{fit.model.title}: {Path(arguments.data).name}", sections, out)
+    if not forecasts:
+        return f"Open {page}."
+    return f"Open {page}. The forecasts are in {out / 'forecasts.csv'}, beside their 95% intervals."
 
 
 def _plain(value: Any) -> Any:
@@ -122,39 +121,11 @@ def _plain(value: Any) -> Any:
         value = value.to_dict() if value.ndim == 1 else value.to_dict("index")
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return value
     return None if pd.isna(value) else value
 
 
 def _csv(frame: pd.DataFrame) -> str:
     rows = zip(frame.index, frame.to_numpy().tolist(), strict=True)
     return csv_text([["time", *frame.columns], *([format_time(time), *row] for time, row in rows)])
-
-
-def calibrate(arguments: Namespace) -> None:
-    """Write an experiment that simulates the fit, with its weights and noise covariance."""
-    from stsim.engine.config.plan import make_plan
-
-    path = experiment_path(arguments.name)
-    weights, covariance = (path.with_suffix(end) for end in (".weights.json", ".covariance.csv"))
-    for file in filter(Path.exists, (weights, covariance)):
-        raise InputError(f"{file} exists already. Choose another name, or delete it.")
-    first, *others = _fits(arguments).values()
-    if others:
-        raise InputError("an experiment has one true weights matrix. Give one --weights and rule.")
-    try:
-        write_file(path, experiment_text(first, weights.name, covariance.name))
-        write_file(covariance, csv_text(covariance_rows(first)))
-        write_weights(first.weights, weights)
-        make_plan(path)
-    except InputError as error:
-        for file in (path, weights, covariance):
-            file.unlink(missing_ok=True)
-        advice = " Try another --transform, other weights, or a model with fewer coefficients." * (
-            "stationary" in str(error)
-        )
-        reason = (
-            str(error).removeprefix(f"{path.name}: ").removesuffix(" Use smaller coefficients.")
-        )
-        raise InputError(f"this fit cannot be simulated: {reason}{advice}") from None
-    print(f"{first.summary()}\n\nWrote {path}, {weights.name} and {covariance.name}.")
-    print(f"Next: stsim run {path.stem}")

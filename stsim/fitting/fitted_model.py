@@ -41,6 +41,8 @@ class FittedModel:
         Whether the last transform removed each site's mean.
     method : Method
         The model's name, as `kind`, and its options.
+    further : mapping of str to Weights
+        Any other matrices that the model was given, such as `error_weights`.
     """
 
     model: Fit
@@ -49,6 +51,7 @@ class FittedModel:
     transforms: Transforms
     centred: bool
     method: ModelMethod
+    further: Mapping[str, Weights]
 
     def __repr__(self) -> str:
         return repr(self.model)
@@ -218,7 +221,9 @@ class FittedModel:
     def _centring_cautions(self) -> list[str]:
         """Each term of a polynomial trend that is estimated at each site adds the same bias."""
         terms = self.transforms.trend_terms
-        biases = {name: terms * bias for name, bias in self.model.centring_bias().items()}
+        # The fit's own figures rest on its biased estimates, and so are too small by this factor.
+        factor = terms / max(1 - terms / len(self.model.residuals), 0.5)
+        biases = {name: factor * bias for name, bias in self.model.centring_bias().items()}
         se = self.se
         ratios = {name: abs(bias) / se[name] for name, bias in biases.items() if se[name] > 0}
         worst = max(ratios, key=ratios.__getitem__, default=None)
@@ -228,9 +233,9 @@ class FittedModel:
         return [
             f"Removing each site's {removed} from only {len(self.model.panel)} periods biases "
             f"{worst} by about {biases[worst]:.2g}, which is {ratios[worst]:.1f} standard errors, "
-            "so its interval and p-value mislead. The model dynamic with terms=[tau,eta] and "
-            "effects=site corrects the bias from the means; its tau and eta are STAR's phi and "
-            "psi. If the true means are zero, turn centring off instead."
+            "so its interval and p-value mislead. For a STAR fit that corrects the bias from the "
+            "means, use `--model dynamic terms=time_space_recursive`, or in Python "
+            '`model="dynamic", terms="time_space_recursive"`. Its tau and eta are phi and psi.'
         ]
 
     def _dated(self, forecasts: Floats) -> pd.DataFrame:

@@ -41,8 +41,9 @@ def fit(
         The weights. Their sites are matched with the panel's by id.
     model : str, default "star"
         One of "star", "ustar", "fstar", "starima", "arima", "var", "sparse_var", "minnesota_var",
-        "spatial_var", "simultaneous" and "dynamic", or the name of a file of yours in
-        `conf/method/`. `stsim list NAME` prints a model's options.
+        "spatial_var", "simultaneous", "dynamic", "ols", "slx", "sar", "sdm", "sem", "sdem" and
+        "sarar", or the name of a file of yours in `conf/method/`. `stsim list NAME` prints a
+        model's options.
     transform : str or list of str, optional
         Steps to apply in turn, such as "log,difference".
     centre : bool, optional
@@ -109,6 +110,7 @@ def fit(
         transforms=transforms,
         centred=bool(centre),
         method=method,
+        further=estimator.further,
     )
 
 

@@ -1,6 +1,7 @@
 """Regressors that are given apart from their panel."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from stsim._numeric import Floats
@@ -8,20 +9,19 @@ from stsim.data import Panel, read_panel
 from stsim.data.panels.calendars import format_time
 from stsim.errors import InputError, listed, naming
 
-_OF_THE_RESPONSE = ("value", "regressors", "sheet", "where", "ignore", "layout")
-"""Reading options that pick the response out of its file, and so say nothing of another's."""
+_OF_THE_RESPONSE = ("value", "regressors", "where")
+_OF_THE_FILE = ("layout", "sheet", "ignore", "time", "site")
+_OF_THE_SAMPLE = ("start", "end")
 
 
 def matched_regressors(
     sources: Mapping[str, Any], panel: Panel, times: Any, options: Mapping[str, Any]
 ) -> dict[str, Floats]:
     """Each regressor at the panel's sites and at these times, read with the panel's options."""
-    shared = {key: value for key, value in options.items() if key not in _OF_THE_RESPONSE}
-    shared["constant"] = "keep"
     found = {}
     for name, source in sources.items():
         with naming(f"the regressor '{name}'"):
-            other = read_panel(source, **shared)
+            other = _read(source, _without(options, _OF_THE_RESPONSE))
         ids = other.sites if other.labelled else panel.source_sites
         if len(ids) != len(other.sites) or not set(panel.sites) <= set(ids):
             raise InputError(
@@ -35,3 +35,36 @@ def matched_regressors(
         position = {site: i for i, site in enumerate(ids)}
         found[str(name)] = other.values[:, [position[site] for site in panel.sites]]
     return found
+
+
+def future_regressors(
+    source: Any, panel: Panel, options: Mapping[str, Any], steps: int | None
+) -> dict[str, Panel]:
+    """The panel's regressors in the `steps` periods after it, or in all that a long table has."""
+    if not panel.regressors:
+        raise InputError("the fit has no regressors, so it needs no future. Leave it out.")
+    first, *others = panel.regressors
+    shared = _without(options, (*_OF_THE_RESPONSE, *_OF_THE_SAMPLE))
+    start = format_time(panel.next_times(1)[0])
+    table = _read(source, shared | {"value": first, "regressors": others, "start": start})
+    if steps is not None and steps > 0:
+        table = table.head(steps)
+    if steps is not None and len(table.times) != steps:
+        raise InputError(
+            f"it has {len(table.times)} period(s) from {start}, but {steps} are to be forecast."
+        )
+    columns = {first: table.values} | table.regressors
+    return {name: replace(table, values=values, regressors={}) for name, values in columns.items()}
+
+
+def _read(source: Any, options: Mapping[str, Any]) -> Panel:
+    """Read it like the response's file, or else as a file that is laid out in its own way."""
+    kept: dict[str, Any] = {**options, "constant": "keep"}
+    try:
+        return read_panel(source, **kept)
+    except InputError:
+        return read_panel(source, **_without(kept, _OF_THE_FILE))
+
+
+def _without(options: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in keys}

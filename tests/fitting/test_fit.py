@@ -57,19 +57,15 @@ def test_groups_are_labelled_in_the_order_of_the_data(frame):
     assert fit.confidence.min() > 0.9
 
 
-@pytest.mark.parametrize("model", [m for m in MODELS if m not in ("sem", "sdem", "sarar")])
+@pytest.mark.parametrize(
+    "model", [name for name in MODELS if name != "sarar"]
+)  # it needs a regressor
 def test_every_model_fits_and_calibrates_from_the_command_line(cli, frame, model):
     cli(f"fit {FILES} --model {model} --json --forecast 2")
     found = json.loads(cli.out)
     fit = stsim.fit(frame, "weights.csv", model)
     assert found["params"] == pytest.approx(fit.params.to_dict())
     assert found["forecasts"]["2002"] == pytest.approx(fit.forecast(2).loc[2002].to_dict())
-    if model == "arima":
-        assert "cannot be simulated" in cli(
-            f"calibrate {FILES} --model {model} --name own", status=2
-        )
-        assert not list(Path().glob("experiments/*"))
-        return
     cli(f"calibrate {FILES} --model {model} --name own")
     swept = stsim.run("own", ["replications=2", "cluster=serial", "parameters=['*']"])
     assert (swept.status == 1).all()

@@ -74,7 +74,7 @@ class ArimaBySiteFit(Fit):
             term.name: dict(zip(self.sites, column.tolist(), strict=True))
             for term, column in zip(options.terms, table.T, strict=True)
         }
-        process = {"kind": "arima", "coefficients": coefficients}
+        process = {"kind": "starima", "coefficients": coefficients}
         differences = {"d": options.d, "D": options.D, "season": options.season}
         unsettled = max(fit.simulation().unsettled for fit in self.fits)
         return Simulation(process | differences, unsettled=unsettled)
