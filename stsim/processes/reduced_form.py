@@ -8,7 +8,9 @@ from scipy import sparse
 
 from stsim._numeric import Floats, contiguous
 from stsim.processes.autoregression import Autoregression
-from stsim.space.operators import MOST_DENSE_SITES, extreme_eigenvalue
+from stsim.processes.dynamic_equation import spectral_radius
+from stsim.space.operators import LARGE_MAP
+from stsim.space.spectrum import spectrum_of
 from stsim.space.weights import Weights
 
 _MOST_COLUMNS = 10_000  # of a transition matrix whose row sums are worked out exactly
@@ -19,7 +21,7 @@ def reduced_form(weights: Weights, delta: float, tau: float, eta: float) -> Auto
     """The recursion. Its matrix is dense, so a large one solves a sparse system in each period."""
     if delta == 0:
         return Autoregression([tau * sparse.eye_array(weights.n) + eta * weights.matrix])
-    if weights.n > MOST_DENSE_SITES:
+    if weights.n > LARGE_MAP:
         return _SolvedRecursion(weights, delta, tau, eta)
     w = weights.dense()
     identity = np.eye(weights.n)
@@ -29,7 +31,7 @@ def reduced_form(weights: Weights, delta: float, tau: float, eta: float) -> Auto
 
 def reduced_form_bytes(sites: int, delta: float) -> int:
     """The memory that the dense matrices of `reduced_form` take."""
-    return 0 if delta == 0 or sites > MOST_DENSE_SITES else 100 * sites**2
+    return 0 if delta == 0 or sites > LARGE_MAP else 100 * sites**2
 
 
 def decay_bound(delta: float, tau: float, eta: float, row_sum: float) -> float:
@@ -55,18 +57,9 @@ class _SolvedRecursion(Autoregression):
         for t in range(1, paths.shape[1]):
             paths[:, t] += self._step(paths[:, t - 1])
 
-    def _modulus(self, root: complex) -> float:
-        """The modulus of the transition's eigenvalue that belongs to an eigenvalue of W."""
-        delta, tau, eta = self._coefficients
-        return abs((tau + eta * root) / (1 - delta * root))
-
     @cached_property
     def spectral_radius(self) -> float:
-        """The modulus is monotonic on the real line, so the ends of W's spectrum decide."""
-        largest = self._modulus(extreme_eigenvalue(self._weights.matrix, "LR"))
-        if min(self._coefficients) >= 0:
-            return largest
-        return max(largest, self._modulus(extreme_eigenvalue(self._weights.matrix, "SR")))
+        return float(spectral_radius(spectrum_of(self._weights), *self._coefficients))
 
     @cached_property
     def _bound(self) -> float:
@@ -77,8 +70,4 @@ class _SolvedRecursion(Autoregression):
             for first in range(0, self.n, _COLUMNS_AT_ONCE):
                 sums += np.abs(self._step(np.eye(_COLUMNS_AT_ONCE, self.n, first))).sum(axis=0)
             return float(sums.max())
-        # W's eigenvalues lie in a disc, on which the modulus is largest at one of the real ends.
-        radius = self._weights.largest_row_sum
-        if abs(self._coefficients[0]) * radius >= 1:
-            return math.inf
-        return max(self._modulus(radius), self._modulus(-radius))
+        return self.spectral_radius

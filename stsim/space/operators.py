@@ -18,9 +18,10 @@ Rows = tuple[Indices, Indices, Floats]
 _Factors = tuple[Rows, Rows, Floats, Indices, Indices]
 
 ALMOST_ONE = 1 - 1e-9  # a root at least this large counts as a unit root
-MOST_DENSE_SITES = 2500  # beyond this, simulation forms no dense matrix that it can avoid
+LARGE_MAP = 2500  # sites, beyond which simulation forms no dense matrix that it can avoid
 
 _LANES = 32  # vectors solved side by side, so that the compiler can use SIMD across them
+_LEAST_LANES = 4
 
 
 def _as_vectors(values: Any, n: int) -> Floats:
@@ -56,14 +57,12 @@ def _multiply(starts: Indices, columns: Indices, data: Floats, x: Floats, out: F
 
 
 class SpatialMultiplier:
-    """The operator (I − ρW)⁻¹. Call it on an array (..., N).
+    """The operator (I − ρW)⁻¹, for a ρ in the range of W. Call it on an array (..., N).
 
-    A ρ outside the range of W is refused at once, under the given `name`. The system is factorised
-    only when it is first solved.
+    The system is factorised only when it is first solved.
     """
 
-    def __init__(self, matrix: sparse.csr_array, rho: float, name: str = "rho") -> None:
-        _require_in_range(matrix, rho, name)
+    def __init__(self, matrix: sparse.csr_array, rho: float) -> None:
         self._matrix = matrix
         self._rho = rho
 
@@ -92,19 +91,6 @@ def largest_row_sum(matrix: sparse.csr_array) -> float:
     n = matrix.shape[0]
     rows = np.repeat(np.arange(n), np.diff(matrix.indptr))
     return float(np.bincount(rows, np.abs(matrix.data), minlength=n).max())
-
-
-def _require_in_range(matrix: sparse.csr_array, rho: float, name: str) -> None:
-    """Raise InputError unless ρ lies between the reciprocals of W's extreme real eigenvalues."""
-    if abs(rho) * largest_row_sum(matrix) < ALMOST_ONE:
-        return
-    end = extreme_eigenvalue(matrix, "LR" if rho > 0 else "SR").real
-    if rho * end >= ALMOST_ONE:
-        side = "below" if rho > 0 else "above"
-        raise InputError(
-            f"{name} is {rho:g}, which is beyond the range that these weights allow. "
-            f"Keep it {side} {1 / end:.4g}."
-        )
 
 
 def extreme_eigenvalue(matrix: sparse.csr_array, which: str) -> complex:
@@ -146,7 +132,7 @@ def _would_fill_in(matrix: sparse.csr_array) -> bool:
     """
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    if matrix.shape[0] <= MOST_DENSE_SITES:
+    if matrix.shape[0] <= LARGE_MAP:
         return False
     position = np.argsort(reverse_cuthill_mckee(matrix))
     links = matrix.tocoo()
@@ -179,7 +165,10 @@ def _factorise(matrix: sparse.csr_array, rho: float) -> _Factors:
 
 def _substitute(factors: _Factors, vectors: Floats) -> Floats:
     solutions = np.empty_like(vectors)
-    _solve(*factors, vectors, solutions)
+    if len(vectors) < _LEAST_LANES:
+        _solve_each(*factors, vectors, solutions)
+    else:
+        _solve(*factors, vectors, solutions)
     return solutions
 
 
@@ -220,3 +209,36 @@ def _solve(
         for lane in range(used):
             for i in range(n):
                 out[first + lane, i] = work[column_order[i], lane]
+
+
+@compiled
+def _remainder(rows: Rows, i: int, work: Floats) -> float:
+    starts, columns, data = rows
+    rest = work[i]
+    for k in range(starts[i], starts[i + 1]):
+        rest -= data[k] * work[columns[k]]
+    return rest
+
+
+@compiled
+def _solve_each(
+    lower: Rows,
+    upper: Rows,
+    inverse_pivots: Floats,
+    row_order: Indices,
+    column_order: Indices,
+    x: Floats,
+    out: Floats,
+) -> None:
+    """The same arithmetic as `_solve`, for vectors too few to be solved side by side."""
+    n = x.shape[1]
+    work = np.empty(n)
+    for v in range(len(x)):
+        for i in range(n):
+            work[row_order[i]] = x[v, i]
+        for i in range(n):
+            work[i] = _remainder(lower, i, work)
+        for i in range(n - 1, -1, -1):
+            work[i] = _remainder(upper, i, work) * inverse_pivots[i]
+        for i in range(n):
+            out[v, i] = work[column_order[i]]

@@ -10,7 +10,15 @@ from scipy import sparse
 
 from stsim._numeric import Floats, row_arrays
 from stsim.errors import InputError, listed
-from stsim.space.operators import Rows, SpatialMultiplier, largest_row_sum, multiply
+from stsim.space.operators import (
+    ALMOST_ONE,
+    LARGE_MAP,
+    Rows,
+    SpatialMultiplier,
+    extreme_eigenvalue,
+    largest_row_sum,
+    multiply,
+)
 
 
 class Weights:
@@ -141,7 +149,15 @@ class Weights:
         callable
             It applies the multiplier along the last axis of an array (..., N).
         """
-        return _multiplier(self, rho, name)
+        if abs(rho) * self.largest_row_sum >= ALMOST_ONE:
+            end = _end_of_spectrum(self, is_upper=rho > 0)
+            if rho * end >= ALMOST_ONE:
+                side = "below" if rho > 0 else "above"
+                raise InputError(
+                    f"{name} is {rho:g}, which is beyond the range that these weights allow. "
+                    f"Keep it {side} {1 / end:.4g}."
+                )
+        return _multiplier(self, rho)
 
     def row_standardised(self) -> "Weights":
         """Divide each row by its sum.
@@ -206,6 +222,17 @@ class Weights:
 
 
 @lru_cache(maxsize=8)
-def _multiplier(weights: Weights, rho: float, name: str) -> SpatialMultiplier:
+def _multiplier(weights: Weights, rho: float) -> SpatialMultiplier:
     """The cells of a grid share their factorisations."""
-    return SpatialMultiplier(weights.matrix, rho, name)
+    return SpatialMultiplier(weights.matrix, rho)
+
+
+@lru_cache(maxsize=16)
+def _end_of_spectrum(weights: Weights, is_upper: bool) -> float:
+    """The largest or the least real part of an eigenvalue; for a large map, a close bound on it."""
+    from stsim.space.spectrum import spectrum_of
+
+    if weights.n <= LARGE_MAP:
+        return extreme_eigenvalue(weights.matrix, "LR" if is_upper else "SR").real
+    lowest, highest = spectrum_of(weights).range
+    return 1 / highest if is_upper else 1 / lowest

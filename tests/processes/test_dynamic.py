@@ -80,7 +80,7 @@ def test_the_sparse_recursion_of_many_sites_is_the_dense_one(monkeypatch, signs)
     options = dict(zip(("delta", "tau", "eta"), signs, strict=True), beta=1)
     dense = DynamicProcess(weights, Noise.independent(42), **options)
     expected = dense.simulate(Streams(1, 3), 5)[0]
-    monkeypatch.setattr("stsim.processes.reduced_form.MOST_DENSE_SITES", 0)
+    monkeypatch.setattr("stsim.processes.reduced_form.LARGE_MAP", 0)
     solved = DynamicProcess(weights, Noise.independent(42), **options)
     assert_allclose(solved.simulate(Streams(1, 3), 5)[0], expected, atol=1e-12)
     with pytest.raises(InputError, match="not stationary"):

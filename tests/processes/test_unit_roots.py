@@ -44,8 +44,8 @@ def test_intercepts_give_a_unit_root_its_drift():
 
 
 def test_a_dynamic_unit_root_has_no_long_run_and_may_have_integrated_regressors():
-    process = DynamicProcess(ROOK, NOISE, delta=0.25, tau=0.75, beta=1, persistence=1, burn_in=0)
+    process = DynamicProcess(ROOK, NOISE, delta=0.3, tau=0.7, beta=1, persistence=1, burn_in=0)
     x = process.simulate(Streams(1, 2000), 9)[1]["x"]
     assert_allclose(x.var(axis=(0, 2)), np.arange(2, 11), rtol=0.05)
     assert np.isnan(process.truth["long_total[x]"])
-    assert process.truth["short_total[x]"] == pytest.approx(1 / 0.75)
+    assert process.truth["short_total[x]"] == pytest.approx(1 / 0.7)

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stsim.errors import InputError
 from stsim.space import Weights, lattice
-from stsim.space.operators import SpatialMultiplier
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (2, 5), (4, 3)])
@@ -39,17 +38,17 @@ def test_compiled_operators_match_dense_algebra(seed):
     weights = Weights(rng.random((n, n)) * (rng.random((n, n)) < 0.3) * (1 - np.eye(n)))
     weights, x, rho = weights.row_standardised(), rng.normal(size=(5, 9, n)), rng.uniform(-1, 1)
     assert_allclose(weights.lag(x), x @ weights.dense().T, atol=1e-13)
-    solved = SpatialMultiplier(weights.matrix, rho)(x)
+    solved = weights.multiplier(rho)(x)
     assert_allclose(solved - rho * solved @ weights.dense().T, x, atol=1e-11)
-    assert_array_equal(SpatialMultiplier(weights.matrix, rho)(x[4, 8]), solved[4, 8])
+    assert_array_equal(weights.multiplier(rho)(x[4, 8]), solved[4, 8])
 
 
 def test_the_range_of_rho_comes_from_the_eigenvalues():
-    queen = lattice(4, 4, "queen").row_standardised().matrix
-    SpatialMultiplier(queen, -1.5)
+    queen = lattice(4, 4, "queen").row_standardised()
+    queen.multiplier(-1.5)
     for rho in (1.0, -3.0):
         with pytest.raises(InputError, match="beyond the range"):
-            SpatialMultiplier(queen, rho)
+            queen.multiplier(rho)
 
 
 @pytest.mark.parametrize(
