@@ -1,29 +1,51 @@
-"""Feasible generalised least squares for STAR(1,1) and USTAR(1,1), as a system of N equations."""
+"""Feasible generalised least squares for STAR(1,1) and USTAR(1,1), as a system of N equations.
+
+X holds the sites' own lags, Z = XW′ their spatial lags, and E the least-squares residuals. GLS is a
+step away from least squares, so every iteration needs only the cross products of X, Z and E.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.diagnostics.white_noise import whitener
 from stsim.errors import InputError
+from stsim.models.batches import Flags, refuse
+from stsim.models.linear_algebra import SINGULAR, Inverse, cross_products, invert
 from stsim.models.star.sufficient import estimate_groups, site_sums
 from stsim.space.weights import Weights
 
 _MOST_STEPS = 500
-_REMEDY = "Use least squares, more periods, or a shrinkage above 0."
+_SETTLED = 1e-11  # the largest change in a coefficient at which the iteration ends
 
 
 @dataclass(frozen=True)
 class GlsEstimates:
     """`coefficients` and `standard_errors` (..., G, 2) hold each group's φ and ψ.
 
-    ψ is NaN in a group of islands.
+    ψ is NaN in a group of islands. `settled` (...) is false where the iteration did not end.
     """
 
     coefficients: Floats
     standard_errors: Floats
-    converged: bool
+    settled: Flags
+
+    @property
+    def converged(self) -> bool:
+        """Whether every panel's fit did."""
+        return bool(self.settled.all())
+
+
+class _Products(NamedTuple):
+    """X′X, X′Z and so on, each of shape (R, N, N)."""
+
+    xx: Floats
+    xz: Floats
+    zz: Floats
+    xe: Floats
+    ze: Floats
+    ee: Floats
 
 
 def fgls(
@@ -42,38 +64,94 @@ def fgls(
     """
     if not 0 <= shrinkage <= 1:
         raise InputError(f"shrinkage is {shrinkage}, but must be from 0 to 1.")
-    n = weights.n
-    groups = np.arange(n) if by_site else np.zeros(n, np.int64)
-    first = estimate_groups(site_sums(panels, weights), groups)
-    y, x = panels[..., 1:, :], panels[..., :-1, :]
-    z = weights.lag(x)
-    regressors = np.concatenate([x, z], axis=-1)
-    gram, cross = regressors.mT @ regressors, regressors.mT @ y
+    *leading, periods, n = panels.shape
+    batch = panels.reshape(-1, periods, n)
+    groups = n if by_site else 1
+    first = estimate_groups(site_sums(batch, weights), np.arange(n) if by_site else 0)
+    start = np.stack([first.phi[:, :groups], first.psi[:, :groups]], axis=1)
+    absent = np.isnan(start)
+    w = weights.dense()
+    products = _products(batch, w, np.where(absent, 0.0, start))
+    to_covariance = np.where(np.eye(n), 1.0, 1 - shrinkage) / (periods - 1)
 
-    # `spread` maps the free coefficients to the 2N of the sites: all φ, then all ψ.
-    member = np.eye(groups[-1] + 1)[groups]
-    free = np.concatenate([np.ones(member.shape[1], bool), weights.matrix.sum(axis=1) @ member > 0])
-    spread = np.kron(np.eye(2), member)[:, free]
-
-    residuals = y - first.predict(x, z)
-    previous = np.full((*panels.shape[:-2], free.sum(), 1), np.inf)
-    settled = np.zeros((*panels.shape[:-2], 1, 1), bool)
+    steps = np.full(start.shape, np.inf)
+    variances = np.empty(start.shape)
+    going = np.ones(len(batch), np.bool_)
+    squares = products.ee
     for _ in range(_MOST_STEPS):
-        sigma = residuals.mT @ residuals / y.shape[-2]
-        root = whitener(sigma * (1 - shrinkage * (1 - np.eye(n))), _REMEDY)
-        precision = root @ root.mT
-        covariance = np.linalg.inv(spread.T @ (np.tile(precision, (2, 2)) * gram) @ spread)
-        score = (np.tile(precision, (2, 1)) * cross).sum(axis=-1, keepdims=True)
-        estimates = covariance @ (spread.T @ score)
-        settled |= np.abs(estimates - previous).max(axis=-2, keepdims=True) < 1e-11
-        if not iterate or settled.all():
+        errors = invert(squares * to_covariance)
+        _require_regular(errors, going)
+        step, variances[going] = _gls_step(products, errors.matrix(), absent[going])
+        has_moved = np.abs(step - steps[going]).max(axis=(1, 2)) >= _SETTLED
+        steps[going] = step
+        going[going] = has_moved & iterate
+        if not going.any():
             break
-        at_sites = (spread @ estimates).mT
-        # A panel that has settled keeps its residuals, so that its batch does not affect it.
-        residuals = np.where(settled, residuals, y - at_sites[..., :n] * x - at_sites[..., n:] * z)
-        previous = estimates
+        if not has_moved.all():
+            products = _Products(*(part[has_moved] for part in products))
+        squares = _residual_products(products, _transition(step[has_moved], w))
 
-    table = np.full((2, *panels.shape[:-2], len(free)), np.nan)
-    table[..., free] = estimates[..., 0], np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
-    coefficients, errors = table.reshape(*table.shape[:-1], 2, -1).mT
-    return GlsEstimates(coefficients, errors, bool(settled.all()) or not iterate)
+    coefficients = (start + steps).mT
+    standard_errors = np.sqrt(np.where(absent, np.nan, variances)).mT
+    shape = (*leading, groups, 2)
+    settled = ~going.reshape(leading)
+    return GlsEstimates(coefficients.reshape(shape), standard_errors.reshape(shape), settled)
+
+
+def _transition(coefficients: Floats, w: Floats) -> Floats:
+    """The matrices diag(φ) + diag(ψ)W, from φ and ψ (R, 2, G) for G = 1 or G = N."""
+    transition = coefficients[:, 1, :, None] * w
+    sites = np.arange(len(w))
+    transition[:, sites, sites] += coefficients[:, 0]
+    return transition
+
+
+def _products(panels: Floats, w: Floats, coefficients: Floats) -> _Products:
+    x = panels[:, :-1]
+    e = x @ _transition(coefficients, w).mT
+    np.subtract(panels[:, 1:], e, out=e)
+    xx = cross_products(x)
+    xz = xx @ w.T
+    xe = x.mT @ e
+    return _Products(xx, xz, w @ xz, xe, w @ xe, cross_products(e))
+
+
+def _residual_products(products: _Products, change: Floats) -> Floats:
+    """E′E once the transition has changed by Δ, which turns E into E − XΔ′."""
+    half = change @ (products.xe - products.xx @ change.mT / 2)
+    return products.ee - half - half.mT
+
+
+def _require_regular(errors: Inverse, going: Flags) -> None:
+    singular = np.zeros_like(going)
+    singular[going] = ~(errors.inflation < SINGULAR)
+    refuse(
+        singular,
+        f"the residual covariance of the {errors.root.shape[-1]} sites is singular: there are too "
+        "few periods, or some sites' residuals are combinations of others'. Use least squares, "
+        "more periods, or a shrinkage above 0.",
+    )
+
+
+def _gls_step(products: _Products, precision: Floats, absent: Flags) -> tuple[Floats, Floats]:
+    """The step (R, 2, G) from least squares to GLS, and the variances of its result."""
+    count, _, groups = absent.shape
+    by_pair = (products.xx, products.xz, products.zz)
+    if groups == 1:
+        own, mixed, spatial = (_total(precision, part)[:, None, None] for part in by_pair)
+        scores = [_total(precision, part) for part in (products.xe, products.ze)]
+    else:
+        own, mixed, spatial = (precision * part for part in by_pair)
+        scores = [np.vecdot(precision, part) for part in (products.xe, products.ze)]
+    information = np.block([[own, mixed], [mixed.mT, spatial]])
+    # A one on the diagonal keeps an island's ψ apart from the rest, and the system regular.
+    diagonal = np.arange(2 * groups)
+    information[:, diagonal, diagonal] += absent.reshape(count, -1)
+    covariance = invert(information)
+    step = covariance.solve(np.column_stack(scores))
+    return step.reshape(absent.shape), covariance.diagonal.reshape(absent.shape)
+
+
+def _total(first: Floats, second: Floats) -> Floats:
+    """The sums (R,) of the products of two stacks' entries."""
+    return np.vecdot(first.reshape(len(first), -1), second.reshape(len(second), -1))

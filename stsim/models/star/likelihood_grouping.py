@@ -7,24 +7,25 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from stsim._numeric import Floats, Ints, compiled, contiguous
+from stsim._numeric import Floats, Ints, compiled
 from stsim.errors import InputError
 from stsim.models.fit import checked_panel
+from stsim.models.linear_algebra import invert
+from stsim.models.star.options import LEAST_PERIODS
 from stsim.models.star.partitions import (
-    _PRIOR_VARIANCE,
-    _climb,
-    _closest,
-    _gibbs,
-    _group_posterior,
-    _merge_tree,
-    _pool,
+    PRIOR_VARIANCE,
+    climb,
+    closest,
+    gibbs,
+    group_posterior,
+    merge_tree,
+    pool,
 )
-from stsim.models.star.site_likelihood import _site_likelihood
+from stsim.models.star.site_likelihood import site_likelihood
 from stsim.space.weights import Weights
 
-_LEAST_PERIODS = 4
 _DRAWS = 100
 _NEGLIGIBLE = math.log(_DRAWS)  # a mode so far below the best would not earn one draw
 _TIE = 1e-5  # rounding error must not choose between two labellings of one partition
@@ -43,25 +44,47 @@ class LikelihoodGroups:
         return rightly_assigned(self.groups, self._draw_partitions()).mean(axis=0)
 
 
-def likelihood_groups(panel: Any, weights: Weights) -> LikelihoodGroups:
-    """Group the sites of a panel (T, N) by their φ and ψ, choosing the number of groups too.
+def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
+    """Group the sites by their φ and ψ, choosing the number of groups too.
 
     The errors may have any covariance across sites. The same data give the same result, in any
     order of sites.
-    """
-    panel = checked_panel(panel, weights.n, _LEAST_PERIODS)
-    estimates, information = _site_likelihood(panel, weights)
 
+    Parameters
+    ----------
+    panel : array_like of shape (T, N)
+        One row per period.
+    weights : Weights
+        The matrix W.
+
+    Returns
+    -------
+    LikelihoodGroups
+        Each site's label in `groups`, and in `confidence` the probability that it is right.
+    """
+    values = checked_panel(panel, weights.n, LEAST_PERIODS)
+    (estimates,), (information,) = site_likelihood(values[None], weights)
+    return _search(estimates, information)
+
+
+def group_each(panels: Floats, weights: Weights) -> tuple[Ints, Floats]:
+    """The `groups` and `confidence` (R, N) of several panels (R, T, N)."""
+    found = list(map(_search, *site_likelihood(panels, weights)))
+    return np.array([own.groups for own in found]), np.array([own.confidence for own in found])
+
+
+def _search(estimates: Floats, information: Floats) -> LikelihoodGroups:
     # The search visits sites in turn, so the data must set their order.
     order = np.argsort(estimates[::2])
+    place = np.argsort(order)
     stacked = (2 * order[:, None] + (0, 1)).ravel()
-    precision = information[stacked].take(stacked, axis=1) + _prior_precision(weights.n)
+    precision = information[stacked].take(stacked, axis=1) + prior_precision(len(order))
     shift = (information @ estimates)[stacked]
 
     modes = _modes(precision, shift)
     labels = max(modes, key=lambda mode: mode.log_mass).labels
     mean_phi = np.bincount(labels, estimates[::2][order]) / np.bincount(labels)
-    groups, place = np.argsort(np.argsort(mean_phi))[labels], np.argsort(order)
+    groups = np.argsort(np.argsort(mean_phi))[labels]
     return LikelihoodGroups(groups[place], partial(_draws, precision, shift, modes, place))
 
 
@@ -70,7 +93,8 @@ def rightly_assigned(groups: Any, truth: Any) -> NDArray[np.bool_]:
 
     It is if the sites that its found group and its true group share are more than half of each.
     """
-    groups, truth = np.asarray(groups), np.asarray(truth)
+    groups = np.asarray(groups)
+    truth = np.asarray(truth)
     if groups.ndim == 0 or groups.shape[-1:] != truth.shape[-1:]:
         raise InputError(
             f"give labels for the same sites, not shapes {groups.shape} and {truth.shape}."
@@ -78,7 +102,8 @@ def rightly_assigned(groups: Any, truth: Any) -> NDArray[np.bool_]:
     if not {groups.dtype.kind, truth.dtype.kind} <= set("biu"):
         raise InputError(f"labels must be whole numbers, not {groups.dtype} and {truth.dtype}.")
     both = np.array(np.broadcast_arrays(groups, truth), np.int64, order="C")
-    n, right = both.shape[-1], np.empty(both.shape[1:], np.bool_)
+    n = both.shape[-1]
+    right = np.empty(both.shape[1:], np.bool_)
     _rightly_assigned(both[0].reshape(-1, n), both[1].reshape(-1, n), right.reshape(-1, n))
     return right
 
@@ -87,17 +112,20 @@ def rightly_assigned(groups: Any, truth: Any) -> NDArray[np.bool_]:
 def _rightly_assigned(groups: Ints, truth: Ints, out: NDArray[np.bool_]) -> None:
     for r in range(len(out)):
         for i in range(out.shape[1]):
-            found, true, shared = 0, 0, 0
+            found = true = shared = 0
             for j in range(out.shape[1]):
-                in_found, in_true = groups[r, j] == groups[r, i], truth[r, j] == truth[r, i]
-                found, true, shared = found + in_found, true + in_true, shared + in_found * in_true
+                in_found = groups[r, j] == groups[r, i]
+                in_true = truth[r, j] == truth[r, i]
+                found += in_found
+                true += in_true
+                shared += in_found & in_true
             out[r, i] = 2 * shared > found and 2 * shared > true
 
 
-def _prior_precision(n: int) -> Floats:
+def prior_precision(n: int) -> Floats:
     """Sites scatter around a centre as the centre does around zero: a covariance τ²(I + 11′)."""
     precision = np.zeros((2 * n, 2 * n))
-    precision[::2, ::2] = precision[1::2, 1::2] = (np.eye(n) - 1 / (n + 1)) / _PRIOR_VARIANCE
+    precision[::2, ::2] = precision[1::2, 1::2] = (np.eye(n) - 1 / (n + 1)) / PRIOR_VARIANCE
     return precision
 
 
@@ -111,20 +139,20 @@ class _Mode(NamedTuple):
 
 def _modes(precision: Floats, shift: Floats) -> list[_Mode]:
     """The best mode found for each plausible number of groups."""
-    covariance = contiguous(np.linalg.inv(precision))
+    covariance = invert(precision).matrix()
     tree = np.tile(np.arange(len(shift) // 2), (len(shift) // 2, 1))
     modes: dict[int, _Mode] = {}
 
     def promising(labels: Ints, count: int) -> bool:
         """Climb from labels of `count` groups, and tell whether that count is in the running."""
-        mode = _Mode(labels, count, sum(_climb(precision, shift, labels, count)))
+        mode = _Mode(labels, count, sum(climb(precision, shift, labels, count)))
         if count not in modes or mode.log_mass > modes[count].log_mass + _TIE:
             modes[count] = mode
         best = max(other.log_mass for other in modes.values())
         return modes[count].log_mass > best - _NEGLIGIBLE
 
     # The mass can dip between a few groups and the tree's own best number, so try from both.
-    for count in (1, _merge_tree(covariance @ shift, covariance, tree)):
+    for count in (1, merge_tree(covariance @ shift, covariance, tree)):
         if count in modes:
             break
         while promising(tree[count - 1], count) and count < len(tree):
@@ -137,9 +165,9 @@ def _modes(precision: Floats, shift: Floats) -> list[_Mode]:
 
 def _merged(precision: Floats, shift: Floats, mode: _Mode) -> Ints:
     """The mode's labels once its two closest groups are one."""
-    pooled, _ = _pool(precision, mode.labels, mode.n_groups)
-    mean, covariance, _ = _group_posterior(pooled, shift, mode.labels)
-    g, h = _closest(mean, covariance, mode.n_groups)
+    pooled, _ = pool(precision, mode.labels, mode.n_groups)
+    mean, covariance, _ = group_posterior(pooled, shift, mode.labels)
+    g, h = closest(mean, covariance, mode.n_groups)
     return np.array([*range(h), g, *range(h, mode.n_groups - 1)])[mode.labels]
 
 
@@ -154,6 +182,7 @@ def _draws(precision: Floats, shift: Floats, modes: list[_Mode], place: Ints) ->
     ends = np.rint(_DRAWS * mass / mass[-1]).astype(np.int64)
     uniforms = np.random.Generator(np.random.SFC64(0)).random((_DRAWS, len(shift) // 2))
     draws = np.empty(uniforms.shape, np.int64)
-    for mode, chain in zip(modes, map(slice, [0, *ends[:-1]], ends), strict=True):
-        _gibbs(precision, shift, mode.labels.copy(), mode.n_groups, uniforms[chain], draws[chain])
+    for mode, start, end in zip(modes, [0, *ends[:-1]], ends, strict=True):
+        labels = mode.labels.copy()
+        gibbs(precision, shift, labels, mode.n_groups, uniforms[start:end], draws[start:end])
     return draws[:, place]

@@ -11,7 +11,7 @@ import numpy as np
 
 from stsim._numeric import Floats, Ints, compiled
 
-_PRIOR_VARIANCE = 1 / 6  # of φ and of ψ, were they uniform on the stationary set |φ| + |ψ| < 1
+PRIOR_VARIANCE = 1 / 6  # of φ and of ψ, were they uniform on the stationary set |φ| + |ψ| < 1
 _LEAST_GAIN = 1 + 1e-6  # in odds; rounding error must not move a site to and fro
 _LEAST_ODDS = 1e-300  # so that a site far from every group still has odds to compare
 _MOST_SWEEPS = 100
@@ -23,12 +23,16 @@ _Symmetric = tuple[float, float, float]  # the entries 00, 01 and 11 of a 2×2 m
 @compiled
 def _difference(mean: Floats, covariance: Floats, g: int, h: int) -> tuple[_Pair, _Symmetric]:
     """The mean and covariance of group g's coefficients less group h's."""
-    a, b, c = 2 * g, 2 * h, covariance
-    return (mean[a] - mean[b], mean[a + 1] - mean[b + 1]), (
+    a = 2 * g
+    b = 2 * h
+    c = covariance
+    d = (mean[a] - mean[b], mean[a + 1] - mean[b + 1])
+    v = (
         c[a, a] + c[b, b] - 2 * c[a, b],
         c[a, a + 1] + c[b, b + 1] - c[a, b + 1] - c[a + 1, b],
         c[a + 1, a + 1] + c[b + 1, b + 1] - 2 * c[a + 1, b + 1],
     )
+    return d, v
 
 
 @compiled
@@ -50,44 +54,56 @@ def _merge_factor(v: _Symmetric, size: float, other_size: float, count: int, n: 
 
     The prior's binomial coefficient of the two sizes is left to the caller.
     """
-    prior_variance = _PRIOR_VARIANCE * (size + other_size) / (size * other_size)
+    prior_variance = PRIOR_VARIANCE * (size + other_size) / (size * other_size)
     return prior_variance * (n - count) / (count * count * math.sqrt(v[0] * v[2] - v[1] * v[1]))
 
 
 @compiled
-def _closest(mean: Floats, covariance: Floats, count: int) -> tuple[int, int]:
+def closest(mean: Floats, covariance: Floats, count: int) -> tuple[int, int]:
     """The two groups, lower label first, whose merger loses the least fit."""
-    least, first, second = np.inf, 0, 1
+    least = np.inf
+    pair = (0, 1)
     for h in range(count):
         for g in range(h):
             d, v = _difference(mean, covariance, h, g)
             loss = _form(d, v, d)
             if loss < least:
-                least, first, second = loss, g, h
-    return first, second
+                least = loss
+                pair = (g, h)
+    return pair
 
 
 @compiled
-def _merge_tree(mean: Floats, covariance: Floats, tree: Ints) -> int:
+def merge_tree(mean: Floats, covariance: Floats, tree: Ints) -> int:
     """Merge the closest groups from N down to one, and return the number of highest posterior.
 
     Row G − 1 of `tree` (N, N) receives the labels of G groups; its last row must be 0 … N − 1. The
     sites' posterior moments are overwritten.
     """
-    n, best, log_odds = len(tree), len(tree), 0.0  # the odds are against the best so far
-    with_phi, with_psi = np.zeros(2 * n), np.zeros(2 * n)
+    n = len(tree)
+    best = n
+    log_odds = 0.0  # against the best so far
+    with_phi = np.zeros(2 * n)
+    with_psi = np.zeros(2 * n)
     for last in range(n - 1, 0, -1):
-        g, h = _closest(mean, covariance, last + 1)
+        g, h = closest(mean, covariance, last + 1)
         d, v = _difference(mean, covariance, g, h)
-        in_g, in_h = 0.0, 0.0
+        in_g = in_h = 0.0
         for i in range(n):  # h joins g, and the last group takes the place of h
             label = tree[last, i]
-            in_g, in_h = in_g + (label == g), in_h + (label == h)
-            tree[last - 1, i] = g if label == h else h if label == last else label
+            if label == g:
+                in_g += 1
+            elif label == h:
+                in_h += 1
+                label = g
+            elif label == last:
+                label = h
+            tree[last - 1, i] = label
         log_odds += math.log(_merge_factor(v, in_g, in_h, last, n)) - _form(d, v, d) / 2
         log_odds += math.lgamma(in_g + in_h + 1) - math.lgamma(in_g + 1) - math.lgamma(in_h + 1)
         if log_odds > 0:
-            best, log_odds = last, 0.0
+            best = last
+            log_odds = 0.0
 
         used = 2 * last + 2
         for k in range(used):
@@ -116,19 +132,22 @@ def _add_site(pooled: Floats, sizes: Floats, precision: Floats, i: int, g: int, 
 
 
 @compiled
-def _pool(precision: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:
+def pool(precision: Floats, labels: Ints, count: int) -> tuple[Floats, Floats]:
     """The precision's rows summed within groups (2G, 2N), and the groups' sizes."""
-    pooled, sizes = np.zeros((2 * count, len(precision))), np.zeros(count)
+    pooled = np.zeros((2 * count, len(precision)))
+    sizes = np.zeros(count)
     for i in range(len(labels)):
         _add_site(pooled, sizes, precision, i, labels[i], 1.0)
     return pooled, sizes
 
 
 @compiled
-def _group_posterior(pooled: Floats, shift: Floats, labels: Ints) -> tuple[Floats, Floats, float]:
+def group_posterior(pooled: Floats, shift: Floats, labels: Ints) -> tuple[Floats, Floats, float]:
     """The mean and covariance of the groups' coefficients, and the log of their integral."""
     size = len(pooled)
-    matrix, mean, log_integral = np.zeros((size, size)), np.zeros(size), 0.0
+    matrix = np.zeros((size, size))
+    mean = np.zeros(size)
+    log_integral = 0.0
     for i in range(len(labels)):
         for a in range(2):
             row = 2 * labels[i] + a
@@ -136,14 +155,16 @@ def _group_posterior(pooled: Floats, shift: Floats, labels: Ints) -> tuple[Float
             for k in range(size):
                 matrix[row, k] += pooled[k, 2 * i + a]
     for p in range(size):  # Gauss–Jordan inversion in place; the pivots give the determinant
-        scale, matrix[p, p] = 1 / matrix[p, p], 1.0
+        scale = 1 / matrix[p, p]
+        matrix[p, p] = 1.0
         log_integral += (mean[p] * mean[p] * scale + math.log(scale)) / 2
         mean[p] *= scale
         for m in range(size):
             matrix[p, m] *= scale
         for k in range(size):
             if k != p:
-                factor, matrix[k, p] = matrix[k, p], 0.0
+                factor = matrix[k, p]
+                matrix[k, p] = 0.0
                 mean[k] -= factor * mean[p]
                 for m in range(size):
                     matrix[k, m] -= factor * matrix[p, m]
@@ -151,7 +172,7 @@ def _group_posterior(pooled: Floats, shift: Floats, labels: Ints) -> tuple[Float
 
 
 @compiled
-def _site_odds(
+def site_odds(
     precision: Floats,
     shift: Floats,
     pooled: Floats,
@@ -163,25 +184,29 @@ def _site_odds(
     odds: Floats,
 ) -> None:
     """Fill `odds` with those of site i, now in group g, being in each group against being alone."""
-    a, b, alone = 2 * i, 2 * i + 1, sizes[g] == 1
+    a = 2 * i
+    b = a + 1
+    alone = sizes[g] == 1
     # The site's offset from its group has this score and precision, once the groups adjust to it.
     score = (shift[a], shift[b])
     offset = (precision[a, a], precision[a, b], precision[b, b])
-    adjust = np.zeros((len(mean), 2))
+    adjust = np.empty((len(mean), 2))
     for k in range(len(mean)):
-        to_phi, to_psi = 0.0, 0.0
+        to_phi = to_psi = 0.0
         for m in range(len(mean)):
             to_phi += covariance[k, m] * pooled[m, a]
             to_psi += covariance[k, m] * pooled[m, b]
-        adjust[k, 0], adjust[k, 1] = to_phi, to_psi
+        adjust[k, 0] = to_phi
+        adjust[k, 1] = to_psi
         score = (score[0] - pooled[k, a] * mean[k], score[1] - pooled[k, b] * mean[k])
         offset = (
             offset[0] - pooled[k, a] * to_phi,
             offset[1] - pooled[k, a] * to_psi,
             offset[2] - pooled[k, b] * to_psi,
         )
+    count = len(sizes) - 1 if alone else len(sizes)  # of groups, without the site
     for h in range(len(sizes)):
-        others = sizes[h] - (h == g)
+        others = sizes[h] - 1 if h == g else sizes[h]
         if others == 0:
             odds[h] = 1.0
             continue
@@ -198,25 +223,28 @@ def _site_odds(
                 v[1] + _form(phi, offset, psi),
                 v[2] + _form(psi, offset, psi),
             )
-        factor = (others + 1) * _merge_factor(v, 1.0, others, len(sizes) - alone, len(shift) // 2)
+        factor = (others + 1) * _merge_factor(v, 1.0, others, count, len(shift) // 2)
         odds[h] = factor * math.exp(-_form(d, v, d) / 2) + _LEAST_ODDS
 
 
 @compiled
-def _climb(precision: Floats, shift: Floats, labels: Ints, count: int) -> tuple[float, float]:
+def climb(precision: Floats, shift: Floats, labels: Ints, count: int) -> tuple[float, float]:
     """Move single sites in place, never a group's last, while that raises the posterior.
 
     The results are the log posterior of the partition reached, up to a constant, and the log of the
     factor by which its mass grows if each site may stray by its odds.
     """
-    n, (pooled, sizes) = len(labels), _pool(precision, labels, count)
-    mean, covariance, log_posterior = _group_posterior(pooled, shift, labels)
-    odds, settled, log_spread = np.zeros(count), 0, 0.0
+    n = len(labels)
+    pooled, sizes = pool(precision, labels, count)
+    mean, covariance, log_posterior = group_posterior(pooled, shift, labels)
+    odds = np.zeros(count)
+    settled = 0
+    log_spread = 0.0
     for turn in range(_MOST_SWEEPS * n):
         i = turn % n
         g = best = labels[i]
         if sizes[g] > 1:
-            _site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, odds)
+            site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, odds)
             total = 0.0
             for h in range(count):
                 total += odds[h]
@@ -225,44 +253,50 @@ def _climb(precision: Floats, shift: Floats, labels: Ints, count: int) -> tuple[
             if best != g:
                 _add_site(pooled, sizes, precision, i, g, -1.0)
                 _add_site(pooled, sizes, precision, i, best, 1.0)
-                labels[i], settled, log_spread = best, 0, 0.0
-                mean, covariance, log_posterior = _group_posterior(pooled, shift, labels)
+                labels[i] = best
+                settled = 0
+                log_spread = 0.0
+                mean, covariance, log_posterior = group_posterior(pooled, shift, labels)
             log_spread += math.log(total / odds[best])
         settled += 1
         if settled == n:
             break
     log_posterior += 2 * math.lgamma(count) + math.lgamma(n - count + 1)
     for g in range(count):
-        log_posterior += math.lgamma(sizes[g] + 1) + math.log(sizes[g] / _PRIOR_VARIANCE)
+        log_posterior += math.lgamma(sizes[g] + 1) + math.log(sizes[g] / PRIOR_VARIANCE)
     return log_posterior, log_spread
 
 
 @compiled
-def _gibbs(
+def gibbs(
     precision: Floats, shift: Floats, labels: Ints, count: int, uniforms: Floats, draws: Ints
 ) -> None:
     """Redraw each site's label in turn and in place, and keep the labels after every sweep.
 
     A site may found a group or end one. `uniforms` and `draws` have shape (sweeps, N).
     """
-    n, (pooled, sizes) = len(labels), _pool(precision, labels, count)
-    mean, covariance, _ = _group_posterior(pooled, shift, labels)
+    n = len(labels)
+    pooled, sizes = pool(precision, labels, count)
+    mean, covariance, _ = group_posterior(pooled, shift, labels)
     # A site's odds stand until some site moves, which makes a sure partition cheap to sample.
-    cumulative, unchanged = np.zeros((n, n + 1)), 0
+    cumulative = np.zeros((n, n + 1))
+    unchanged = 0
     for sweep in range(len(draws)):
         for i in range(n):
             g = labels[i]
             if unchanged < n:
-                _site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, cumulative[i])
+                site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, cumulative[i])
                 cumulative[i, count] = sizes[g] > 1  # a new group, unless the site is one already
                 for h in range(count):
                     cumulative[i, h + 1] += cumulative[i, h]
-            h, unchanged = 0, unchanged + 1
+            unchanged += 1
+            h = 0
             while cumulative[i, h] < uniforms[sweep, i] * cumulative[i, count]:
                 h += 1
             if h == g:
                 continue
-            labels[i], unchanged = h, 0
+            labels[i] = h
+            unchanged = 0
             if h < count and sizes[g] > 1:
                 _add_site(pooled, sizes, precision, i, g, -1.0)
                 _add_site(pooled, sizes, precision, i, h, 1.0)
@@ -270,8 +304,9 @@ def _gibbs(
                 count += 1 if h == count else -1
                 if sizes[g] == 1:
                     for k in range(n):
-                        labels[k] -= labels[k] > g
-                pooled, sizes = _pool(precision, labels, count)
-            mean, covariance, _ = _group_posterior(pooled, shift, labels)
+                        if labels[k] > g:
+                            labels[k] -= 1
+                pooled, sizes = pool(precision, labels, count)
+            mean, covariance, _ = group_posterior(pooled, shift, labels)
         for i in range(n):
             draws[sweep, i] = labels[i]

@@ -40,10 +40,8 @@ class UstarFit(Fit):
         return self._dynamics.spectral_radius
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
-        path = [history[-1]]
-        for _ in range(steps):
-            path.append(predict(self.weights, self.coefficients[self.groups], path[-1]))
-        return np.array(path[1:])
+        last = np.asarray(history)[-1]
+        return forecast(self.weights, self.coefficients[self.groups], last, steps)
 
     def _propagate(self, shocks: Floats, steps: int) -> Floats:
         return self._dynamics.run(first_period_only(shocks, steps), overwrite=True)
@@ -121,6 +119,15 @@ class FstarFit(UstarFit):
 
 
 def predict(weights: Weights, coefficients: Floats, previous: Floats) -> Floats:
-    """The expected periods after `previous` (..., N), given each site's φ and ψ (N, 2)."""
-    phi, psi = np.nan_to_num(coefficients).T
+    """The expected periods after `previous` (..., N), given each site's φ and ψ (..., N, 2)."""
+    phi = coefficients[..., 0]
+    psi = np.where(np.isnan(coefficients[..., 1]), 0.0, coefficients[..., 1])
     return phi * previous + psi * weights.lag(previous)
+
+
+def forecast(weights: Weights, coefficients: Floats, last: Floats, steps: int) -> Floats:
+    """The expected periods (..., steps, N) after the `last` (..., N)."""
+    path = [last]
+    for _ in range(steps):
+        path.append(predict(weights, coefficients, path[-1]))
+    return np.stack(path[1:], axis=-2)

@@ -1,122 +1,150 @@
 """The likelihood of every site's own φ and ψ, allowing for correlation between the sites' errors.
 
 Coefficients are stacked site by site: φ₁, ψ₁, φ₂, ψ₂, … docs/models/grouping.md has the formulas.
+Every array has a first axis for the R panels.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats
-from stsim.errors import EstimationError
+from stsim.models.batches import refuse
+from stsim.models.linear_algebra import column_squares, cross_products, invert
 from stsim.models.star.sufficient import YY, estimate_groups, site_sums
 from stsim.space.weights import Weights
 
 _ROUNDING = 1e-12  # a share of a sum of squares that is no more than rounding error
 
 
-def _site_likelihood(panel: Floats, weights: Weights) -> tuple[Floats, Floats]:
-    """GLS estimates (2N,) and their inverse covariance (2N, 2N), from a panel (T, N).
+def site_likelihood(panels: Floats, weights: Weights) -> tuple[Floats, Floats]:
+    """GLS estimates (R, 2N) and their inverse covariances (R, 2N, 2N), from panels (R, T, N).
 
     ψ is that of W scaled to a mean row sum of 1. An island's ψ is 0, and has no information.
     """
-    n, past, periods = weights.n, panel[:-1], len(panel) - 1
-    ols, design, errors = _least_squares(panel, weights)
+    ols, design, errors = _least_squares(panels, weights)
+    count, periods, n = errors.shape
     precision, score_covariance, leverage = _error_weights(errors)
 
     # Each regressor is a combination of the N lagged series, so their moments are all it takes.
-    past_past, error_past = past.T @ past, errors.T @ past
+    past_past = cross_products(panels[:, :-1])
+    error_past = errors.mT @ panels[:, :-1]
     design_past = design @ past_past
-    gram = design_past @ design.T
+    gram = design_past @ design.mT
     # A one on the diagonal keeps an island's ψ apart from the rest, and the systems regular.
-    padding = np.diag(~design.any(axis=1))
+    padding = np.eye(2 * n) * ~design.any(axis=2, keepdims=True)
 
     hessian = gram * _by_coefficient(precision)
-    score = np.sum(design * (precision @ error_past).repeat(2, axis=0), axis=1)
-    step = np.linalg.solve(hessian + padding, score)
+    score = np.vecdot(design, (precision @ error_past).repeat(2, axis=1))
+    step = invert(hessian + padding).solve(score)
     meat = gram * _by_coefficient(score_covariance)
-    information = hessian @ np.linalg.solve(meat + padding, hessian)
+    information = cross_products(invert(meat + padding).root @ hessian)
 
     # Were the model right, no single series nearby would explain what GLS leaves at a site.
-    by_site = design_past.reshape(n, 2, n)
-    left = precision @ (error_past - np.einsum("ia,iaj->ij", step.reshape(n, 2), by_site))
-    own_gram = np.einsum("iaib->iab", (gram + padding).reshape(n, 2, n, 2))
-    spanned = np.einsum("iaj,iaj->ij", by_site, np.linalg.inv(own_gram) @ by_site)
+    by_site = design_past.reshape(count, n, 2, n)
+    explained = (step.reshape(count, n, 2, 1) * by_site).sum(axis=2)
+    left = precision @ (error_past - explained)
+    own_gram = np.einsum("riaib->riab", (gram + padding).reshape(count, n, 2, n, 2))
+    spanned = column_squares(invert(own_gram).root @ by_site)
+    past_squares = _diagonal(past_past)[:, None, :]
     dispersion = _dispersion(
-        left**2 / np.outer(score_covariance.diagonal(), past_past.diagonal()),
-        1 - spanned / past_past.diagonal(),
-        links=design[1::2] > 0,
+        observed=left**2 / (_diagonal(score_covariance)[:, :, None] * past_squares),
+        expected=1 - spanned / past_squares,
+        links=np.sign(design[:, 1::2]),
     )
 
     discount = (1 - leverage) ** 2 * (periods - 2) / periods / dispersion
-    return ols + step / (1 - leverage), discount * (information + information.T) / 2
+    information *= discount[:, None, None]
+    refuse(
+        ~np.isfinite(information),
+        "the sites' lags are too nearly collinear to be grouped. Centre or lengthen the series.",
+    )
+    return ols + step / (1 - leverage[:, None]), information
 
 
-def _least_squares(panel: Floats, weights: Weights) -> tuple[Floats, Floats, Floats]:
-    """Each site's estimates (2N,), with the design (2N, N) and residuals (T − 1, N) behind them.
+def _least_squares(panels: Floats, weights: Weights) -> tuple[Floats, Floats, Floats]:
+    """Each site's estimates (R, 2N), with their design (R, 2N, N) and residuals (R, T − 1, N).
 
     A row of the design turns a period into one regressor of the next. Each site's equation is
     divided by the root mean square of its residuals, which leaves only correlations to estimate.
     """
-    sums, w = site_sums(panel, weights), weights.dense()
-    fit = estimate_groups(sums, np.arange(weights.n))
+    count, _, n = panels.shape
+    w = weights.dense()
+    sums = site_sums(panels, weights)
+    fit = estimate_groups(sums, np.arange(n))
     linked = ~np.isnan(fit.psi)
-    unit = w[linked].sum() / linked.sum() if linked.any() else 1.0
-    estimates, design = np.empty(2 * weights.n), np.empty((2 * weights.n, weights.n))
-    estimates[::2], design[::2] = fit.phi, np.eye(weights.n)
-    estimates[1::2], design[1::2] = np.where(linked, fit.psi * unit, 0), w * linked[:, None] / unit
+    row_sums = np.sum(linked * w.sum(axis=1), axis=1, keepdims=True)
+    linked_sites = linked.sum(axis=1, keepdims=True)
+    unit = np.divide(row_sums, linked_sites, out=np.ones((count, 1)), where=linked_sites > 0)
+    estimates = np.empty((count, 2 * n))
+    estimates[:, ::2] = fit.phi
+    estimates[:, 1::2] = np.where(linked, fit.psi * unit, 0)
+    design = np.empty((count, 2 * n, n))
+    design[:, ::2] = np.eye(n)
+    design[:, 1::2] = w * (linked / unit)[:, :, None]
 
-    terms = estimates[:, None] * design
-    errors = panel[:-1] @ (terms[::2] + terms[1::2]).T
-    np.subtract(panel[1:], errors, out=errors)
-    squares = np.einsum("ti,ti->i", errors, errors)
-    for site in np.flatnonzero(squares <= _ROUNDING * sums[:, YY])[:1]:
-        raise EstimationError(
+    terms = estimates[:, :, None] * design
+    errors = panels[:, :-1] @ (terms[:, ::2] + terms[:, 1::2]).mT
+    np.subtract(panels[:, 1:], errors, out=errors)
+    squares = column_squares(errors)
+    refuse(
+        squares <= _ROUNDING * sums[..., YY],
+        lambda site: (
             f"the past predicts site {weights.sites[site]} exactly, so it has no likelihood. "
             "Drop the site or lengthen the series."
-        )
-    scale = np.sqrt(len(errors) / squares)
-    errors *= scale
-    return estimates, design * scale.repeat(2)[:, None], errors
+        ),
+    )
+    scale = np.sqrt(errors.shape[1] / squares)
+    errors *= scale[:, None, :]
+    design *= scale.repeat(2, axis=1)[:, :, None]
+    return estimates, design, errors
 
 
-def _error_weights(errors: Floats) -> tuple[Floats, Floats, float]:
-    """From standardised residuals: the GLS weights P, the covariance of Pε, and the leverage.
+def _error_weights(errors: Floats) -> tuple[Floats, Floats, Floats]:
+    """From standardised residuals: the GLS weights P, the covariance of Pε, and the leverage (R,).
 
     The leverage is the share by which a period's errors hide themselves in weights made from them.
     """
-    periods, n = errors.shape
-    correlation = errors.T @ errors / periods
-    shrinkage = _shrinkage(errors, correlation)
-    precision = np.linalg.inv((1 - shrinkage) * correlation + shrinkage * np.eye(n))
+    _, periods, n = errors.shape
+    correlation = cross_products(errors) / periods
+    shrinkage = _shrinkage(errors, correlation)[:, None, None]
+    precision = invert((1 - shrinkage) * correlation + shrinkage * np.eye(n)).matrix()
     hat = (1 - shrinkage) * precision @ correlation
-    return precision, hat @ precision + shrinkage * precision, float(np.trace(hat)) / periods
+    return precision, hat @ precision + shrinkage * precision, _total(_diagonal(hat)) / periods
 
 
-def _shrinkage(errors: Floats, correlation: Floats) -> float:
+def _shrinkage(errors: Floats, correlation: Floats) -> Floats:
     """The share of the squared correlations that is sampling noise (Schäfer and Strimmer's rule).
 
     A floor of one period's share keeps the shrunk matrix regular.
     """
-    periods, n = errors.shape
+    _, periods, n = errors.shape
     squares = errors**2
-    totals = squares @ np.ones(n)
     # Both are sums over pairs of different sites.
-    squared_products = (totals @ totals - np.vdot(squares, squares)) / periods
-    squared_correlations = np.vdot(correlation, correlation) - n
+    squared_products = (_total((squares @ np.ones(n)) ** 2) - _total(squares**2)) / periods
+    squared_correlations = _total(correlation**2) - n
     noise = (squared_products - squared_correlations) / (periods - 1)
-    if squared_correlations <= max(noise, _ROUNDING):
-        return 1.0
-    return max(float(noise / squared_correlations), 1 / periods)
+    has_signal = squared_correlations > np.maximum(noise, _ROUNDING)
+    share = np.divide(noise, squared_correlations, out=np.ones_like(noise), where=has_signal)
+    return np.maximum(share, 1 / periods)
 
 
-def _dispersion(observed: Floats, expected: Floats, links: NDArray[np.bool_]) -> float:
-    """How many times its expectation a lack of fit (N, N) is, within two links; at least 1."""
-    steps = links.astype(np.float64)
-    near = steps + steps @ steps > 0
-    total = expected[near].sum()
-    return max(float(observed[near].sum() / total), 1.0) if total > _ROUNDING**0.5 else 1.0
+def _dispersion(observed: Floats, expected: Floats, links: Floats) -> Floats:
+    """How many times its expectation a lack of fit (R, N, N) is, within two links; at least 1."""
+    near = links + links @ links > 0
+    total = _total(np.where(near, expected, 0))
+    found = _total(np.where(near, observed, 0))
+    ratio = np.divide(found, total, out=np.ones_like(total), where=total > _ROUNDING**0.5)
+    return np.maximum(ratio, 1.0)
 
 
 def _by_coefficient(by_site: Floats) -> Floats:
-    """A matrix (N, N) with each site's row and column doubled, for its φ and its ψ."""
-    return by_site.repeat(2, axis=0).repeat(2, axis=1)
+    """Matrices (R, N, N) with each site's row and column doubled, for its φ and its ψ."""
+    return by_site.repeat(2, axis=2).repeat(2, axis=1)
+
+
+def _diagonal(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=1, axis2=2)
+
+
+def _total(values: Floats) -> Floats:
+    """The sum (R,) of each panel's values, always in the same order."""
+    return np.ascontiguousarray(values).reshape(len(values), -1).sum(axis=1)

@@ -1,4 +1,4 @@
-"""Least squares and Wald clustering for STAR(1,1) models, from seven sums a site.
+"""Least squares and Wald clustering for STAR(1,1) models, from seven sums for each site.
 
 With y the response, x its own lag and z its spatial lag, the sums xx, xz, zz, xy, zy, yy and n are
 sufficient, and they add up over a group. The kernels share this file because they call each other.
@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats, Ints, compiled, contiguous
-from stsim.errors import EstimationError, InputError
+from stsim.errors import InputError
+from stsim.models.batches import refuse
 from stsim.space.weights import Weights
 
 _CACHED_VALUES = 2**16  # spatial lags are summed while they are still in the cache
@@ -20,14 +21,15 @@ _PHI, _PSI, _VAR_PHI, _COV, _VAR_PSI, _SIGMA2, _RATIO = range(7)
 
 def site_sums(panels: Floats, weights: Weights, periods: int | None = None) -> Floats:
     """The sums (..., N, 7) of panels (..., T, N), or of their first `periods` periods."""
-    panels = contiguous(panels)
     if panels.ndim < 2 or panels.shape[-1] != weights.n:
         raise InputError(f"a panel must have shape (..., T, {weights.n}), not {panels.shape}.")
     batch = panels.reshape(-1, *panels.shape[-2:])
     sums = np.empty((len(batch), weights.n, 7))
     step = max(1, _CACHED_VALUES // batch[0].size)
-    for rows in (slice(first, first + step) for first in range(0, len(batch), step)):
-        _site_sums(batch[rows], weights.lag(batch[rows]), len(batch[0, :periods]), sums[rows])
+    used = len(batch[0, :periods])
+    for first in range(0, len(batch), step):
+        some = contiguous(batch[first : first + step])
+        _site_sums(some, weights.lag(some), used, sums[first : first + step])
     return sums.reshape(*panels.shape[:-2], weights.n, 7)
 
 
@@ -63,14 +65,19 @@ def estimate_groups(sums: Floats, groups: Ints | int, *, collinear: bool = False
         raise InputError(f"group labels must run from 0 to at most {n - 1}.")
     fits = np.empty((7, *labels.shape))
     _estimate_groups(contiguous(sums).reshape(-1, n, 7), labels, fits)
-    undetermined = np.isnan(fits[_PHI]) | ((np.abs(fits[_RATIO]) > 0) & (not collinear))
-    if undetermined.any():
-        raise EstimationError(
-            f"at site number {np.argwhere(undetermined)[0, 1] + 1}, the own lag and the "
-            "spatial lag do not determine φ and ψ: the series is too short, is zero, or moves "
-            "exactly with its neighbours. Drop the site or lengthen the series."
-        )
+    undetermined = np.isnan(fits[_PHI])
+    if not collinear:
+        undetermined |= np.abs(fits[_RATIO]) > 0
+    refuse(undetermined, _undetermined)
     return GroupEstimates(*fits[:_RATIO].reshape(6, *sums.shape[:-1]))
+
+
+def _undetermined(site: int) -> str:
+    return (
+        f"at site number {site + 1}, the own lag and the spatial lag do not determine φ and ψ: the "
+        "series is too short, is zero, or moves exactly with its neighbours. Drop the site or "
+        "lengthen the series."
+    )
 
 
 def wald_groups(sums: Floats, alpha: float = 0.01) -> Ints:
@@ -93,9 +100,12 @@ def wald_groups(sums: Floats, alpha: float = 0.01) -> Ints:
 def _site_sums(panels: Floats, lagged: Floats, periods: int, out: Floats) -> None:
     n = panels.shape[2]
     for r in range(len(panels)):
-        xx, xz, zz, xy, zy = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
+        totals = np.zeros((5, n))
+        xx, xz, zz, xy, zy = totals[XX], totals[XZ], totals[ZZ], totals[XY], totals[ZY]
         for t in range(1, periods):
-            x, z, y = panels[r, t - 1], lagged[r, t - 1], panels[r, t]
+            x = panels[r, t - 1]
+            z = lagged[r, t - 1]
+            y = panels[r, t]
             for i in range(n):
                 xx[i] += x[i] * x[i]
                 xz[i] += x[i] * z[i]
@@ -103,8 +113,8 @@ def _site_sums(panels: Floats, lagged: Floats, periods: int, out: Floats) -> Non
                 xy[i] += x[i] * y[i]
                 zy[i] += z[i] * y[i]
         for i in range(n):
-            out[r, i, XX], out[r, i, XZ], out[r, i, ZZ] = xx[i], xz[i], zz[i]
-            out[r, i, XY], out[r, i, ZY] = xy[i], zy[i]
+            for k in range(5):
+                out[r, i, k] = totals[k, i]
             out[r, i, YY] = xx[i] - panels[r, 0, i] ** 2 + panels[r, periods - 1, i] ** 2
             out[r, i, COUNT] = periods - 1
 
@@ -132,12 +142,15 @@ def _solve(s: Floats, fit: Floats) -> None:
         fit[_PSI] = (s[XX] * s[ZY] - s[XZ] * s[XY]) / determinant
         fit[_SIGMA2] = max(s[YY] - fit[_PHI] * s[XY] - fit[_PSI] * s[ZY], 0.0) / (s[COUNT] - 2)
         scale = fit[_SIGMA2] / determinant
-        fit[_VAR_PHI], fit[_COV], fit[_VAR_PSI] = scale * s[ZZ], -scale * s[XZ], scale * s[XX]
+        fit[_VAR_PHI] = scale * s[ZZ]
+        fit[_COV] = -scale * s[XZ]
+        fit[_VAR_PSI] = scale * s[XX]
 
 
 @compiled
 def _estimate_groups(sums: Floats, labels: Ints, out: Floats) -> None:
-    n, fit = sums.shape[1], np.empty(7)
+    n = sums.shape[1]
+    fit = np.empty(7)
     for r in range(len(sums)):
         totals = np.zeros((n, 7))
         for i in range(n):
@@ -157,15 +170,19 @@ def _p_value(a: Floats, b: Floats) -> float:
     if math.isnan(a[_PSI]):
         a, b = b, a
     if math.isnan(b[_PSI]):
-        c, difference, variance = b[_RATIO], a[_PHI] - b[_PHI], a[_VAR_PHI] + b[_VAR_PHI]
+        c = b[_RATIO]
+        difference = a[_PHI] - b[_PHI]
+        variance = a[_VAR_PHI] + b[_VAR_PHI]
         if not math.isnan(a[_PSI]):
             difference += c * a[_PSI]
             variance += 2 * c * a[_COV] + c * c * a[_VAR_PSI]
         elif abs(c - a[_RATIO]) > 1e-5:
             return 1.0  # one pair of coefficients fits both exactly
         return math.erfc(abs(difference) / math.sqrt(2 * variance))
-    d_phi, v_phi = a[_PHI] - b[_PHI], a[_VAR_PHI] + b[_VAR_PHI]
-    d_psi, v_psi = a[_PSI] - b[_PSI], a[_VAR_PSI] + b[_VAR_PSI]
+    d_phi = a[_PHI] - b[_PHI]
+    d_psi = a[_PSI] - b[_PSI]
+    v_phi = a[_VAR_PHI] + b[_VAR_PHI]
+    v_psi = a[_VAR_PSI] + b[_VAR_PSI]
     cov = a[_COV] + b[_COV]
     form = v_psi * d_phi**2 - 2 * cov * d_phi * d_psi + v_phi * d_psi**2
     return math.exp(-0.5 * form / (v_phi * v_psi - cov**2))
@@ -209,8 +226,11 @@ def _free_sites(labels: Ints, free: Ints) -> int:
 @compiled
 def _wald_groups(sums: Floats, alpha: float, out: Ints) -> None:
     n = sums.shape[1]
-    fits, pooled, free = np.empty((n, 7)), np.empty(7), np.empty(n, np.int64)
-    pairs, p = np.empty((n, n)), np.empty(n * (n + 1) // 2)
+    fits = np.empty((n, 7))
+    pooled = np.empty(7)
+    free = np.empty(n, np.int64)
+    pairs = np.empty((n, n))
+    p = np.empty(n * (n + 1) // 2)
     for r in range(len(sums)):
         labels = out[r]
         for i in range(n):
@@ -220,7 +240,8 @@ def _wald_groups(sums: Floats, alpha: float, out: Ints) -> None:
                 pairs[i, j] = _p_value(fits[i], fits[j])
         group = 0
         while True:
-            count, tests = _free_sites(labels, free), 0
+            count = _free_sites(labels, free)
+            tests = 0
             for a in range(count):
                 for b in range(a):
                     p[tests] = pairs[free[a], free[b]]

@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
-from stsim.models.star.likelihood_grouping import _prior_precision
+from stsim.models.star.likelihood_grouping import prior_precision
 from stsim.models.star.partitions import (
-    _climb,
-    _gibbs,
-    _group_posterior,
-    _merge_tree,
-    _pool,
-    _site_odds,
+    climb,
+    gibbs,
+    group_posterior,
+    merge_tree,
+    pool,
+    site_odds,
 )
 
 N = 6
@@ -43,7 +43,7 @@ class Problem:
         self.covariance = 0.01 * root @ root.T / (3 * N)
         self.estimates = rng.normal(0.3, 0.12, 2 * N)
         information = np.linalg.inv(self.covariance)
-        self.precision, self.shift = information + _prior_precision(N), information @ self.estimates
+        self.precision, self.shift = information + prior_precision(N), information @ self.estimates
         partitions = [(0,)]
         for _ in range(N - 1):
             partitions = [(*p, g) for p in partitions for g in range(max(p) + 2)]
@@ -76,17 +76,17 @@ def problem(request):
 def test_a_sites_odds_are_ratios_of_posteriors(problem):
     for partition in problem.exact:
         labels, odds = np.array(partition), np.empty(max(partition) + 1)
-        pooled, sizes = _pool(problem.precision, labels, len(odds))
-        mean, covariance, _ = _group_posterior(pooled, problem.shift, labels)
+        pooled, sizes = pool(problem.precision, labels, len(odds))
+        mean, covariance, _ = group_posterior(pooled, problem.shift, labels)
         for i, g in enumerate(partition):
             state = pooled, sizes, mean, covariance
-            _site_odds(problem.precision, problem.shift, *state, i, g, odds)
+            site_odds(problem.precision, problem.shift, *state, i, g, odds)
             assert_allclose(odds, problem.odds(partition, i, against=N), rtol=1e-8)
 
 
 def test_the_tree_merges_by_least_loss_of_fit(problem):
     covariance, tree = np.linalg.inv(problem.precision), np.tile(np.arange(N), (N, 1))
-    best = _merge_tree(covariance @ problem.shift, covariance, tree)
+    best = merge_tree(covariance @ problem.shift, covariance, tree)
     for fewer, more in pairwise(tree):
         pairs = combinations(set(more), 2)
         mergers = [canonical(np.where(more == h, g, more)) for g, h in pairs]
@@ -98,7 +98,7 @@ def test_a_climb_ends_where_no_single_move_gains(problem):
     constant = []
     for start in problem.exact:
         labels = np.array(start)
-        log_posterior, log_spread = _climb(problem.precision, problem.shift, labels, max(start) + 1)
+        log_posterior, log_spread = climb(problem.precision, problem.shift, labels, max(start) + 1)
         movable = np.flatnonzero(np.bincount(labels)[labels] > 1)
         odds = [problem.odds(labels, i, against=labels[i]) for i in movable]
         assert np.max(odds, initial=1) < 1 + 1e-5
@@ -110,7 +110,7 @@ def test_a_climb_ends_where_no_single_move_gains(problem):
 def test_the_sampler_draws_from_the_posterior(problem):
     uniforms = np.random.default_rng(0).random((30_000, N))
     draws = np.empty(uniforms.shape, np.int64)
-    _gibbs(problem.precision, problem.shift, np.zeros(N, np.int64), 1, uniforms, draws)
+    gibbs(problem.precision, problem.shift, np.zeros(N, np.int64), 1, uniforms, draws)
     counts = Counter(map(canonical, draws.tolist()))
     shares = [counts[labels] / len(draws) for labels in problem.exact]
     assert_allclose(shares, softmax(list(problem.exact.values())), atol=0.02)

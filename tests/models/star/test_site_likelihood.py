@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from stsim.models.star.site_likelihood import _site_likelihood
+from stsim.models.star.site_likelihood import site_likelihood
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
@@ -49,7 +49,7 @@ def plain_twin(panel, w):
 @pytest.mark.parametrize("periods", [8, 120])
 def test_the_moments_give_what_the_stacked_system_does(fitted, periods):
     (y,) = simulate(Noise.spatial_lag(ROOK, 0.7, np.arange(1, 10)), periods)
-    estimates, information = _site_likelihood(y, fitted)
+    (estimates,), (information,) = site_likelihood(y[None], fitted)
     expected, covariance = plain_twin(y, fitted.dense())
     assert_allclose(estimates, expected)
     assert_allclose(information @ covariance, np.eye(18), atol=1e-8)
@@ -58,8 +58,9 @@ def test_the_moments_give_what_the_stacked_system_does(fitted, periods):
 @pytest.mark.parametrize("noise", [Noise.independent(9), Noise.sar(ROOK, 0.6)])
 def test_the_information_is_near_the_precision_of_the_estimates(noise):
     forms = []
-    for y in simulate(noise, 200, 100):
-        estimates, information = _site_likelihood(y, ROOK)
+    for estimates, information in zip(
+        *site_likelihood(simulate(noise, 200, 100), ROOK), strict=True
+    ):
         error = estimates - np.tile([0.5, 0.3], 9)
         forms.append(error @ information @ error / 18)
     # Below 1 on average, because the dispersion can only lower the information.
