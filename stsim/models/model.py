@@ -90,7 +90,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
             except InputError as error:
                 errors[position] = error.with_traceback(None)
 
-        needed = self.options.bytes_needed(self.weights.n, periods) * (1 + batch.horizon)
+        needed = self._replication_bytes(periods) * (1 + batch.horizon)
         step = max(1, _WORKING_BYTES // max(1, needed))
         usable = np.flatnonzero(is_finite)
         waiting = [usable[start : start + step] for start in range(0, len(usable), step)]
@@ -108,6 +108,10 @@ class Model(Estimator, Generic[OptionsT, FitT]):
                     waiting.append(rest)
         found = gathered(parts, len(batch))
         return replace(found, errors={**found.errors, **errors})
+
+    def _replication_bytes(self, periods: int) -> int:
+        """The memory that each further replication of a batch takes."""
+        return self.options.bytes_needed(self.weights.n, periods)
 
     def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
         """Fit the replications one by one. A family overrides this to be fast.

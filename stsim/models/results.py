@@ -86,24 +86,6 @@ class Estimates:
     errors: Mapping[int, BaseException] = field(default_factory=dict)
     warnings: Mapping[int, str] = field(default_factory=dict)
 
-    def placed(self, positions: Sequence[int], count: int) -> "Estimates":
-        """These replications at some positions of a larger batch, in which the rest are NaN."""
-
-        def widened(values: Floats | Ints) -> Floats:
-            wide = np.full((count, *values.shape[1:]), np.nan)
-            wide[list(positions)] = values
-            return wide
-
-        found: dict[str, Any] = {}
-        for key in (*_BY_NAME, "dropped"):
-            found[key] = {name: widened(values) for name, values in getattr(self, key).items()}
-        for key in _BY_SITE:
-            if getattr(self, key) is not None:
-                found[key] = widened(getattr(self, key))
-        for key in ("errors", "warnings"):
-            found[key] = {positions[r]: item for r, item in getattr(self, key).items()}
-        return Estimates(**found)
-
 
 def columns(names: Sequence[str], table: Floats) -> dict[str, Floats]:
     """The columns of a table (R, K) under their K names."""

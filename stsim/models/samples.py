@@ -1,6 +1,6 @@
 """What an estimator is given: one replication, or a batch of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
@@ -90,24 +90,6 @@ class Batch:
         panel = self.panels[index].copy()
         return Sample(panel, self.weights, regressors, future, self.horizon, self.level)
 
-    def select(self, positions: Sequence[int]) -> "Batch":
-        """Copy some of the replications.
-
-        Parameters
-        ----------
-        positions : sequence of int
-            Their positions in this batch.
-
-        Returns
-        -------
-        Batch
-            Those replications, in the given order.
-        """
-        rows = list(positions)
-        regressors = _copies(self.regressors, rows)
-        future = _copies(self.future, rows)
-        return Batch(self.panels[rows], self.weights, regressors, future, self.horizon, self.level)
-
     def copy(self) -> "Batch":
         """Copy the arrays.
 
@@ -116,8 +98,10 @@ class Batch:
         Batch
             A batch whose arrays may be changed without any effect on this one.
         """
-        return self.select(range(len(self)))
+        regressors = _copies(self.regressors, slice(None))
+        future = _copies(self.future, slice(None))
+        return Batch(self.panels.copy(), self.weights, regressors, future, self.horizon, self.level)
 
 
-def _copies(arrays: Mapping[str, Floats], rows: int | list[int]) -> dict[str, Floats]:
+def _copies(arrays: Mapping[str, Floats], rows: int | slice) -> dict[str, Floats]:
     return {name: values[rows].copy() for name, values in arrays.items()}

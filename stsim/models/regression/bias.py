@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stsim._numeric import Floats
-from stsim.models.regression.design import refuse
+from stsim.models.batches import refuse
 from stsim.models.regression.specification import Specification
 from stsim.processes.dynamic_equation import RESPONSE_TERMS, spectral_radius
 
@@ -62,9 +62,10 @@ def _site_traces(
     if is_centred:
         spectrum = spectrum.centred
         error_spectrum = error_spectrum.centred
-    radius = spectral_radius(spectrum, delta, tau, eta)
-    reason = "the bias correction needs stationary estimates, but their spectral radius is"
-    refuse(radius >= 1, lambda r: f"{reason} {radius[r]:.4g}. {NO_CORRECTION}")
+    refuse(
+        spectral_radius(spectrum, delta, tau, eta) >= 1,
+        f"the bias correction needs stationary estimates, but these are not. {NO_CORRECTION}",
+    )
 
     ratio = (delta + eta) / (1 - tau)  # S = (1 − τ)(I − ratio·W)
     of_g = spectrum.log_determinant(ratio)[1]

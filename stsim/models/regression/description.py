@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.errors import EstimationError
 from stsim.models.fit import Simulation
 from stsim.models.regression.dependence import CD, MORAN
 from stsim.models.regression.fitted import FittedBatch
 from stsim.models.summaries import correlation_cautions, stationarity_note
+
+_NOTABLE_BIAS = 0.5  # in standard errors; a 95% interval then covers 92%
 
 
 def test_title(fitted: FittedBatch, name: str) -> str:
@@ -51,8 +54,29 @@ def cautions(fitted: FittedBatch) -> list[str]:
             f"The estimate of delta is outside its range, from {lowest:.4g} to {highest:.4g}, so "
             "there are no impacts, and forecasts mean nothing."
         )
+    found += _bias_cautions(fitted)
     remedy = "effects=both removes what all sites share"
     return found + correlation_cautions(fitted.solution.innovations()[0], remedy)
+
+
+def _bias_cautions(fitted: FittedBatch) -> list[str]:
+    """A caution, if uncorrected effects bias a coefficient by much beside its standard error."""
+    likelihood = fitted.likelihood
+    names = list(fitted.specification.terms)
+    if likelihood is None or not likelihood.is_biased or likelihood.corrects or not names:
+        return []
+    try:
+        bias = likelihood.bias()[0, : len(names)]
+    except EstimationError:  # it has no formula unless the estimates are stationary
+        return []
+    multiples = np.abs(bias) / fitted.solution.standard_errors[0, : len(names)]
+    worst = int(multiples.argmax())
+    if not multiples[worst] >= _NOTABLE_BIAS:
+        return []
+    return [
+        f"Estimating the effects biases {names[worst]} by about {bias[worst]:.2g}, which is "
+        f"{multiples[worst]:.1f} standard errors; bias_correction=true corrects that."
+    ]
 
 
 def simulation(

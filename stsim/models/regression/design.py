@@ -1,30 +1,14 @@
 """A batch's columns and their cross products, from which every estimator works."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats, Ints, compiled, contiguous
-from stsim.errors import EstimationError
+from stsim.models.batches import refuse
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
-
-
-class UnfitReplicationsError(Exception):
-    """Some replications of a batch cannot be fitted. `errors` has the reasons, by position."""
-
-    def __init__(self, errors: dict[int, EstimationError]) -> None:
-        super().__init__(errors)
-        self.errors = errors
-
-
-def refuse(failed: NDArray[np.bool_], reason: Callable[[int], str]) -> None:
-    """Raise UnfitReplicationsError if any replication has failed."""
-    if failed.any():
-        positions = np.flatnonzero(failed).tolist()
-        raise UnfitReplicationsError({r: EstimationError(reason(r)) for r in positions})
 
 
 class DesignBatch:
@@ -48,7 +32,7 @@ class DesignBatch:
             terms = self.without_levels(terms)
             self.columns = np.insert(terms, [count - 1], self._level_columns(), axis=1)
             self.products = cross_products(self.columns, self.columns)
-        refuse(~np.isfinite(raw_squares.sum(axis=1)), lambda _: "the data are not all finite.")
+        refuse(~np.isfinite(raw_squares.sum(axis=1)), "the data are not all finite.")
         self._require_full_rank(raw_squares)
 
     def __len__(self) -> int:
@@ -93,15 +77,15 @@ class DesignBatch:
         own = [*range(len(names)), -1]  # the level columns are orthogonal to all of these
         first = first_dependent(contiguous(self.products[:, own][:, :, own]), 1e-24 * raw_squares)
 
-        def reason(r: int) -> str:
-            if first[r] == len(names):
+        def reason(column: int) -> str:
+            if column == len(names):
                 return "the model fits the panel exactly. Use fewer terms or effects."
             return (
-                f"the term {names[first[r]]} is collinear with earlier terms, the intercept or the "
+                f"the term {names[column]} is collinear with earlier terms, the intercept or the "
                 "fixed effects. Leave it out, or use other effects."
             )
 
-        refuse(first >= 0, reason)
+        refuse(first[:, None] == np.arange(len(own)), reason)
 
     @property
     def freedom(self) -> int:

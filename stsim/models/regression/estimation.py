@@ -1,20 +1,17 @@
 """How every regression is fitted, to one panel or to a batch."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from stsim.errors import ConvergenceWarning, InputError, naming
-from stsim.models.estimator import warning_text
+from stsim.errors import InputError, naming
+from stsim.models.batches import convergence_warnings, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.regression.dependence import CD, LEAST_PERIODS_OF_CD
-from stsim.models.regression.design import UnfitReplicationsError
 from stsim.models.regression.fitted import (
     NESTED_AT_EDGE,
     FittedBatch,
@@ -22,7 +19,7 @@ from stsim.models.regression.fitted import (
     offered_tests,
 )
 from stsim.models.regression.forecasts import Forecaster
-from stsim.models.regression.options import RegressionOptions
+from stsim.models.regression.options import RegressionOptions, design_bytes
 from stsim.models.regression.result import RegressionFit, checked_regressors, labelled_fit
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import Terms, chosen_terms
@@ -90,35 +87,20 @@ class Regression(Model[OptionsT, RegressionFit]):
                     f"{len(sample.panel)}. Give both for the same periods."
                 )
         regressors = {name: values[None] for name, values in sample.regressors.items()}
-        try:
-            fitted = FittedBatch(self.specification, sample.panel[None], regressors)
-        except UnfitReplicationsError as unfit:
-            raise unfit.errors[0] from None
-        if not fitted.solution.converged[0]:
-            warnings.warn(self._edge_warning(), stacklevel=5)
+        fitted = FittedBatch(self.specification, sample.panel[None], regressors)
+        warn_unconverged(fitted.solution.converged, self._edge_warning())
         return labelled_fit(fitted, self._title())
 
-    def _edge_warning(self) -> ConvergenceWarning:
-        names = " or ".join(name for name in ("delta", "rho") if name in self.specification.names)
+    def _edge_warning(self) -> str:
         if self.specification.estimator == "gmm":
-            return ConvergenceWarning("the moments put rho at the edge of its range.")
-        return ConvergenceWarning(
-            f"the likelihood is highest at the edge of {names}'s range. Check the weights."
-        )
+            return "the moments put rho at the edge of its range."
+        names = " or ".join(name for name in ("delta", "rho") if name in self.specification.names)
+        return f"the likelihood is highest at the edge of {names}'s range. Check the weights."
 
-    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
-        """Fit all at once. If some cannot be fitted, start again without them."""
-        try:
-            return self._fit_all(batch, wanted)
-        except UnfitReplicationsError as unfit:
-            errors = unfit.errors
-        kept = [r for r in range(len(batch)) if r not in errors]
-        if not kept:
-            return Estimates(errors=errors)
-        rest = self.fit_batch(batch.select(kept), wanted).placed(kept, len(batch))
-        return replace(rest, errors={**errors, **rest.errors})
+    def _replication_bytes(self, periods: int) -> int:
+        return design_bytes(self.weights.n, periods)
 
-    def _fit_all(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
         specification = self.specification
         fitted = FittedBatch(specification, batch.panels, batch.regressors)
         solution = fitted.solution
@@ -136,10 +118,8 @@ class Regression(Model[OptionsT, RegressionFit]):
             se |= columns(names, errors)
         tests, nested_converged = fitted.tests(wanted.tests)
 
-        nested_warning = warning_text(ConvergenceWarning(NESTED_AT_EDGE))
-        notes = dict.fromkeys(np.flatnonzero(~nested_converged).tolist(), nested_warning)
-        edge_warning = warning_text(self._edge_warning())
-        notes |= dict.fromkeys(np.flatnonzero(~solution.converged).tolist(), edge_warning)
+        notes = convergence_warnings(nested_converged, NESTED_AT_EDGE)
+        notes |= convergence_warnings(solution.converged, self._edge_warning())
         forecast = None
         forecast_se = None
         if batch.horizon:

@@ -40,7 +40,7 @@ def dropped_terms(specification: Specification, nested: Terms, known: Sequence[s
 
 
 class FittedBatch:
-    """The fits of panels (R, T, N). Raises UnfitReplicationsError if some cannot be made."""
+    """The fits of panels (R, T, N). It `refuse`s those that cannot be made."""
 
     def __init__(
         self, specification: Specification, panels: Floats, regressors: Mapping[str, Floats]

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stsim._numeric import Floats, contiguous
+from stsim.models.batches import refuse
 from stsim.models.regression.bias import NO_CORRECTION, score_deficit
-from stsim.models.regression.design import DesignBatch, cross_products, inner, refuse
+from stsim.models.regression.design import DesignBatch, cross_products, inner
 from stsim.models.regression.search import Profile
 from stsim.models.regression.solution import SolvedBatch, quadratic_form, solved
 
@@ -45,8 +46,8 @@ class Likelihood:
         # Effects that no transformation removes are incidental parameters.
         self._site_effects_remain = specification.by_site and not drops_period
         self._time_effects_remain = specification.by_time and not self._drops_site
-        remain = self._site_effects_remain or self._time_effects_remain
-        self.corrects = specification.bias_correction and remain
+        self.is_biased = self._site_effects_remain or self._time_effects_remain
+        self.corrects = specification.bias_correction and self.is_biased
 
         self._spectrum = specification.spectrum
         self._error_spectrum = specification.error_spectrum
@@ -181,9 +182,13 @@ class Likelihood:
     def _information_at_maxima(self) -> Floats:
         return self._information(self.maxima.parameters)
 
+    def bias(self) -> Floats:
+        """That of the maxima to orders 1/T and 1/N; the variance's is a share of it."""
+        return -solved(self._information_at_maxima, self._deficit)
+
     def _corrected(self) -> Floats:
         """Maximum-likelihood estimates without their bias of orders 1/T and 1/N."""
-        shift = solved(self._information_at_maxima, self._deficit)
+        shift = -self.bias()
         moved = self.maxima.parameters + shift
         is_valid = shift[:, -1] > -1
         if self._specification.has_lag:
@@ -191,7 +196,7 @@ class Likelihood:
         if self._specification.has_error:
             is_valid &= self._error_spectrum.contains(moved[:, -2])
         reason = "the bias correction takes a spatial coefficient or the variance out of range."
-        refuse(~is_valid, lambda _: f"{reason} {NO_CORRECTION}")
+        refuse(~is_valid, f"{reason} {NO_CORRECTION}")
         moved[:, -1] = self.maxima.parameters[:, -1] + np.log1p(shift[:, -1])  # linear in σ² itself
         return moved
 

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stsim._numeric import Floats, contiguous
+from stsim.models.batches import refuse
 from stsim.models.regression.design import (
     DesignBatch,
     combinations,
     cross_products,
     first_dependent,
     inner,
-    refuse,
     unexplained,
 )
 from stsim.models.regression.solution import SolvedBatch, solved
@@ -61,10 +61,8 @@ def _regress(columns: Floats, instruments: Floats | None) -> tuple[Floats, Float
         floors = np.zeros(products.shape[:2])
         refuse(
             first_dependent(contiguous(products), floors) >= 0,
-            lambda _: (
-                "the regressors' spatial lags add nothing to the regressors, so Wy has no "
-                "instrument. Add a regressor that varies between sites, or set estimator to ml."
-            ),
+            "the regressors' spatial lags add nothing to the regressors, so Wy has no instrument. "
+            "Add a regressor that varies between sites, or set estimator to ml.",
         )
     with_response = cross_products(explanatory, columns[:, -1:])[:, :, 0]
     return solved(products, with_response), explanatory, products

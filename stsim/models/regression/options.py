@@ -17,6 +17,11 @@ _ERROR_WEIGHTS = {"error_weights": "the error's own weights M; otherwise those o
 _COPIES = 40  # of the panel: about ten columns, each also centred, lagged and filtered
 
 
+def design_bytes(sites: int, periods: int) -> int:
+    """The memory that each replication of a batch takes, besides what they all share."""
+    return 8 * _COPIES * sites * periods
+
+
 class RegressionOptions(ModelOptions):
     """What all regressions share."""
 
@@ -34,7 +39,7 @@ class RegressionOptions(ModelOptions):
         return True
 
     def bytes_needed(self, sites: int, periods: int) -> int:
-        return 8 * _COPIES * sites * periods + spectrum_bytes(sites)
+        return design_bytes(sites, periods) + spectrum_bytes(sites)
 
 
 class DynamicOptions(RegressionOptions):

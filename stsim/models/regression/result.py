@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.errors import ConvergenceWarning, DataWarning, InputError, listed, suggest
+from stsim.errors import DataWarning, InputError, listed, suggest
+from stsim.models.batches import warn_unconverged
 from stsim.models.fit import Fit, Simulation, checked_panel
 from stsim.models.regression import description
 from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch
@@ -152,14 +153,12 @@ class RegressionFit(Fit):
             It is corrected for bias if this fit is.
         """
         test, converged = self._fitted.likelihood_ratio_test(nested)
-        if not converged[0]:
-            warnings.warn(NESTED_AT_EDGE, ConvergenceWarning, stacklevel=2)
+        warn_unconverged(converged, NESTED_AT_EDGE)
         return _only(test)
 
     def requested_tests(self) -> dict[str, ChiSquareTest]:
         tests, converged = self._fitted.tests()
-        if not converged[0]:
-            warnings.warn(NESTED_AT_EDGE, ConvergenceWarning, stacklevel=2)
+        warn_unconverged(converged, NESTED_AT_EDGE)
         return {name: _only(test) for name, test in tests.items()}
 
     def test_title(self, name: str) -> str:
@@ -235,7 +234,7 @@ class RegressionFit(Fit):
         if held := [x for x in used if len(paths[x]) < origin + steps]:
             warnings.warn(
                 f"the forecast holds {listed(held)} at the last known value. "
-                "In Python, `forecast` takes their future as `regressors`.",
+                "Give their future with --future FILE, or in Python as `regressors`.",
                 DataWarning,
                 stacklevel=3,
             )

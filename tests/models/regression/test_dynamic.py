@@ -9,6 +9,7 @@ from stsim.errors import ConvergenceWarning, DataWarning, EstimationError, Input
 from stsim.models import fit_dynamic
 from stsim.models.regression.models import Dynamic
 from stsim.models.regression.options import DynamicOptions
+from stsim.models.samples import Batch
 from stsim.processes import Noise, Streams
 from stsim.processes.dynamic import DynamicProcess
 from stsim.space import Weights, lattice
@@ -238,28 +239,41 @@ def test_a_maximum_at_the_edge_is_not_convergence():
         assert not fit_dynamic(y, ROOK, terms="sar", effects="time").converged
 
 
+def test_an_uncorrected_fit_says_when_its_bias_matters():
+    def cautions(periods, **options):
+        data = samples(ROOK, periods, 1, **DURBIN, site_sd=1)[1][0]
+        return " ".join(fit_dynamic(*data, effects="site", **options).cautions())
+
+    assert "biases tau by about -0.1" in cautions(8, bias_correction=False)
+    assert "biases" not in cautions(8) + cautions(400, bias_correction=False)
+
+
+def fitted_together(weights, periods, replications, truth, **options):
+    """The errors of the estimates (K, R), their standard errors and the tests' p-values."""
+    process = DynamicProcess(weights, Noise.independent(weights.n), **truth)
+    y, x = process.simulate(Streams(4, replications), periods)
+    model = Dynamic(DynamicOptions.parse(options), weights, ["x"])
+    found = model.fit_batch(Batch(y, weights, x), model.outline)
+    names = model.outline.usual_parameters
+    errors = np.array([found.estimates[name] - process.truth[name] for name in names])
+    return errors, np.array([found.se[name] for name in names]), found.p_values
+
+
 @pytest.mark.parametrize(("graph", "effects"), [("rook", "site"), ("unequal_rows", "both")])
 def test_the_correction_removes_most_of_the_bias(graph, effects):
-    process, data = samples(GRAPHS[graph], 16, 300, **DURBIN, site_sd=1)
-    errors = []
-    for correct in (False, True):
-        fits = [fit_dynamic(*d, effects=effects, bias_correction=correct) for d in data]
-        truth = [process.truth[name] for name in fits[0].names]
-        errors.append(np.abs(np.mean([f.estimates for f in fits], axis=0) - truth).max())
-    assert errors[1] < errors[0] / 3
+    def largest_bias(correct):
+        options = {"effects": effects, "bias_correction": correct}
+        errors = fitted_together(GRAPHS[graph], 16, 300, DURBIN | {"site_sd": 1}, **options)[0]
+        return np.abs(errors[:5].mean(axis=1)).max()
+
+    assert largest_bias(True) < largest_bias(False) / 3
 
 
 def test_intervals_cover_and_tests_keep_their_size():
     """As many sites as periods, where uncorrected tests of τ = 0 reject far too often."""
     weights = lattice(6).row_standardised()
-    process, data = samples(weights, 37, 800, delta=0.3, beta=1, site_sd=1, time_sd=1)
-    covered, rejected = [], []
-    for fit in (fit_dynamic(*d, effects="both") for d in data):
-        for result in (fit, fit.impacts()):
-            truth = [process.truth[name] for name in result.names]
-            covered += list(abs(result.estimates - truth) < 1.96 * result.standard_errors)
-        rejected.append(
-            [t("sar").p_value < 0.05 for t in (fit.wald_test, fit.likelihood_ratio_test)]
-        )
-    assert 0.93 < np.mean(covered) < 0.97
-    assert_allclose(np.mean(rejected, axis=0), 0.05, atol=3 * np.sqrt(0.05 * 0.95 / 800))
+    truth = {"delta": 0.3, "beta": 1, "site_sd": 1, "time_sd": 1}
+    errors, se, p_values = fitted_together(weights, 37, 800, truth, effects="both", nested="sar")
+    assert 0.93 < np.mean(np.abs(errors) < 1.96 * se) < 0.97
+    rejected = [np.mean(p_values[f"{test} of sar"] < 0.05) for test in ("LR", "Wald")]
+    assert_allclose(rejected, 0.05, atol=3 * np.sqrt(0.05 * 0.95 / 800))

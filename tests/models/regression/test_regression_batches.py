@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stsim.errors import EstimationError
 from stsim.models import MODELS
+from stsim.models.batches import part_of
 from stsim.models.regression.design import first_dependent
 from stsim.models.regression.search_steps import (
     concentrate,
@@ -60,7 +61,7 @@ def test_no_number_depends_on_the_batch(name, options):
     batch = drawn()
     together = model.fit_batch(batch, model.outline)
     for r in (0, 3):
-        alone = model.fit_batch(batch.select([r]), model.outline)
+        alone = model.fit_batch(part_of(batch, [r]), model.outline)
         assert_array_equal(numbers(alone, 0), numbers(together, r))
 
     sample = batch[3]
@@ -79,7 +80,7 @@ def test_a_bad_replication_costs_only_itself():
     model = prepared(*CASES[0])
     batch = drawn(6)
     whole = model.fit_batch(batch, model.outline)
-    batch.panels[0, 2, 2] = np.inf
+    batch.regressors["a"][0, 2, 2] = np.inf
     batch.regressors["b"][2] = batch.regressors["a"][2]
     batch.panels[4] += 1.6 ** np.arange(9)[:, None] * batch.panels[4, 0]
     found = model.fit_batch(batch, model.outline)
