@@ -23,7 +23,8 @@ from threadpoolctl import threadpool_limits
 import stsim
 from stsim import models, processes
 from stsim.engine.config.plan import make_plan
-from stsim.engine.running.task import Block, Task, run_task
+from stsim.engine.running.task import Job, Task
+from stsim.engine.running.worker import run_task
 from stsim.space import consecutive_runs, lattice
 
 RNG = np.random.default_rng(0)
@@ -104,7 +105,7 @@ def studies() -> None:
 def _study(name: str, line: str, normals: int, count: int, plain: plain_loops.Loop) -> None:
     experiment, *overrides = line.split()
     design = make_plan(experiment, overrides).design
-    task = Task(design.study, design.seed, (), [Block(design.cells, range(count))])
+    task = Task(design.study, design.seed, (), [Job.of(design, list(design.cells), range(count))])
     times = seconds(
         lambda: run_task(task),
         lambda: draw(count * normals),

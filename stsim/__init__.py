@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from stsim import errors as errors
 
 if TYPE_CHECKING:
-    from stsim._api import open, replay, run, write_report
+    from stsim._api import merge, open, replay, run, write_report
     from stsim.errors import InputError
     from stsim.fitting.comparison import compare
     from stsim.fitting.fitted_model import FittedModel
@@ -30,6 +30,7 @@ __all__ = [
     "batched",
     "compare",
     "fit",
+    "merge",
     "open",
     "replay",
     "run",

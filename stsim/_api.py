@@ -9,15 +9,18 @@ import xarray as xr
 
 from stsim.engine.config.plan import make_plan
 from stsim.engine.running import replay as replaying
-from stsim.engine.running.driver import Observer, Outcome, execute
-from stsim.engine.store.reading import Store
+from stsim.engine.running.driver import Request, execute
+from stsim.engine.running.outcome import Observer, Outcome
+from stsim.engine.running.shards import Shard
+from stsim.engine.store import merging
+from stsim.engine.store.dataset import as_dataset
+from stsim.engine.store.reading import read_steadily
+from stsim.engine.store.status import gaps, progress
 from stsim.errors import ReplicationWarning
 
-_READ_AT_ONCE = 2**26  # bytes
 
-
-class _WarnOfFailure(Observer):
-    def first_failure(self, outcome: Outcome, message: str) -> None:
+class _Warner(Observer):
+    def tell(self, outcome: Outcome, message: str) -> None:
         warnings.warn(message, ReplicationWarning, stacklevel=2)
 
 
@@ -28,29 +31,120 @@ def run(
     *,
     client: Any = None,
     replace: bool = False,
+    rerun: str | Iterable[str] = (),
+    retry_failed: bool = False,
+    shard: str | None = None,
 ) -> xr.Dataset:
     """Run what the store `out`/NAME.zarr lacks of an experiment, and open it.
 
-    `overrides` are as on the command line. `client`, a Dask client, takes the place of the
-    experiment's cluster and is left open. `replace` discards the store's results first.
+    Parameters
+    ----------
+    experiment : str, Path or mapping
+        A name, a YAML file, or the same keys as a mapping with a `name`. In a mapping, `methods`
+        may hold functions.
+    overrides : iterable of str
+        As on the command line, such as `["replications=200", "T=50,100"]`.
+    out : str or Path
+        The folder of stores.
+    client : distributed.Client, optional
+        It takes the place of the experiment's cluster, and is left open.
+    replace : bool
+        Compute everything again. The old results stay until that has succeeded.
+    rerun : str or iterable of str
+        Methods to compute again, because their code or their settings have changed.
+    retry_failed : bool
+        Compute the failed replications again, on the same data.
+    shard : str, optional
+        `"K/N"` runs only the K-th of N parts. Give each its own `out`, and `merge` them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store, as `open` gives it.
+
+    Raises
+    ------
+    InputError
+        If the experiment is invalid, or contradicts what the store holds.
     """
+    methods = [rerun] if isinstance(rerun, str) else list(rerun)
+    request = Request(replace, methods, retry_failed, Shard.parse(shard))
     plan = make_plan(experiment, overrides, client)
-    (outcome,) = execute([plan], out, _WarnOfFailure(), replace=replace, client=client)
-    return open(outcome.store.path)
+    (outcome,) = execute([plan], out, _Warner(), request, client)
+    return as_dataset(outcome.store)
 
 
 def open(store: str | Path) -> xr.Dataset:
-    """A store as a dataset. Values are NaN where `status` is pending (0) or failed (2).
+    """Open a store as a dataset, after verifying its checksums.
 
     A small store is read at once, so that a later run leaves the dataset as it is. A large one is
     read when used, and must be opened again once the store has grown.
+
+    Parameters
+    ----------
+    store : str or Path
+        Its folder, or a zip file of that.
+
+    Returns
+    -------
+    xarray.Dataset
+        A method's values are NaN where its `method_status` is pending (0) or failed (2). `status`
+        is 1 where all methods are done.
+
+    Raises
+    ------
+    InputError
+        If there is no such store, or it is damaged.
     """
-    found = xr.open_zarr(Store(store).files, consolidated=False, chunks=None)
-    return found.load() if found.nbytes <= _READ_AT_ONCE else found
+    return read_steadily(store, as_dataset)
+
+
+def merge(*stores: str | Path, out: str | Path = "results") -> xr.Dataset:
+    """Combine the stores of shards or co-authors as `out`/NAME.zarr, and open it.
+
+    Results that are there already are kept. A ReplicationWarning tells of any gaps.
+
+    Parameters
+    ----------
+    *stores : str or Path
+        Stores of one experiment. They may differ in their cells, methods and replications.
+    out : str or Path
+        The folder of stores.
+
+    Returns
+    -------
+    xarray.Dataset
+        The merged store, as `open` gives it.
+
+    Raises
+    ------
+    InputError
+        If the stores differ in their seed, their settings, their code or their values.
+    """
+    merged = merging.merge(stores, out)
+    messages = [f"Damaged, and left out: {line}" for line in merged.damage]
+    for message in filter(None, [*messages, gaps(merged.store, progress(merged.store))]):
+        warnings.warn(message, ReplicationWarning, stacklevel=2)
+    return as_dataset(merged.store)
 
 
 def replay(store: str | Path, /, replication: int, **cell: Any) -> replaying.Replay:
-    """Run one replication again in this process: `replay(store, 17, T=100, rho=0.7)`."""
+    """Run one replication again in this process, with any user's code that the store holds.
+
+    Parameters
+    ----------
+    store : str or Path
+        A store that you trust.
+    replication : int
+        Its number, from 0.
+    **cell
+        A value for each axis that has several, such as `T=100`. `method=NAME` replays one method.
+
+    Returns
+    -------
+    Replay
+        The `data`, the `values` now and as `stored`, any `error`, and whether it all `matches`.
+    """
     return replaying.replay(store, replication, cell)
 
 

@@ -47,8 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _complain(message: str, arguments: Any) -> None:
-    if RESUMABLE in message and arguments.replace:
-        message += " Leave out --replace, or it starts again."
+    if RESUMABLE in message and (arguments.replace or arguments.rerun):
+        message += " Any old results stay until the new ones are complete."
     print(f"stsim: {message}", file=sys.stderr)
 
 

@@ -47,6 +47,12 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     status = command("status", "inspect.status", "show a store's progress, failures and provenance")
     status.add_argument("store", metavar="STORE")
 
+    merge = command("merge", "inspect.merge", "combine the stores of shards or co-authors")
+    merge.add_argument("stores", metavar="STORE", nargs="+")
+    merge.add_argument(
+        "--out", metavar="DIR", default="results", help="for NAME.zarr (default: results)"
+    )
+
     replay = command("replay", "inspect.replay", "run one replication again, and check it")
     replay.add_argument("store", metavar="STORE")
     replay.add_argument("pairs", metavar="AXIS=VALUE", nargs="*", help="and replication=I")
@@ -115,5 +121,14 @@ def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("pairs", metavar="KEY=VALUE", nargs="*", default=[], help=_OVERRIDES)
     add("--out", metavar="DIR", default="results", help="the folder of stores (default: results)")
     add("--dry-run", action="store_true", help="print the cells and estimate time and disk")
-    add("--replace", action="store_true", help="discard the results that the store has")
+    add("--replace", action="store_true", help="compute all again, then discard the old results")
+    add(
+        "--rerun",
+        metavar="METHOD",
+        action="append",
+        default=[],
+        help="recompute a method whose code or settings changed; may be repeated",
+    )
+    add("--retry-failed", action="store_true", help="compute the failed replications again")
+    add("--shard", metavar="K/N", help="run only the K-th of N parts, for `stsim merge`")
     add("--fail-fast", action="store_true", help="stop at the first failed replication")

@@ -1,48 +1,92 @@
-"""`stsim status` and `stsim replay`."""
+"""`stsim status`, `stsim merge` and `stsim replay`."""
 
+import shlex
 import traceback
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stsim.cli.printing import print_columns
-from stsim.engine.running import replay as replaying
-from stsim.engine.store.extending import is_running
-from stsim.engine.store.reading import Store
-from stsim.engine.store.status import failure_message, progress, stored_error
+from stsim.engine.store import merging
+from stsim.engine.store.files import draft_of
+from stsim.engine.store.locking import is_running
+from stsim.engine.store.reading import Store, read_steadily
+from stsim.engine.store.status import Progress, failure_message, gaps, progress, totals
 from stsim.errors import InputError, StsimError
 from stsim.report.facts import facts, partial_warning
 
-_MOST_FAILURES = 5
+if TYPE_CHECKING:
+    from stsim.engine.running.replay import Replay
+
+_MOST_CELLS = 1000
 _MOST_VALUES = 60
 
 
 def status(arguments: Namespace) -> None:
-    """Print each cell's progress, then the failures and the provenance."""
-    store = Store(arguments.store)
-    cells = progress(store)
-    head = [*(axis.name for axis in store.design.axes), "done", "failed", "pending"]
-    print_columns([head, *([*cell, s.done, s.failed, s.pending] for cell, s in cells.items())])
-    print()
-    failures: dict[str, str] = {}
-    for cell, state in cells.items():
-        if state.first_failed is not None and len(failures) < _MOST_FAILURES:
-            error = stored_error(store, cell, state.first_failed)
-            failures.setdefault(error, failure_message(store, cell, state.first_failed, error))
-    found = facts(store, cells)
+    """Print each cell's progress and each method's, then the provenance and the failures."""
+    store, counts = read_steadily(arguments.store, lambda s: (s, progress(s, verify=True)))
+    _print_cells(store, counts)
+    if store.design.by_method:
+        _print_methods(store, counts)
+    store.require_whole(counts.damage)
+    found = facts(store, counts)
     found.pop("First failure", None)
     print_columns(found.items())
-    print(*failures.values(), sep="\n")
+    for method, failure in counts.first_failure.items():
+        print(failure_message(store, method, failure))
+    for method, warning in counts.first_warning.items():
+        place = store.design.describe_result(warning.cell, method, warning.replication)
+        print(f"The first warning of '{method}', at {place}: {warning.text}")
+    if draft_of(store.path).exists():
+        print(f"A run with --replace or --rerun has not finished: see {draft_of(store.path)}.")
     if is_running(store.path):
         print(f"{store.name}: a run is in progress.")
     else:
-        print(f"{store.name}: {partial_warning(cells) or 'complete.'}")
+        print(f"{store.name}: {partial_warning(counts) or 'complete.'}")
+
+
+def _print_cells(store: Store, counts: Progress) -> None:
+    """Of very many cells, those that call for attention come first."""
+    cells = list(counts.cells.items())
+    if len(cells) > _MOST_CELLS:
+        cells.sort(key=lambda pair: not (pair[1].pending or pair[1].failed))
+    head = [*(axis.name for axis in store.design.axes), "done", "failed", "pending"]
+    rows = [[*cell, own.done, own.failed, own.pending] for cell, own in cells[:_MOST_CELLS]]
+    print_columns([head, *rows])
+    if len(cells) > _MOST_CELLS:
+        print(f"and {len(cells) - _MOST_CELLS:,} more cells")
+    print()
+
+
+def _print_methods(store: Store, counts: Progress) -> None:
+    columns = [x.sum(axis=0) for x in (counts.done, counts.failed, counts.pending, counts.warned)]
+    rows = zip(store.design.methods, *columns, strict=True)
+    print_columns([["method", "done", "failed", "pending", "warned"], *rows])
+    print()
+
+
+def merge(arguments: Namespace) -> None:
+    """Merge stores, and say what the result lacks."""
+    merged = merging.merge(arguments.stores, arguments.out)
+    store = merged.store
+    counts = progress(store)
+    done, failed, pending = totals(counts)
+    print(
+        f"{store.name}: merged {len(arguments.stores)} store(s). {store.path} has {done:,} done, "
+        f"{failed:,} failed and {pending:,} pending."
+    )
+    for line in merged.damage:
+        print(f"Damaged, and left out: {line}")
+    path = shlex.quote(str(store.path))
+    print(gaps(store, counts) or f"It is complete. Next: stsim report {path}")
 
 
 def replay(arguments: Namespace) -> None:
-    """Print a replication's values beside the stored ones, or its traceback."""
+    """Print a replication's values beside the stored ones, and the traceback of any failure."""
+    from stsim.engine.running import replay as replaying
+
     choices = dict(pair.partition("=")[::2] for pair in arguments.pairs)
     index = choices.pop("replication", "")
     if not index.isdecimal():
@@ -51,23 +95,35 @@ def replay(arguments: Namespace) -> None:
     if arguments.save and found.data:
         _save(found, Path(arguments.save))
         print(f"Saved its data to {arguments.save}.")
-    if found.error:
-        traceback.print_exception(found.error)
-        raise StsimError(
-            "the replication failed, as it did in the sweep."
-            if found.stored_error
-            else "the replication failed, which it did not in the sweep."
-        )
-    rows = [["output", "now", "stored"]]
+    _print_values(found)
+    for method in found.skipped:
+        print(f"'{method}' was left out, because the store no longer has its code.")
+    for error in dict.fromkeys(found.errors.values()):
+        traceback.print_exception(error)
+    _judge(found)
+
+
+def _print_values(found: "Replay") -> None:
+    rows = []
     for name, values in found.values.items():
         for at in np.ndindex(values.shape):
             labels = [str(axis[i]) for axis, i in zip(found.labels[name].values(), at, strict=True)]
             pair = np.array([values[at], found.stored[name][at] if found.stored else np.nan])
             if not np.isnan(pair).all():
                 rows.append([" ".join([name, *labels]), *(f"{x:.12g}" for x in pair)])
-    print_columns(rows[:_MOST_VALUES])
+    if rows:
+        print_columns([["output", "now", "stored"], *rows[:_MOST_VALUES]])
     if len(rows) > _MOST_VALUES:
         print(f"and {len(rows) - _MOST_VALUES:,} more")
+
+
+def _judge(found: "Replay") -> None:
+    if found.errors:
+        method = next(iter(found.errors))
+        subject = f"the method '{method}'" if method else "the replication"
+        if method in found.stored_errors:
+            raise StsimError(f"{subject} failed, as it did in the sweep.")
+        raise StsimError(f"{subject} failed, which it did not in the sweep.")
     if found.stored_error:
         raise StsimError(f"it ran now, but failed in the sweep with {found.stored_error}")
     if not found.stored:
@@ -75,15 +131,14 @@ def replay(arguments: Namespace) -> None:
     elif found.matches:
         print("The replication matches the store.")
     else:
-        gap = max(np.nanmax(abs(v - found.stored[k]), initial=0) for k, v in found.values.items())
         raise StsimError(
-            f"the replication differs from the store, by up to {gap:.3g}. Another platform or "
-            "other package versions explain the last digits; `stsim status` shows those of the "
+            f"the replication differs from the store, by up to {found.gap:.3g}. Another platform "
+            "or other package versions explain the last digits; `stsim status` shows those of the "
             "sweep."
         )
 
 
-def _save(found: replaying.Replay, path: Path) -> None:
+def _save(found: "Replay", path: Path) -> None:
     from stsim.report.text_formats import csv_text
 
     try:

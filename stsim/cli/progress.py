@@ -5,9 +5,10 @@ import time
 from typing import Any
 
 from stsim.cli.printing import duration
-from stsim.engine.running.driver import Observer, Outcome
+from stsim.engine.running.outcome import Observer, Outcome
+from stsim.engine.store.status import totals
 
-_SECONDS_A_LINE = 5.0
+_SECONDS_PER_LINE = 5.0
 
 
 class ProgressDisplay(Observer):
@@ -20,12 +21,15 @@ class ProgressDisplay(Observer):
 
     def started(self, outcome: Outcome) -> None:
         plan = outcome.plan
-        print(
-            f"{plan.name}: {outcome.backlog.replications:,} replications to run in "
-            f"{len(plan.design.cells):,} cells" + ", to begin with" * bool(plan.options.precision),
-            file=sys.stderr,
-        )
-        self._first, self._next_line = None, _SECONDS_A_LINE
+        count = outcome.backlog.replications
+        line = f"{plan.name}: {count:,} replications to run in {len(plan.design.cells):,} cells"
+        if outcome.shard.count > 1:
+            line += f", as shard {outcome.shard}"
+        if plan.options.precision:
+            line += ", to begin with"
+        print(line, file=sys.stderr)
+        self._first = None
+        self._next_line = _SECONDS_PER_LINE
         if sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TextColumn
@@ -48,7 +52,7 @@ class ProgressDisplay(Observer):
         text = self._text(outcome)
         if outcome.seconds > self._next_line:
             print(f"  {text}", file=sys.stderr)
-            self._next_line += max(_SECONDS_A_LINE, outcome.seconds / 10)
+            self._next_line += max(_SECONDS_PER_LINE, outcome.seconds / 10)
 
     def _text(self, outcome: Outcome) -> str:
         if not outcome.work:
@@ -57,25 +61,33 @@ class ProgressDisplay(Observer):
         since, before = self._first = self._first or (time.perf_counter(), outcome.work)
         remaining = outcome.backlog.remaining
         parts = [f"{outcome.work / (outcome.work + remaining):.0%}", f"{outcome.computed:,} run"]
-        parts += [f"{outcome.failed:,} failed"] * bool(outcome.failed)
+        if outcome.failed:
+            parts.append(f"{outcome.failed:,} failed")
         if outcome.work > before:
             speed = (outcome.work - before) / (time.perf_counter() - since)
             parts.append(f"{duration(remaining / speed)} left")
         return ", ".join(parts)
 
-    def first_failure(self, outcome: Outcome, message: str) -> None:
+    def tell(self, outcome: Outcome, message: str) -> None:
         print(message, file=sys.stderr)
 
     def finished(self, outcome: Outcome) -> None:
         self.close()
-        store, ran = outcome.store, "nothing left to run"
+        ran = "nothing left to run"
         if outcome.computed:
+            workers = "1 worker" if outcome.workers == 1 else f"{outcome.workers} workers"
             ran = (
-                f"ran {outcome.computed:,} replications in {duration(outcome.seconds)} "
-                f"on {outcome.workers} worker{'s' * (outcome.workers != 1)}"
+                f"ran {outcome.computed:,} replications in {duration(outcome.seconds)} on {workers}"
             )
-        done, failed, _ = outcome.totals
+        store = outcome.store
+        counts = outcome.progress
+        done, failed, _ = totals(counts)
         print(f"{outcome.plan.name}: {ran}. {store.path} has {done:,} done and {failed:,} failed.")
+        if store.design.by_method:
+            columns = [counts.done.sum(0), counts.failed.sum(0), counts.warned.sum(0)]
+            for name, done, failed, warned in zip(store.design.methods, *columns, strict=True):
+                if failed or warned:
+                    print(f"  {name}: {done:,} done, {failed:,} failed, {warned:,} with a warning")
         if short := outcome.backlog.imprecise:
             print(f"  {short:,} cells reached the ceiling before the target precision.")
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from stsim._position import positions
 from stsim.models.outline import Outline
 from stsim.models.results import Estimates, Result, ResultStack
 from stsim.models.samples import Batch, Sample
@@ -40,7 +41,7 @@ def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outli
     stack = ResultStack(len(batch))
     forecast_shape = (batch.horizon, batch.weights.n)
     with recorded_warnings() as raised:
-        for index in range(len(batch)):
+        for index in positions(len(batch)):
             try:
                 result = analyse(batch[index])
                 outline.check(result, forecast_shape)

@@ -32,6 +32,7 @@ def read_sections(paths: Iterable[str | Path]) -> list[Section]:
     """A section for each store."""
     sections: dict[str, Section] = {}
     for store in [Store(path) for path in paths]:
+        store.check()
         if store.name in sections:
             raise InputError(
                 f"two stores hold an experiment named '{store.name}', and their files would "

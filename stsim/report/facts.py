@@ -17,7 +17,7 @@ def partial_warning(progress: Progress) -> str:
     return (
         f"This store is partial: {done + failed:,} of {done + failed + pending:,} replications "
         "have been run. To finish it, run the experiment again on the cells that `stsim status` "
-        f"shows as pending, with replications={max(c.target for c in progress.values())}."
+        f"shows as pending, with replications={max(c.target for c in progress.cells.values())}."
     )
 
 
@@ -27,9 +27,9 @@ def facts(store: Store, progress: Progress) -> dict[str, str]:
     design, runs = store.design, store.attrs["runs"]
     found = {
         "Replications": f"{done:,} done, {failed:,} failed and {pending:,} pending, "
-        f"in {len(progress):,} cells."
+        f"in {len(progress.cells):,} cells."
     }
-    for cell, status in progress.items():
+    for cell, status in progress.cells.items():
         if status.first_failed is not None:
             found["First failure"] = (
                 f"{design.describe(cell)} replication={status.first_failed}: "

@@ -50,7 +50,7 @@ def zip_plot(results: Results, parameter: str, canvas: "Canvas") -> None:
     """Each replication's interval, ranked by how far it is from the truth."""
     store, methods = results.store, results.design.labels["methods"]
     k = results.design.labels["parameter"].index(parameter)
-    run = [cell for cell, status in results.progress.items() if status.done]
+    run = [cell for cell, status in results.progress.cells.items() if status.done]
     rows = range(min(_MOST_INTERVALS, store.replications))
     drawn = []
     for cell in dict.fromkeys([run[0], run[-1]]):

@@ -85,7 +85,7 @@ class Results:
 
     def has_fewer(self, replications: int) -> bool:
         """Whether any cell has had fewer replications than this."""
-        return any(cell.done + cell.failed < replications for cell in self.progress.values())
+        return any(cell.done + cell.failed < replications for cell in self.progress.cells.values())
 
     def _inner(self, measure: Measure | Bins) -> dict[str, Sequence[Any]]:
         output = measure.output if isinstance(measure, Bins) else measure.like

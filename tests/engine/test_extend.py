@@ -5,7 +5,8 @@ import xarray as xr
 
 import stsim
 from stsim.engine.config.plan import make_plan
-from stsim.engine.running.driver import Observer, execute
+from stsim.engine.running.driver import Request, execute
+from stsim.engine.running.outcome import Observer
 from stsim.errors import StsimError
 
 pytestmark = pytest.mark.usefixtures("toy")
@@ -54,7 +55,10 @@ def test_asking_for_less_deletes_nothing_and_starts_no_cluster(cli):
         ("seed=3", "seed: the store has 0, and this run has 3"),
         ("width=3", "width: the store has 2, and this run has 3"),
         ("width=3 scale=7", "width: the store has 2, and this run has 3"),
-        ("width=2,3", "grid: the store has the axes [scale]"),
+        (
+            "grid.kind={a:{width:3,pause:0},b:{width:4,pause:0}}",
+            "only one of them has the axis kind",
+        ),
     ],
 )
 def test_a_contradiction_is_refused_unless_the_store_is_replaced(cli, override, words):
@@ -110,7 +114,7 @@ def test_a_second_driver_is_turned_away_and_status_works_meanwhile(cli):
         def started(self, outcome):
             seen.extend([cli("run toy", status=2), cli("status results/toy.zarr")])
 
-    execute([make_plan("toy")], "results", Rival())
+    execute([make_plan("toy")], "results", Rival(), Request())
     assert "another run is writing" in seen[0]
     assert "a run is in progress" in seen[1]
 
@@ -124,7 +128,7 @@ def test_a_dry_run_counts_what_is_missing_and_writes_nothing(cli):
 
 def test_an_open_dataset_never_reads_another_cell(monkeypatch):
     small = stsim.run("toy")
-    monkeypatch.setattr("stsim._api._READ_AT_ONCE", 0)
+    monkeypatch.setattr("stsim.engine.store.dataset._READ_AT_ONCE", 0)
     large = stsim.open("results/toy.zarr")
     grown = stsim.run("toy", ["scale=0.5,1,2"])
     xr.testing.assert_equal(small, grown.sel(scale=[1, 2]))
@@ -147,15 +151,21 @@ def test_an_interrupted_request_can_be_taken_back(cli):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        execute([make_plan("toy", ["replications=5000"])], "results", Interrupt())
+        execute([make_plan("toy", ["replications=5000"])], "results", Interrupt(), Request())
     assert "replications=5000" in cli("status results/toy.zarr")
     cli("run toy")
     assert "complete" in cli("status results/toy.zarr")
 
 
-def test_the_advice_after_an_interrupted_replacement_keeps_its_results(cli, monkeypatch):
+@pytest.mark.parametrize("flag", ["--replace", ""])
+def test_an_interrupted_replacement_keeps_the_old_results_and_goes_on(cli, monkeypatch, flag):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("stsim.cli.progress.ProgressDisplay.advanced", interrupt)
-    assert "Leave out --replace" in cli("run toy --replace", status=1)
+    before = stsim.run("toy")
+    with monkeypatch.context() as patch:
+        patch.setattr("stsim.cli.progress.ProgressDisplay.advanced", interrupt)
+        assert "old results stay" in cli("run toy seed=1 --replace", status=1)
+    xr.testing.assert_identical(stsim.open("results/toy.zarr"), before)
+    assert "ran 79 replications" in cli(f"run toy seed=1 {flag}")
+    xr.testing.assert_equal(stsim.open("results/toy.zarr"), stsim.run("toy", ["seed=1"], "new"))

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
@@ -118,34 +117,6 @@ def run_patched(patch, *overrides):
     code = f"import os, sys\nfrom stsim.cli import main\n{patch}\nsys.exit(main(sys.argv[1:]))"
     command = [sys.executable, "-c", code, "run", "toy", *overrides]
     return subprocess.run(command, capture_output=True, text=True, timeout=120)
-
-
-@pytest.mark.parametrize(
-    ("owner", "function", "call"),
-    [
-        ("stsim.engine.store:Store", "put", 2),  # while the old results are copied
-        ("pathlib:Path", "rename", 1),
-        ("pathlib:Path", "rename", 2),  # when neither store has the name
-        ("stsim.engine.store:Store", "update_attrs", 1),
-        ("stsim.engine.store:Store", "write", 2),
-    ],
-)
-def test_an_extension_is_killed_midway(owner, function, call):
-    before = stsim.run("toy").load()
-    patch = f"""
-import itertools, pkgutil
-owner, calls = pkgutil.resolve_name({owner!r}), itertools.count(1)
-real = owner.{function}
-die = lambda: os.kill(os.getpid(), 9)
-owner.{function} = lambda *a, **k: die() if next(calls) == {call} else real(*a, **k)
-"""
-    larger = ["replications=90", "scale=1,1.5,2"]
-    assert run_patched(patch, *larger).returncode == -9
-    after = stsim.open("results/toy.zarr")
-    xr.testing.assert_equal(after.sel(scale=[1, 2], replication=before.replication), before)
-    stsim.run("toy", larger)
-    assert_undisturbed(*larger)
-    assert [path.name for path in Path("results").iterdir()] == ["toy.zarr"]
 
 
 def test_the_disk_refuses_a_write():

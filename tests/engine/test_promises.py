@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import stsim
 from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
-from stsim.engine.running.task import Block, Task, run_task
+from stsim.engine.running.task import Job, Task
+from stsim.engine.running.worker import run_task
 
 SMALL = ["replications=60", "grid.G=1,4", "grid.T=100,500"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -30,12 +31,16 @@ def test_workers_and_other_cells_change_no_number(folder):
 def test_the_size_of_a_block_changes_no_number(folder, path):
     plan = make_plan(path)
     for cells in plan.siblings[0], plan.siblings[-1]:
-        settings = {cell: plan.design.cells[cell] for cell in cells}
-        blocks = [Block(settings, range(4)), Block({cells[-1]: settings[cells[-1]]}, range(2, 3))]
-        *_, whole, part = run_task(Task(plan.design.study, plan.design.seed, (), blocks)).results
-        assert not whole.errors
-        for name, values in part.values.items():
-            assert_array_equal(values, whole.values[name][2:3])
+        design = plan.design
+        jobs = [Job.of(design, cells, range(4)), Job.of(design, cells[-1:], range(2, 3))]
+        inputs = tuple(design.inputs.items())
+        wholes, parts = (run_task(Task(design.study, design.seed, inputs, [job])) for job in jobs)
+        wholes = {(result.cell, result.method): result for result in wholes.results}
+        for part in parts.results:
+            whole = wholes[part.cell, part.method]
+            assert all(note.status == 1 for note in whole.notes.values())
+            for name, values in part.values.items():
+                assert_array_equal(values, whole.values[name][2:3])
 
 
 def test_settings_of_the_analysis_see_the_same_data(toy):
@@ -52,7 +57,7 @@ def test_plain_xarray_opens_a_store(folder):
     assert found.phi_y0.dims == ("coefficients", "covariance", "q", "replication")
     assert found.phi1.sel(coefficients="0.1/0.8") == 0.8
     assert found.phi_y1.sel(q=1).isnull().all()
-    assert found.attrs["stsim_format"] == 1
+    assert found.attrs["stsim_format"] == 2
     assert found.attrs["config"]["lags"] == 5
     assert found.attrs["runs"][0]["versions"]["numpy"] == np.__version__
     assert [path.name for path in Path("results").iterdir()] == ["aggregation.zarr"]
@@ -74,11 +79,12 @@ def test_a_store_of_format_1_opens_reports_replays_and_extends(cli):
     assert_allclose(again.values["estimate"], before.estimate.sel(T=20)[3], rtol=1e-9)
     cli("report kept.zarr")
     after = stsim.run("kept.yaml", ["replications=6", "T=20,30,40"], out=".")
-    xr.testing.assert_equal(after.sel(T=before["T"], replication=before.replication), before)
+    kept = after.sel(T=before["T"], replication=before.replication)[list(before.data_vars)]
+    xr.testing.assert_equal(kept, before)
 
 
 def test_a_later_format_asks_for_an_upgrade(toy, cli):
     stsim.run("toy")
     root = Path("results/toy.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"stsim_format": 1', '"stsim_format": 99'))
+    root.write_text(root.read_text().replace('"stsim_format": 2', '"stsim_format": 99'))
     assert "Upgrade stsim" in cli("status results/toy.zarr", status=2)

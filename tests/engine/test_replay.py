@@ -1,10 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-import zarr
 from numpy.testing import assert_allclose
 
 import stsim
+from stsim.engine.store.writing import Writer
 from stsim.models import fit_star
 from stsim.space import lattice
 
@@ -24,7 +26,9 @@ def test_the_saved_panel_gives_the_stored_estimates(cli, store):
 
 
 def test_a_changed_value_is_noticed(cli, store):
-    zarr.open_array(f"{store}/estimate")[0, 0, 2, 0, 0] += 0.5
+    writer = Writer(Path(store))
+    writer.edit(next(writer.layout.blocks())).values("estimate")[0, 2, 0, 0] += 0.5
+    writer.flush()
     assert "differs from the store, by up to 0.5" in cli(
         f"replay {store} T=50 psi=0 replication=2", status=1
     )

@@ -8,19 +8,17 @@ from typing import Any
 
 from stsim.engine.config import limits
 from stsim.engine.config.axes import Label, Labels, Points, require_distinct
-from stsim.engine.config.design import describe, stream_seed
+from stsim.engine.config.design import RESERVED, describe
 from stsim.engine.config.fingerprints import fingerprints
 from stsim.engine.config.grid import Grid
 from stsim.engine.config.keys import cell_settings, look_up
 from stsim.engine.config.memory import Allowance
 from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.config.recipes import Recipe, scope_lines
 from stsim.errors import InputError
-from stsim.studies.analysis import WHOLE
+from stsim.studies.analysis import METHODS, WHOLE
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study
-
-RESERVED = ("replication", "status", "error", "method", "tolerance", "drop", "stsim")
-"""Names that the store uses for itself, or that xarray's `sel` would take for its own options."""
 
 _PROBES = 8
 
@@ -102,14 +100,15 @@ def _in_yaml(label: Label) -> str:
 class Cells:
     """All cells of an experiment, each of them checked.
 
-    `settings` and `sizes` are by cell. `outputs` names each output's dimensions, and `labels` has
-    their labels over all cells. `memory` is the most bytes that one cell needs.
+    `settings`, `recipes` and `sizes` are by cell. `outputs` names each output's dimensions, and
+    `labels` has their labels over all cells. `memory` is the most bytes that a cell needs.
     """
 
     def __init__(
         self, checker: CellChecker, cells: Sequence[Labels], options: ExperimentOptions
     ) -> None:
         self.settings: dict[Labels, str] = {}
+        self.recipes: dict[Labels, Recipe] = {}
         self.sizes: dict[Labels, int] = {}
         self.outputs: dict[str, tuple[str, ...]] = {}
         self.labels: dict[str, dict[Any, None]] = {}
@@ -128,6 +127,13 @@ class Cells:
     def siblings(self) -> list[list[Labels]]:
         """The cells in sets that see the same data."""
         return list(self._by_data.values())
+
+    @property
+    def constants(self) -> tuple[str, ...]:
+        """The outputs that no method gives."""
+        scopes = {m.scope for recipe in self.recipes.values() for m in recipe.methods.values()}
+        given = set().union(*map(scope_lines, scopes))
+        return tuple(name for name in self.outputs if name not in given)
 
     def axes(self) -> dict[str, Points]:
         """The grid's axes, under the labels that the cells have."""
@@ -150,8 +156,8 @@ class Cells:
         self.sizes[labels] = max(cell.size(), 1)
         self.memory = max(self.memory, needed)
         code = fingerprints(self._options.study, settings, self._checker.inputs)
-        data = (stream_seed(self._options.seed, cell), code.data)
-        self._by_data.setdefault(data, []).append(labels)
+        recipe = self.recipes[labels] = Recipe.of(cell, code)
+        self._by_data.setdefault((recipe.settings, recipe.code), []).append(labels)
 
     def _respelt(self, labels: Labels, settings: dict[str, Any]) -> Labels:
         """Numbers as their settings hold them: 1e3 labels T as 1000, and 0 labels ρ as 0.0."""
@@ -166,6 +172,8 @@ class Cells:
         return tuple(respelt)
 
     def _add_outputs(self, cell: Study) -> None:
+        if WHOLE not in cell.analyses():  # whose outputs may all be unknown as yet
+            self.labels.setdefault(METHODS, {}).update(dict.fromkeys(cell.analyses()))
         outputs = cell.outputs()
         total = 0
         for name, axes in outputs.items():

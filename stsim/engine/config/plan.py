@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stsim.engine.config.axes import Axis, Labels, short_names
-from stsim.engine.config.cells import RESERVED, CellChecker, Cells
+from stsim.engine.config.cells import CellChecker, Cells
 from stsim.engine.config.compose import Composed, Experiment, compose
-from stsim.engine.config.design import Design
+from stsim.engine.config.design import RESERVED, Design
 from stsim.engine.config.grid import Grid
+from stsim.engine.config.keys import flatten
 from stsim.engine.config.memory import worker_allowance
 from stsim.engine.config.merging import drop_unfit
 from stsim.engine.config.options import ExperimentOptions, split_keys
@@ -88,8 +89,11 @@ def _plan(composed: Composed, overrides: list[str], client: Any) -> Plan:
         axes=[Axis(*axis) for axis in zip(names, cells.axes().values(), strict=True)],
         cells=cells.settings,
         outputs=cells.outputs,
-        labels={dim: list(labels) for dim, labels in cells.labels.items()},
+        recipes=cells.recipes,
+        constants=cells.constants,
+        announced={dim: list(labels) for dim, labels in cells.labels.items()},
         inputs=inputs.contents,
+        derived=tuple(key for key, value in flatten(fixed).items() if "${" in str(value)),
     )
     plan = Plan(
         name=composed.name,

@@ -1,35 +1,44 @@
-"""What a sweep has still to compute, cell by cell, and when a cell is precise enough."""
+"""What a sweep has still to compute, cell by cell and method by method."""
 
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from stsim.diagnostics.moments import Moments
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
-from stsim.engine.running.task import Block, Result
-from stsim.engine.store.format import PENDING
-from stsim.engine.store.reading import Store
+from stsim.engine.running.precision import checkpoints, is_precise
+from stsim.engine.running.shards import Shard
+from stsim.engine.running.task import Job, Order
+from stsim.engine.store.blocks import within
+from stsim.engine.store.format import FAILED, PENDING
+from stsim.engine.store.recording import Recorder
 
 _TASK_RESULTS = 2**19  # numbers that one task may send back
 
+_Lacking = dict[tuple[Labels, str], Any]
+"""For a cell and a method, which replications are to be computed."""
+
 
 class Backlog:
-    """Blocks waiting for a worker. Work is counted in simulated numbers: replications × size.
+    """Jobs waiting for a worker. Work is counted as replications × size × methods.
 
     With a target precision, a cell is judged only at fixed checkpoints, and only on the
     replications below the checkpoint. So where it stops depends on neither workers nor restarts.
+    A shard then takes whole cells.
     """
 
-    def __init__(self, plan: Plan, store: Store) -> None:
-        self._plan, self._store = plan, store
-        self._blocks: deque[Block] = deque()
+    def __init__(self, plan: Plan, recorder: Recorder, shard: Shard, retry_failed: bool) -> None:
+        self._plan = plan
+        self._recorder = recorder
+        self._shard = shard
+        self._jobs: deque[Job] = deque()
         self._owed: Counter[Labels] = Counter()
         self._goals: dict[Labels, int] = {}
-        self._targets: dict[Labels, int] = {}
-        self._width = store.design.width
+        self._foreign: set[Labels] = set()
         self.waiting = 0
         """The work in the queue."""
         self.remaining = 0
@@ -38,105 +47,161 @@ class Backlog:
         """The replications queued so far."""
         self.imprecise = 0
         """The cells that reached the ceiling before the target precision."""
-        for siblings in plan.siblings:
+        self.postponed: set[Labels] = set()
+        """The cells in which a passing fault left a replication pending."""
+        for turn, siblings in enumerate(plan.siblings):
+            if plan.options.precision and not shard.has_turn(turn):
+                self._foreign.update(siblings)
+            if retry_failed:
+                self._forget_failures(siblings)
+            if len(siblings) > 1 and not plan.options.precision:
+                self._share_among(siblings)
             self._advance(siblings)
-        self._save_targets()
 
-    def work(self, cell: Labels, replications: range) -> int:
-        """The work of some replications of a cell."""
-        return self._plan.sizes[cell] * len(replications)
+    def work(self, job: Job) -> int:
+        """The work of a job."""
+        each = sum(self._plan.sizes[cell] * len(o.methods) for cell, o in job.orders.items())
+        return each * len(job.replications)
 
-    def _block_work(self, block: Block) -> int:
-        return sum(self.work(cell, block.replications) for cell in block.cells)
+    def _own(self, cell: Labels, stop: int) -> Any:
+        """Which replications belong to this run's shard."""
+        if self._plan.options.precision:
+            return np.full(stop, cell not in self._foreign)
+        return self._shard.replications(self._plan.design.recipes[cell].stream_key, stop)
 
-    def _checkpoints(self) -> Iterator[int]:
-        options = self._plan.options
-        n = options.precision.floor if options.precision else options.most_replications
-        while n < options.most_replications:
-            yield n
-            n = math.ceil(n * 1.25)
-        yield options.most_replications
-
-    def _advance(self, cells: list[Labels]) -> None:
-        """Queue what each cell lacks up to its next checkpoint. Siblings share equal runs."""
-        runs: dict[range, dict[Labels, str]] = {}
+    def _forget_failures(self, cells: list[Labels]) -> None:
+        store = self._recorder.store
+        most = self._plan.options.most_replications
         for cell in cells:
-            for run in self._next_runs(cell):
-                runs.setdefault(run, {})[cell] = self._plan.design.cells[cell]
-                self._owed[cell] += len(run)
-                self.replications += len(run)
-        for run, members in runs.items():
-            self._blocks.append(Block(members, run))
-            self.waiting += self._block_work(self._blocks[-1])
-            self.remaining += self._block_work(self._blocks[-1])
+            own = self._own(cell, most)
+            asked = np.array(self._asked(cell))
+            for block, offset, part in store.parts(cell, range(most)):
+                rows = within(part, block.key.replications)
+                failed = (block.statuses((offset, rows)) == FAILED) & asked
+                failed &= own[part.start : part.stop, None]
+                if failed.any():
+                    store.edit(block.key).codes[offset, rows][failed] = 0
 
-    def _next_runs(self, cell: Labels) -> list[range]:
-        status, most = self._store.read("status", cell), self._plan.options.most_replications
-        computed = int(np.flatnonzero(status != PENDING).max(initial=-1)) + 1
-        for goal in self._checkpoints():
+    def _asked(self, cell: Labels) -> list[bool]:
+        own = self._plan.design.recipes[cell].methods
+        return [method in own for method in self._recorder.store.design.methods]
+
+    def _share_among(self, siblings: list[Labels]) -> None:
+        """Where cells differ only in another method's settings, copy what one of them has."""
+        store = self._recorder.store
+        most = self._plan.options.most_replications
+        twins: dict[Any, list[Labels]] = {}
+        for cell in siblings:
+            for method in self._plan.design.recipes[cell].methods.items():
+                twins.setdefault(method, []).append(cell)
+        for (name, recipe), cells in twins.items():
+            lacking = {cell: store.unsettled(cell, name, recipe.scope, most) for cell in cells}
+            origin = min(cells, key=lambda cell: lacking[cell].sum())
+            for cell in cells:
+                if (wanted := lacking[cell] & ~lacking[origin]).any():
+                    store.share(name, origin, cell, wanted)
+
+    def _advance(self, siblings: list[Labels]) -> None:
+        """Queue what each cell lacks up to its next checkpoint. Each panel is simulated once."""
+        lacking: _Lacking = {}
+        for cell in siblings:
+            lacking |= self._lacking(cell)
+        design = self._plan.design
+        for run in _even_runs(lacking):
+            orders: dict[Labels, Order] = {}
+            for (cell, name), wanted in lacking.items():
+                if run.start < len(wanted) and wanted[run.start]:
+                    order = orders.setdefault(cell, Order(design.cells[cell], {}))
+                    order.methods[name] = design.recipes[cell].methods[name]
+            if orders:
+                self._queue(Job(design.recipes[siblings[0]].stream_key, orders, run))
+
+    def _queue(self, job: Job) -> None:
+        self._jobs.append(job)
+        work = self.work(job)
+        self.waiting += work
+        self.remaining += work
+        self.replications += len(job.orders) * len(job.replications)
+        for cell in job.orders:
+            self._owed[cell] += len(job.replications)
+
+    def _lacking(self, cell: Labels) -> _Lacking:
+        """What this run is to compute of a cell next. It also sets the cell's targets."""
+        options = self._plan.options
+        store = self._recorder.store
+        methods = self._plan.design.recipes[cell].methods
+        for goal in checkpoints(options):
             if goal < self._goals.get(cell, 0):
                 continue
             self._goals[cell] = goal
-            edges = np.flatnonzero(np.diff(status[:goal] == PENDING, prepend=False, append=False))
-            if len(edges):
-                self._targets[cell] = max(most, computed)
-                return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
-            if not self._plan.options.precision or self._is_precise(cell, goal):
+            lacking = {m: store.unsettled(cell, m, methods[m].scope, goal) for m in methods}
+            if any(wanted.any() for wanted in lacking.values()):
+                self._set_targets(
+                    cell, goal if cell in self._foreign else options.most_replications
+                )
+                own = self._own(cell, goal)
+                return {(cell, name): wanted & own for name, wanted in lacking.items()}
+            if not options.precision or is_precise(self._plan, store, cell, goal):
                 break
         else:
             self.imprecise += 1
-        self._targets[cell] = computed
-        return []
+        self._set_targets(cell, 0)
+        return {}
 
-    def _is_precise(self, cell: Labels, n: int) -> bool:
-        precision = self._plan.options.precision
-        assert precision is not None
-        measure = self._plan.measures[precision.measure]
-        moments = Moments(self._store.design.output_shape(measure.like))
-        for piece in self._store.pieces(cell, n):
-            moments.add(measure.compute(piece, self._plan.design.settings(cell)))
-        # Counts and shares that have not varied yet may still do so. Like Agresti and Coull, add
-        # four observations: two at the mean, and two a whole step from it.
-        padded = np.sqrt(moments.sd**2 * (moments.n - 1) + 2) / (moments.n + 4)
-        errors = np.where(moments.whole, np.maximum(padded, moments.mcse), moments.mcse)
-        return bool(moments.n.any() and np.all((errors <= precision.mcse) | (moments.n == 0)))
+    def _set_targets(self, cell: Labels, least: int) -> None:
+        store = self._recorder.store
+        for name in self._plan.design.recipes[cell].methods:
+            target = least
+            if least < store.replications:
+                begun = store.ask(cell, name, lambda n: n.status != PENDING, store.replications)
+                target = max(least, int(np.flatnonzero(begun).max(initial=-1)) + 1)
+            self._recorder.set_target(cell, name, target)
 
-    def _save_targets(self) -> None:
-        self._store.set_targets(self._targets)
-        self._targets = {}
-
-    def take(self, work: float) -> list[Block]:
-        """Blocks worth about `work`, and at least one replication; none if the queue is empty."""
-        taken, room = list[Block](), _TASK_RESULTS
-        while self._blocks:
-            block = self._blocks[0]
-            count, each = len(block.replications), self._block_work(block.split(1)[0])
-            fitting = min(int(1.25 * work / each), room // (self._width * len(block.cells)))
+    def take(self, work: float) -> list[Job]:
+        """Jobs worth about `work`, and at least one replication; none if the queue is empty."""
+        taken: list[Job] = []
+        room = _TASK_RESULTS
+        width = max(1, self._recorder.store.design.width)
+        while self._jobs:
+            job = self._jobs[0]
+            count = len(job.replications)
+            each = self.work(job) // count
+            fitting = min(int(1.25 * work / each), room // (width * len(job.orders)))
+            if fitting < count and taken:  # a cut job may be prepared on two workers
+                break
+            self._jobs.popleft()
             if fitting < count:
-                if taken:  # a block is cut only when it must be, as each cut costs a second write
-                    break
-                pieces, start = math.ceil(count / max(fitting, 1)), block.replications.start
-                count = math.ceil(count / pieces)
-                if count > self._store.chunk:
-                    count -= (start + count) % self._store.chunk
-            block, rest = self._blocks.popleft().split(count)
-            if rest.replications:
-                self._blocks.appendleft(rest)
-            taken.append(block)
+                count = math.ceil(count / math.ceil(count / max(fitting, 1)))
+                job, rest = job.split(count)
+                if rest.replications:
+                    self._jobs.appendleft(rest)
+            taken.append(job)
             work -= count * each
-            room -= count * self._width * len(block.cells)
+            room -= count * width * len(job.orders)
             self.waiting -= count * each
         return taken
 
-    def give_back(self, blocks: list[Block]) -> None:
+    def give_back(self, jobs: list[Job]) -> None:
         """Queue again what a worker did not get to."""
-        self._blocks.extendleft(reversed(blocks))
-        self.waiting += sum(map(self._block_work, blocks))
+        self._jobs.extendleft(reversed(jobs))
+        self.waiting += sum(map(self.work, jobs))
 
-    def stored(self, result: Result) -> None:
-        """Take note that a result is in the store."""
-        self._owed[result.cell] -= len(result.replications)
-        self.remaining -= self.work(result.cell, result.replications)
-        if self._plan.options.precision and not self._owed[result.cell]:
-            self._advance([result.cell])
-            self._save_targets()
+    def recorded(self, job: Job) -> None:
+        """Take note that the recorder has a job's results."""
+        self.remaining -= self.work(job)
+        if not self._plan.options.precision:
+            return
+        for cell in job.orders:
+            self._owed[cell] -= len(job.replications)
+        ready = [cell for cell in job.orders if not self._owed[cell] and cell not in self.postponed]
+        if ready:
+            self._recorder.make_room()
+            self._advance(ready)
+
+
+def _even_runs(lacking: _Lacking) -> Iterator[range]:
+    """The runs of replications within which the same results are lacking."""
+    edges: set[int] = set()
+    for wanted in lacking.values():
+        edges.update((np.flatnonzero(wanted[1:] != wanted[:-1]) + 1).tolist(), (0, len(wanted)))
+    return (range(start, stop) for start, stop in pairwise(sorted(edges)))

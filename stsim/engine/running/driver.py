@@ -1,179 +1,144 @@
-"""The driver: it keeps a bounded number of tasks in flight, and alone writes their results."""
+"""The driver: it holds each store's lock, has the missing results computed, and alone writes."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from stsim.engine.config.plan import Plan
 from stsim.engine.running.backlog import Backlog
+from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.pools import Pool
 from stsim.engine.running.provenance import new_run
-from stsim.engine.running.task import Result, Task
-from stsim.engine.store.extending import existing, locked, prepare, store_path
-from stsim.engine.store.reading import Store
-from stsim.engine.store.status import failure_message, progress, totals
-from stsim.errors import RESUMABLE, StsimError
-
-_TASK_SECONDS = 0.5  # also about the most that a crash loses on each worker
-_TASK_SECONDS_A_WORKER = 0.05  # so that tasks reach the driver at no more than 20 a second
-_MOST_DEATHS = 4
-
-
-@dataclass
-class Outcome:
-    """What one run of one experiment has done so far."""
-
-    plan: Plan
-    store: Store
-    backlog: Backlog
-    computed: int = 0
-    failed: int = 0
-    work: int = 0
-    seconds: float = 0.0
-    worker_seconds: float = 0.0
-    workers: int = 0
-
-    @cached_property
-    def totals(self) -> tuple[int, int, int]:
-        """The store's done, failed and pending replications, once the run has ended."""
-        return totals(progress(self.store))
+from stsim.engine.running.shards import Shard
+from stsim.engine.running.sweep import Sweep
+from stsim.engine.running.task import Job, Order, Task
+from stsim.engine.running.worker import run_task
+from stsim.engine.store.destination import Destination
+from stsim.engine.store.files import recover
+from stsim.engine.store.locking import locked, store_path
+from stsim.engine.store.reconcile import Extension
+from stsim.engine.store.recording import Recorder
+from stsim.errors import RESUMABLE, StsimError, listed
 
 
-class Observer:
-    """Is told how a run goes. This one does nothing about it."""
+@dataclass(frozen=True)
+class Request:
+    """What a run is asked besides its experiment. The fields are the flags of `stsim run`."""
 
-    def started(self, outcome: Outcome) -> None:
-        """An experiment has work to do."""
-
-    def advanced(self, outcome: Outcome) -> None:
-        """Results were stored, or a moment passed without any."""
-
-    def first_failure(self, outcome: Outcome, message: str) -> None:
-        """A replication failed, the first of this run."""
-
-    def finished(self, outcome: Outcome) -> None:
-        """An experiment has nothing left to do."""
+    replace: bool = False
+    rerun: Sequence[str] = ()
+    retry_failed: bool = False
+    shard: Shard = field(default_factory=Shard)
 
 
 def execute(
     plans: Sequence[Plan],
     out: str | Path,
     observer: Observer,
-    *,
-    replace: bool = False,
+    request: Request,
     client: Any = None,
 ) -> list[Outcome]:
     """Fill each plan's store, on one cluster that starts only if there is work for it."""
-    paths, outcomes = [store_path(plan, out) for plan in plans], []
+    cluster = plans[0].options.cluster
+    outcomes = []
     with ExitStack() as stack:
-        for path in paths:
+        destinations = []
+        for plan in plans:
+            path = store_path(plan.name, out)
             stack.enter_context(locked(path))
-        found = [existing(plan, path, replace) for plan, path in zip(plans, paths, strict=True)]
+            recover(path)
+            destinations.append(Destination.choose(plan, path, request.replace, request.rerun))
 
         @cache
         def pool() -> Pool:
-            if client is not None:
-                return stack.enter_context(plans[0].options.cluster.join(client))
-            return stack.enter_context(plans[0].options.cluster.start())
+            return stack.enter_context(cluster.start() if client is None else cluster.join(client))
 
-        for plan, path, (old, design) in zip(plans, paths, found, strict=True):
-            if old is None:
-                pool()  # first, so that a cluster that cannot start costs or leaves no store
+        kind = cluster.kind if client is None else "client"
+        for destination in destinations:
+            if destination.extension.source is None:
+                pool()  # first, so that a cluster that cannot start leaves no store
             try:
-                store = prepare(plan, path, old, design)
-                outcomes.append(outcome := Outcome(plan, store, Backlog(plan, store)))
-                if outcome.backlog.waiting:
-                    observer.started(outcome)
-                    kind = plan.options.cluster.kind if client is None else "client"
-                    _Sweep(outcome, pool(), observer).run(kind)
+                outcomes.append(_fill(destination, request, observer, pool, kind))
             except OSError as error:
                 raise StsimError(
-                    f"cannot write to '{path}': {error.strerror or error}. Put that right. "
-                    f"{RESUMABLE}"
+                    f"cannot write to '{destination.path}': {error.strerror or error}. "
+                    f"Put that right. {RESUMABLE}"
                 ) from None
-            observer.finished(outcome)
+            observer.finished(outcomes[-1])
     return outcomes
 
 
-class _Sweep:
-    def __init__(self, outcome: Outcome, pool: Pool, observer: Observer) -> None:
-        self.outcome, self.pool, self.observer = outcome, pool, observer
-        self.backlog = outcome.backlog
-        self.speed = 1e5  # work a second: a cautious guess, until tasks have been timed
-        self.in_flight = 0
+def _fill(
+    destination: Destination,
+    request: Request,
+    observer: Observer,
+    pool: Callable[[], Pool],
+    cluster: str,
+) -> Outcome:
+    extension = destination.extension
+    store, damage = destination.open()
+    recorder = Recorder(store, extension.partly_asked)
+    backlog = Backlog(extension.plan, recorder, request.shard, request.retry_failed)
+    outcome = Outcome(extension.plan, request.shard, recorder, backlog)
+    if damage:
+        message = f"'{destination.path}' was damaged, and what it lost is computed again: "
+        observer.tell(outcome, message + listed(damage, 3))
+    if backlog.waiting:
+        observer.started(outcome)
+        _sweep(Sweep(outcome, pool(), observer), cluster)
+    _refresh_constants(extension, recorder)
+    recorder.flush()
+    if outcome.postponed:
+        fault, _ = outcome.postponed.most_common(1)[0]
+        raise StsimError(
+            f"{outcome.postponed.total():,} result(s) are still pending, because the machine "
+            f"ran into {fault.rstrip(': .')}. Put that right. {RESUMABLE}"
+        )
+    outcome.finished_store = destination.close(recorder.store)
+    return outcome
 
-    def run(self, cluster: str) -> None:
-        outcome, store = self.outcome, self.outcome.store
-        earlier, record = store.attrs["runs"], new_run(cluster)
-        store.update_attrs(runs=[*earlier, record])
-        started = time.perf_counter()
-        try:
-            while self.backlog.remaining:
-                self._feed()
-                self._collect()
-                outcome.seconds = time.perf_counter() - started
-                self.observer.advanced(outcome)
-        finally:
-            self.pool.abandon()
-            counts = ("computed", "failed", "workers", "seconds", "worker_seconds")
-            record = record | {name: round(getattr(outcome, name), 3) for name in counts}
-            with suppress(OSError):  # the disk may be full, and that is the error to show
-                store.update_attrs(runs=[*earlier, record])
 
-    def _feed(self) -> None:
-        design, workers = self.outcome.plan.design, self.pool.workers()
-        self.outcome.workers = max(self.outcome.workers, workers)
-        workers = max(1, workers)
-        seconds = max(_TASK_SECONDS, _TASK_SECONDS_A_WORKER * workers)
-        while self.backlog.waiting and self.in_flight < self.pool.capacity():
-            # Tasks shrink towards the end, so that all workers finish together.
-            fair_share = max(self.backlog.waiting / (2 * workers), self.speed * seconds / 10)
-            blocks = self.backlog.take(min(self.speed * seconds, fair_share))
-            inputs = tuple(design.inputs.items())
-            self._submit(Task(design.study, design.seed, inputs, blocks, patience=4 * seconds))
+def _sweep(sweep: Sweep, cluster: str) -> None:
+    """Run a sweep, and keep its results and its record however it ends."""
+    outcome = sweep.outcome
+    recorder = outcome.recorder
+    earlier = recorder.store.attrs["runs"]
+    record = new_run(cluster)
+    if outcome.shard.count > 1:
+        record["shard"] = str(outcome.shard)
+    recorder.update_attrs(runs=[*earlier, record])
+    recorder.flush()
 
-    def _submit(self, task: Task) -> None:
-        self.pool.submit(task)
-        self.in_flight += 1
+    def record_end() -> None:
+        counts = ("computed", "failed", "workers", "seconds", "worker_seconds")
+        ended = record | {name: round(getattr(outcome, name), 3) for name in counts}
+        recorder.update_attrs(runs=[*earlier, ended])
 
-    def _collect(self) -> None:
-        if (finished := self.pool.next_finished()) is None:
-            return
-        task, answer = finished
-        self.in_flight -= 1
-        if answer is None:
-            if task.deaths >= _MOST_DEATHS:
-                cell = self.outcome.plan.design.describe(next(iter(task.blocks[0].cells)))
-                raise StsimError(
-                    f"workers keep dying at the cell {cell}. Give them more memory or wall time. "
-                    f"{RESUMABLE}"
-                )
-            self._submit(replace(task, deaths=task.deaths + 1))
-            return
-        self.backlog.give_back(answer.unfinished)
-        work = sum(self.backlog.work(r.cell, r.replications) for r in answer.results)
-        self.outcome.work += work
-        self.outcome.worker_seconds += answer.seconds
-        if not task.deaths:
-            self.speed = work / max(answer.seconds, 1e-4)
-        self._feed()  # before writing, which the workers need not wait for
-        for result in answer.results:
-            self._store(result)
+    try:
+        sweep.run()
+    except BaseException:
+        record_end()
+        with suppress(OSError):  # the disk may be full, and the first error is the one to show
+            recorder.flush()
+        raise
+    record_end()
+    recorder.make_room()
 
-    def _store(self, result: Result) -> None:
-        outcome = self.outcome
-        outcome.store.write(result)
-        self.backlog.stored(result)
-        is_first = result.errors and not outcome.failed
-        outcome.computed += len(result.replications)
-        outcome.failed += len(result.errors)
-        if is_first:
-            index = min(result.errors)
-            message = failure_message(outcome.store, result.cell, index, result.errors[index])
-            if outcome.plan.options.fail_fast:
-                raise StsimError(f"stopped, because fail_fast is set. {message}")
-            self.observer.first_failure(outcome, message)
+
+def _refresh_constants(extension: Extension, recorder: Recorder) -> None:
+    """Compute the constants of the cells that no task has given them at the store's labels."""
+    design = recorder.store.design
+    if not design.by_method:
+        return
+    jobs = [
+        Job(0, {cell: Order(settings, {})}, range(0))
+        for cell, settings in extension.settings.items()
+        if recorder.has_stale_constants(cell, settings)
+    ]
+    if jobs:
+        task = Task(design.study, design.seed, tuple(design.inputs.items()), jobs, design.labels)
+        for cell, constants in run_task(task).constants.items():
+            recorder.add_constants(cell, constants)

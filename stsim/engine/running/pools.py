@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from stsim.engine.running.task import Answer, Task, run_task
+from stsim.engine.running.isolation import perform
+from stsim.engine.running.task import Answer, Task
 
 
 class Pool(Protocol):
@@ -49,7 +50,7 @@ class SerialPool:
 
     def next_finished(self) -> tuple[Task, Answer]:
         task = self._tasks.popleft()
-        return task, run_task(task)
+        return task, perform(task)
 
     def gather(self, function: Callable[[], Any]) -> list[Any]:
         return [function()]

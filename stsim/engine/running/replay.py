@@ -1,7 +1,8 @@
 """Running one stored replication again, in this process."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,43 @@ from threadpoolctl import threadpool_limits
 from stsim._numeric import Floats
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
+from stsim.engine.config.fingerprints import fingerprints
 from stsim.engine.config.keys import flatten
-from stsim.engine.running.task import Result, analyse, generate, load_cell
+from stsim.engine.config.recipes import data_digest, stream_key
+from stsim.engine.running.cells import LoadedCell, checked
+from stsim.engine.store.blocks import spread
 from stsim.engine.store.format import DONE, FAILED
 from stsim.engine.store.reading import Store
-from stsim.engine.store.status import stored_error
 from stsim.errors import InputError, listed, suggest
+from stsim.studies.analysis import METHODS, Arrays
+from stsim.studies.inputs import Inputs
 
 
 @dataclass(frozen=True)
 class Replay:
     """A replication as it came out now, beside what the store has.
 
-    `data` holds the simulated arrays, such as `panel` (T, N), and `sites` their columns' ids.
-    `values` and `stored` hold the outputs, with the labels in `labels`; `stored` is empty for a
-    replication that is pending or failed. `error` is what was raised now, with its traceback.
+    Attributes
+    ----------
+    data : dict
+        The simulated arrays, such as `panel` (T, N).
+    sites : tuple of str or None
+        The ids of their columns.
+    values, stored : dict
+        The outputs now and in the store, with NaN for a method that failed or was not replayed.
+        `stored` is empty if the store has none of them.
+    labels : dict
+        The labels of each output's axes.
+    error : exception or None
+        The first that was raised now, with its traceback.
+    stored_error : str or None
+        The first with which a method failed in the sweep.
+    errors, stored_errors : dict
+        The same for each method.
+    skipped : tuple of str
+        The methods whose code the store no longer has, because later runs left them out.
+    gap : float
+        The largest difference between a method's value and the stored one.
     """
 
     data: dict[str, Floats]
@@ -36,58 +59,148 @@ class Replay:
     labels: dict[str, dict[str, list[Any]]]
     error: BaseException | None
     stored_error: str | None
+    errors: dict[str, BaseException] = field(default_factory=dict)
+    stored_errors: dict[str, str] = field(default_factory=dict)
+    skipped: tuple[str, ...] = ()
+    gap: float = 0.0
 
     @property
     def matches(self) -> bool:
-        """Whether the outputs equal the stored ones to the last bit, or both runs failed."""
-        if self.error or not self.stored:
+        """Whether the same methods failed, and the others gave the stored values to the bit."""
+        if not self.stored:
             return bool(self.error and self.stored_error)
-        return all(
-            np.array_equal(v, self.stored[k], equal_nan=True) for k, v in self.values.items()
-        )
+        return self.errors.keys() == self.stored_errors.keys() and self.gap == 0
 
 
 def replay(path: str | Path, replication: int, choices: Mapping[str, Any]) -> Replay:
-    """Replay a replication of the cell that `choices` pick out."""
+    """Replay a replication of the cell that `choices` pick out, in all methods or in `method`."""
     store = Store(path)
-    design, cell = store.design, _find_cell(store.design, choices)
+    design = store.design
+    choices = dict(choices)
+    asked = choices.pop("method", choices.pop(METHODS, None)) if design.by_method else None
+    cell = _find_cell(design, choices)
     if not 0 <= replication < store.replications:
         raise InputError(
             f"replication is {replication}, but runs from 0 to {store.replications - 1}."
         )
-    study = load_cell(design.study, design.cells[cell], tuple(design.inputs.items()))
-    if study.version != design.study_version:
+    loaded, skipped = _load(design, cell)
+    if loaded.study.version != design.study_version:
         raise InputError(
             f"'{path}' was made by version {design.study_version} of its study, and this is "
-            f"version {study.version}. Replay it with the stsim that `stsim status` names."
+            f"version {loaded.study.version}. Replay it with the stsim that `stsim status` names."
         )
-    one = range(replication, replication + 1)
-    outputs = {name: axes for name, axes in study.outputs().items() if name in design.outputs}
-    status = store.read("status", cell, one)[0]
-    data: dict[str, Floats] = {}
-    values, error = {}, None
-    try:
-        with threadpool_limits(1):
-            batch = generate(study, design.seed, one)
-            data = {name: np.copy(array[0]) for name, array in batch.items()}
-            result = Result(cell, one, outputs, analyse(study, batch, 1))
-        values = {name: store.aligned(name, result)[0] for name in outputs}
-    except (Exception, SystemExit) as raised:
-        error = raised
-    return Replay(
-        data=data,
-        sites=tuple(study.sites() or ()) or None,
-        values=values,
-        stored={name: store.read(name, cell, one)[0] for name in outputs if status == DONE},
-        labels={name: {dim: design.labels[dim] for dim in outputs[name]} for name in outputs},
-        error=error,
-        stored_error=stored_error(store, cell, replication) if status == FAILED else None,
-    )
+    methods = [name for name in design.recipes[cell].methods if name not in skipped]
+    if asked in skipped:
+        raise InputError(f"the store no longer has the code that '{asked}' was computed with.")
+    if asked is not None and asked not in methods:
+        raise InputError(f"the cell has no method '{asked}'. {suggest(asked, methods)}")
+    again = _Again(store, cell, replication, methods if asked is None else [asked])
+    with threadpool_limits(1):
+        again.run(loaded)
+    return again.compared(loaded, skipped if asked is None else ())
+
+
+def _load(design: Design, cell: Labels) -> tuple[LoadedCell, tuple[str, ...]]:
+    """A cell, without the methods that have other code in the store than their results had."""
+    inputs = Inputs(design.inputs)
+    settings = design.settings(cell)
+    recipe = design.recipes[cell]
+    skipped = []
+    if design.by_method and recipe.is_known:
+        code = fingerprints(design.study, settings, inputs).methods
+        skipped = [name for name, own in recipe.methods.items() if own.code != code.get(name, "")]
+    for name in skipped:
+        del settings[METHODS][name]
+    return LoadedCell(design.study, json.dumps(settings), inputs), tuple(skipped)
+
+
+class _Again:
+    """One replication of some methods. Its arrays are by method, as in a block."""
+
+    def __init__(self, store: Store, cell: Labels, replication: int, methods: list[str]) -> None:
+        self.design = store.design
+        self.cell = cell
+        self.one = range(replication, replication + 1)
+        self.columns = {name: self.design.methods.index(name) for name in methods}
+        ((self.block, offset, _),) = store.parts(cell, self.one)
+        self.where = (offset, replication - self.block.key.replications.start)
+        self.data: dict[str, Floats] = {}
+        self.errors: dict[str, BaseException] = {}
+        self.constants: dict[str, Floats] = {}
+        self.values = {
+            name: np.full((len(self.design.methods), *self.design.own_shape(name)), np.nan)
+            for name in self.design.method_outputs
+        }
+
+    def run(self, loaded: LoadedCell) -> None:
+        try:
+            key = stream_key(data_digest(loaded.study))
+            batch = loaded.generate(self.design.seed, key, self.one)
+            self.data = {name: np.copy(array[0]) for name, array in batch.items()}
+            self.constants = loaded.constants(self.design.labels).values
+        except (Exception, SystemExit) as error:
+            self.errors = dict.fromkeys(self.columns, error)
+            return
+        for method in self.columns:
+            try:
+                self._analyse(loaded, method, batch)
+            except (Exception, SystemExit) as error:
+                self.errors[method] = error
+
+    def _analyse(self, loaded: LoadedCell, method: str, batch: Arrays) -> None:
+        findings = loaded.analyses[method].run(batch)
+        if findings.errors:
+            raise findings.errors[0]
+        result = checked(findings, self.cell, method, self.one)
+        for name in self.values.keys() & result.values.keys():
+            values = spread(result.values[name], result.outputs[name], self.design.labels)
+            self.values[name][self.columns[method]] = values[0]
+
+    def compared(self, loaded: LoadedCell, skipped: tuple[str, ...]) -> Replay:
+        design = self.design
+        notes = {
+            m: self.block.notes[self.block.codes[*self.where, k]] for m, k in self.columns.items()
+        }
+        stored_errors = {name: note.error for name, note in notes.items() if note.status == FAILED}
+        done = [self.columns[name] for name, note in notes.items() if note.status == DONE]
+        stored = {name: np.full_like(array, np.nan) for name, array in self.values.items()}
+        gap = 0.0
+        for name, array in stored.items():
+            array[done] = self.block.values(name)[self.where][done]
+            gap = max(gap, _gap(self.values[name][done], array[done]))
+        values = self._as_stored(self.values)
+        stored = self._as_stored(stored)
+        for name in self.constants.keys() & self.block.constants.keys():
+            values[name] = self.constants[name]
+            stored[name] = self.block.constants[name][self.where[0]]
+        return Replay(
+            data=self.data,
+            sites=tuple(loaded.study.sites() or ()) or None,
+            values=values if len(self.errors) < len(self.columns) else {},
+            stored=stored if done else {},
+            labels={x: {dim: design.labels[dim] for dim in design.outputs[x]} for x in values},
+            error=next(iter(self.errors.values()), None),
+            stored_error=next(iter(stored_errors.values()), None),
+            errors=self.errors,
+            stored_errors=stored_errors,
+            skipped=skipped,
+            gap=gap,
+        )
+
+    def _as_stored(self, arrays: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: x if self.design.by_method else x[0] for name, x in arrays.items()}
+
+
+def _gap(now: Floats, stored: Floats) -> float:
+    """The largest difference at the labels that the store has; a run may have asked for fewer."""
+    differing = (now != stored) & ~np.isnan(stored) & ~np.isnan(now)
+    return float(np.abs(now[differing] - stored[differing]).max(initial=0))
 
 
 def _find_cell(design: Design, choices: Mapping[str, Any]) -> Labels:
     """An axis is chosen by its label or by the settings of its points, unless it has only one."""
-    unused, known, candidates = set(choices), set(), []
+    known: set[str] = set()
+    candidates = []
     axes = {axis.name for axis in design.axes}
     for axis in design.axes:
         described = {}
@@ -98,7 +211,6 @@ def _find_cell(design: Design, choices: Mapping[str, Any]) -> Labels:
             described[label] = flat | others | {axis.name: label}
         keys = {key for names in described.values() for key in names}
         known |= keys
-        unused -= keys
         given = keys & choices.keys()
         fitting = [
             label
@@ -106,8 +218,10 @@ def _find_cell(design: Design, choices: Mapping[str, Any]) -> Labels:
             if all(_same(names.get(key), choices[key]) for key in given)
         ]
         candidates.append(fitting)
-    for key in unused:
-        raise InputError(f"the store has no axis '{key}'. {suggest(key, sorted(known))}")
+    if unknown := [key for key in choices if key not in known]:
+        raise InputError(
+            f"the store has no axis '{listed(unknown)}'. {suggest(unknown[0], sorted(known))}"
+        )
     for axis, fitting in zip(design.axes, candidates, strict=True):
         if len(fitting) != 1:
             raise InputError(f"choose one value of {axis.name} from: {listed(axis.points, 30)}.")

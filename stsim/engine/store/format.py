@@ -1,119 +1,193 @@
-"""The arrays and attributes of a store, as docs/store-format.md describes them."""
+"""The arrays of a store and how they are cut into blocks, as docs/store-format.md describes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
-from stsim.engine.config.axes import Axis, short_names
-from stsim.engine.config.cells import RESERVED
-from stsim.engine.config.design import Design
+from stsim.engine.config.axes import Labels, short_names
+from stsim.engine.config.design import RESERVED, Design
+from stsim.engine.store.chunks import TEXT, ArraySpec, encode, group_metadata
+from stsim.engine.store.files import NOTES
+from stsim.studies.analysis import METHODS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PENDING, DONE, FAILED = 0, 1, 2
 
-_CHUNK_VALUES = 2**18
-_LONGEST_CHUNK = 2**16
-_CELLS_A_CHUNK = 1024
+MANIFEST = ArraySpec(f"{NOTES}/manifest", ("copy",), (2,), (1,), TEXT)
+MANIFEST_COPIES = [MANIFEST.key([0]), MANIFEST.key([1])]
+
+_BLOCK_VALUES = 2**20
+_LONGEST_BLOCK = 2**16
+_BLOCKS = 48  # cells share a block only so far as to keep to about this many
+_COPIES = 4  # the entries that a result has besides its values: its status and its messages
 
 
-def create(path: Path, design: Design, replications: int, attributes: dict[str, Any]) -> None:
-    """Write a store in which every replication is pending and no cell has a target."""
-    root = zarr.create_group(
-        str(path),
-        zarr_format=3,
-        attributes=attributes
-        | {
-            "stsim_format": FORMAT_VERSION,
-            "study": design.study,
-            "study_version": design.study_version,
-            "seed": design.seed,
-        },
-    )
-    grid = tuple(axis.name for axis in design.axes)
-    for axis in design.axes:
-        _vector(root, axis.name, axis.name, list(axis.points))
-    for dim, labels in design.labels.items():
-        _vector(root, dim, dim, labels)
-    _vector(root, "replication", "replication", np.arange(replications), _LONGEST_CHUNK)
+class BlockKey(NamedTuple):
+    """A block's cells, as positions in the grid in C order, and its replications."""
 
-    paired = [(axis.name, *item) for axis in design.axes for item in axis.coordinates().items()]
-    taken = [*RESERVED, *grid, *design.labels, *design.outputs]
-    coordinates = short_names([key for _, key, _ in paired], taken)
-    for name, (dim, _, values) in zip(coordinates, paired, strict=True):
-        _vector(root, name, dim, values)
+    cells: range
+    replications: range
 
-    widest = max(math.prod(design.output_shape(name)) for name in design.outputs)
-    chunk = max(1, min(replications, _LONGEST_CHUNK, _CHUNK_VALUES // widest))
-    arrays: dict[str, tuple[Any, Any]] = dict.fromkeys(design.outputs, ("float64", np.nan))
-    for name, (dtype, fill) in (arrays | {"status": ("int8", PENDING), "error": (str, "")}).items():
-        inner = design.output_shape(name) if name in design.outputs else ()
-        _array(
-            root,
+
+@dataclass(frozen=True)
+class Layout:
+    """A design in a store of `replications`. A block has `length` of them for a `tile` of cells.
+
+    A tile is 1 along the first axes and whole along the last, so that its cells are consecutive.
+    """
+
+    design: Design
+    replications: int
+    tile: tuple[int, ...]
+    length: int
+
+    @classmethod
+    def chosen(cls, design: Design, replications: int) -> "Layout":
+        """The layout of a new store: few files, of which each is quick to write and to lose."""
+        width = design.width + _COPIES * len(design.methods)
+        length = max(1, min(replications, _LONGEST_BLOCK, _BLOCK_VALUES // width))
+        blocks = math.prod(design.shape) * math.ceil(replications / length)
+        room = max(1, min(math.ceil(blocks / _BLOCKS), _BLOCK_VALUES // (width * length)))
+        tile: list[int] = []
+        for size in reversed(design.shape):
+            pieces = math.ceil(size / room)
+            tile.insert(0, math.ceil(size / pieces))
+            room = max(1, room // size)
+        return cls(design, replications, tuple(tile), length)
+
+    @cached_property
+    def grid(self) -> list[Labels]:
+        """Every point of the grid in C order, whether or not it was asked for."""
+        return list(product(*(axis.points for axis in self.design.axes)))
+
+    @cached_property
+    def positions(self) -> dict[Labels, int]:
+        """Each point's place in `grid`."""
+        return {cell: position for position, cell in enumerate(self.grid)}
+
+    @cached_property
+    def _span(self) -> int:
+        """The cells after which tiles start afresh, even if the last was not full."""
+        cut = [k for k, size in enumerate(self.design.shape) if self.tile[k] < size]
+        return math.prod(self.design.shape[max(cut, default=0) :])
+
+    def tile_of(self, position: int) -> range:
+        """The cells that share their blocks with the one at `position`."""
+        size = math.prod(self.tile)
+        span_start = position - position % self._span
+        start = position - (position - span_start) % size
+        return range(start, min(start + size, span_start + self._span))
+
+    def by_tile(self, cells: Iterable[Labels]) -> dict[range, tuple[list[int], list[int]]]:
+        """For each tile with any of these cells, their places among `cells` and in the tile."""
+        tiles: dict[range, tuple[list[int], list[int]]] = {}
+        for number, cell in enumerate(cells):
+            position = self.positions[cell]
+            tile = self.tile_of(position)
+            numbers, offsets = tiles.setdefault(tile, ([], []))
+            numbers.append(number)
+            offsets.append(position - tile.start)
+        return tiles
+
+    def runs(self, replications: range) -> Iterator[range]:
+        """The replications of each block that holds any of these."""
+        first = replications.start - replications.start % self.length
+        for start in range(first, min(replications.stop, self.replications), self.length):
+            yield range(start, min(start + self.length, self.replications))
+
+    def blocks(self) -> Iterator[BlockKey]:
+        """Every block, written or not."""
+        position = 0
+        while position < len(self.grid):
+            cells = self.tile_of(position)
+            for replications in self.runs(range(self.replications)):
+                yield BlockKey(cells, replications)
+            position = cells.stop
+
+    def chunk_index(self, key: BlockKey) -> list[int]:
+        """Which chunk of each array a block is."""
+        corner = self.design.index(self.grid[key.cells.start])
+        tiles = [i // size for i, size in zip(corner, self.tile, strict=True)]
+        return [*tiles, key.replications.start // self.length]
+
+    @cached_property
+    def coordinates(self) -> dict[str, tuple[str, Any]]:
+        """The dimension and the values of each coordinate."""
+        design = self.design
+        labels = {axis.name: list(axis.points) for axis in design.axes} | design.labels
+        found = {dim: (dim, _vector(values)) for dim, values in labels.items()}
+        found["replication"] = ("replication", np.arange(self.replications))
+        return found | self._paired
+
+    @cached_property
+    def _paired(self) -> dict[str, tuple[str, Any]]:
+        design = self.design
+        columns = [
+            (key, axis.name, values)
+            for axis in design.axes
+            for key, values in axis.coordinates().items()
+        ]
+        taken = [*RESERVED, *(axis.name for axis in design.axes), *design.labels, *design.outputs]
+        names = short_names([key for key, _, _ in columns], taken)
+        return {
+            name: (dim, _vector(values))
+            for name, (_, dim, values) in zip(names, columns, strict=True)
+        }
+
+    @cached_property
+    def variables(self) -> dict[str, ArraySpec]:
+        """The arrays that have a chunk in each block. `status` is last, as it is when written."""
+        kinds = {name: (dims, "float64") for name, dims in self.design.outputs.items()}
+        if self.design.by_method:
+            kinds["method_warning"] = ((METHODS,), TEXT)
+            kinds["method_error"] = ((METHODS,), TEXT)
+            kinds["method_status"] = ((METHODS,), "int8")
+        kinds["error"] = ((), TEXT)
+        kinds["status"] = ((), "int8")
+        return {name: self._variable(name, *kind) for name, kind in kinds.items()}
+
+    def _variable(self, name: str, dims: tuple[str, ...], dtype: str) -> ArraySpec:
+        inner = [len(self.design.labels[dim]) for dim in dims]
+        return ArraySpec(
             name,
-            shape=(*design.shape, replications, *inner),
-            chunks=(*(1 for _ in grid), chunk, *inner),
+            dims=(*(axis.name for axis in self.design.axes), "replication", *dims),
+            shape=(*self.design.shape, self.replications, *inner),
+            chunks=(*self.tile, self.length, *inner),
             dtype=dtype,
-            fill_value=fill,
-            dimension_names=(*grid, "replication", *design.outputs.get(name, ())),
-            attributes={"coordinates": " ".join(coordinates)} if coordinates else {},
+            attributes={"coordinates": " ".join(self._paired)} if self._paired else {},
         )
 
-    notes = root.create_group(
-        "stsim",
-        attributes={
-            "axes": [[axis.name, list(axis.points.items())] for axis in design.axes],
-            "outputs": design.outputs,
-            "labels": design.labels,
-            "inputs": list(design.inputs),
-        },
-    )
-    cells = [design.cells.get(cell, "") for cell in product(*(a.points for a in design.axes))]
-    _vector(notes, "settings", "cell", cells, _CELLS_A_CHUNK)
-    _vector(notes, "target", "cell", [0] * len(cells), _CELLS_A_CHUNK)
-    if design.inputs:
-        _vector(notes, "inputs", "input", list(design.inputs.values()), 1)
+    @cached_property
+    def ledger(self) -> ArraySpec:
+        """The array that holds each block's seal."""
+        status = self.variables["status"]
+        shape = [math.ceil(n / size) for n, size in zip(status.shape, status.chunks, strict=True)]
+        return ArraySpec(f"{NOTES}/ledger", status.dims, tuple(shape), (1,) * len(shape), TEXT)
+
+    def fixed_files(self) -> dict[str, bytes]:
+        """The metadata and the coordinates, which last as long as the layout."""
+        files = {f"{NOTES}/zarr.json": group_metadata({})}
+        for spec in (*self.variables.values(), self.ledger, MANIFEST):
+            files |= spec.metadata()
+        for name, (dim, values) in self.coordinates.items():
+            dtype = TEXT if values.dtype == object else values.dtype.name
+            spec = ArraySpec(name, (dim,), values.shape, (max(len(values), 1),), dtype)
+            files |= spec.metadata()
+            files[spec.key([0])] = encode(values)
+        return files
+
+    def most_files(self) -> int:
+        """How many files the store has once it is complete, at most."""
+        blocks = math.prod(self.ledger.shape)
+        return (blocks + 1) * (len(self.variables) + 1) + 2 * len(self.coordinates) + 5
 
 
-def read_design(root: Any) -> Design:
-    """The design of an open store."""
-    notes = root["stsim"]
-    axes = [Axis(name, dict(points)) for name, points in notes.attrs["axes"]]
-    cells = zip(
-        product(*(axis.points for axis in axes)), notes["settings"][:].tolist(), strict=True
-    )
-    inputs = notes["inputs"][:].tolist() if notes.attrs["inputs"] else []
-    return Design(
-        study=root.attrs["study"],
-        study_version=root.attrs["study_version"],
-        seed=root.attrs["seed"],
-        axes=axes,
-        cells={cell: settings for cell, settings in cells if settings},
-        outputs={name: tuple(dims) for name, dims in notes.attrs["outputs"].items()},
-        labels=notes.attrs["labels"],
-        inputs=dict(zip(notes.attrs["inputs"], inputs, strict=True)),
-    )
-
-
-def _array(group: Any, name: str, **options: Any) -> Any:
-    return group.create_array(
-        name,
-        compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
-        chunk_key_encoding={"name": "default", "separator": "."},
-        **options,
-    )
-
-
-def _vector(group: Any, name: str, dim: str, values: Sequence[Any] | Any, chunk: int = 0) -> None:
-    text = isinstance(values, list) and any(isinstance(value, str) for value in values)
-    data = np.array(list(map(str, values)), np.dtypes.StringDType()) if text else np.asarray(values)
-    chunks = (min(chunk or len(data), len(data)),)
-    dtype = str if text else data.dtype
-    _array(group, name, shape=data.shape, chunks=chunks, dtype=dtype, dimension_names=(dim,))[:] = (
-        data
-    )
+def _vector(values: Sequence[Any]) -> Any:
+    if any(isinstance(value, str) for value in values):
+        return np.array(list(map(str, values)), object)
+    return np.asarray(values)

@@ -1,182 +1,298 @@
-"""An open store: reading it piece by piece, and the driver's writes."""
+"""An open store, read block by block."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import zarr
-from zarr.storage import LocalStore
 
 from stsim._numeric import Floats
 from stsim.engine.config.axes import Labels
-from stsim.engine.running.task import Result
-from stsim.engine.store.format import DONE, FAILED, FORMAT_VERSION, read_design
-from stsim.errors import InputError, StsimError, suggest
+from stsim.engine.config.design import Design
+from stsim.engine.store import format_1
+from stsim.engine.store.blocks import Block, Note, entry_of, overlap, within
+from stsim.engine.store.chunks import decode, without_checksum
+from stsim.engine.store.files import NOTES, Files, Sealed, StoreMovedError, current, open_files
+from stsim.engine.store.format import FORMAT_VERSION, MANIFEST_COPIES, BlockKey, Layout
+from stsim.engine.store.manifest import Manifest
+from stsim.errors import InputError, suggest
+
+_CACHED_BYTES = 2**26
+_CACHED_BLOCKS = 256
+_MOST_SHOWN = 8
+_ATTEMPTS = 5
+
+_T = TypeVar("_T")
+
+Damage = Sequence[tuple[str, BlockKey]]
+"""Files that are missing or altered, each with its block."""
 
 
-def beside(path: Path, role: str) -> Path:
-    """A hidden working file of the store at `path`. None lies inside, where Zarr would meet it."""
-    return path.with_name(f".{path.name}.{role}")
+class DamageError(InputError):
+    """Some `files` of a store are missing or altered."""
 
-
-def current(path: Path) -> Path:
-    """Where a store is: at `path`, unless an extension was cut off between its two renames."""
-    successor = beside(path, "building")
-    swapping = not path.exists() and beside(path, "retired").exists() and successor.exists()
-    return successor if swapping else path
-
-
-class _Pinned(LocalStore):
-    """A folder that refuses to be read once another store has taken its name.
-
-    Cells move when a store grows, so an old handle would read other cells' numbers.
-    """
-
-    _built: tuple[int, int] | None = None
-
-    async def get(self, *args: Any, **options: Any) -> Any:
-        content = await super().get(*args, **options)
-        mark = (self.root / "status" / "zarr.json").stat()  # written once, when a store is built
-        self._built = self._built or (mark.st_ino, mark.st_mtime_ns)
-        if self._built != (mark.st_ino, mark.st_mtime_ns):
-            raise StsimError(
-                f"'{self.root}' was extended or replaced while it was open. Open it again."
-            )
-        return content
+    def __init__(self, message: str, files: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.files = files
 
 
 class Store:
-    """The store at a path. `attrs` holds its configuration and provenance."""
+    """The store at a path, in a folder or a zip file. `attrs` has its settings and provenance."""
 
-    def __init__(self, path: str | Path, *, writable: bool = False) -> None:
-        self.path = current(Path(path)) if Path(path).name else Path(path)
-        if not self.path.exists():
-            others = [
-                str(p)
-                for folder in (self.path.parent, Path("results"))
-                for p in folder.glob("*.zarr")
-            ]
-            advice = suggest(path, others) if others else "`stsim run` makes one."
-            raise InputError(f"there is no store at '{path}'. {advice}")
-        self.files = _Pinned(self.path.absolute(), read_only=not writable)
-        try:
-            self._root: Any = zarr.open_group(
-                self.files, mode="r+" if writable else "r", use_consolidated=False
-            )
-            self.attrs: dict[str, Any] = dict(self._root.attrs)
-            if self.attrs["stsim_format"] > FORMAT_VERSION:
-                raise InputError(
-                    f"'{path}' has store format {self.attrs['stsim_format']}, and this stsim reads "
-                    f"up to {FORMAT_VERSION}. Upgrade stsim."
-                )
-            self.design = read_design(self._root)
-            self._arrays: dict[str, Any] = {
-                name: self._root[name] for name in (*self.design.outputs, "status", "error")
-            }
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError):
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._open()
+
+    def _open(self) -> None:
+        if not current(self.path).exists():
+            raise _no_store(self.path)
+        self.files = open_files(current(self.path))
+        self._cache: dict[BlockKey, Block] = {}
+        sealed = self.files.read_sealed(MANIFEST_COPIES)
+        self.damaged_metadata = sealed.damage
+        attrs = _root_attributes(self.files)
+        if attrs.get("stsim_format", 0) > FORMAT_VERSION:
             raise InputError(
-                f"'{path}' is not a store of stsim's, or is damaged. Name a folder that "
-                "`stsim run` wrote, such as results/NAME.zarr."
-            ) from None
-        self.replications: int = self._arrays["status"].shape[-1]
-        self.chunk: int = self._arrays["status"].chunks[-1]
+                f"'{self.path}' has store format {attrs['stsim_format']}, and this stsim reads "
+                f"up to {FORMAT_VERSION}. Upgrade stsim."
+            )
+        if sealed.document:
+            self.manifest = Manifest.read(sealed.document)
+            return
+        self.damaged_metadata = []
+        try:
+            self.manifest = format_1.read_manifest(self.files, attrs)
+        except (KeyError, TypeError, ValueError, RuntimeError):
+            self.files.require_unmoved()
+            raise _unreadable(self.path, self.files) from None
+
+    @property
+    def layout(self) -> Layout:
+        """How the store is cut into blocks."""
+        return self.manifest.layout
+
+    @property
+    def design(self) -> Design:
+        """What its numbers mean."""
+        return self.manifest.layout.design
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """The attributes of its Zarr group."""
+        return self.manifest.attrs
 
     @property
     def name(self) -> str:
         """The experiment's name."""
-        return self.attrs["experiment"]
+        return str(self.attrs["experiment"])
 
-    def read(self, name: str, cell: Labels, replications: range | None = None) -> Any:
-        """An output, `status` or `error` of one cell, with the replication as first axis."""
-        rows = slice(None) if replications is None else slice(replications.start, replications.stop)
-        try:
-            return self._arrays[name][(*self.design.index(cell), rows)]
-        except (RuntimeError, ValueError) as error:
-            raise InputError(
-                f"'{self.path}' is damaged: '{name}' cannot be read at "
-                f"{self.design.describe(cell)} ({error}). Restore it from a copy, or run again "
-                "with --replace."
-            ) from None
+    @property
+    def replications(self) -> int:
+        """The length of the axis of replications."""
+        return self.layout.replications
 
-    def chunks(self, stop: int) -> Iterator[range]:
-        """The replications below `stop`, in the runs in which they are stored."""
-        return (range(i, min(i + self.chunk, stop)) for i in range(0, stop, self.chunk))
+    @property
+    def is_format_1(self) -> bool:
+        """Whether it must be rebuilt before anything is written to it."""
+        return bool(self.attrs["stsim_format"] == 1)
 
-    def pieces(self, cell: Labels, stop: int | None = None) -> Iterator["Piece"]:
-        """A cell's results, one chunk at a time."""
-        for replications in self.chunks(self.target(cell) if stop is None else stop):
-            status = self.read("status", cell, replications)
-            yield Piece(self, status, lambda name, rows=replications: self.read(name, cell, rows))  # type: ignore[misc]
+    def has_shape_of(self, design: Design) -> bool:
+        """Whether its arrays would stay as they are under another design."""
+        own = self.design
+        return (
+            [(a.name, list(a.points.items())) for a in own.axes]
+            == [(a.name, list(a.points.items())) for a in design.axes]
+            and (own.outputs, own.labels) == (design.outputs, design.labels)
+            and set(own.constants) == set(design.constants)
+            and all(own.membership(cell) == design.membership(cell) for cell in own.cells)
+        )
 
-    @cached_property
-    def _targets(self) -> Any:
-        return np.reshape(self._root["stsim/target"][:], self.design.shape)
+    def unsettled(self, cell: Labels, method: str, scope: str, stop: int) -> Any:
+        """Which of the replications below `stop` a run that asks for `scope` has to compute."""
+        return self.ask(cell, method, lambda note: not note.settles(scope), stop)
+
+    def ask(self, cell: Labels, method: str, question: Callable[[Note], bool], stop: int) -> Any:
+        """The answer for the note of each of a method's results, below `stop`."""
+        answers = np.full(stop, question(Note()))
+        column = self.design.methods.index(method)
+        for block, offset, part in self.parts(cell, range(stop)):
+            if len(block.notes) > 1:
+                where = (offset, within(part, block.key.replications), column)
+                answers[part.start : part.stop] = block.ask(question, bool, where)
+        return answers
 
     def target(self, cell: Labels) -> int:
         """How many replications a cell has when it is complete."""
-        return int(self._targets[self.design.index(cell)])
+        return int(self.manifest.targets[self.layout.positions[cell]].max())
 
-    def set_targets(self, targets: Mapping[Labels, int]) -> None:
-        """Change some cells' targets."""
-        changed = {cell: n for cell, n in targets.items() if n != self.target(cell)}
-        for cell, target in changed.items():
-            self._targets[self.design.index(cell)] = target
-        if changed:
-            self._root["stsim/target"][:] = self._targets.ravel()
+    def read(self, name: str, cell: Labels, replications: range | None = None) -> Any:
+        """An array of one cell, as `read_cells` gives it, with the replication as first axis."""
+        return self.read_cells(name, [cell], replications)[0]
 
-    def update_attrs(self, **attributes: Any) -> None:
-        """Change attributes, in one atomic write."""
-        if any(self.attrs.get(key) != value for key, value in attributes.items()):
-            self.attrs |= attributes
-            self._root.attrs.put(self.attrs)
+    def read_cells(
+        self, name: str, cells: Sequence[Labels], replications: range | None = None
+    ) -> Any:
+        """An array of some cells, with the cells and the replications as its first axes.
 
-    def write(self, result: Result) -> None:
-        """Store a result. Its status comes last, so what is marked done is there."""
-        status = np.full(len(result.replications), DONE, np.int8)
-        arrays = {name: self.aligned(name, result) for name in result.values}
-        if result.errors:
-            messages = [result.errors.get(i, "") for i in result.replications]
-            status[[i - result.replications.start for i in result.errors]] = FAILED
-            arrays["error"] = np.array(messages, np.dtypes.StringDType())
-        self.put(result.cell, result.replications, arrays | {"status": status})
+        An output is NaN where its method is not done. `method_status`, `method_error` and
+        `method_warning` always have an axis of methods. Consecutive cells are quickest to read.
+        """
+        everything = range(self.replications)
+        rows = everything if replications is None else overlap(replications, everything)
+        shape, dtype = entry_of(self.design, name)
+        found = np.empty((len(cells), len(rows), *shape), dtype)
+        for tile, (numbers, offsets) in self.layout.by_tile(cells).items():
+            for run in self.layout.runs(rows):
+                part = overlap(run, rows)
+                block = self.block(BlockKey(tile, run))
+                found[numbers, within(part, rows)] = block.array(name, offsets, within(part, run))
+        return found
 
-    def put(self, cell: Labels, replications: range, arrays: Mapping[str, Any]) -> None:
-        """Write arrays as they are, in the order given."""
-        where = (*self.design.index(cell), slice(replications.start, replications.stop))
-        for name, values in arrays.items():
-            self._arrays[name][where] = values
+    def pieces(self, cell: Labels, stop: int | None = None) -> Iterator["Piece"]:
+        """A cell's results up to `stop`, or up to its target, one block at a time."""
+        rows = range(self.target(cell) if stop is None else stop)
+        for run in self.layout.runs(rows):
+            yield Piece(self, cell, overlap(run, rows))
 
-    def aligned(self, name: str, result: Result) -> Floats:
-        """An output of one cell, spread over the labels of all cells."""
-        values, own = result.values[name], result.outputs[name]
-        shared = [self.design.labels[dim] for dim in own]
-        if [list(labels) for labels in own.values()] == shared:
-            return values
-        places = []
-        for labels, all_labels in zip(own.values(), shared, strict=True):
-            position = {label: i for i, label in enumerate(all_labels)}
-            places.append([position[label] for label in labels])
-        spread = np.full((len(values), *map(len, shared)), np.nan)
-        spread[np.ix_(range(len(values)), *places)] = values
-        return spread
+    def parts(self, cell: Labels, rows: range) -> Iterator[tuple[Block, int, range]]:
+        """Each block with some of these replications, the cell's place in it, and which ones."""
+        position = self.layout.positions[cell]
+        tile = self.layout.tile_of(position)
+        for run in self.layout.runs(rows):
+            yield self.block(BlockKey(tile, run)), position - tile.start, overlap(run, rows)
+
+    def block(self, key: BlockKey) -> Block:
+        """A block, which is kept for a while. Damage raises DamageError."""
+        block = self._cache.pop(key, None)
+        if block is None:
+            block = self.load(key)
+            held = sum(other.nbytes for other in self._cache.values())
+            while held > _CACHED_BYTES or len(self._cache) > _CACHED_BLOCKS:
+                held -= self._cache.pop(next(iter(self._cache))).nbytes
+        self._cache[key] = block
+        return block
+
+    def load(self, key: BlockKey) -> Block:
+        """A block as it is on the disk now. Its outputs are read when they are needed."""
+        block = Block(self.layout, key, partial(self._read_chunk, key))
+        if self.is_format_1:
+            format_1.read_notes(block, partial(self._read_chunk, key))
+        elif ledger := self._sound(key, []).document:
+            block.read_ledger(ledger)
+        return block
+
+    def _read_chunk(self, key: BlockKey, name: str) -> Any:
+        file = self.layout.variables[name].key(self.layout.chunk_index(key))
+        if self.is_format_1:
+            content = self.files.get(file)
+            self.files.require_unmoved()
+        else:
+            content = self._sound(key, [file]).contents.get(file)
+            content = content and without_checksum(content)
+        try:
+            return None if content is None else self._decode(key, name, content)
+        except (RuntimeError, ValueError, SystemError, MemoryError):
+            raise self._damage_error([(file, key)]) from None
+
+    def _decode(self, key: BlockKey, name: str, packed: bytes) -> Any:
+        spec = self.layout.variables[name]
+        inner = spec.chunks[len(self.layout.tile) + 1 :]
+        shape = (math.prod(self.layout.tile), self.layout.length, *inner)
+        return decode(packed, spec.dtype).reshape(shape)[: len(key.cells), : len(key.replications)]
+
+    def sealed(self, key: BlockKey, files: Sequence[str] | None = None) -> Sealed:
+        """A block's ledger with some of its files, or all. One that was never written has none."""
+        index = self.layout.chunk_index(key)
+        ledger = self.layout.ledger.key(index)
+        # The status is published after the ledger, so it shows that there has been one.
+        if self.files.has(self.layout.variables["status"].key(index)) or self.files.has(ledger):
+            return self.files.read_sealed([ledger], files)
+        self.files.require_unmoved()
+        return Sealed(None, {}, [])
+
+    def _sound(self, key: BlockKey, files: Sequence[str]) -> Sealed:
+        sealed = self.sealed(key, files)
+        if sealed.damage:
+            raise self._damage_error([(file, key) for file in sealed.damage])
+        return sealed
+
+    def salvage(self, key: BlockKey) -> tuple[Block, list[str]]:
+        """What is sound of a block, and its damaged files. The results that they held are lost."""
+        if self.is_format_1:
+            return self._salvage_format_1(key)
+        sealed = self.sealed(key)
+        index = self.layout.chunk_index(key)
+
+        def read(name: str) -> Any:
+            content = sealed.contents.get(self.layout.variables[name].key(index))
+            return None if content is None else self._decode(key, name, without_checksum(content))
+
+        block = Block(self.layout, key, read)
+        if sealed.document:
+            block.read_ledger(sealed.document)
+        for name in self.design.method_outputs:
+            if self.layout.variables[name].key(index) in sealed.damage:
+                block.lose(name)
+        return block, sealed.damage
+
+    def _salvage_format_1(self, key: BlockKey) -> tuple[Block, list[str]]:
+        try:
+            block = self.load(key)
+            block.load_all()
+        except DamageError as error:
+            return Block(self.layout, key), [error.files[0]]
+        return block, []
+
+    def check(self) -> None:
+        """Verify every file, and raise DamageError with those that are missing or altered."""
+        found = [(file, key) for key in self.layout.blocks() for file in self.salvage(key)[1]]
+        self.require_whole(found)
+
+    def require_whole(self, damaged: Damage) -> None:
+        """Raise DamageError if the metadata are damaged, or any of these files of blocks."""
+        if damaged or self.damaged_metadata:
+            raise self._damage_error(damaged)
+
+    def describe_damage(self, damaged: Damage) -> list[str]:
+        """A line for each damaged file of the metadata, and for each of these files of blocks."""
+        lines = [f"{file}, which describes the store" for file in self.damaged_metadata]
+        return lines + [self._describe(file, key) for file, key in damaged]
+
+    def _describe(self, file: str, key: BlockKey) -> str:
+        text = f"{file}, with replications {key.replications[0]} to {key.replications[-1]}"
+        if self.design.axes:
+            text += f" of {self.design.describe(self.layout.grid[key.cells.start])}"
+        if len(key.cells) > 1:
+            text += f" and the next {len(key.cells) - 1:,} cell(s)"
+        return text
+
+    def _damage_error(self, damaged: Damage) -> DamageError:
+        lines = self.describe_damage(damaged)
+        shown = list(lines[:_MOST_SHOWN])
+        if len(lines) > _MOST_SHOWN:
+            shown.append(f"and {len(lines) - _MOST_SHOWN:,} more")
+        return DamageError(
+            f"'{self.path}' is damaged. These files are missing or altered:\n"
+            + "".join(f"  {line}\n" for line in shown)
+            + "Run the experiment again, which computes only what was lost, or restore a copy.",
+            [file for file, _ in damaged],
+        )
 
 
 class Piece(Mapping[str, Floats]):
-    """The outputs of some replications, read when first asked for; NaN unless they are done."""
+    """The outputs of some replications of a cell, read when they are first asked for."""
 
-    def __init__(self, store: Store, status: Any, read: Callable[[str], Floats]) -> None:
-        self.status = status
-        self._outputs, self._read = store.design.outputs, read
+    def __init__(self, store: Store, cell: Labels, replications: range) -> None:
+        self._outputs = store.design.outputs
+        self._read = partial(store.read, cell=cell, replications=replications)
         self._known: dict[str, Floats] = {}
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self._known:
             self._known[name] = self._read(name)
-            self._known[name][self.status != DONE] = np.nan
         return self._known[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -184,3 +300,44 @@ class Piece(Mapping[str, Floats]):
 
     def __len__(self) -> int:
         return len(self._outputs)
+
+
+def read_steadily(path: str | Path, read: Callable[[Store], _T]) -> _T:
+    """What `read` makes of a store. It starts again if a run rebuilds the store meanwhile."""
+    for _ in range(_ATTEMPTS):
+        try:
+            return read(Store(path))
+        except StoreMovedError:
+            continue
+    return read(Store(path))
+
+
+def is_store(path: Path) -> bool:
+    """Whether a folder is stsim's, even if it is too damaged to open."""
+    return any((path / key).is_file() for key in (f"{NOTES}/zarr.json", *MANIFEST_COPIES))
+
+
+def _root_attributes(files: Files) -> dict[str, Any]:
+    try:
+        attrs = json.loads(files.get("zarr.json") or "")["attributes"]
+        return attrs if isinstance(attrs["stsim_format"], int) else {}
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def _no_store(path: Path) -> InputError:
+    others = [str(p) for folder in (path.parent, Path("results")) for p in folder.glob("*.zarr")]
+    advice = suggest(path, others) if others else "`stsim run` makes one."
+    return InputError(f"there is no store at '{path}'. {advice}")
+
+
+def _unreadable(path: Path, files: Files) -> InputError:
+    if files.has(f"{NOTES}/zarr.json"):
+        return DamageError(
+            f"'{path}' is damaged: its folder '{NOTES}' no longer says what its numbers mean. "
+            "Restore it from a copy, or run again with --replace."
+        )
+    return InputError(
+        f"'{path}' is not a store of stsim's, or is damaged. Name a folder that "
+        "`stsim run` wrote, such as results/NAME.zarr, or a zip file of one."
+    )

@@ -1,106 +1,137 @@
 """Whether a plan may add to a store, and the design that the two have together."""
 
-import ast
-from collections.abc import Iterator
-from dataclasses import replace
+import json
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
-from stsim.engine.config.axes import Axis, united
+from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
-from stsim.engine.config.keys import cell_settings, flatten
+from stsim.engine.config.fingerprints import fingerprints
+from stsim.engine.config.keys import cell_settings
 from stsim.engine.config.plan import Plan
+from stsim.engine.config.recipes import Recipe
+from stsim.engine.store.aligning import ConflictError, align, moved
+from stsim.engine.store.combining import Differences, combined, without
 from stsim.engine.store.reading import Store
-from stsim.errors import InputError, listed
+from stsim.engine.store.rebuilding import Source
+from stsim.errors import InputError
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.snapshots import MARK
-from stsim.studies.user_code.syntax import canonical
-
-_MOST_SHOWN = 8
+from stsim.studies.study import study_class
 
 
-def joint_design(store: Store, plan: Plan) -> Design:
-    """The design of both. A contradiction raises InputError, with the keys that differ."""
-    old, new = store.design, plan.design
-    if differences := list(_outline_differences(old, new)) or _cell_differences(old, plan):
-        more = ["…"] if len(differences) > _MOST_SHOWN else []
-        raise InputError(
-            f"'{store.path}' holds another design:\n"
-            + "".join(f"  {line}\n" for line in differences[:_MOST_SHOWN] + more)
-            + "Restore these settings to add to it, choose another folder with --out, "
-            "or discard its results with --replace."
-        )
-    order = [[axis.name for axis in new.axes].index(axis.name) for axis in old.axes]
-    if order != sorted(order):
-        raise InputError(
-            f"'{store.path}' has its axes in the order {listed(a.name for a in old.axes)}. "
-            "List them in that order, or choose another folder with --out."
-        )
-    axes = []
-    for stored, asked in zip(old.axes, new.axes, strict=True):
-        points = asked.points | stored.points
-        axes.append(Axis(asked.name, {x: points[x] for x in united(stored.points, asked.points)}))
-    return replace(
-        old,
-        axes=axes,
-        cells=new.cells | old.cells,
-        outputs=old.outputs | new.outputs,
-        labels={
-            dim: united(old.labels.get(dim, ()), new.labels.get(dim, ()))
-            for dim in old.labels | new.labels
-        },
-        inputs=new.inputs | old.inputs,
+@dataclass(frozen=True)
+class Extension:
+    """A `plan` on the grid of the `design` that its store is to have, and what is there already.
+
+    `settings` has what the plan makes of each cell, also of stored ones that it does not ask for.
+    """
+
+    plan: Plan
+    design: Design
+    settings: dict[Labels, str]
+    source: Source | None = None
+
+    @classmethod
+    def fresh(cls, plan: Plan) -> "Extension":
+        """A store with nothing but the plan."""
+        return cls(plan, combined(plan.design, plan.design), plan.design.cells)
+
+    @property
+    def partly_asked(self) -> set[Labels]:
+        """The cells that have stored methods which the plan lacks."""
+        return {cell for cell, text in self.settings.items() if text != self.design.cells[cell]}
+
+
+def extension(
+    store: Store, plan: Plan, rerun: Collection[str] = (), mended: Collection[str] = ()
+) -> Extension:
+    """Fit a plan to a store, or raise ConflictError with the keys that differ.
+
+    The methods in `rerun` lose their results in the plan's cells. They, and the `mended` methods,
+    also lose them wherever their settings or their code have changed.
+    """
+    names = ("the store", "this run")
+    Differences(store.design, plan.design, names).compare_studies()
+    alignment = align(store.design, plan.design)
+    plan = replace(
+        plan,
+        design=moved(plan.design, alignment.axes, alignment.second),
+        sizes={alignment.second[cell]: size for cell, size in plan.sizes.items()},
+        siblings=[[alignment.second[cell] for cell in cells] for cells in plan.siblings],
     )
+    old = _with_known_recipes(moved(store.design, alignment.axes, alignment.first), plan)
+    new = _with_unasked_cells(old, plan)
+
+    allowed = {*rerun, *mended}
+    differences = Differences(old, new, names)
+    for cell in old.cells:
+        if cell in new.cells:
+            differences.compare_cell(cell, new.recipes[cell], new.cells[cell], allowed)
+    differences.require_none(allowed)
+
+    results = {(cell, name) for cell, recipe in old.recipes.items() for name in recipe.methods}
+    dropped = set(differences.changed)
+    changed = {name for _, name in dropped}
+    for cell, name in results:
+        is_stale = name in changed and cell not in new.cells
+        if is_stale or (name in rerun and cell in plan.design.cells):
+            dropped.add((cell, name))
+    gone = {name for _, name in dropped} - {name for _, name in results - dropped}
+    design = combined(without(old, gone), new)
+    return Extension(plan, design, new.cells, Source(store, old, alignment.first, dropped))
 
 
-def _meaning(name: str, text: str) -> str:
-    if MARK in name:
-        return name
-    return canonical(ast.parse(text)) if name.endswith(".py") else text
+def _recipe(study: str, settings: dict[str, Any], inputs: Inputs) -> tuple[Recipe, str]:
+    cell = study_class(study, inputs).parse(settings, inputs)
+    resolved = cell.resolved()
+    return Recipe.of(cell, fingerprints(study, resolved, inputs)), json.dumps(resolved)
 
 
-def _line(key: str, stored: Any, asked: Any) -> str:
-    return f"{key}: the store has {str(stored)[:70]}, and this run has {str(asked)[:70]}"
+def _with_known_recipes(design: Design, plan: Plan) -> Design:
+    """Work out the recipes that format 1 did not record, from the settings and code that it has."""
+    inputs = Inputs(plan.inputs.contents | design.inputs)
+    recipes = dict(design.recipes)
+    cells = dict(design.cells)
+    for cell, recipe in design.recipes.items():
+        if recipe.is_known:
+            continue
+        try:
+            recipes[cell], cells[cell] = _recipe(design.study, design.settings(cell), inputs)
+        except InputError as error:
+            raise ConflictError([f"its own settings can no longer be read: {error}"]) from None
+    return replace(design, cells=cells, recipes=recipes)
 
 
-def _outline_differences(old: Design, new: Design) -> Iterator[str]:
-    for key in ("study", "study_version", "seed"):
-        if getattr(old, key) != getattr(new, key):
-            yield _line(key, getattr(old, key), getattr(new, key))
-    stored, asked = ([axis.name for axis in design.axes] for design in (old, new))
-    if sorted(stored) != sorted(asked):
-        yield _line("grid", f"the axes [{', '.join(stored)}]", f"[{', '.join(asked)}]")
-    for name in old.inputs.keys() & new.inputs.keys():
-        if _meaning(name, old.inputs[name]) != _meaning(name, new.inputs[name]):
-            yield f"{name}: the file has changed"
-
-
-def _cell_differences(old: Design, plan: Plan) -> list[str]:
-    """Compare each stored cell with what the plan would make of it, asked for or not."""
-    asked_axes = {axis.name: axis.points for axis in plan.design.axes}
-    axes = [axis.points | asked_axes[axis.name] for axis in old.axes]
+def _with_unasked_cells(old: Design, plan: Plan) -> Design:
+    """The plan's design, with what it would make of the stored cells that it does not ask for."""
+    new = plan.design
+    cells = dict(new.cells)
+    recipes = dict(new.recipes)
     # Stored weights may be read again, but only the code that the plan itself names is run.
     data = {name: text for name, text in old.inputs.items() if not name.endswith(".py")}
     inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders)
-    differences: dict[str, str] = {}
-    for cell, text in old.cells.items():
-        if plan.design.cells.get(cell) == text:
+    unfit: dict[Labels, InputError] = {}
+    for cell in [cell for cell in old.cells if cell not in cells]:
+        points = [axis.points[label] for axis, label in zip(new.axes, cell, strict=True)]
+        try:
+            recipe, cells[cell] = _recipe(new.study, cell_settings(plan.fixed, points), inputs)
+        except InputError as error:  # such as a cell that is excluded for a new method's sake
+            unfit[cell] = error
             continue
-        stored = old.settings(cell)
-        points = [axis[label] for axis, label in zip(axes, cell, strict=True)]
-        try:
-            asked = plan.study.parse(cell_settings(plan.fixed, points), inputs)
-        except InputError as error:
-            return [f"its cell {old.describe(cell)} does not fit these settings: {error}"]
-        try:
-            # Parsed again, so that settings which a later release added take their defaults.
-            again = plan.study.parse(stored, Inputs(inputs.contents))
-            if again.identity() == asked.identity():
-                continue
-            stored = again.resolved()
-        except InputError:
-            pass
-        before, after = flatten(stored), flatten(asked.resolved())
-        for key in before | after:
-            if (pair := (before.get(key, "none"), after.get(key, "none")))[0] != pair[1]:
-                differences.setdefault(key, _line(key, *pair))
-    return list(differences.values())
+        recipes[cell] = _as_stored(recipe, old.recipes[cell])
+    if len(unfit) == len(old.cells):
+        cell, problem = next(iter(unfit.items()))
+        raise ConflictError(
+            [f"its cell {old.describe(cell)} does not fit these settings: {problem}"]
+        )
+    return replace(new, cells=cells, recipes=recipes)
+
+
+def _as_stored(recipe: Recipe, stored: Recipe) -> Recipe:
+    """A recipe that asks for no more methods or labels than the stored one."""
+    methods = {}
+    for name in stored.methods:
+        if method := recipe.methods.get(name):
+            methods[name] = stored.methods[name] if method.agrees(stored.methods[name]) else method
+    return replace(recipe, methods=methods)

@@ -10,9 +10,9 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from stsim.engine.running.clusters.roll_call import MORE_MEMORY, RollCall
-from stsim.engine.running.isolation import run_isolated
+from stsim.engine.running.isolation import perform
 from stsim.engine.running.provenance import code_version
-from stsim.engine.running.task import Answer, Task, run_task
+from stsim.engine.running.task import Answer, Task
 from stsim.errors import RESUMABLE, StsimError
 
 _FEWEST_TASKS_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
@@ -76,9 +76,10 @@ class DaskPool:
         return min(max(tasks, _FEWEST_TASKS_PER_WORKER), _MOST_TASKS_PER_WORKER)
 
     def submit(self, task: Task) -> None:
-        run = run_isolated if task.deaths else run_task
         version = None if self._own else code_version()
-        future = self._call(self._client.submit, run, replace(task, version=version), pure=False)
+        future = self._call(
+            self._client.submit, perform, replace(task, version=version), pure=False
+        )
         self._tasks[future] = task
         future.add_done_callback(self._finished.put)
 

@@ -1,0 +1,168 @@
+"""Putting two designs on one grid, when either may have values or axes that the other lacks."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from stsim.engine.config.axes import Axis, Label, Labels, united
+from stsim.engine.config.design import Design
+from stsim.engine.config.keys import flatten
+from stsim.errors import InputError, listed
+from stsim.studies.analysis import METHODS
+
+_ABSENT = object()
+_MOST_SHOWN = 8
+
+
+class ConflictError(InputError):
+    """Two designs cannot share a store. `lines` say where they differ.
+
+    If they differ in nothing but some methods, `methods` names these.
+    """
+
+    def __init__(self, lines: list[str], methods: tuple[str, ...] = ()) -> None:
+        super().__init__("; ".join(lines))
+        self.lines = lines
+        self.methods = methods
+
+    def shown(self) -> list[str]:
+        """The first few lines."""
+        if len(self.lines) <= _MOST_SHOWN:
+            return self.lines
+        return [*self.lines[:_MOST_SHOWN], "…"]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The `axes` of both designs, and where the cells of the `first` and the `second` go."""
+
+    axes: list[Axis]
+    first: dict[Labels, Labels]
+    second: dict[Labels, Labels]
+
+
+def align(first: Design, second: Design) -> Alignment:
+    """The joint grid. On an axis that a design lacks, it lies at the value that its settings have.
+
+    The second design's names and order win, unless it lacks an axis.
+    """
+    partners = _partners(first.axes, second.axes)
+    axes: list[Axis] = []
+    first_labels: list[Callable[[Labels], Label]] = []
+    second_labels: list[Callable[[Labels], Label]] = []
+    for i, j in _order(partners, len(first.axes), len(second.axes)):
+        if i is None:
+            axis, label = _with_value_of(first, second.axes[j])
+        elif j is None:
+            axis, label = _with_value_of(second, first.axes[i])
+        else:
+            axis = _united(first.axes[i], second.axes[j])
+            label = ""
+        axes.append(axis)
+        first_labels.append(_reader(i, label))
+        second_labels.append(_reader(j, label))
+    return Alignment(
+        axes,
+        {cell: tuple(read(cell) for read in first_labels) for cell in first.cells},
+        {cell: tuple(read(cell) for read in second_labels) for cell in second.cells},
+    )
+
+
+def moved(design: Design, axes: list[Axis], places: Mapping[Labels, Labels]) -> Design:
+    """A design on a larger grid."""
+    return replace(
+        design,
+        axes=axes,
+        cells={places[cell]: settings for cell, settings in design.cells.items()},
+        recipes={places[cell]: recipe for cell, recipe in design.recipes.items()},
+    )
+
+
+def keys_of(axis: Axis) -> set[str]:
+    """The dotted keys that an axis sets."""
+    return {key for point in axis.points.values() for key in point}
+
+
+def _reader(position: int | None, label: Label) -> Callable[[Labels], Label]:
+    return lambda cell: label if position is None else cell[position]
+
+
+def _partners(first: list[Axis], second: list[Axis]) -> dict[int, int]:
+    """For each axis of `first`, its twin. Its short name changes when another axis wants it."""
+    partners: dict[int, int] = {}
+    for is_same in (lambda a, b: keys_of(a) == keys_of(b), lambda a, b: a.name == b.name):
+        for i, axis in enumerate(first):
+            free = [j for j in range(len(second)) if j not in partners.values()]
+            twins = [j for j in free if is_same(axis, second[j])]
+            if twins and i not in partners:
+                partners[i] = twins[0]
+    return partners
+
+
+def _order(partners: dict[int, int], first: int, second: int) -> list[tuple[Any, Any]]:
+    """The joint axes, each as its position in the first design and in the second, or None."""
+    if len(partners) == first:
+        inverse = {j: i for i, j in partners.items()}
+        return [(inverse.get(j), j) for j in range(second)]
+    added = [(None, j) for j in range(second) if j not in partners.values()]
+    return [*((i, partners.get(i)) for i in range(first)), *added]
+
+
+def _united(first: Axis, second: Axis) -> Axis:
+    points = first.points | second.points
+    return Axis(second.name, {x: points[x] for x in united(first.points, second.points)})
+
+
+def _with_value_of(design: Design, axis: Axis) -> tuple[Axis, Label]:
+    """An axis that a design lacks, and the label of the design's own value, added if need be."""
+    settings = design.settings(next(iter(design.cells)))
+    fitting = [label for label, point in axis.points.items() if _has(settings, point)]
+    if fitting:
+        return axis, max(fitting, key=lambda label: len(flatten(axis.points[label])))
+    keys = sorted(keys_of(axis))
+    value = _lookup(settings, keys[0])
+    is_plain = all(list(point) == keys[:1] for point in axis.points.values())
+    label = _label(value)
+    if not is_plain or value is _ABSENT or label in axis.points:
+        raise ConflictError(
+            [
+                f"grid: only one of them has the axis {axis.name}, and none of its points has the "
+                f"other's values of {listed(keys)}; add a point that has them"
+            ]
+        )
+    own = value["kind"] if isinstance(value, dict) and "kind" in value else value
+    return _united(Axis(axis.name, {label: {keys[0]: own}}), axis), label
+
+
+def _label(value: Any) -> Label:
+    if isinstance(value, dict) and "kind" in value:
+        return str(value["kind"])
+    if type(value) in (int, float, str):
+        return value  # type: ignore[no-any-return]
+    return json.dumps(value, default=str)
+
+
+def _lookup(settings: Any, key: str) -> Any:
+    for step in key.split("."):
+        if isinstance(settings, list) and step.isdigit() and int(step) < len(settings):
+            settings = settings[int(step)]
+        elif isinstance(settings, dict):
+            settings = settings.get("kind" if step == "_target_" else step, _ABSENT)
+        else:
+            return _ABSENT
+    return settings
+
+
+def _has(settings: dict[str, Any], point: dict[str, Any]) -> bool:
+    """Whether resolved settings have a point's values, so far as they have its methods."""
+    for key, asked in flatten(point).items():
+        steps = key.split(".")
+        if steps[0] == METHODS and _lookup(settings, ".".join(steps[:2])) is _ABSENT:
+            continue
+        own = _lookup(settings, key)
+        if isinstance(own, dict):
+            own = own.get("kind", own)
+        if own != asked and str(own).lower() != str(asked).lower():
+            return False
+    return True

@@ -1,0 +1,261 @@
+"""The files of a store: reading them, and replacing several as one.
+
+A *seal* is a small document that lists the checksums of some files. New files are first staged
+under other names. Replacing the seal then commits them all at once, and they take their own names
+afterwards. So a kill at any moment leaves either the old files or the new ones.
+"""
+
+import os
+import shutil
+import zipfile
+import zlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stsim.engine.store.chunks import checksum, decode_document, encode_document
+from stsim.errors import InputError, StsimError
+
+NOTES = "stsim"
+"""The subgroup in which stsim keeps its own records."""
+
+_STAGED = f"{NOTES}/ledger/staged."  # inside an array, where Zarr takes no notice of it
+_WRITING_THREADS = 8  # a disk flushes several files in about the time of one
+
+
+class StoreMovedError(StsimError):
+    """Another store has taken the name of one that is being read."""
+
+
+def beside(path: Path, role: str) -> Path:
+    """A hidden working file of the store at `path`. None lies inside, where Zarr would meet it."""
+    return path.parent / f".{path.name}.{role}"
+
+
+def current(path: Path) -> Path:
+    """Where a store is: at `path`, unless it was cut off while giving way to its successor."""
+    if not path.exists() and beside(path, "retired").exists():
+        return beside(path, "retired")
+    return path
+
+
+def install(successor: Path, path: Path) -> None:
+    """Give a finished store the name `path`, in place of any that has it."""
+    retired = beside(path, "retired")
+    with suppress(FileNotFoundError):
+        path.rename(retired)
+    successor.rename(path)
+    _flush_folder(path.parent)
+    shutil.rmtree(retired, ignore_errors=True)
+
+
+def draft_of(path: Path) -> Path:
+    """Where the draft lies that is to replace a store."""
+    return beside(path, "draft")
+
+
+def recover(path: Path) -> None:
+    """Undo what a killed run left of an installation. Hold the store's lock."""
+    _tidy(path)
+    _tidy(draft_of(path))
+
+
+def _tidy(path: Path) -> None:
+    if current(path) != path:
+        current(path).rename(path)
+    for role in ("retired", "building"):
+        shutil.rmtree(beside(path, role), ignore_errors=True)
+
+
+def remove(path: Path) -> None:
+    """Delete a store, so that no kill leaves half of it under its name."""
+    _tidy(path)
+    if path.exists():
+        path.rename(beside(path, "building"))
+        _tidy(path)
+
+
+@dataclass(frozen=True)
+class Sealed:
+    """A seal's `document`, if it can be read, and the `contents` and the `damage` of its files."""
+
+    document: Any
+    contents: dict[str, bytes]
+    damage: list[str]
+
+
+@dataclass(frozen=True)
+class Commit:
+    """`files` to write, and a `document` for the `seals`, which are copies of each other."""
+
+    seals: Sequence[str]
+    document: dict[str, Any]
+    files: Mapping[str, bytes]
+
+
+class Files:
+    """The files of a store in a folder, by their paths within it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._built = self._mark()
+
+    def get(self, key: str) -> bytes | None:
+        """A file's bytes, or None if there is no such file."""
+        try:
+            return (self.path / key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"cannot read '{self.path / key}': {error.strerror}.") from None
+
+    def has(self, key: str) -> bool:
+        """Whether there is such a file."""
+        return (self.path / key).is_file()
+
+    def _mark(self) -> tuple[int, int] | None:
+        try:
+            status = (self.path / NOTES).stat()  # its entries are made once, with the store
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    def require_unmoved(self) -> None:
+        """Cells move when a store grows, so an old handle would read other cells' numbers."""
+        if self._mark() != self._built:
+            raise StoreMovedError(
+                f"'{self.path}' was extended or replaced while it was open. Open it again."
+            )
+
+    def read_sealed(self, seals: Sequence[str], keys: Collection[str] | None = None) -> Sealed:
+        """A seal, and those of its files that `keys` names; all of them by default."""
+        copies = [self.get(seal) for seal in seals]
+        while True:
+            sealed = self._read_under(dict(zip(seals, copies, strict=True)), keys)
+            self.require_unmoved()
+            if not sealed.damage:
+                return sealed
+            # What looks like damage may be a writer's next commit.
+            earlier = copies
+            copies = [self.get(seal) for seal in seals]
+            if copies == earlier:
+                return sealed
+
+    def _read_under(self, copies: dict[str, bytes | None], keys: Collection[str] | None) -> Sealed:
+        documents = {copy: decode_document(copy) for copy in set(copies.values())}
+        sound = [seal for seal, copy in copies.items() if _is_seal(documents[copy], seal)]
+        damage = [seal for seal in copies if seal not in sound]
+        if not sound:
+            return Sealed(None, {}, damage)
+        document = documents[copies[sound[0]]]
+        contents = {}
+        for key, expected in document["checksums"].items():
+            if keys is not None and key not in keys:
+                continue
+            content = self._read_checked(key, expected)
+            if content is None:
+                damage.append(key)
+            else:
+                contents[key] = content
+        return Sealed(document, contents, damage)
+
+    def _read_checked(self, key: str, expected: int) -> bytes | None:
+        for place in (key, _staged(key), key):  # a writer may rename it between two looks
+            content = self.get(place)
+            if content is not None and checksum(content) == expected:
+                return content
+        return None
+
+    def commit(self, commits: Sequence[Commit]) -> None:
+        """Write each commit as one, and flush it to the disk.
+
+        A document may already list the `checksums` of files that stay as they are.
+        """
+        files = {key: content for commit in commits for key, content in commit.files.items()}
+        seals = {seal: content for commit in commits for seal, content in _seals(commit).items()}
+        staging = (self.path / _STAGED).parent
+        for folder in {staging, *((self.path / key).parent for key in files | seals)}:
+            folder.mkdir(parents=True, exist_ok=True)
+        with ThreadPoolExecutor(_WRITING_THREADS) as threads:
+            list(threads.map(self._stage, (files | seals).items()))
+        _flush_folder(staging)
+        self._publish(seals)
+        self._publish(files)
+        self._built = self._mark()
+
+    def _stage(self, item: tuple[str, bytes]) -> None:
+        key, content = item
+        with (self.path / _staged(key)).open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def _publish(self, keys: Collection[str]) -> None:
+        for key in keys:
+            (self.path / _staged(key)).replace(self.path / key)
+        for folder in {(self.path / key).parent for key in keys}:
+            _flush_folder(folder)
+
+    def finish_commits(self, checksums: Iterable[tuple[str, int]]) -> None:
+        """Publish what a killed run had committed, and delete what it had only staged."""
+        staging = (self.path / _STAGED).parent
+        if not any(staging.glob("staged.*")):
+            return
+        for key, expected in checksums:
+            content = self.get(_staged(key))
+            if content is not None and checksum(content) == expected:
+                self._publish([key])
+        for leftover in staging.glob("staged.*"):
+            leftover.unlink()
+
+
+class ZippedFiles(Files):
+    """The files of a store in a zip archive, at its top or in a folder. They are only read."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._archive = zipfile.ZipFile(path)
+        self._names = set(self._archive.namelist())
+        roots = [name for name in self._names if name.rpartition("/")[2] == "zarr.json"]
+        self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return self._archive.read(self._prefix + key)
+        except (KeyError, zipfile.BadZipFile, zlib.error, EOFError):
+            return None
+
+    def has(self, key: str) -> bool:
+        return self._prefix + key in self._names
+
+
+def open_files(path: Path) -> Files:
+    """The files of a store, zipped or not."""
+    return ZippedFiles(path) if path.is_file() and zipfile.is_zipfile(path) else Files(path)
+
+
+def _staged(key: str) -> str:
+    return _STAGED + key.replace("/", ".")
+
+
+def _is_seal(document: Any, key: str) -> bool:
+    return isinstance(document, dict) and key in document.get("seals", ())
+
+
+def _seals(commit: Commit) -> dict[str, bytes]:
+    new = {key: checksum(content) for key, content in commit.files.items()}
+    checksums = commit.document.get("checksums", {}) | new
+    content = encode_document(commit.document | {"seals": commit.seals, "checksums": checksums})
+    return dict.fromkeys(commit.seals, content)
+
+
+def _flush_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network file systems cannot
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,184 @@
+"""Random histories of a study, with kills and damage, end with the arrays of one clean run."""
+
+import itertools
+import os
+import random
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import stsim
+from stsim.engine.store.format import DONE
+from stsim.engine.store.reading import Store
+
+pytestmark = [
+    pytest.mark.skipif(not hasattr(os, "fork"), reason="kills a forked process"),
+    pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning"),
+    pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning"),
+]
+
+SEEDS = range(int(os.environ.get("STSIM_HISTORIES", 4)))
+
+
+def killed(action, moment):
+    """Whether a process that does `action` died, at that many changes to the stores' files."""
+    if child := os.fork():
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        assert status in (0, 9)
+        return status == 9
+    changes = itertools.count()
+
+    def watch(event, arguments):
+        writes = event == "open" and "staged" in str(arguments[0]) and "w" in str(arguments[1])
+        if (writes or event in ("os.rename", "os.remove", "os.rmdir")) and next(changes) >= moment:
+            os._exit(9)
+
+    try:
+        sys.addaudithook(watch)
+        action()
+        os._exit(0)
+    finally:
+        os._exit(1)
+
+
+def held(path):
+    """Each sound result in a store, as `own.calls` would name it."""
+    if not Path(path).exists():
+        return set()
+    store = Store(path)
+    if "estimate" not in store.design.outputs:
+        return set()
+    found = set()
+    for key in store.layout.blocks():
+        block, _ = store.salvage(key)
+        done = block.statuses() == DONE
+        for column, method in enumerate(store.design.methods):
+            if method != "star" and done[..., column].any():
+                first = block.values("estimate")[
+                    ..., store.design.labels["parameter"].index("first")
+                ]
+                name = "slope1" if method == "slope" else method
+                found |= {(name, x) for x in first[..., column][done[..., column]].tolist()}
+    return found
+
+
+class History:
+    def __init__(self, own, seed):
+        self.own = own
+        self.rng = random.Random(seed)
+        self.settings = {"replications": "replications=6"}
+        self.factor = ""
+
+    @property
+    def overrides(self):
+        return list(self.settings.values())
+
+    def run(self, out="results", **flags):
+        """A run that may first be killed a few times. It computes nothing that is stored."""
+        path = f"{out}/own.zarr"
+
+        def action():
+            stsim.run("own", self.overrides, out, **flags)
+
+        for _ in range(self.rng.choice([0, 1, 1, 2])):
+            before = held(path)
+            killed(action, self.rng.randrange(self.rng.choice([20, 200])))
+            if before and not flags.get("rerun"):
+                assert before <= held(Store(path).files.path)
+        before = held(path)
+        self.own.calls()
+        action()
+        calls = self.own.calls()
+        assert len(calls) == len(set(calls))
+        assert not {call for call in calls if call[0] != "slope1" or "rerun" not in flags} & before
+
+    def more_replications(self):
+        count = int(self.settings["replications"].partition("=")[2]) + self.rng.randint(1, 4)
+        self.settings["replications"] = f"replications={count}"
+        self.run()
+
+    def add_method(self):
+        self.settings.setdefault("picky", self.own.picky)
+        if self.rng.random() < 0.5:
+            self.settings["star"] = "methods.star=star"
+        self.run()
+
+    def add_axis_or_value(self):
+        self.settings["T"] = "T=10,20,30" if "T" in self.settings else "T=20,30"
+        self.run()
+
+    def mend(self):
+        self.own.edit(f"{self.factor}x @ y", f"0.9 * {self.factor}x @ y")
+        self.factor += "0.9 * "
+        with pytest.raises(stsim.InputError, match="--rerun slope"):
+            stsim.run("own", self.overrides)
+        self.run(rerun="slope")
+
+    def retry(self):
+        self.run(retry_failed=True)
+
+    def damage(self):
+        files = sorted(path for path in Path(self.own.path).rglob("c.*") if path.is_file())
+        file = self.rng.choice(files)
+        content = bytearray(file.read_bytes())
+        content[self.rng.randrange(len(content))] ^= 1 << self.rng.randrange(8)
+        file.unlink()
+        if self.rng.random() < 0.7:
+            file.write_bytes(content[: self.rng.choice([len(content), 20])])
+        with pytest.raises(stsim.InputError, match="damaged"):
+            stsim.open(self.own.path)
+        self.run()
+
+    def shards(self):
+        count = int(self.settings["replications"].partition("=")[2]) + 3
+        self.settings["replications"] = f"replications={count}"
+        parts = [f"part{k}/own.zarr" for k in (1, 2)]
+        for k, part in enumerate(parts, 1):
+            shutil.rmtree(f"part{k}", ignore_errors=True)
+            shutil.copytree(self.own.path, part)
+            self.run(f"part{k}", shard=f"{k}/2")
+        killed(lambda: stsim.merge(*parts), self.rng.randrange(150))
+        assert (stsim.merge(*parts).status != 0).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_history_ends_like_one_clean_run(own, monkeypatch, seed):
+    monkeypatch.setattr("os.fsync", lambda _: None)  # a kill, unlike a power cut, needs none
+    monkeypatch.setattr("stsim.engine.store.format._LONGEST_BLOCK", 8)
+    monkeypatch.setattr("stsim.engine.store.format._BLOCKS", 3 + seed % 3)
+    history = History(own, seed)
+    stsim.run("own", ["replications=1"], out="warm")
+    history.run()
+    names = [
+        "more_replications",
+        "add_method",
+        "add_axis_or_value",
+        "mend",
+        "retry",
+        "damage",
+        "shards",
+    ]
+    for name in history.rng.choices(names, k=6):
+        getattr(history, name)()
+    own.assert_clean(*history.overrides)
+    assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]
+
+
+def test_a_migration_may_be_killed_at_any_moment(folder, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    released = Path(__file__).parents[1] / "released" / "stores"
+    for name in ("own_code.py", "extremes.yaml"):
+        shutil.copy(released / name, name)
+    shutil.copytree(released / "extremes.zarr", "results/extremes.zarr")
+    before = stsim.open("results/extremes.zarr")
+    clean = stsim.run("extremes.yaml", ["replications=8"], out="clean")
+    for moment in itertools.count(0, 9):
+        died = killed(lambda: stsim.run("extremes.yaml", ["replications=8"]), moment)
+        found = stsim.open("results/extremes.zarr")
+        assert found.sel(replication=before.replication).equals(before)
+        if not died:
+            break
+    assert moment > 50
+    assert found.equals(clean)
