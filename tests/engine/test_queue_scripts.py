@@ -71,13 +71,18 @@ def test_the_sites_configuration_counts():
     site = {
         "jobqueue.slurm.job-script-prologue": ["module load site"],
         "jobqueue.slurm.worker-extra-args": ["--lifetime", "1h"],
-        "jobqueue.slurm.scheduler-options": {"port": 9000, "dashboard_address": ":8787"},
+        "jobqueue.slurm.scheduler-options": {
+            "port": 9000,
+            "dashboard_address": ":8787",
+            "protocol": "tcp",
+        },
     }
     with dask.config.set(site):
         assert "module load site" in script()
         assert "module load site" not in script(prologue=["module load mine"])
         assert "--lifetime 1h" in script()
         assert setup().scheduler["port"] == 9000
+        assert setup().scheduler["protocol"] == "tls"
         assert setup().scheduler["dashboard_address"] == "127.0.0.1:0"
 
 
@@ -99,10 +104,20 @@ def test_when_a_run_makes_credentials(settings, expected):
 
 
 def test_an_address_written_for_tcp_still_serves():
-    options = {"scheduler_options": {"contact_address": "tcp://127.0.0.1:9000"}}
-    found = setup(host="tcp://127.0.0.1", options=options).scheduler
-    assert found["host"] == "tls://127.0.0.1"
-    assert found["contact_address"] == "tls://127.0.0.1:9000"
+    options = {
+        "scheduler_options": {"contact_address": "tcp://127.0.0.1:9000"},
+        "worker_extra_args": ["--listen-address tcp://127.0.0.1:9001"],
+    }
+    found = setup(host="tcp://127.0.0.1", options=options)
+    assert found.scheduler["host"] == "tls://127.0.0.1"
+    assert found.scheduler["contact_address"] == "tls://127.0.0.1:9000"
+    assert "tcp" not in found.script("tls://127.0.0.1:9000", "job")
+
+
+def test_grid_engine_keeps_the_credentials_out_of_its_scripts():
+    assert setup("sge").shared_folder == "~/"
+    assert setup("sge", options={"shared_temp_directory": None}).shared_folder == "~/"
+    assert setup("sge", shared_folder=None).shared_folder is None
 
 
 @pytest.mark.parametrize("key", ["worker_extra_args", "scheduler_options", "security", "host"])

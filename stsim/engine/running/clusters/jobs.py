@@ -128,7 +128,7 @@ class JobKeeper:
                 del self._jobs[name]
             self._back_off(
                 "a job ended before any of its workers had connected, and will be replaced. "
-                "Its log says why."
+                "Its log says why. If it could not read a .pem file, change cluster.shared_folder."
             )
 
     def _back_off(self, trouble: str) -> None:

@@ -14,6 +14,7 @@ _MERGED_TYPES = {
     "worker_extra_args": (list, "a list"),
     "scheduler_options": (dict, "a mapping"),
     "security": (bool, "true or false"),
+    "shared_temp_directory": (str, "a folder"),
     "python": (str, "a command"),
 }
 _OLDER_NAMES = {
@@ -51,36 +52,17 @@ class QueueSetup:
     ) -> Self:
         """Lay `options` over stsim's arguments. Lists are joined, and mappings are merged."""
         options = _checked(options)
-        job = ours | options
-        for key in _WITHOUT_EFFECT:
-            job.pop(key, None)
-
-        def site(key: str) -> Any:
-            return site_default(job["config_name"], key)
-
-        def users(key: str) -> list[str]:
-            return options.get(key, site(key)) or []
-
-        job["interface"] = job["interface"] or site("interface")
-        prologue = [*(ours["job_script_prologue"] or []), *options.get("job_script_prologue", [])]
-        job["job_script_prologue"] = prologue or None
-        directives = ours.get("job_extra_directives", [])
-        job["job_extra_directives"] = [*directives, *users("job_extra_directives")]
-        job["worker_extra_args"] = _worker_words(users("worker_extra_args"), host, job["interface"])
-
-        place = {"interface": ours["interface"]} if ours["interface"] else {}
-        scheduler = _scheduler_options(
-            {"interface": job["interface"]},
-            site("scheduler_options") or {},
-            {"host": host} if host else place,
-            given=job.pop("scheduler_options", {}),
-        )
-        protocol = job.get("protocol") or scheduler.get("protocol")
-        makes_credentials = bool(job.pop("security")) and _is_ours_to_secure(protocol)
+        job = _job_arguments(ours, host, options)
+        given = job.pop("scheduler_options", {})
+        scheduler = _scheduler_options(job, host, given)
+        protocol = job.get("protocol") or given.get("protocol")
+        makes_credentials = job.pop("security") and _is_ours_to_secure(protocol)
         if makes_credentials:
             protocol = "tls"  # given "tls://", a worker may announce the wrong one of its addresses
-            scheduler = _with_tls_addresses(scheduler)
-        job["protocol"] = scheduler["protocol"] = protocol
+            scheduler = {key: _for_tls(value) for key, value in scheduler.items()}
+            job["worker_extra_args"] = [_for_tls(word) for word in job["worker_extra_args"]]
+        job["protocol"] = protocol
+        scheduler["protocol"] = protocol
         scheduler_class = job.pop("scheduler_cls", "distributed.Scheduler")
         shared_folder = job.pop("shared_temp_directory")
         return cls(job_class, job, scheduler_class, scheduler, makes_credentials, shared_folder)
@@ -114,6 +96,23 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def _job_arguments(
+    ours: dict[str, Any], host: str | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    job = {key: value for key, value in (ours | options).items() if key not in _WITHOUT_EFFECT}
+
+    def given(key: str) -> list[str]:
+        return options.get(key, site_default(job["config_name"], key)) or []
+
+    prologue = [*ours["job_script_prologue"], *options.get("job_script_prologue", [])]
+    job["job_script_prologue"] = prologue or given("job_script_prologue")
+    directives = ours.get("job_extra_directives", [])
+    job["job_extra_directives"] = [*directives, *given("job_extra_directives")]
+    interface = job["interface"] or site_default(job["config_name"], "interface")
+    job["worker_extra_args"] = _worker_words(given("worker_extra_args"), host, interface)
+    return job
+
+
 def _worker_words(given: list[str], host: str | None, interface: str | None) -> list[str]:
     """The user's words come last, because the last of two equal flags wins."""
     words = ["--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT]
@@ -124,11 +123,22 @@ def _worker_words(given: list[str], host: str | None, interface: str | None) -> 
     return [*words, *given]
 
 
-def _scheduler_options(*layers: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Later layers win. Only those `given` for this run can open the dashboard."""
-    closed = {"dashboard": "dashboard_address" in given, "dashboard_address": ANY_LOOPBACK_PORT}
+def _scheduler_options(
+    job: dict[str, Any], host: str | None, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The site's, then stsim's, then the user's. Only the user's can open the dashboard."""
+    site_interface = {"interface": site_default(job["config_name"], "interface")}
+    site = site_default(job["config_name"], "scheduler_options") or {}
+    ours: dict[str, Any] = {
+        "dashboard": "dashboard_address" in given,
+        "dashboard_address": ANY_LOOPBACK_PORT,
+    }
+    if host:
+        ours["host"] = host
+    elif job["interface"]:
+        ours["interface"] = job["interface"]
     merged: dict[str, Any] = {}
-    for layer in (*layers, closed, given):
+    for layer in (site_interface, site, ours, given):
         if layer.get("host") or layer.get("interface"):  # Dask takes only one of the two
             merged.pop("host", None)
             merged.pop("interface", None)
@@ -146,9 +156,6 @@ def _is_ours_to_secure(protocol: str | None) -> bool:
     return str(protocol).startswith("tls") and not has_certificates
 
 
-def _with_tls_addresses(scheduler: dict[str, Any]) -> dict[str, Any]:
-    changed = dict(scheduler)
-    for key in ("host", "contact_address"):
-        if scheduler.get(key):
-            changed[key] = "tls://" + str(scheduler[key]).rpartition("://")[2]
-    return changed
+def _for_tls(value: Any) -> Any:
+    """An address that was written for a run without TLS must still serve."""
+    return value.replace("tcp://", "tls://") if isinstance(value, str) else value

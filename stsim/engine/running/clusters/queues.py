@@ -90,7 +90,7 @@ class Queue(Cluster):
             "interface": self.interface,
             "job_name": "stsim",
             "python": shlex.quote(sys.executable),
-            "job_script_prologue": self.prologue or None,  # None leaves the site's
+            "job_script_prologue": self.prologue,
             "security": self.tls,
             "shared_temp_directory": self.shared_folder,
         }
@@ -129,7 +129,8 @@ class GridEngine(Queue, kind="sge"):
     )
     job_class = "dask_jobqueue.sge.SGEJob"
 
-    shared_folder: _SharedFolder = "~"  # every user of a node can read the scripts of its jobs
+    # Every user of a node can read the scripts of its jobs. A bare ~ would be null in YAML.
+    shared_folder: _SharedFolder = "~/"
     parallel_environment: _Word | None = Field(
         "smp", description="the one that gives a job several slots on one node"
     )
