@@ -240,12 +240,13 @@ def test_a_maximum_at_the_edge_is_not_convergence():
 
 
 def test_an_uncorrected_fit_says_when_its_bias_matters():
-    def cautions(periods, **options):
+    def fit(periods, correct):
         data = samples(ROOK, periods, 1, **DURBIN, site_sd=1)[1][0]
-        return " ".join(fit_dynamic(*data, effects="site", **options).cautions())
+        return fit_dynamic(*data, effects="site", bias_correction=correct)
 
-    assert "biases tau by about -0.1" in cautions(8, bias_correction=False)
-    assert "biases" not in cautions(8) + cautions(400, bias_correction=False)
+    bias = fit(8, False).params["tau"] - fit(8, True).params["tau"]
+    assert f"biases tau by about {bias:.2g}" in fit(8, False).summary()
+    assert "biases" not in fit(8, True).summary() + fit(400, False).summary()
 
 
 def fitted_together(weights, periods, replications, truth, **options):
