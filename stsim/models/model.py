@@ -3,19 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from stsim._numeric import Ints
+from stsim._numeric import Floats, Ints
 from stsim._settings import Settings
 from stsim.errors import EstimationError, InputError
 from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator, one_by_one
 from stsim.models.fit import Fit, checked_panel
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates, Result
+from stsim.models.results import CONVERGED, Columns, Estimates, Result
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Equations, Truth
 from stsim.space.weights import Weights
@@ -137,6 +137,14 @@ class Model(Estimator, Generic[OptionsT, FitT]):
             se=dict(zip(fit.names, fit.standard_errors.tolist(), strict=True)),
             forecast=fit.forecast(sample.horizon) if sample.horizon else None,
         )
+
+    def _columns(self, table: Floats, wanted: Outline) -> Columns:
+        """The wanted columns of a table (R, K) that has one for each parameter of the outline."""
+        return {name: table[:, self._positions[name]] for name in wanted.parameters}
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.outline.parameters)}
 
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
         """The values at which this model is the process.
