@@ -156,7 +156,7 @@ class DynamicProcess:
     def truth(self) -> dict[str, float]:
         """Every coefficient, zeros too, and every impact, by the names that a fit gives them."""
         impacts = Equation(self._weights, self.coefficients, self.regressors).impacts()
-        return self.coefficients | {name: impact.value for name, impact in impacts.items()}
+        return self.coefficients | {name: float(impact.value) for name, impact in impacts.items()}
 
     def simulate(self, streams: Streams, periods: int) -> tuple[Floats, dict[str, Floats]]:
         """Simulate one panel for each stream.

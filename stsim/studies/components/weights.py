@@ -118,7 +118,7 @@ def _called_twice(recipe: _Recipe) -> Weights:
     return first
 
 
-class File(WeightsSource, kind="file"):
+class FileWeights(WeightsSource, kind="file"):
     """Your own GAL or GWT file, matrix, edge list, coordinates or polygons."""
 
     path: str = Field(description="relative to the experiment's folder or the current one")
