@@ -95,7 +95,7 @@ def option(name: str, *values: Value) -> str:
     """An option with its value, or with each of several values to choose from."""
     spell = (_interface.get() or READERS).spell
     choices = [f"`{text}`" for text in dict.fromkeys(spell(name, value) for value in values)]
-    if len(choices) > _MOST_CHOICES:
+    if len(choices) > _MOST_CHOICES + 1:
         choices = [*choices[:_MOST_CHOICES], f"one of {len(choices) - _MOST_CHOICES} more"]
     return either(choices)
 

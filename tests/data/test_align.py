@@ -10,6 +10,7 @@ import pytest
 
 import stsim.data
 from stsim.data import align, read_panel, read_weights
+from stsim.data.matching import read_together
 from stsim.errors import DataWarning, InputError
 from stsim.space import Weights
 
@@ -170,3 +171,57 @@ def test_workers_read_weights_without_heavy_imports():
     )
     command = [sys.executable, "-c", code, EXAMPLE / "contiguity.gal"]
     assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        ("X01001", "New.York", "Michoac.n"),
+        ("1001", "new york*", "Michoacan"),
+        ("1001.0", "New-York 3/", "MICHOACÁN"),
+    ],
+)
+def test_spellings_of_other_programs_are_forgiven_with_a_note(theirs):
+    ours = ("01001", "New York", "Michoac'n" if "." in theirs[2] else "Michoacán")
+    panel, weights = align(panel_of(*ours), weights_of(*theirs))
+    assert weights.select(ours).dense()[1].tolist() == [0.25, 0, 0.75]
+    assert f"01001 in the data with {theirs[0]}" in panel.notes[0]
+
+
+def test_codes_that_overlap_a_counter_are_not_taken_for_shared_ids():
+    weights = read_weights(pd.DataFrame(CHAIN, list("012"), list("012")))
+    with pytest.raises(InputError, match="If 1 is 0, 2 is 1, 5 is 2") as refusal:
+        align(panel_of("1", "2", "5"), weights)
+    assert "common" not in str(refusal.value)
+    with pytest.warns(DataWarning, match="only by chance"):
+        align(panel_of("1", "2", "5"), weights, match="common")
+
+
+def test_an_array_keeps_the_order_of_the_weights_that_it_was_made_for():
+    panel, weights = align(read_panel(VALUES), Weights(CHAIN, [3, 1, 2]), match="position")
+    assert (panel.sites, weights.dense().tolist()) == (("3", "1", "2"), CHAIN.tolist())
+
+
+def test_each_file_takes_the_column_that_matches_the_other():
+    data = pd.DataFrame({"id": [1, 2, 3], "label": list("cab"), 2001: [1, 2, 3], 2002: [5, 7, 9]})
+    places = pd.DataFrame({"code": [7, 8, 9], "short": list("abc"), "x": [0, 1, 3], "y": 0})
+    panel, weights = read_together(data, places, {}, {"rule": "knn:1"})
+    assert (panel.sites, panel.values[0].tolist()) == (("a", "b", "c"), [2, 3, 1])
+    assert weights.coordinates[:, 0].tolist() == [0, 1, 3]
+
+
+def test_numbers_from_1_to_n_are_ids_only_under_a_name_that_says_so():
+    places = pd.DataFrame({"name": list("abc"), "rank": [3, 1, 2], "x": [0, 1, 3], "y": 0})
+    with pytest.raises(InputError, match="different sites"):
+        align(panel_of(1, 2, 3), read_weights(places, rule="knn:1"))
+    places = places.assign(POLY_ID=[1, 2, 3], OLD_ID=[2, 3, 1])
+    with pytest.raises(InputError, match='site="POLY_ID"` or `site="OLD_ID"'):
+        align(panel_of(1, 2, 3), read_weights(places, rule="knn:1"))
+
+
+def test_libpysals_mexico_is_paired_by_its_numbers():
+    folder = Path(libpysal.__file__).parent / "examples" / "mexico"
+    panel, weights = read_together(folder / "mexico.csv", folder / "mexico.gal", {}, {}, "position")
+    assert list(panel.times) == list(range(1940, 2001, 10))
+    row = weights.dense()[panel.sites.index("Yucatan")]
+    assert {panel.sites[j] for j in np.flatnonzero(row)} == {"Campeche", "Quintana Roo"}

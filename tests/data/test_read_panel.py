@@ -106,7 +106,7 @@ def test_files_without_times_or_ids(read):
     [
         (LONG, {}, "variables y, price.*value=.y"),
         (LONG, {"value": "prise"}, "Did you mean 'price'"),
-        (LONG.replace("site", "cty").replace("NA", "2"), {}, "site=.cty"),
+        ("year,u,v,y\n1,5,8,1.5\n1,6,9,2\n2,5,9,3\n2,6,8,1\n", {}, "site=.u.*site=.v"),
         (WIDE.replace("-2", "about 2"), {}, "line 3, column 01001: 'about 2' is not a number"),
         (WIDE.replace("-2", "inf"), {}, "line 3, column 01001: 'inf' is not finite"),
         (WIDE.replace("1200", "1,200"), {}, "line 2: '200' is in column 4"),
@@ -232,3 +232,90 @@ def test_start_and_end_cut_the_panel_before_its_flaws_are_judged(tmp_path):
     assert read_panel(path, start=1991, end="1993").values.tolist() == [[1, 2], [2, 4], [3, 5]]
     with pytest.raises(InputError, match="from 1990 to 1999"):
         read_panel(path, start=1980)
+
+
+def test_options_apply_to_a_panel_that_was_read_before(read):
+    text = "t,site,y,x\n" + "".join(f"{t},{s},{t * t},{t}\n" for t in (1, 2, 3, 5) for s in "abc")
+    panel = read(text, value="y", regressors="x", gaps="ignore")
+    assert read_panel(panel) is panel
+    later = read_panel(panel, start=2, ignore="b")
+    assert (list(later.times), later.sites, later.notes) == ([2, 3, 5], ("a", "c"), panel.notes)
+    assert later.regressors["x"][:, 0].tolist() == [2, 3, 5]
+    assert read_panel(panel, end=3, na=4, missing="interpolate").values[1, 0] == 5
+    with pytest.warns(DataWarning, match="do nothing: time"):
+        read_panel(panel, time="t")
+
+
+@pytest.mark.parametrize(
+    ("text", "sites"),
+    [
+        ("id,y,x1\n7,1.5,1\n3,2,0\n5,4,1\n", ("7", "3", "5")),
+        (",y,x1\nb,1.5,1\na,2,0\nc,4,1\n", ("b", "a", "c")),
+        ("y,x1\n1.5,1\n2,0\n4,1\n", ("1", "2", "3")),
+    ],
+)
+def test_a_table_without_times_is_one_period(read, text, sites):
+    panel = read(text, value="y", regressors="x1")
+    assert (panel.sites, panel.values.tolist()) == (sites, [[1.5, 2, 4]])
+    assert panel.regressors["x1"].tolist() == [[1, 0, 1]]
+
+
+def test_stubs_are_variables(read):
+    text = "id,inc80,inc81,ue81,ue80\n4,1,2,6,5\n9,3,4,8,7\n"
+    with pytest.raises(InputError, match='value="inc"` or `value="ue"'):
+        read(text)
+    panel = read(text, value="inc", regressors="ue")
+    assert panel.values.tolist() == [[1, 3], [2, 4]]
+    assert panel.regressors["ue"].tolist() == [[5, 7], [6, 8]]
+
+
+def test_a_column_that_may_be_a_period_is_not_left_out_in_silence(read):
+    text = "site,2001,2002,2003 (first half)\na,1,2,3\nb,4,6,5\n"
+    with pytest.warns(DataWarning, match=r"2003 \(first half\)"):
+        read(text)
+    assert list(read(text, ignore="2003 (first half)").times) == [2001, 2002]
+
+
+@pytest.mark.parametrize("cell", ["5 k", "5 m", "5 bn", "10³", "²5", "1½", "5 (millions)"])
+def test_what_may_change_a_number_is_no_mark(read, cell):
+    with pytest.raises(InputError, match="is not a number"):
+        read(WIDE.replace("-2", cell))
+
+
+def test_ids_that_span_columns(read):
+    rows = [("A", "Lake"), ("B", "Lake"), ("B", "Pike"), ("C", "Elk"), ("C", "Ash")]
+    text = "state,county,2001,2002\n" + "".join(f"{a},{b},1,2\n" for a, b in rows)
+    with pytest.raises(InputError, match='use `site="county,state"`'):
+        read(text)
+    assert read(text, site=["state", "county"]).sites[:2] == ("A Lake", "B Lake")
+
+
+def test_one_series_of_a_dataset_with_more_dimensions():
+    both = xr.concat([xr.DataArray(FRAME), xr.DataArray(-FRAME)], pd.Index(["F", "M"], name="sex"))
+    with pytest.raises(InputError, match='where="sex=F"'):
+        read_panel(both)
+    check(read_panel(both, where={"sex": "F"}))
+
+
+def test_interpolation_is_not_advised_where_it_would_invent_much(read):
+    with pytest.raises(InputError) as refusal:
+        read("t,a,b\n1,0,1\n2,1,2\n9,5,3\n")
+    assert "interpolate" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.rds", b"anything", r"an R data file.*write\.csv"),
+        ("a.csv", b"$FL2@(#) IBM", "an SPSS file"),
+        ("a.mat", b"MATLAB 7.3 MAT-file", "-v7"),
+        ("a.csv", b"<!DOCTYPE html><html>", "a web page"),
+        ("a.parquet", b"PAR1 cut short", "cannot be read as a Parquet file"),
+        ("a.dta", b"year,a,b\n", "cannot be read as a Stata file"),
+        ("a.csv.gz", b"\x1f\x8b\x08cut", "cannot be read as a compressed file"),
+    ],
+)
+def test_other_formats_are_named(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_panel(tmp_path / name)

@@ -201,3 +201,26 @@ def test_written_weights_come_back_exactly(tmp_path):
         assert again.sites == weights.sites
         assert np.array_equal(again.dense(), weights.dense())
         assert np.array_equal(again.coordinates, weights.coordinates)
+
+
+def test_coordinates_that_look_like_degrees_are_questioned(read):
+    text = "site,x,y\na,10.1,60.0\nb,11.0,60.1\nc,13.4,61.6\n"
+    with pytest.warns(DataWarning, match=r'look like degrees.*distance="great-circle"'):
+        assert read(text, rule="within:100").islands == ()
+    assert read(text, rule="within:100", distance="great-circle").islands == ("c",)
+    assert read(text, rule="within:100", distance="planar").islands == ()
+
+
+def test_a_rule_does_not_take_weights_for_distances():
+    inverse = Points(XY).inverse_distance().dense()
+    with pytest.raises(InputError, match=r'holds weights.*entries="distances"'):
+        read_weights(inverse, rule="knn:1")
+    assert read_weights(inverse, rule="knn:1", entries="distances").dense()[0, 3] == 1
+
+
+def test_distances_of_sites_at_one_place():
+    points = Points([[0, 0], [0, 0], [3, 4], [9, 9]])
+    nearest = read_weights(points.distances(), rule="knn:1", standardise=False)
+    assert np.array_equal(nearest.dense(), points.nearest(1).dense())
+    with pytest.raises(InputError, match="1 and 2 are at distance 0"):
+        read_weights(points.distances(), rule="inverse:1")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from stsim.data.advice import option
-from stsim.data.ids import SITE_NAMES, label, repeated
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, label, repeated
 from stsim.data.options import PanelOptions
 from stsim.data.panels.long import named_variables, read_long
 from stsim.data.panels.observations import Observations, from_grids, steps
@@ -18,7 +18,6 @@ from stsim.data.panels.site_columns import (
 from stsim.data.panels.sites_in_rows import has_times_across, read_sites_in_rows
 from stsim.data.panels.time_columns import (
     counting_column,
-    crossing_columns,
     named_as_time,
     time_columns,
     times_in,
@@ -57,7 +56,9 @@ def _by_layout(table: Table, free: list[int], options: PanelOptions, known: Know
     others = [j for j in free if j not in sites]
     time = time_columns(table, others, options)
     if not time and options.time is None:
-        if options.layout is None and has_times_across(table, free, options):
+        names_sites = not all(table.header[j].isdecimal() for j in sites)
+        may_be_across = options.layout is None and not names_sites
+        if may_be_across and has_times_across(table, free, options, known):
             return read_sites_in_rows(table, free, options, known)
         time = _unnamed_time(table, others, options, known)
     free = [j for j in free if j not in time]
@@ -82,7 +83,7 @@ def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: K
         return counting
     sites = likely_ids(table, free, options.site, known)
     if sites is not None:
-        crossing = crossing_columns(table, [j for j in free if j not in sites.columns], sites.ids)
+        crossing = table.crossing([j for j in free if j not in sites.columns], sites.ids)
         if len(crossing) > 1 and not set(counting) & set(crossing):
             raise unclear_time(table, crossing)
         if crossing:
@@ -90,10 +91,13 @@ def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: K
             table.notes.append(f"Took the column {table.titles(chosen)} for the time.")
             return chosen
     # In a long table, a column that never repeats numbers the rows and not the periods.
-    is_long = _says_long(options) or any(
-        1 < table.count(j) < len(table) and table.is_text(j) for j in table.named(SITE_NAMES)
-    )
+    is_long = _says_long(options) or _has_repeating_ids(table, free)
     return [] if is_long and counting and table.count(*counting) == len(table) else counting
+
+
+def _has_repeating_ids(table: Table, free: list[int]) -> bool:
+    named = [j for j in table.named(SITE_NAMES) if table.is_text(j)] + table.named(SURE_SITE_NAMES)
+    return bool(table.repeating(j for j in named if j in free))
 
 
 def _is_long(
@@ -111,7 +115,9 @@ def _is_long(
         return False
     if table.levels > (2 if time_parts > 1 else 1):
         return True
-    if times is None or 3 * times.nunique() > 2 * len(times):
+    if times is None:
+        return options.time is None and _has_repeating_ids(table, free)
+    if 3 * times.nunique() > 2 * len(times):
         return False
     # Times repeat, so look for a column with a value for each of the rows that share one.
     rows = times.value_counts().max()
@@ -131,12 +137,15 @@ def _wide(
     options: PanelOptions,
     known_sites: list[int],
 ) -> Observations:
+    has_times = times is not None or options.time is not None
     labels = [j for j in free if j < table.levels or table.is_unnamed(j)]
     if times is not None:
         labels += named_as_time(table, [j for j in free if j not in known_sites])
+    elif not has_times:
+        labels = [j for j in labels if not table.is_text(j)]
     words = [j for j in free if j not in labels + known_sites and table.is_text(j)]
     columns = [j for j in free if j not in labels + words]
-    _check_wide(table, columns, words, has_times=times is not None or options.time is not None)
+    _check_wide(table, columns, words, has_times=has_times)
     if labels:
         table.notes.append(f"Left out the column(s) {table.titles(labels)}.")
     if words:
@@ -168,7 +177,7 @@ def _check_wide(table: Table, columns: list[int], words: list[int], *, has_times
         name = table.handles(words)[0]
         raise InputError(
             f"{table.name}: the column {name} holds neither numbers nor known times. If it holds "
-            f"the sites, use {option('site', name)}. If it holds the times, use "
+            f"the sites of one period, use {option('site', name)}. If it holds the times, use "
             f"{option('time', name)}. Otherwise use {option('ignore', name)}."
         )
     if twice := repeated(map(label, titles)):

@@ -25,16 +25,13 @@ def read_long(
 
     variables = named_variables(table, options)
     free = [j for j in free if j not in variables]
-    sites = site_ids(table, free, options.site, known)
-    labelled = sites is not None
-    if sites is None:
-        if times is not None and times.nunique() > 1:
-            raise unclear_site(table, [j for j in free if table.is_discrete(j)])
-        sites = _row_numbers(table, free, times, options)
+    sites = site_ids(table, free, options.site, known) or _unnamed_sites(
+        table, free, times, options
+    )
     free = [j for j in free if j not in sites.columns]
     if times is None:
         if options.time is None and 3 * len(set(sites.ids)) <= 2 * len(table):
-            raise unclear_time(table, [j for j in free if table.is_discrete(j)])
+            raise unclear_time(table, table.repeating(free))
         times = steps(1).repeat(len(table))
     time, distinct = times.factorize(sort=True)
     ids = _one_spelling(sites.ids, time, table.notes)
@@ -57,7 +54,7 @@ def read_long(
         sites=tuple(names),
         site=site,
         place=table.row,
-        labelled=labelled,
+        labelled=bool(sites.columns),
         series_advice=advise,
     )
 
@@ -72,12 +69,20 @@ def named_variables(table: Table, options: PanelOptions) -> list[int]:
     return columns
 
 
-def _row_numbers(
+def _unnamed_sites(
     table: Table, free: list[int], times: "pd.Index | None", options: PanelOptions
 ) -> Ids:
-    """The ids of a table without any, provided that it cannot be a panel with unknown columns."""
-    repeating = [j for j in free if table.is_discrete(j) and 2 * table.count(j) <= len(table)]
-    if times is None and options.time is None and len(repeating) > 1:
+    """The column that crosses the times, or in a single period the numbers of the rows."""
+    if times is not None and times.nunique() > 1:
+        crossing = table.crossing(free, list(times))
+        if len(crossing) != 1:
+            raise unclear_site(table, crossing or table.repeating(free))
+        table.notes.append(f"Took the column {table.titles(crossing)} for the sites.")
+        return Ids(tuple(crossing), table.ids(crossing[0]))
+    # Two columns may well be the site and the time, under unknown names.
+    repeating = table.repeating(free)
+    is_panel = any(table.crossing(repeating, table.labels(j)) for j in repeating)
+    if times is None and options.time is None and is_panel:
         raise InputError(
             f"{table.name} has no column that is clearly the time or the site. Name them, as in "
             f"{option('site', 'COLUMN')} and {option('time', 'COLUMN')}, or use "

@@ -38,7 +38,7 @@ def _usual(table: Table, among: list[int]) -> list[int]:
 
 def likely_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The ids that the option names or that agree with the weights, or else a first guess."""
-    found = _evident_ids(table, among, site, known)
+    found = evident_ids(table, among, site, known)
     if found:
         return found[1]
     usual = _usual(table, among)
@@ -48,7 +48,7 @@ def likely_ids(table: Table, among: list[int], site: str | None, known: Known) -
 def site_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The id of each row, or None if no column is like ids."""
     usual = _usual(table, among)
-    if found := _evident_ids(table, among, site, known):
+    if found := evident_ids(table, among, site, known):
         title, ids = found
         if site is None and list(ids.columns) != usual:
             table.notes.append(f"Took the data's ids from {title}, as they match the weights.")
@@ -66,7 +66,7 @@ def unclear_site(table: Table, candidates: list[int]) -> InputError:
     )
 
 
-def _evident_ids(
+def evident_ids(
     table: Table, among: list[int], site: str | None, known: Known
 ) -> tuple[str, Ids] | None:
     """The ids that the option site names or that agree best with the weights, and their title."""

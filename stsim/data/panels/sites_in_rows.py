@@ -9,7 +9,7 @@ from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, from_grids
-from stsim.data.panels.site_columns import Known, series_advice, site_ids, unclear_site
+from stsim.data.panels.site_columns import Known, evident_ids, series_advice, site_ids, unclear_site
 from stsim.data.panels.time_columns import mostly
 from stsim.data.panels.time_formats import is_time, is_year, tidy
 from stsim.data.panels.times import read_times
@@ -60,7 +60,7 @@ def _dated(groups: dict[str, Series]) -> dict[str, Series]:
     return {stub: series for stub, series in groups.items() if any(map(is_time, series.values()))}
 
 
-def has_times_across(table: Table, among: list[int], options: PanelOptions) -> bool:
+def has_times_across(table: Table, among: list[int], options: PanelOptions, known: Known) -> bool:
     """Whether a table that has no column of times has them in its header."""
     if options.value and table.named([fold(options.value)]):
         return False
@@ -68,16 +68,17 @@ def has_times_across(table: Table, among: list[int], options: PanelOptions) -> b
     if options.value and fold(options.value) in groups:
         return True
     first = among[0]
-    first_is_id = first in table.named(SITE_NAMES)
     dated = _dated(groups)
     if len(dated.get(_PLAIN, ())) >= max(2, len(among) // 2):
-        return first_is_id or not mostly(is_year, table, first)
-    has_ids = first_is_id or table.is_text(first)
+        return first in table.named(SITE_NAMES) or not mostly(is_year, table, first)
+    # Other titles could be the ids of sites, so there must be a column of ids too.
+    others = [j for j in among if not any(j in series for series in groups.values())]
+    is_id = table.is_text(first) or first in table.named(SITE_NAMES)
     if any(len(series) > 1 for series in dated.values()):
-        return has_ids or any(map(table.is_text, among)) or bool(options.site)
-    titles = [table.header[j] for j in among[1:]]
-    is_coded = all(re.fullmatch(r"[tT]?[\d.]+", title) for title in titles)
-    return has_ids and len(titles) > 1 and is_coded
+        has_words = any(map(table.is_text, others))
+        return is_id or has_words or bool(evident_ids(table, others, options.site, known))
+    counted = [j for j in among if re.fullmatch(r"[tT]?[\d.]+|\D+\d{2,}", table.header[j])]
+    return is_id and len(counted) > 1 and len(counted) > len(others)
 
 
 def read_sites_in_rows(
@@ -140,7 +141,10 @@ def _variables(table: Table, groups: dict[str, Series], options: PanelOptions) -
             f"{table.name} has the variables {listed(likely)}. "
             f"Choose the one to model with {option('value', *likely)}."
         )
-    return {"value": groups[_PLAIN if _PLAIN in spare else spare[0]], **regressors}
+    if _PLAIN in spare:
+        return {"value": groups[_PLAIN], **regressors}
+    table.notes.append(f"Took the columns {table.titles(groups[spare[0]])} for the periods.")
+    return {"value": groups[spare[0]], **regressors}
 
 
 def _in_step(table: Table, name: str, series: Series, own: Series) -> list[int]:

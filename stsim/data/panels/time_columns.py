@@ -9,7 +9,7 @@ import numpy as np
 from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
-from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of
+from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
 from stsim.data.panels.times import read_times
 from stsim.data.tables.table import Table
 from stsim.errors import InputError
@@ -50,6 +50,10 @@ def _has_year(cell: object) -> bool:
     return is_year(str(cell)[:4])
 
 
+def _has_digit(cell: object) -> bool:
+    return any(map(str.isdigit, str(cell)))
+
+
 def mostly(test: Callable[[object], bool], table: Table, j: int) -> bool:
     """Whether most of a few cells from all parts of a column pass a test."""
     sample = table.columns[j][:: max(1, len(table) // 8)]
@@ -68,6 +72,7 @@ def time_columns(table: Table, among: list[int], options: PanelOptions) -> list[
     # T may be a site, so it names the time only beside a column of ids or in first place.
     letter = [j for j in table.named(["t"]) if j in among and (j == 0 or ids)]
     found = list(dict.fromkeys(dated + named))
+    found = found or [j for j in among if _unit(table, j) in _TIME_NAMES]
     # A column that never changes, such as the date of an update, is the time only if none does.
     found = [j for j in found if table.count(j) > 1] or found
     found = [j for j in found if j in dated and j in named] or found or letter
@@ -87,15 +92,6 @@ def unclear_time(table: Table, candidates: list[int]) -> InputError:
     )
 
 
-def crossing_columns(table: Table, among: list[int], ids: list[str]) -> list[int]:
-    """The columns that take each of their values once for each site, as a time does."""
-    sites = len(set(ids))
-    if not 2 <= sites <= len(table) // 2:
-        return []
-    found = [j for j in among if table.is_discrete(j) and table.count(j) * sites < 2 * len(table)]
-    return [j for j in found if len(set(zip(ids, table.labels(j), strict=True))) == len(table)]
-
-
 def counting_column(table: Table, among: list[int]) -> list[int]:
     """The index or first column, if it counts the periods under no name or some other name."""
     levels = [j for j in range(table.levels) if j in among and j not in table.named(SITE_NAMES)]
@@ -103,11 +99,11 @@ def counting_column(table: Table, among: list[int]) -> list[int]:
         years = [j for j in levels if mostly(is_year, table, j)]
         found = years or [j for j in levels if not table.is_text(j)]
         return found if len(found) == 1 else []
-    if levels or not among:
-        return levels
-    first = among[0]
-    if not table.header[first]:
-        return [first]
+    if not among:
+        return []
+    first = (levels or among)[0]
+    if levels or not table.header[first]:
+        return [first] if mostly(_has_digit, table, first) else []
     texts = table.labels(first)
     if table.lines is None or first in table.named(SITE_NAMES):
         return []
@@ -143,13 +139,18 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
             "one column, or year with quarter, week, month, or month and day."
         )
     template, order = found
-    first, *others = map(table.labels, order)
+    first, *others = (_tidy_cells(table, j) for j in order)
     if all(re.fullmatch(r"\d\d?", year) for year in set(first)):
         pivot = pivot_of(list(map(int, first)))
         first = [str(full_year(year, pivot)) for year in first]
         table.notes.append(f"Read the two-digit years as {min(first)} to {max(first)}.")
     texts = [template.format(*row) for row in zip(first, *others, strict=True)]
     return [re.sub("(?i)(?<=[qw])[qw]", "", text) for text in texts]
+
+
+def _tidy_cells(table: Table, j: int) -> list[str]:
+    texts = {cell: tidy(cell) for cell in set(table.labels(j))}
+    return [texts[cell] for cell in table.labels(j)]
 
 
 def _template(table: Table, columns: list[int]) -> tuple[str, list[int]] | None:

@@ -21,7 +21,7 @@ _MONTHS = (
     *("september", "october", "november", "december"),
 )
 _Y = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
-_YEAR = re.compile(rf"(?:x|y|yr|fy|year)?[ _]?{_Y}(?:\.0)?(?: \[yr\d+\])?")
+_YEAR = re.compile(rf"(?:x|y|yr|fy|year)?[ _]?{_Y}(?: \[yr\d+\])?")
 _PERIODS = [
     (unit, re.compile(pattern))
     for unit, pattern in [
@@ -67,9 +67,10 @@ class Part(NamedTuple):
 
 
 def tidy(cell: object) -> str:
-    """A cell in lower case, without a footnote mark or the X that R puts before a digit."""
+    """A cell in lower case, without a footnote mark, R's X before a digit or a closing .0."""
     text = unicodedata.normalize("NFKC", AFTER_TIME.sub("", label(cell))).lower()
-    return re.sub(r"^x(?=\d)", "", text)
+    text = re.sub(r"^x(?=\d)", "", text)
+    return re.sub(r"^(\d+)\.0+$", r"\1", text)
 
 
 def is_year(cell: object) -> bool:

@@ -16,6 +16,7 @@ from stsim.errors import DataWarning, InputError
 
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|[*©]|# ", re.IGNORECASE)
 _SENTENCE = re.compile(r".*\D:( |$)|(\S+ +){4}")
+_MOST_TITLES = 20
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 
 
@@ -26,9 +27,11 @@ def read_table(file: File, na: Sequence[str] | None = None) -> Table:
     end = _footer_start(rows, separator)
     footer = rows[end:]
     rows = _without_total(name, rows[:end])
-    if _is_pivot(rows):
-        rows = _unpivoted(rows)
-    start = _header_row(rows)
+    start = next((k for k in range(_MOST_TITLES) if _is_pivot(rows[k : k + 4])), None)
+    if start is None:
+        start = _header_row(rows)
+    else:
+        rows = rows[:start] + _unpivoted(rows[start:])
     if len(rows) < start + 2:
         raise InputError(f"{name} has no rows of data below a header.")
     top, *body = rows[start:]
@@ -73,14 +76,16 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> Table:
 
 def _with_key_split(table: Table) -> Table:
     """A column for each part of a key under a title like Eurostat's `unit,geo\\time`."""
-    titles, backslash, _ = table.header[0].partition("\\")
-    if not backslash:
+    j = next((j for j, title in enumerate(table.header) if re.search(r",.*\\", title)), None)
+    if j is None:
         return table
-    keys = [key.split(",") for key in table.labels(0)]
-    if any(len(key) != titles.count(",") + 1 for key in keys) or "," not in titles:
+    titles = table.header[j].partition("\\")[0].split(",")
+    keys = [key.split(",") for key in table.labels(j)]
+    if any(len(key) != len(titles) for key in keys):
         return table
-    parts = list(np.array(keys, object).T)
-    return replace(table, top=titles.split(",") + table.top[1:], columns=parts + table.columns[1:])
+    top = [*table.top[:j], *titles, *table.top[j + 1 :]]
+    columns = [*table.columns[:j], *np.array(keys, object).T, *table.columns[j + 1 :]]
+    return replace(table, top=top, columns=columns)
 
 
 def _footer_start(rows: list[Row], separator: str | None) -> int:

@@ -153,6 +153,16 @@ class Table:
         cells = map(label, self.sample(j))
         return self.is_text(j) or all(cell.removesuffix(".0").isdecimal() for cell in cells)
 
+    def repeating(self, among: Iterable[int]) -> list[int]:
+        """The columns whose values vary, and recur as the sites and times of a long table do."""
+        return [j for j in among if self.is_discrete(j) and 1 < self.count(j) <= len(self) // 2]
+
+    def crossing(self, among: Iterable[int], keys: Sequence[object]) -> list[int]:
+        """The columns that take most of their values once with each key, as times do with sites."""
+        most = 2 * len(self) / len(set(keys))
+        found = [j for j in self.repeating(among) if self.count(j) < most]
+        return [j for j in found if len(set(zip(keys, self.labels(j), strict=True))) == len(self)]
+
     def ids(self, j: int) -> list[str]:
         """A column as site ids, none of which may be missing."""
         ids = self.labels(j)
@@ -170,7 +180,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Some columns as numbers (rows, columns), with NaN for missing values."""
-        logical = [j for j in columns if self._is_logical(j)]
+        logical = [j for j in columns if self.is_logical(j)]
         if logical:
             self.notes.append(
                 f"Read true or yes as 1, and false or no as 0: {self.titles(logical)}."
@@ -184,7 +194,8 @@ class Table:
 
         return self.notation.read(np.column_stack(chosen), where, self.notes)
 
-    def _is_logical(self, j: int) -> bool:
+    def is_logical(self, j: int) -> bool:
+        """Whether a column holds words for true and false."""
         cells = (cell for cell in self.columns[j] if not self.notation.is_missing(cell))
         first = next(cells, "")
         return isinstance(first, str) and first.lower() in _TRUTH and self.is_text(j)

@@ -19,9 +19,9 @@ _MOST_NEIGHBOURS = 10
 def look_like_distances(matrix: Any, *, expected: bool) -> bool:
     """Whether the entries of a matrix behave as distances do.
 
-    They are about the same both ways, and no side of a triangle is longer than the other two. Their
-    reciprocals break that rule, which tells them from weights that vary little. Where distances are
-    `expected`, it is also enough that some exceed 1.
+    They are about the same both ways, and a side of a triangle is seldom longer than the other two.
+    Their reciprocals often break that rule, which tells them from weights that vary little. Where
+    distances are `expected`, it is enough that they keep the rule and that some exceed 1.
     """
     links = sparse.csr_array(matrix)
     sums = links.sum(axis=1)
@@ -32,9 +32,10 @@ def look_like_distances(matrix: Any, *, expected: bool) -> bool:
     if both.nnz and np.median(both.multiply(longer.power(-1)).data) < 0.8:
         return False
     sides = _triangles(longer)
-    if _share_broken(sides) > 0.03:
-        return False
-    return (expected and links.max() > 1) or (len(sides) > 3 and _share_broken(1 / sides) > 0.15)
+    broken = _share_broken(sides)
+    if expected and links.max() > 1 and broken < 0.1:
+        return True
+    return len(sides) > 3 and _share_broken(1 / sides) > max(0.15, 4 * broken)
 
 
 def _triangles(links: Any) -> Floats:

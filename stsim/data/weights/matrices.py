@@ -26,14 +26,21 @@ def has_row_ids(table: Table) -> bool:
     """Whether a table has the same ids beside its numbers as above them."""
     j = _row_ids(table)
     others = [k for k in range(len(table.top)) if k != j]
-    return j is not None and 2 * sum(map(table.is_text, others)) < len(others)
+    return j is not None and 2 * sum(_has_words(table, k) for k in others) < len(others)
 
 
 def is_square(table: Table) -> bool:
     """Whether a table is a square of numbers, perhaps with ids beside it or above it."""
-    if len(table.top) - len(table) not in (0, 1, 2):
+    if len(table.top) < len(table):
         return False
-    return not any(map(table.is_text, range(1, len(table.top))))
+    numeric = [j for j in range(1, len(table.top)) if not _has_words(table, j)]
+    if len(numeric) == len(table) > 2:
+        return True
+    return len(numeric) == len(table.top) - 1 and len(table.top) - len(table) in (0, 1, 2)
+
+
+def _has_words(table: Table, j: int) -> bool:
+    return table.is_text(j) and not table.is_logical(j)
 
 
 def read_square(table: Table) -> tuple[Floats, list[str] | None]:
@@ -43,7 +50,7 @@ def read_square(table: Table) -> tuple[Floats, list[str] | None]:
     extra = len(columns) - len(table)
     is_file = table.lines is not None
     j = _row_ids(table)
-    if j is None and (table.levels or table.is_unnamed(0) or table.is_text(0)):
+    if j is None and (table.levels or table.is_unnamed(0) or _has_words(table, 0)):
         j = 0
     if j is None and extra == 1 and not is_number(table.top[0]) and is_running(table.header[1:]):
         j = 0
@@ -52,7 +59,7 @@ def read_square(table: Table) -> tuple[Floats, list[str] | None]:
         sites = table.once_each(table.ids(0))
         columns = columns[1:]
     elif j is not None:
-        columns = [k for k in columns if k != j and not table.is_text(k)]
+        columns = [k for k in columns if k != j and not _has_words(table, k)]
         sites, columns = _sites_and_columns(table, table.once_each(table.ids(j)), columns)
     elif is_file and extra == 1 and any(map(is_number, table.top)):
         table = table.without_header()

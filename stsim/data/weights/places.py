@@ -190,6 +190,8 @@ def _ids(
     likely = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
     flawless = [j for j in usual + likely if table.count(j) == len(table)]
     flawless = [j for j in flawless if "" not in table.labels(j)]
+    if flawless and (len(usual) > 1 or flawless[0] != usual[0]):
+        flawless.sort(key=lambda j: not table.is_text(j))
     j = (flawless or usual)[0]
     sites = table.once_each(table.ids(j))
     # Measurements under a name such as AREA tell the shapes apart, but they name no site.
