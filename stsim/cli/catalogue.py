@@ -15,6 +15,7 @@ from stsim.cli.printing import print_columns
 from stsim.data.text import read_text
 from stsim.data.yaml_files import read_yaml
 from stsim.engine.config.compose import compose, known_experiments
+from stsim.engine.config.keys import look_up
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.errors import InputError, suggest
 from stsim.studies.components.base import presets
@@ -114,8 +115,9 @@ def _print_settings(
         default = default_of(field)
         facts = [values_of(field)] if field.annotation else []
         value = default
-        if key in given and shown(given[key]) != default:
-            value = shown(given[key])
+        own = given[key] if key in given else look_up(given, key)
+        if (key in given or own is not None) and shown(own) != default:
+            value = shown(own)
             if default is not None:
                 facts.append(f"default {default}")
         elif default is None:

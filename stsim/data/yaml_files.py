@@ -21,9 +21,10 @@ _SCALARS = {
     "float": r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
     "merge": r"<<",
 }
+_MAPPING_COST = 50  # a key takes Hydra as long as this many values in a list take stsim
 _PLAIN = (type(None), bool, int, float, str, list, dict)
 
-DEEPEST = 50
+DEEPEST = 30
 """How deeply settings may be nested."""
 
 MOST_REPEATED = 1_000_000
@@ -67,7 +68,7 @@ class _Loader(yaml.SafeLoader):
             raise _RefusedError(too_deep, event.start_mark)
         self._repeated += self._sizes[node]
         if self._repeated > MOST_REPEATED:
-            problem = f"aliases repeat more than {MOST_REPEATED:,} values; use fewer of them"
+            problem = "aliases repeat more than stsim can hold; use fewer of them"
             raise _RefusedError(problem, event.start_mark)
         return node
 
@@ -79,7 +80,8 @@ class _Loader(yaml.SafeLoader):
         children = node.value
         if isinstance(node, yaml.MappingNode):
             children = [child for pair in node.value for child in pair]
-        self._sizes[node] = 1 + sum(self._sizes[child] for child in children)
+        own = _MAPPING_COST * len(node.value) if isinstance(node, yaml.MappingNode) else 1
+        self._sizes[node] = own + sum(self._sizes[child] for child in children)
         self._heights[node] = 1 + max((self._heights[child] for child in children), default=0)
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:

@@ -96,7 +96,8 @@ def test_components_work_with_their_defaults(folder, group, kind):
         with pytest.raises(InputError, match=r"path|matrices"):
             plan_of(GENERAL, f"{key}={kind}")
     else:
-        found = first(plan_of(GENERAL, f"{key}={kind}", "T=200", "methods={star:star}"))
+        overrides = ["process=sar"] if kind == "sarar" else []  # it needs a regressor
+        found = first(plan_of(GENERAL, *overrides, f"{key}={kind}", "T=200", "methods={star:star}"))
         assert (found["methods"]["extra"] if group == "method" else found[group])["kind"] == kind
 
 

@@ -1,23 +1,25 @@
-"""Finding an experiment, and composing it from its `defaults` list as Hydra would.
+"""Finding an experiment and composing it with Hydra.
 
-Hydra's own `compose` is not called, because it resets the version base, resolvers and stored
-configs of a caller that is a Hydra application itself.
+Hydra reads copies that stsim writes, not the user's files. So a byte-order mark, UTF-16, `.yml` or
+a missing `# @package` line changes nothing, and a user's file wins over a built-in namesake.
 """
 
 import json
+import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from stsim._paths import EXPERIMENTS, yaml_files
 from stsim._settings import is_keyed
-from stsim.data.yaml_files import DEEPEST, read_yaml
+from stsim.data.yaml_files import read_yaml
 from stsim.engine.config.axes import dotted_grid
-from stsim.engine.config.keys import NAMING_KEYS, assign, copied, flatten, look_up
+from stsim.engine.config.keys import copied, flatten
+from stsim.engine.config.kinds import KindChange, Kinds
 from stsim.engine.config.mappings import written_out
-from stsim.engine.config.merging import KindChange, merge
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
+from stsim.engine.config.staging import Stage
 from stsim.errors import InputError, naming, suggest
 from stsim.studies.components.base import Component, presets
 from stsim.studies.inputs import Inputs
@@ -25,7 +27,7 @@ from stsim.studies.inputs import Inputs
 Experiment = str | Path | Mapping[str, Any]
 """An experiment's name, its file, or its keys."""
 
-_MOST_FILES = 200
+_MOST_FILES = 50
 
 
 @dataclass(frozen=True)
@@ -76,52 +78,60 @@ def find_experiment(name: str | Path, *folders: Path) -> Path:
 def compose(experiment: Experiment) -> Composed:
     """An experiment, merged with all that its `defaults` list names. No user's code is run."""
     objects = Inputs()
-    stack = _Stack()
+    tree = _Tree()
     path = None
     if isinstance(experiment, Mapping):
         name, content = written_out(experiment, objects)
-        stack.add(content, Path(name), ())
+        root = tree.add(content, Path(name), ())
     elif isinstance(experiment, str | Path):
         path = find_experiment(experiment)
         name = path.stem
-        stack.add_file(path, ())
+        root = tree.add_file(path, ())
     else:
         raise InputError(f"the experiment is {experiment!r}, but should be a name, path or dict.")
-    # A file or an override may give settings of the usual cluster without naming it.
-    config: dict[str, Any] = {"cluster": ExperimentOptions.model_fields["cluster"].default}
-    changes = []
-    for layer in stack.layers:
-        changes += merge(config, layer.settings, layer.axes)
-    inputs = Inputs(objects.contents, [*stack.folders, Path()])
-    return Composed(name, path, config | {"grid": copied(stack.grid)}, inputs, changes)
+    with naming(path or name), tempfile.TemporaryDirectory() as folder:
+        stage = Stage(Path(folder))
+        for copy in tree.copies:
+            stage.write(copy.name, copy.content, copy.defaults)
+        config = stage.compose(tree.base, root) | {"grid": copied(tree.grid)}
+    inputs = Inputs(objects.contents, [*tree.folders, Path()])
+    return Composed(name, path, config, inputs, list(tree.kinds.changes.values()))
 
 
-@dataclass
-class _Layer:
-    """The settings of one file or one entry, and the axes that earlier files gave."""
+@dataclass(frozen=True)
+class _Copy:
+    """An experiment's file as Hydra will read it, or without `defaults` a component's."""
 
-    settings: dict[str, Any]
-    axes: dict[str, Any] = field(default_factory=dict)
+    name: str
+    content: dict[str, Any]
+    defaults: list[Any] | None = None
 
 
-class _Stack:
-    """All that an experiment is made of, in the order in which it is merged."""
+class _Tree:
+    """All files that an experiment is made of. Grids are merged here, by rules of their own."""
 
     def __init__(self) -> None:
-        self.layers: list[_Layer] = []
+        self.copies: list[_Copy] = []
         self.folders: list[Path] = []
         self.grid: dict[str, Any] = {}
-        self._entries: dict[str, dict[str, Any]] = {}
+        self.kinds = Kinds()
+        # A file or an override may give settings of the usual cluster without naming it.
+        self.base = {"cluster": {"kind": ExperimentOptions.model_fields["cluster"].default}}
+        self.kinds.follow(self.base, {})
+        self._entries: set[str] = set()
 
-    def add_file(self, path: Path, children: tuple[Path, ...]) -> None:
+    def add_file(self, path: Path, children: tuple[Path, ...]) -> str:
         if path.resolve() in children:
             raise InputError(f"{path} inherits from itself. Remove that entry from `defaults`.")
-        if len(children) > DEEPEST or len(self.folders) > _MOST_FILES:
+        if len(self.folders) >= _MOST_FILES:
             raise InputError(f"{path} is inherited through too many files. Merge some of them.")
-        self.add(read_yaml(path), path, (*children, path.resolve()))
+        return self.add(read_yaml(path), path, (*children, path.resolve()))
 
-    def add(self, content: dict[str, Any], path: Path, children: tuple[Path, ...]) -> None:
+    def add(self, content: dict[str, Any], path: Path, children: tuple[Path, ...]) -> str:
+        """Add a file and all that it names, and give the name of its copy."""
+        name = f"stsim_file_{len(self.folders)}"
         self.folders.append(path.parent)
+        content.pop("hydra", None)  # these settings are for running an application
         if content.get("description", "") is None:
             del content["description"]
         entries = content.pop("defaults", None) or []
@@ -131,15 +141,25 @@ class _Stack:
             axes = dotted_grid(content.pop("grid", None))
         if "_self_" not in entries:
             entries = [*entries, "_self_"]
+        defaults: list[Any] = []
+        overriding: list[Any] = []  # Hydra wants these last
         for entry in entries:
             if entry == "_self_":
-                self.layers.append(_Layer(content, self.grid))
+                self.kinds.follow(content, self.grid)
+                defaults.append(entry)
             elif isinstance(entry, str):
-                self.add_file(_parent(entry, path), children)
+                defaults.append(self.add_file(_parent(entry, path), children))
             else:
                 with naming(path):
-                    self._add_entry(entry, path.parent)
+                    place, choice = self._add_entry(entry, path.parent)
+                if place in self._entries:
+                    overriding.append({f"override {place}": choice})
+                else:
+                    defaults.append({place: choice})
+                self._entries.add(place)
         self._add_axes(axes, content)
+        self.copies.append(_Copy(name, content, defaults + overriding))
+        return name
 
     def _add_axes(self, axes: dict[str, Any], content: dict[str, Any]) -> None:
         """An inherited axis gives way to a new one, to a fixed value, or to null."""
@@ -148,8 +168,8 @@ class _Stack:
         dropped = self.grid.keys() & (nulled | fixed)
         self.grid = {key: axis for key, axis in (self.grid | axes).items() if key not in dropped}
 
-    def _add_entry(self, entry: Any, folder: Path) -> None:
-        """Add an entry such as `noise: sar` or `override /method@methods.first: var`."""
+    def _add_entry(self, entry: Any, folder: Path) -> tuple[str, str]:
+        """Add the component of an entry such as `noise: sar`, and give the entry for its copy."""
         if not isinstance(entry, dict) or len(entry) != 1:
             raise InputError(f"in defaults, write {entry!r} as 'group: name'.")
         ((key, name),) = entry.items()
@@ -157,18 +177,10 @@ class _Stack:
         settings = _entry_settings(group, name, folder)
         usual = {"method": f"methods.{name}", "regressors": "process.regressors"}.get(group, group)
         package = package.removeprefix("_global_.").replace("_group_", group) or usual
-        earlier = self._entries.get(package)
-        if earlier is not None:
-            # It takes the earlier entry's place, so the settings that followed that one still hold.
-            names = {key: settings.pop(key) for key in NAMING_KEYS if key in settings}
-            for key in earlier.keys() - NAMING_KEYS:
-                del earlier[key]
-            earlier.update(settings)
-            settings = names
-        layer: dict[str, Any] = {}
-        assign(layer, package, settings)
-        self._entries.setdefault(package, look_up(layer, package))
-        self.layers.append(_Layer(layer, self.grid))
+        choice = f"stsim_choice_{len(self.copies)}"
+        self.copies.append(_Copy(f"{group}/{choice}", settings))
+        self.kinds.note(package, settings, self.grid)
+        return f"/{group}@{package}", choice
 
 
 def _parent(name: str, child: Path) -> Path:

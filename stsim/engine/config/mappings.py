@@ -77,7 +77,7 @@ class _Writer:
         with naming(".".join(place)):
             if not (callable(value) or for_function or "grid" in place):
                 raise InputError(
-                    f"a {type(value).__name__} is no setting. Give numbers, texts, lists or dicts."
+                    f"this {type(value).__name__} is no setting. Give a number, text or list."
                 )
             return self._target(value)
 

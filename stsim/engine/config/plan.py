@@ -11,8 +11,8 @@ from stsim.engine.config.compose import Composed, Experiment, compose
 from stsim.engine.config.design import RESERVED, Design
 from stsim.engine.config.grid import Grid
 from stsim.engine.config.keys import flatten
+from stsim.engine.config.kinds import drop_unfit
 from stsim.engine.config.memory import worker_allowance
-from stsim.engine.config.merging import drop_unfit
 from stsim.engine.config.options import ExperimentOptions, split_keys
 from stsim.engine.config.overrides import apply_overrides
 from stsim.engine.config.report_checks import planned_report

@@ -9,7 +9,7 @@ from stsim.engine.config.axes import Axis, Label, Labels, label_of
 from stsim.engine.config.design import Design
 from stsim.engine.config.grid import names_of
 from stsim.engine.config.keys import assign, cell_settings, flatten, look_up
-from stsim.engine.config.merging import group_at
+from stsim.engine.config.kinds import group_at
 from stsim.engine.config.options import ExperimentOptions
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class

@@ -1,10 +1,10 @@
-"""Merging an experiment's settings over those that it inherits."""
+"""What a component inherits when an experiment changes the kind that its parent gave it."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from stsim.engine.config.axes import labelled
-from stsim.engine.config.keys import NAMING_KEYS, copied, look_up
+from stsim.engine.config.keys import NAMING_KEYS, look_up
 from stsim.engine.config.options import ALL_GROUPS
 from stsim.errors import InputError
 from stsim.studies.components.base import Component
@@ -16,39 +16,48 @@ class KindChange:
     """The component at `key` changed its kind. These `settings` and `axes` were for the old one."""
 
     key: str
-    settings: dict[str, Any]
+    settings: set[str]
     axes: dict[str, Any]
 
 
-def merge(
-    config: dict[str, Any], layer: dict[str, Any], axes: dict[str, Any], prefix: str = ""
-) -> list[KindChange]:
-    """Merge mappings in place and replace all else. `axes` are those that the layer inherits."""
-    changes = []
-    for name, new in layer.items():
-        key = prefix + name
-        old = config.get(name)
-        if new == "???" and name in config:  # Hydra's mark for a value that is not given here
-            continue
-        if key in ALL_GROUPS and isinstance(old, str) and isinstance(new, dict):
-            old = config[name] = {"kind": old}
-        are_mappings = isinstance(old, dict) and isinstance(new, dict)
-        if group_at(key) and _kind(new) not in (None, _kind(old) or name):
-            kept = _take_over(old, new) if are_mappings else {}
+class Kinds:
+    """Follows each component through the files and entries of an experiment, in their order."""
+
+    def __init__(self) -> None:
+        self.changes: dict[str, KindChange] = {}
+        self._kinds: dict[str, str] = {}
+        self._given: dict[str, list[dict[str, Any]]] = {}
+
+    def follow(self, settings: dict[str, Any], axes: dict[str, Any], prefix: str = "") -> None:
+        """Take note of the components in some settings. `axes` are those inherited so far."""
+        for name, value in settings.items():
+            key = prefix + name
+            if group_at(key):
+                self.note(key, value, axes)
+            if isinstance(value, dict):
+                self.follow(value, axes, f"{key}.")
+
+    def note(self, key: str, component: Any, axes: dict[str, Any]) -> None:
+        """Take note of one component, and make the earlier copies of it yield to a new kind."""
+        earlier = self._given.setdefault(key, [])
+        old = self._kinds.get(key, key.rpartition(".")[2])  # a method's name stands for its kind
+        new = _kind(component)
+        if new is not None and new != old:
+            for mapping in earlier:
+                for naming_key in NAMING_KEYS:
+                    mapping.pop(naming_key, None)
+            inherited = {name for mapping in earlier for name in mapping}
             own_axes = {axis: axes[axis] for axis in axes if axis.startswith(f"{key}.")}
-            changes.append(KindChange(key, kept, own_axes))
-        if are_mappings:
-            changes += merge(config[name], new, axes, f"{key}.")
-        else:
-            config[name] = copied(new)
-    return changes
-
-
-def _take_over(old: Any, new: dict[str, Any]) -> dict[str, Any]:
-    """Make room for a component's new kind, and give the settings that it inherits."""
-    for key in NAMING_KEYS:
-        old.pop(key, None)
-    return {name: copied(value) for name, value in old.items() if name not in new}
+            self.changes[key] = KindChange(key, inherited, own_axes)
+            self._kinds[key] = new
+        if not isinstance(component, dict):
+            earlier.clear()
+            return
+        if new is None and not earlier and key in ALL_GROUPS and key in self._kinds:
+            component["kind"] = old  # it was given by its name alone
+        earlier.append(component)
+        if key in self.changes:
+            self.changes[key].settings.difference_update(component)
 
 
 def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> None:
@@ -58,7 +67,7 @@ def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> No
     if group is None or _kind(component) is None:
         return
     settings = component if isinstance(component, dict) else {"kind": component}
-    inherited = {name: old for name, old in change.settings.items() if settings.get(name) == old}
+    inherited = {name: value for name, value in settings.items() if name in change.settings}
     axes = {key: old for key, old in change.axes.items() if config["grid"].get(key) == old}
     own = {name: value for name, value in settings.items() if name not in inherited}
     if inherited and _problem(group, settings, inputs):

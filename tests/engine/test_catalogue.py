@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import pytest
+
+from stsim.engine.config.compose import known_experiments
+from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
+from stsim.studies.inputs import Inputs
+from stsim.studies.study import BUILT_IN, study_class
+
+CLASSES = [
+    *((kind, cls) for group in ALL_GROUPS.values() for kind, cls in group.built_in().items()),
+    *((name, study_class(name, Inputs())) for name in BUILT_IN),
+    *((name, ExperimentOptions) for name in known_experiments()),
+]
+
+
+@pytest.mark.parametrize(("name", "cls"), CLASSES)
+def test_every_setting_is_listed_with_its_meaning(cli, name, cls):
+    printed = " ".join(cli(f"list {name}").split())
+    for key, field in cls.model_fields.items():
+        assert field.description, key
+        assert key == "kind" or f" {field.description}" in printed
+
+
+def test_a_name_shows_all_that_has_it_with_defaults_and_choices(cli):
+    printed = cli("list star")
+    assert "process star:" in printed
+    assert "phi: 0.5  (number)" in printed
+    assert "estimator: ols  (ols | fgls | iterated_fgls)" in printed
+    assert "Did you mean 'star'?" in cli("list stra", status=2)
+
+
+def test_a_users_preset_is_listed_with_its_values(cli):
+    Path("conf/method").mkdir(parents=True)
+    Path("conf/method/ours.yaml").write_text("# Two lags\nkind: var\nlags: 2")
+    assert "Two lags" in cli("list")
+    assert "lags: 2  (integer, at least 1; default 1)" in cli("list ours")
