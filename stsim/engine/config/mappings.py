@@ -79,6 +79,8 @@ class _Writer:
                 raise InputError(
                     f"this {type(value).__name__} is no setting. Give a number, text or list."
                 )
+            if for_function and key not in NAMING_KEYS:
+                return self._inputs.add_object(value)
             return self._target(value)
 
     def _mapping(
