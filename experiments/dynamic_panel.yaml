@@ -21,4 +21,13 @@ grid:
 
 parameters: [tau, delta, eta, "beta[x]", "long_direct[x]", "long_indirect[x]"]
 tests: ["* of dynamic_lag"]
-report: {rows: [parameter, test, N], columns: [methods, T]}
+report:
+  rows: [parameter, test, N]
+  columns: [methods, T]
+  tables:
+    main:
+      caption: Maximum likelihood with and without the bias correction
+      measures: [bias, empirical_se, rmse, coverage]
+      rows: [parameter, methods]
+      columns: [T, measure]
+      errors: note

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stsim.fitting.fitting import fit
     from stsim.models.results import Result
     from stsim.models.samples import Batch, Sample
+    from stsim.report.summarise import summarise
     from stsim.studies.components.method import Method, batched
     from stsim.studies.components.process import Process
     from stsim.studies.study import Study
@@ -34,6 +35,7 @@ __all__ = [
     "open",
     "replay",
     "run",
+    "summarise",
     "write_report",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "batched": "studies.components.method",
     "compare": "fitting.comparison",
     "fit": "fitting.fitting",
+    "summarise": "report.summarise",
 }
 _PACKAGES = ("data", "diagnostics", "models", "processes", "space")
 

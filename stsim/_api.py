@@ -148,8 +148,26 @@ def replay(store: str | Path, /, replication: int, **cell: Any) -> replaying.Rep
     return replaying.replay(store, replication, cell)
 
 
-def write_report(*stores: str | Path, out: str | Path = "results") -> Path:
-    """Write the tables, figures and page for some stores, and return the page's path."""
+def write_report(
+    *stores: str | Path, out: str | Path = "results", overrides: Iterable[str] = ()
+) -> Path:
+    """Write the tables, the figures and a page on some stores, as `stsim report` does.
+
+    Parameters
+    ----------
+    *stores : str or Path
+        The stores. Each experiment's `report` block is read from its file, if that can be found.
+    out : str or Path
+        The folder to write into.
+    overrides : iterable of str
+        Changes to the `report` block, such as `"report.published=theirs.csv"`.
+
+    Returns
+    -------
+    Path
+        The page, `out`/index.html.
+    """
     from stsim.report import build
 
-    return build.write_report(build.read_sections(stores), out)
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides)
+    return build.write_report(build.read_sections(stores, overrides), out)[0]

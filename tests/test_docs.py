@@ -39,7 +39,7 @@ def test_the_walk_through_of_a_new_scenario(cli):
     figures = {
         path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()
     }
-    assert figures == {"power", "heat_map", "zip", "nested_loop"}
+    assert figures == {"power", "heat_map", "zip", "nested_loop", "distribution", "qq"}
     assert "# level: 0.05" in Path("experiments/mine.yaml").read_text(encoding="utf-8")
     assert "exists already" in cli("new mine", status=2)
 

@@ -41,8 +41,17 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     )
 
     report = command("report", "report.report", "write tables, figures and a page from stores")
-    report.add_argument("stores", metavar="STORE", nargs="+")
+    report.add_argument(
+        "stores", metavar="STORE", nargs="+", help="and any overrides such as report.parameter=phi"
+    )
     report.add_argument("--out", metavar="DIR", help="default: the folder of the first store")
+
+    export = command(
+        "export", "report.export", "write a store's results for R, Stata or an archive"
+    )
+    export.add_argument("store", metavar="STORE")
+    export.add_argument("file", metavar="FILE", help=".csv or .parquet in long form, or .nc")
+    export.add_argument("--summary", action="store_true", help="the measures, not the replications")
 
     status = command("status", "inspect.status", "show a store's progress, failures and provenance")
     status.add_argument("store", metavar="STORE")

@@ -19,7 +19,7 @@ from stsim.errors import naming
 from stsim.fitting.comparison import Comparison, compare
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.regressors import future_regressors
-from stsim.report.page import write_page
+from stsim.report.files import write_files
 from stsim.report.sections.fit import comparison_section, fit_sections
 from stsim.report.text_formats import csv_text, text_rows
 
@@ -106,10 +106,10 @@ def _write_report(
     out = Path(arguments.out)
     for name, frame in forecasts.items():
         write_file(out / f"{name}.csv", _csv(frame))
-    sections = fit_sections(fit, len(forecasts.get("forecasts", ())))
+    sections = fit_sections(fit, forecasts.get("forecasts"))
     if comparison:
         sections.append(comparison_section(comparison))
-    page = write_page(f"{fit.model.title}: {Path(arguments.data).name}", sections, out)
+    (page,) = write_files(f"{fit.model.title}: {Path(arguments.data).name}", sections, out)
     if not forecasts:
         return f"Open {page}."
     return f"Open {page}. The forecasts are in {out / 'forecasts.csv'}, beside their 95% intervals."

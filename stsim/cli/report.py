@@ -1,35 +1,54 @@
-"""`stsim report`."""
+"""`stsim report` and `stsim export`."""
 
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 from stsim.cli.printing import print_columns
+from stsim.errors import InputError
 from stsim.report.build import read_sections, write_report
-from stsim.report.comparison import scoreboard
+from stsim.report.comparison import Score, scoreboard
+from stsim.report.export import export_store
+from stsim.report.facts import partial_warning
 
 
 def report(arguments: Namespace) -> None:
-    """Report on stores."""
-    print_report(arguments.stores, arguments.out or Path(arguments.stores[0]).parent)
+    """Report on stores. Words that are no paths but KEY=VALUE change the `report` block."""
+    overrides = [word for word in arguments.stores if _is_override(word)]
+    stores = [word for word in arguments.stores if word not in overrides]
+    if not stores:
+        raise InputError("name a store to report on, such as results/NAME.zarr.")
+    print_report(stores, arguments.out or Path(stores[0]).parent, overrides)
 
 
-def print_report(stores: Sequence[str | Path], out: str | Path) -> None:
-    """Write the report, and print its scoreboard and where it is."""
-    sections = read_sections(stores)
-    page = write_report(sections, out)
-    print_columns(
-        (
-            [
-                s.section,
-                s.title.split(".")[0],
-                s.verdict + " (provisional)" * s.remark.endswith("provisional"),
-            ]
-            for s in scoreboard(sections)
-        ),
-        indent="  ",
-    )
+def _is_override(word: str) -> bool:
+    looks_like_one = "=" in word or word.startswith("~report")
+    return looks_like_one and not Path(word).exists() and ".zarr" not in Path(word).suffixes
+
+
+def print_report(
+    stores: Sequence[str | Path], out: str | Path, overrides: Sequence[str] = ()
+) -> None:
+    """Write the report, and print its scoreboard, its cautions and where it is."""
+    sections = read_sections(stores, overrides)
+    page, *scoreboards = write_report(sections, out)
+    print_columns(map(_score_line, scoreboard(sections)), indent="  ")
     for section in sections:
-        if section.warning:
-            print(f"{section.name}: {section.warning}")
+        for sentence in filter(None, (*section.cautions, section.origin)):
+            print(f"{section.name}: {sentence}")
+    for path in scoreboards:
+        print(f"The scoreboard is {path}.")
     print(f"Open {page}. Its tables and figures are also in the folders beside it.")
+
+
+def _score_line(score: Score) -> list[str]:
+    verdict = f"{score.verdict} (provisional)" if score.provisional else score.verdict
+    return [score.section, score.title.partition(". ")[0], verdict]
+
+
+def export(arguments: Namespace) -> None:
+    """Write a store's replications or summaries to a file."""
+    results = export_store(arguments.store, arguments.file, summary=arguments.summary)
+    if warning := partial_warning(results.progress):
+        print(warning)
+    print(f"Wrote {arguments.file}.")

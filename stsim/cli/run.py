@@ -17,8 +17,8 @@ from stsim.engine.running.outcome import Outcome
 from stsim.engine.running.shards import Shard
 from stsim.engine.store.locking import store_path
 from stsim.errors import StsimError
+from stsim.studies.registry import REPRODUCED
 
-_PAPERS = ("fstar_lattice", "fstar_wrong_w", "fstar_distance", "aggregation", "moran_power")
 _MOST_CELLS_SHOWN = 300
 
 
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
 
 def reproduce(arguments: Namespace) -> None:
     """Run the papers' experiments on one cluster, and report on them."""
-    outcomes = _sweep([EXPERIMENTS / f"{name}.yaml" for name in _PAPERS], arguments)
+    outcomes = _sweep([EXPERIMENTS / f"{name}.yaml" for name in REPRODUCED], arguments)
     if outcomes and outcomes[0].shard.count == 1:
         from stsim.cli.report import print_report
 

@@ -1,79 +1,113 @@
 """The report on some stores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
-from stsim.engine.store.reading import Store
-from stsim.engine.store.status import totals
-from stsim.errors import InputError
-from stsim.report.document import Section
+from stsim.engine.config.report_checks import check_layout
+from stsim.engine.store.reading import Store, read_steadily
+from stsim.errors import InputError, listed, naming
+from stsim.report.brief import read_brief
+from stsim.report.cautions import count_cautions, counts_table
+from stsim.report.combined import combined_table
+from stsim.report.document import Section, Table, counted, label, symbol
 from stsim.report.facts import facts, partial_warning
-from stsim.report.page import write_page
-from stsim.report.sections.aggregation import aggregation_section
-from stsim.report.sections.fstar import lattice_section
-from stsim.report.sections.fstar_distance import distance_section
-from stsim.report.sections.general import general_section, layout_of
-from stsim.report.sections.grouping import grouping_section
-from stsim.report.sections.moran import moran_section
-from stsim.report.summary import Results
-from stsim.report.tables import tabulate
-
-_SECTIONS: dict[str, Callable[[Results], Section]] = {
-    "fstar": lattice_section,
-    "fstar_distance": distance_section,
-    "aggregation": aggregation_section,
-    "moran": moran_section,
-    "general": general_section,
-}
+from stsim.report.files import write_files
+from stsim.report.published_tables import published_tables, unmatched_caution
+from stsim.report.results import Results
+from stsim.report.sections.any_study import any_study_section
+from stsim.studies.registry import BUILT_IN
 
 
-def read_sections(paths: Iterable[str | Path]) -> list[Section]:
-    """A section for each store."""
+def read_sections(paths: Iterable[str | Path], overrides: Sequence[str] = ()) -> list[Section]:
+    """A section for each store. `overrides` change the `report` block of each."""
     sections: dict[str, Section] = {}
-    for store in [Store(path) for path in paths]:
-        store.check()
-        if store.name in sections:
+    for path in paths:
+        section = read_steadily(path, lambda store: _section(store, overrides))
+        if section.name in sections:
             raise InputError(
-                f"two stores hold an experiment named '{store.name}', and their files would "
+                f"two stores hold an experiment named '{section.name}', and their files would "
                 "overwrite each other. Report on each with its own --out."
             )
-        sections[store.name] = _section(Results(store))
+        sections[section.name] = section
     return list(sections.values())
 
 
-def write_report(sections: list[Section], out: str | Path) -> Path:
-    """Write the page, tables and figures, and return the page's path."""
-    title = (
-        f"Monte Carlo study: {sections[0].name}" if len(sections) == 1 else "Monte Carlo studies"
-    )
-    return write_page(title, sections, Path(out))
+def write_report(sections: list[Section], out: str | Path) -> list[Path]:
+    """Write the page, tables and figures. Return the page's path, and then any scoreboard's."""
+    title = "Monte Carlo studies"
+    if len(sections) == 1:
+        title = f"Monte Carlo study: {sections[0].name}"
+    return write_files(title, sections, Path(out))
 
 
-def _section(results: Results) -> Section:
-    store, (done, failed, _) = results.store, totals(results.progress)
-    section = Section("", "No results")
-    if done:
-        compares = results.design.study == "fstar" and len(results.axes.get("grouping", ())) > 1
-        write = grouping_section if compares else _SECTIONS.get(results.design.study, _any_study)
-        section = write(results)
+def _section(store: Store, overrides: Sequence[str]) -> Section:
+    results = Results(store, read_brief(store, overrides))
+    with naming(results.brief.name):
+        check_layout(results.options, results.vocabulary)
+    has_results = bool(results.progress.done.any())
+    section = _writer(results.design.study)(results) if has_results else Section("", "No results")
+    asked, cautions = _asked_tables(results) if has_results else ([], [])
+    usual = [table for table in (counts_table(results), *section.tables) if table]
+    taken = {table.name.casefold() for table in asked}
+    tables = [*asked, *(table for table in usual if table.name.casefold() not in taken)]
+    cautions = [partial_warning(results.progress), *count_cautions(results), *cautions]
     description = store.attrs["description"].rstrip(".")
-    failures = f"{failed:,} of {done + failed:,} replications failed, and are in no summary."
+    origin = [results.brief.origin]
+    if results.options.published:
+        origin.append(results.brief.published[1])
     return replace(
         section,
         name=store.name,
-        text=[*[f"{description}."] * bool(description), *section.text, *[failures] * bool(failed)],
-        tables=[table for table in section.tables if table.rows],
-        warning=partial_warning(results.progress),
+        text=[f"{description}.", *section.text] if description else section.text,
+        tables=[table for table in tables if table.rows],
+        design={**section.design, **_grid(results)},
+        cautions=[*filter(None, cautions), *section.cautions],
         facts=facts(store, results.progress),
+        origin=" ".join(origin).strip(),
     )
 
 
-def _any_study(results: Results) -> Section:
-    """The mean of every output."""
-    outputs = results.design.outputs
-    tables = [
-        tabulate(summary, name, f"Mean of {name}", **layout_of(results, summary, dims[-1:]))
-        for (name, dims), summary in zip(outputs.items(), results.summarise(*outputs), strict=True)
-    ]
-    return Section("", f"The study {results.design.study}", tables=tables)
+def _writer(study: str) -> Callable[[Results], Section]:
+    if study not in BUILT_IN:
+        return any_study_section
+    module, function = BUILT_IN[study].section.rsplit(".", 1)
+    return getattr(import_module(f"stsim.report.sections.{module}"), function)
+
+
+def _asked_tables(results: Results) -> tuple[list[Table], list[str]]:
+    """The tables of the `report` block, and a caution for whatever they lack."""
+    tables = []
+    cautions = []
+    for name, options in results.options.wanted_tables.items():
+        table, empty = combined_table(results, name, options)
+        if table:
+            tables.append(table)
+        if empty:
+            cautions.append(f"The table {name} has no value of {listed(empty)} to show.")
+            if "size_adjusted_power" in empty:
+                cautions[-1] += " Name the cells of a true hypothesis in report.size_at."
+            if "pooled_rmse" in empty:
+                cautions[-1] += " Name the parameters to pool in report.pool."
+    if results.options.published:
+        found = published_tables(results)
+        tables += found.tables
+        if found.unmatched:
+            cautions.append(unmatched_caution(results, found.unmatched))
+    return tables, cautions
+
+
+def _grid(results: Results) -> dict[str, str]:
+    axes = [f"{symbol(axis)}: {listed(map(label, x), 12)}" for axis, x in results.axes.items()]
+    targets = [results.store.target(cell) for cell in results.settings]
+    each = f"{min(targets):,}"
+    if min(targets) < max(targets):
+        each += f" to {max(targets):,}"
+    seed = f"with the seed {results.design.seed}"
+    if not axes:
+        return {"Replications": f"{each}, {seed}"}
+    return {
+        "Grid": "; ".join(axes),
+        "Replications": f"{each} in each of {counted(len(targets), 'cell')}, {seed}",
+    }

@@ -1,38 +1,63 @@
 """What a report is made of, apart from any format."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.report.symbols import greek
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
+FEWER = 0.99
+"""An entry is marked if it rests on less than this share of its cell's replications."""
+
+MARK = "†"
+
 _SYMBOLS = {"rho": "ρ", "phi0": "φ₀", "phi1": "φ₁", "alpha": "α", "#found": "G*"}
+_NAMED_BY_SYMBOLS = ("parameter", "test", "quantity")
 
 
-@dataclass(frozen=True)
-class Entry:
-    """A number with its standard error, from `n` replications.
+class Entry(NamedTuple):
+    """A number with its standard error, from `n` of the `planned` replications.
 
     Beside a published number, `z` is their difference in standard errors, and `effect` is the same
-    in standard deviations of one replication.
+    in standard deviations of one replication. Without `decimals`, the errors decide how many.
     """
 
-    value: float
+    value: float = math.nan
     error: float = math.nan
     n: float = math.nan
+    planned: float = math.nan
     published: float = math.nan
     z: float = math.nan
     effect: float = math.nan
+    decimals: float = math.nan
+
+    @property
+    def mark(self) -> str:
+        """`MARK` if it rests on noticeably fewer replications than were planned."""
+        return MARK if self.n < FEWER * self.planned else ""
+
+    def printed(self, number: float) -> str:
+        """One of its numbers, with its decimals."""
+        return printed(number, int(self.decimals))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """`rows` and `columns` hold one label for each of their dimensions.
 
-    `entries[i][j]` is None where there is no value. `digits` None lets the errors decide.
-    `in_paper` puts the table on the scoreboard, with `remark` beside its verdict.
+    `numbers` (row, column, field) has the fields of `Entry`. `errors` says where they are printed.
+    `names` replaces dimensions and labels in print, and `label` is for LaTeX. `is_compared` puts
+    the table on the scoreboard, with `remark` beside its verdict, which may be `provisional`. A
+    page folds a `detail` away. `in_symbols` prints Greek letters for the names that spell them.
     """
 
     name: str
@@ -42,22 +67,62 @@ class Table:
     column_dims: Sequence[str]
     rows: Sequence[tuple[Any, ...]]
     columns: Sequence[tuple[Any, ...]]
-    entries: Sequence[Sequence[Entry | None]]
-    digits: int | None = None
+    numbers: Floats
     error_name: str = "mcse"
-    in_paper: bool = False
+    errors: Literal["auto", "beside", "below", "note", "none"] = "auto"
+    names: Mapping[str, str] = field(default_factory=dict)
+    label: str = ""
+    is_compared: bool = False
     remark: str = ""
+    provisional: bool = False
+    detail: bool = False
+    in_symbols: bool = False
 
-    def decimals(self) -> list[int]:
-        """For each column, enough decimals to show two digits of its typical error."""
-        if self.digits is not None:
-            return [self.digits] * len(self.columns)
-        decimals = []
-        for column in zip(*self.entries, strict=True):
-            errors = sorted(e.error for e in column if e and 0 < e.error < math.inf)
-            typical = errors[len(errors) // 2] if errors else 0.01
-            decimals.append(min(max(1 - math.floor(math.log10(typical)), 0), 10))
-        return decimals
+    def part(self, name: str) -> Floats:
+        """One field of all entries, as (row, column)."""
+        return self.numbers[..., Entry._fields.index(name)]
+
+    @cached_property
+    def with_decimals(self) -> Floats:
+        """`numbers`, with the decimals that a column's errors call for where none are set."""
+        numbers = self.numbers.copy()
+        for column, errors in zip(numbers[..., -1].T, self.part("error").T, strict=True):
+            column[np.isnan(column)] = decimals_for(errors)
+        return numbers
+
+    @cached_property
+    def entries(self) -> list[list[Entry]]:
+        """The entries by row. One without a value holds NaN."""
+        return [[Entry(*entry) for entry in row] for row in self.with_decimals.tolist()]
+
+    @property
+    def shows_errors(self) -> bool:
+        """Whether any error is printed with its value."""
+        return self.errors not in ("note", "none") and not np.isnan(self.part("error")).all()
+
+    def first_rows(self, most: int) -> "Table":
+        """The table cut to a length that a reader can use. Its note then says so."""
+        if len(self.rows) <= most:
+            return self
+        cut = f"These are the first {most:,} of {len(self.rows):,} rows; the CSV file has all."
+        note = f"{self.note} {cut}".strip()
+        return replace(self, rows=self.rows[:most], numbers=self.numbers[:most], note=note)
+
+    def dim_text(self, dim: str) -> str:
+        """A dimension's name for print."""
+        usual = symbol(dim) if self.in_symbols else _SYMBOLS.get(dim, dim.lstrip("#"))
+        return self.names.get(dim.lstrip("#"), usual)
+
+    def label_text(self, dim: str, value: Any) -> str:
+        """A label for print."""
+        usual = label_in_symbols(dim, value) if self.in_symbols else label(value)
+        return self.names.get(str(value), usual)
+
+    def heading(self, dim: str, value: Any) -> str:
+        """A word stands alone, and a number follows its dimension's name."""
+        text = self.label_text(dim, value)
+        is_word = isinstance(value, str) or str(value) in self.names
+        return text if is_word else f"{self.dim_text(dim)} = {text}"
 
     def headings(self) -> list[list[tuple[str, int]]]:
         """For each column dimension, its headings and the number of columns that each spans."""
@@ -68,19 +133,21 @@ class Table:
                 if j and column[: depth + 1] == self.columns[j - 1][: depth + 1]:
                     level[-1] = (level[-1][0], level[-1][1] + 1)
                 else:
-                    level.append((describe({dim: column[depth]}), 1))
+                    level.append((self.heading(dim, column[depth]), 1))
             levels.append(level)
         return levels or [[("value", 1)]]
 
     def stubs(self) -> list[list[str]]:
         """Each row's labels, blank where they repeat the row above."""
-        return [
-            [
-                "" if i and row[: depth + 1] == self.rows[i - 1][: depth + 1] else label(x)
-                for depth, x in enumerate(row)
-            ]
-            for i, row in enumerate(self.rows)
-        ]
+        stubs = []
+        above: tuple[Any, ...] = ()
+        for row in self.rows:
+            stub = []
+            for depth, (dim, value) in enumerate(zip(self.row_dims, row, strict=True), 1):
+                stub.append("" if row[:depth] == above[:depth] else self.label_text(dim, value))
+            stubs.append(stub)
+            above = row
+        return stubs
 
 
 @dataclass(frozen=True)
@@ -96,7 +163,11 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """One experiment, or one part of a fit. `provisional` qualifies its verdicts."""
+    """One experiment, or one part of a fit.
+
+    `design` and `facts` are lists of terms, above and below the results.
+    `origin` says where the instructions for it came from.
+    """
 
     name: str
     title: str
@@ -104,31 +175,55 @@ class Section:
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
     verbatim: str = ""
-    warning: str = ""
-    provisional: bool = False
+    design: Mapping[str, str] = field(default_factory=dict)
+    cautions: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
+    origin: str = ""
+
+
+def decimals_for(errors: Floats, digits: int = 2) -> int:
+    """Enough decimals to show some digits of the typical one of some errors."""
+    errors = np.sort(errors[(errors > 0) & (errors < math.inf)])
+    typical = errors[len(errors) // 2] if len(errors) else 0.01
+    return min(max(digits - 1 - math.floor(math.log10(typical)), 0), 10)
 
 
 def symbol(dim: Any) -> str:
     """A dimension's name for print. The report's own begin with #, which no axis can."""
-    return _SYMBOLS.get(dim, str(dim).lstrip("#"))
+    return _SYMBOLS.get(dim, greek(str(dim).lstrip("#")))
 
 
 def label(value: Any) -> str:
-    """A label for print."""
+    """A label as text."""
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def label_in_symbols(dim: str, value: Any) -> str:
+    """A label for print, with a parameter's Greek letter."""
+    return greek(label(value)) if dim in _NAMED_BY_SYMBOLS else label(value)
+
+
 def describe(labels: Mapping[Any, Any]) -> str:
-    """Labels for a heading. A word stands alone, and a number follows its dimension's name."""
+    """Labels for a figure. A word stands alone, and a number follows its dimension's name."""
     return ", ".join(
-        value if isinstance(value, str) else f"{symbol(dim)} = {label(value)}"
-        for dim, value in labels.items()
+        label_in_symbols(dim, x) if isinstance(x, str) else f"{symbol(dim)} = {label(x)}"
+        for dim, x in labels.items()
     )
 
 
-def number(value: float, decimals: int) -> str:
+def printed(value: float, decimals: int) -> str:
     """A number for print; nothing for NaN, and no minus sign before a zero."""
     if math.isnan(value):
         return ""
     return f"{value:.2e}" if abs(value) >= 1e7 else f"{value:z.{decimals}f}"
+
+
+def counted(number: float, noun: str) -> str:
+    """A number with its noun, such as "1 cell" and "2,000 cells"."""
+    return f"1 {noun}" if number == 1 else f"{number:,.0f} {noun}s"
+
+
+def stem(section: str, name: str) -> str:
+    """A name that is safe as a file, an anchor and an argument of \\input."""
+    joined = f"{section}_{name}".strip("_")
+    return re.sub(r"[^A-Za-z0-9_-]", lambda char: f"{ord(char[0]):x}", joined)

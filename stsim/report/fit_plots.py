@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import Correlogram
@@ -23,12 +24,12 @@ def _positions(times: Any) -> Any:
     return times.to_timestamp() if hasattr(times, "to_timestamp") else times
 
 
-def series(fit: FittedModel, steps: int, canvas: "Canvas") -> None:
+def series(fit: FittedModel, future: pd.DataFrame | None, canvas: "Canvas") -> None:
     """The series as read, with their forecasts, and as the model saw them."""
-    panel, named = fit.data, len(fit.data.sites) <= _MOST_NAMED
+    panel = fit.data
+    named = len(panel.sites) <= _MOST_NAMED
     read, seen = panels(canvas, 2, across=1, height=2, sharex=True)
     times = _positions(panel.times)
-    future = fit.forecast(steps) if steps else None
     for i, site in enumerate(panel.sites[:_MOST_LINES]):
         style = {"color": look(i if named else 0)["color"], "alpha": 0.9 if named else 0.4}
         read.plot(times, panel.values[:, i], linewidth=0.6, **style)
@@ -43,7 +44,7 @@ def series(fit: FittedModel, steps: int, canvas: "Canvas") -> None:
                 markersize=1.5,
                 **style,
             )
-    read.set_title("As read" + ", with forecasts" * bool(steps))
+    read.set_title("As read" if future is None else "As read, with forecasts")
     seen.set_title(f"As fitted: {', '.join(fit.transforms.names) or 'the same'}")
     if named:  # handles are given, because Matplotlib hides a label that starts with _
         canvas.legend(seen.get_lines(), panel.sites, loc="outside upper center", ncols=4)
@@ -72,7 +73,8 @@ def moran(functions: SpaceTimeMoran, p_values: Mapping[str, Floats], canvas: "Ca
     lags = np.arange(1, len(functions.sti) + 1)
     ax.axhline(0, color=GREY, linewidth=0.6)
     for k, name in enumerate(("sti", "pli", "pii")):
-        values, style = getattr(functions, name), look(k, markersize=5)
+        values = getattr(functions, name)
+        style = look(k, markersize=5)
         ax.plot(lags, values, markerfacecolor="white", label=name.upper(), **style)
         significant = p_values[name] < 0.05
         ax.plot(lags[significant], values[significant], **look(k, markersize=5, linestyle="none"))
@@ -84,7 +86,8 @@ def group_map(fit: FittedModel, canvas: "Canvas") -> None:
     """The sites at their coordinates, marked by group."""
     from matplotlib.collections import LineCollection
 
-    weights, xy = fit.weights, fit.weights.coordinates
+    weights = fit.weights
+    xy = weights.coordinates
     assert xy is not None
     (ax,) = panels(canvas, 1, height=3.6)
     if (links := weights.matrix.tocoo()).nnz <= 10 * weights.n:
@@ -94,7 +97,8 @@ def group_map(fit: FittedModel, canvas: "Canvas") -> None:
     for group in np.unique(groups):
         style = look(group - 1, linestyle="none", markersize=6 if weights.n < 200 else 2)
         ax.plot(*xy[groups == group].T, label=f"group {group}", **style)
-    for site, place in zip(weights.sites, xy, strict=True) if weights.n <= _MOST_LABELLED else ():
-        ax.annotate(site, place, xytext=(4, 3), textcoords="offset points", fontsize=6)
+    if weights.n <= _MOST_LABELLED:
+        for site, place in zip(weights.sites, xy, strict=True):
+            ax.annotate(site, place, xytext=(4, 3), textcoords="offset points", fontsize=6)
     ax.set_aspect("equal", adjustable="datalim")
     legend(canvas, [ax])

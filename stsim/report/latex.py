@@ -1,123 +1,184 @@
-"""Tables as LaTeX that needs only booktabs, and compiles whatever a user's text holds."""
+"""Tables as LaTeX that needs only booktabs, and fits a page of 6.5 by 9 inches."""
 
-import unicodedata
-from collections.abc import Iterable
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
-from stsim.report.document import Entry, Table, number, symbol
-from stsim.report.text_formats import text_rows
+from stsim.report.document import Entry, Table
+from stsim.report.latex_text import escaped
 
-_LINES_A_PAGE = 44
-_CHARACTERS_A_LINE = 100
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
-_SPELLED = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},  # after a line's end they would be its options
-    **{char: f"${char}$" for char in "<>|"},
-    **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split())},
-    **{chr(ord("₀") + i): f"$_{i}$" for i in range(10)},
-    **dict(
-        zip(
-            "πρστφχψω",
-            (f"$\\{n}$" for n in ("pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega")),
-            strict=True,
-        )
-    ),
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"×": r"$\times$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "Σ": r"$\Sigma$", "²": "$^2$"},
-    **{"–": "--", "—": "---", "“": "``", "”": "''", "‘": "`", "’": "'", '"': "''", "…": r"\dots{}"},
-    **{
-        "ß": r"\ss{}",
-        "ø": r"\o{}",
-        "Ø": r"\O{}",
-        "æ": r"\ae{}",
-        "Æ": r"\AE{}",
-        "ł": r"\l{}",
-        "Ł": r"\L{}",
-    },
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_WIDTH = 455  # points, with a margin for the error of `_points`
+_HEIGHT = 500  # points that are left for the rows
 
 
-def _character(char: str) -> str:
-    if char in _SPELLED:
-        return _SPELLED[char]
-    if " " <= char <= "~":
-        return char
-    letter, *marks = list(unicodedata.normalize("NFD", char))
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
-    return f"(U+{ord(char):04X})"  # pdfLaTeX has no glyph for it
+@dataclass(frozen=True)
+class _Type:
+    """A size of type, with the widths of a digit and of half a gap and the height of a line."""
+
+    command: str
+    digit: float
+    gap: int
+    line: float
 
 
-def escaped(text: str) -> str:
-    """Text as LaTeX that prints it."""
-    return "".join(map(_character, " ".join(text.split())))
+_SMALL = _Type(r"\small", 4.63, 5, 11)
+_FOOTNOTE = _Type(r"\footnotesize", 4.25, 4, 9.5)
+_SCRIPT = _Type(r"\scriptsize", 3.99, 2, 8)
 
 
-def _math(value: float, decimals: int, brackets: str = "{}") -> str:
-    text = number(value, decimals)
-    return f"${brackets.format(text)}$" if text else ""
+def latex(table: Table, label: str) -> str:
+    """A `table` float in the largest type that fits. One that is too large becomes several."""
+    table, size = _fitted(table)
+    floats: list[str] = []
+    for columns in _column_runs(table, size):
+        for rows in _row_runs(table, size):
+            page = _cut(table, rows, columns)
+            if floats:
+                caption = (
+                    rf"\addtocounter{{table}}{{-1}}\caption{{{escaped(table.title)} (continued)}}"
+                )
+            else:
+                caption = rf"\caption{{{escaped(table.title)}}}\label{{{label}}}"
+            floats.append(_float(page, size, caption))
+    return "\n".join(floats)
+
+
+def _cut(table: Table, rows: slice, columns: slice) -> Table:
+    numbers = table.with_decimals[rows, columns]
+    return replace(table, rows=table.rows[rows], columns=table.columns[columns], numbers=numbers)
+
+
+def _fitted(table: Table) -> tuple[Table, _Type]:
+    """The table with a place for its errors, and its type."""
+    choices = [(table, size) for size in (_SMALL, _FOOTNOTE, _SCRIPT)]
+    if table.errors == "auto":
+        beside = replace(table, errors="beside")
+        below = replace(table, errors="below")
+        choices = [(beside, _SMALL), (beside, _FOOTNOTE), (below, _SMALL), (below, _FOOTNOTE)]
+        choices.append((below, _SCRIPT))
+    widths = {id(placed): _digits_wide(placed) for placed, _ in choices}
+    narrow = [(t, size) for t, size in choices if _points(widths[id(t)], size) <= _WIDTH]
+    on_one_page = [(t, size) for t, size in narrow if len(_row_runs(t, size)) == 1]
+    return (on_one_page or narrow or choices[-1:])[0]
+
+
+def _text_width(text: str) -> float:
+    """About how many digits are as wide."""
+    widths = {**dict.fromkeys(" .,()[]_fijlrt", 0.67), **dict.fromkeys("-−=%mw", 1.56)}
+    return sum(widths.get(char, 1.45 if char.isupper() else 1.02) for char in text)
+
+
+def _digits_wide(table: Table) -> list[float]:
+    """The width of each column, those of the labels first."""
+    stubs = zip(map(table.dim_text, table.row_dims), *table.stubs(), strict=True)
+    widths = [max(map(_text_width, set(column))) for column in stubs]
+    for entries in zip(*table.entries, strict=True):
+        value = _text_width(max((e.printed(e.value) + e.mark for e in entries), key=len))
+        error = 0.0
+        if table.shows_errors:
+            error = 0.85 * _text_width(max((f"({e.printed(e.error)})" for e in entries), key=len))
+        widths.append(value + 0.7 + error if table.errors == "beside" else max(value, error))
+    for level in reversed(table.headings()):
+        end = len(table.row_dims)
+        for text, span in level:
+            end += span
+            widths[end - 1] += max(0, _text_width(text) - sum(widths[end - span : end]) - span + 1)
+    return widths
+
+
+def _points(widths: list[float], size: _Type) -> float:
+    return sum(width * size.digit + 2 * size.gap for width in widths)
+
+
+def _column_runs(table: Table, size: _Type) -> list[slice]:
+    """Runs of columns that fit the page. They end with a group of the first heading if they can."""
+    widths = _digits_wide(table)
+    stubs = widths[: len(table.row_dims)]
+    widths = widths[len(stubs) :]
+    group_ends = set(accumulate(span for _, span in table.headings()[0]))
+    runs = []
+    first = 0
+    while first < len(widths):
+        end = first + 1
+        while end < len(widths) and _points(stubs + widths[first : end + 1], size) <= _WIDTH:
+            end += 1
+        end = max(group_ends.intersection(range(first + 1, end + 1)), default=end)
+        runs.append(slice(first, end))
+        first = end
+    return runs
+
+
+def _row_runs(table: Table, size: _Type) -> list[slice]:
+    """Runs of rows of about equal length that fit the page."""
+    lines = 2 if table.errors == "below" and table.shows_errors else 1
+    groups = len({row[0] for row in table.rows}) if len(table.row_dims) > 1 else 0
+    height = len(table.rows) * lines * size.line + 5 * groups
+    step = math.ceil(len(table.rows) / math.ceil(height / _HEIGHT))
+    return [slice(first, first + step) for first in range(0, len(table.rows), step)]
+
+
+def _value(entry: Entry) -> str:
+    text = entry.printed(entry.value)
+    if not text:
+        return ""
+    return rf"${text}$\rlap{{$^\dagger$}}" if entry.mark else f"${text}$"
+
+
+def _error(entry: Entry) -> str:
+    text = entry.printed(entry.error)
+    return rf"$\scriptstyle({text})$" if text else ""
 
 
 def _line(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _head(table: Table) -> list[str]:
-    lines, levels, stub = [], table.headings(), len(table.row_dims)
-    for level in levels[:-1]:
+def _head(table: Table) -> Iterator[str]:
+    *upper, lowest = table.headings()
+    blanks = ["" for _ in table.row_dims]
+    for level in upper:
         spans = (rf"\multicolumn{{{span}}}{{c}}{{{escaped(text)}}}" for text, span in level)
-        ends = list(accumulate((span for _, span in level), initial=stub))
-        lines.append(_line([*[""] * stub, *spans]))
-        lines.append("".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for a, b in pairwise(ends)))
-    names = [*map(symbol, table.row_dims), *(text for text, _ in levels[-1])]
-    return [r"\toprule", *lines, _line(map(escaped, names)), r"\midrule"]
+        ends = accumulate((span for _, span in level), initial=len(blanks))
+        yield _line([*blanks, *spans])
+        yield "".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for a, b in pairwise(ends))
+    names = [*map(table.dim_text, table.row_dims), *(text for text, _ in lowest)]
+    yield _line(map(escaped, names))
 
 
-def latex(table: Table) -> str:
-    """A `table` float. Errors go under their values if it is wide; a long one becomes several."""
-    decimals, blank = table.decimals(), Entry(float("nan"))
-    with_errors = any(e and e.error >= 0 for row in table.entries for e in row)
-    columns = zip(*text_rows(table)[1:], strict=True)
-    wide = sum(2 + max(map(len, column)) for column in columns) > _CHARACTERS_A_LINE
-    below = with_errors and wide
-    step, floats = _LINES_A_PAGE // (1 + below), []
-    for first in range(0, len(table.rows), step):
-        rows = slice(first, first + step)
-        page = replace(table, rows=table.rows[rows], entries=table.entries[rows])
-        body = []
-        for i, (stub, row) in enumerate(zip(page.stubs(), page.entries, strict=True)):
-            entries = list(zip((entry or blank for entry in row), decimals, strict=True))
-            body += [r"\addlinespace"] if i and len(stub) > 1 and stub[0] else []
-            values = [_math(e.value, d) for e, d in entries]
-            errors = [_math(e.error, d, r"\scriptstyle({})") for e, d in entries]
-            cells = values if below else map(" ".join, zip(values, errors, strict=True))
-            body.append(_line([*map(escaped, stub), *cells]))
-            body += [_line([*[""] * len(stub), *errors])] * below
-        floats.append(_float(page, body, escaped(table.title) + " (continued)" * bool(first), wide))
-    return "\n".join(floats)
+def _body(table: Table) -> Iterator[str]:
+    shows_errors = table.shows_errors
+    gap = r"\enspace " if any(entry.mark for row in table.entries for entry in row) else " "
+    for i, (stub, entries) in enumerate(zip(table.stubs(), table.entries, strict=True)):
+        if i and len(stub) > 1 and stub[0]:
+            yield r"\addlinespace"
+        cells = [_value(entry) for entry in entries]
+        if shows_errors and table.errors == "beside":
+            cells = [x and x + gap + _error(e) for x, e in zip(cells, entries, strict=True)]
+        yield _line([*map(escaped, stub), *cells])
+        if shows_errors and table.errors == "below":
+            yield _line([*("" for _ in stub), *map(_error, entries)])
 
 
-def _float(table: Table, body: list[str], caption: str, wide: bool) -> str:
-    columns = "l" * len(table.row_dims) + "r" * len(table.columns)
+def _float(table: Table, size: _Type, caption: str) -> str:
+    alignment = "l" * len(table.row_dims) + "r" * len(table.columns)
     lines = [
         r"\begin{table}[htbp]",
-        r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if wide else r"\small"),
-        rf"\caption{{{caption}}}",
-        rf"\begin{{tabular}}{{{columns}}}",
+        r"\centering",
+        caption,
+        rf"\smallskip{size.command}\setlength{{\tabcolsep}}{{{size.gap}pt}}",
+        r"\sbox0{%",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
         *_head(table),
-        *body,
+        r"\midrule",
+        *_body(table),
         r"\bottomrule",
-        r"\end{tabular}",
-        rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {escaped(table.note)}}}",
+        r"\end{tabular}}",
+        r"\dimen0=\wd0 \ifdim\dimen0<0.5\linewidth \dimen0=0.5\linewidth \fi",
+        r"\begin{minipage}{\dimen0}\centerline{\usebox0}\smallskip",
+        rf"\footnotesize\raggedright {escaped(table.note)}",
+        r"\end{minipage}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
@@ -125,14 +186,16 @@ def _float(table: Table, body: list[str], caption: str, wide: bool) -> str:
 
 def latex_document(names: list[str]) -> str:
     """A document that prints the tables in the files `names`."""
+    inputs = [rf"\input{{{name}}}\clearpage" for name in names]
     lines = [
-        r"\documentclass[a4paper]{article}",
-        r"\usepackage[margin=15mm]{geometry}",
+        r"\documentclass{article}",
+        r"\usepackage[margin=1in]{geometry}",
         r"\usepackage{booktabs}",
-        r"\makeatletter\renewcommand{\@makecaption}[2]{\small\bfseries #2\par\medskip}\makeatother",
+        r"\makeatletter",
+        r"\renewcommand{\@makecaption}[2]{\small\bfseries #2\par\smallskip}",
+        r"\makeatother",
         r"\begin{document}",
-        *(rf"\input{{{name}}}\clearpage" for name in names),
-        r"\mbox{}" * (not names),
+        *(inputs or [r"\mbox{}"]),
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"

@@ -1,58 +1,33 @@
-"""The house style of figures, and the plots that several studies share."""
+"""The look of series and panels, and the plots that several studies share."""
 
 import math
-import warnings
-from collections.abc import Sequence
-from io import BytesIO
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from itertools import islice, product
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from stsim.report.document import Figure, describe, symbol
-from stsim.report.summary import ERROR, VALUE, slices
+from stsim.report.document import describe, symbol
+from stsim.report.summary import ERROR, VALUE, Slice, count_slices, slices, squeezed, varying
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
-WIDTH = 6.5  # inches: the text width of most journals
-_MOST_PANELS = 12
 GREY = "#777777"
+BANDS = "Bands are two Monte Carlo standard errors."
+
+_MOST_PANELS = 12
+_MOST_LINES = 28
+_MOST_MARKERS = 40
+_MOST_BARS = 45
 # Okabe and Ito's colours, which colour-blind readers can tell apart; markers do so in print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS, _DASHES = "os^DvPX", ("-", "--", ":", "-.")
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.linewidth": 0.6,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3,
-    "legend.frameon": False,
-    "figure.labelsize": 8,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "text.parse_math": False,  # a user's dollar sign stays one
-}
+_MARKERS = "os^DvPX"
+_DASHES = ("-", "--", ":", "-.")
 
-
-def render(figure: Figure) -> dict[str, bytes]:
-    """A figure as PNG and as PDF."""
-    import matplotlib.style
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure as Canvas
-
-    png, pdf = BytesIO(), BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Canvas(figsize=(WIDTH, 3), dpi=200, layout="constrained")
-        agg = FigureCanvasAgg(canvas)
-        figure.draw(canvas)
-        agg.print_png(png, metadata={"Software": None})
-        canvas.set_layout_engine(None)  # keep the layout just found; solving it is the slow part
-        canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+_T = TypeVar("_T")
 
 
 def look(index: int, **changes: Any) -> dict[str, Any]:
@@ -65,20 +40,34 @@ def look(index: int, **changes: Any) -> dict[str, Any]:
     } | changes
 
 
-def first_few(canvas: "Canvas", parts: list[Any]) -> list[Any]:
-    """As many parts as a figure has room for. The figure says if there are more."""
-    if len(parts) > _MOST_PANELS:
-        canvas.text(
-            0.995, 0.003, f"The first {_MOST_PANELS} of {len(parts)}", ha="right", va="bottom"
-        )
-    return parts[:_MOST_PANELS]
+def first_few(
+    canvas: "Canvas",
+    parts: Iterable[_T],
+    count: int,
+    most: int = _MOST_PANELS,
+    kind: str = "panels",
+) -> list[_T]:
+    """As many of `count` parts as a figure has room for. The figure says if there are more."""
+    if count > most:
+        said = sum(text.get_gid() == "cut" for text in canvas.texts)
+        note = f"The first {most} of {count:,} {kind}"
+        side = "left" if said else "right"
+        canvas.text(0.005 if said else 0.995, 0.003, note, ha=side, va="bottom", gid="cut")
+    return list(islice(parts, most))
+
+
+def first_slices(canvas: "Canvas", summary: xr.Dataset, dims: Sequence[str]) -> list[Slice]:
+    """The parts of a summary that get a panel each."""
+    return first_few(canvas, slices(summary, dims), count_slices(summary, dims))
 
 
 def panels(
     canvas: "Canvas", count: int, across: int = 3, height: float = 1.9, **options: Any
 ) -> list["Axes"]:
     """A grid of `count` axes, with the figure made tall enough for it."""
-    across = max(1, min(2 if count == 4 else across, count))
+    if count == 4 and across == 3:
+        across = 2
+    across = max(1, min(across, count))
     down = max(1, math.ceil(count / across))
     canvas.set_figheight(0.6 + height * down)
     axes = canvas.subplots(down, across, squeeze=False, **options).ravel().tolist()
@@ -100,33 +89,26 @@ def legend(canvas: "Canvas", axes: Sequence["Axes"], across: int = 6, title: str
         canvas.legend(found.values(), found, **options)
 
 
-def varying(summary: xr.Dataset, *but: str) -> list[str]:
-    """The dimensions with more than one label, except those named."""
-    return [str(d) for d in summary[VALUE].dims if summary.sizes[d] > 1 and d not in but]
-
-
-def squeezed(summary: xr.Dataset, *but: str) -> xr.Dataset:
-    """The summary without its dimensions of one label, except those named."""
-    return summary.squeeze([d for d, n in summary.sizes.items() if n == 1 and d not in but], True)
-
-
-def curves(
-    ax: "Axes", summary: xr.Dataset, x: str, order: Sequence[str] = (), **style: Any
-) -> None:
+def curves(ax: "Axes", summary: xr.Dataset, x: str, order: Sequence[str] = ()) -> None:
     """A line over `x` for each combination of the other labels, in a band of ±2 errors.
 
-    Series named in `order` keep their look from panel to panel.
+    Series named in `order` keep their look from panel to panel, and no others are drawn.
     """
     summary = squeezed(summary, x)
-    if not any(isinstance(label, str) for label in summary[x].values):
-        summary = summary.sortby(x)
-    for k, (labels, part) in enumerate(slices(summary, varying(summary, x))):
+    at = summary[x].values.tolist()
+    is_numeric = not any(isinstance(label, str) for label in at)
+    ranks = np.argsort(at) if is_numeric else np.arange(len(at))
+    at = [at[rank] for rank in ranks]
+    lines = islice(slices(summary, varying(summary, x)), _MOST_LINES)
+    for k, (labels, part) in enumerate(lines):
         name = describe(labels)
-        chosen = look(order.index(name) if name in order else k, **style)
-        at, value, error = part[x].values.tolist(), part[VALUE].values, part[ERROR].values
-        ax.plot(at, value, label=name or None, **chosen)
-        band = value - 2 * error, value + 2 * error
-        ax.fill_between(at, *band, color=chosen["color"], alpha=0.18, linewidth=0)
+        style = look(order.index(name) if name in order else k)
+        if len(at) > _MOST_MARKERS:
+            style["marker"] = None
+        value = part[VALUE].values[ranks]
+        reach = 2 * part[ERROR].values[ranks]
+        ax.plot(at, value, label=name or None, **style)
+        ax.fill_between(at, value - reach, value + reach, color=style["color"], alpha=0.18, lw=0)
 
 
 def faceted_curves(
@@ -138,20 +120,41 @@ def faceted_curves(
     reference: float | None = None,
 ) -> None:
     """`curves` for the dimensions `series`, in a panel for each combination of the rest."""
-    parts = first_few(canvas, slices(summary, varying(summary, x, *series)))
+    parts = first_slices(canvas, summary, varying(summary, x, *series))
     shown = [dim for dim in varying(summary, x) if dim in series]
-    order = [describe(labels) for labels, _ in slices(summary, shown)]
+    lines = first_few(
+        canvas, slices(summary, shown), count_slices(summary, shown), _MOST_LINES, "lines"
+    )
+    order = [describe(labels) for labels, _ in lines]
     axes = panels(canvas, len(parts), sharex=True, sharey=True)
     for ax, (labels, part) in zip(axes, parts, strict=True):
         curves(ax, part, x, order)
-        ax.set_title(describe(labels))
+        ax.set_title(wrapped(describe(labels), len(parts)))
         if reference is not None:
             ax.axhline(reference, color=GREY, linewidth=0.6, zorder=0)
-        if summary.sizes[x] <= 6 and not isinstance(summary[x].values[0], str):
-            ax.set_xticks(summary[x].values.tolist())
+    if summary.sizes[x] <= 6 and not isinstance(summary[x].values[0], str):
+        axes[0].set_xticks(summary[x].values.tolist())
     canvas.supxlabel(symbol(x))
     canvas.supylabel(ylabel)
     legend(canvas, axes)
+
+
+def wrapped(title: str, count: int) -> str:
+    """A title for one of `count` panels, broken after its commas where it would be too wide."""
+    room = 100 // min(count, 3)
+    lines: list[str] = []
+    for part in title.split(", "):
+        if lines and len(lines[-1]) + len(part) < room:
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return ",\n".join(lines)
+
+
+def combinations(summary: xr.Dataset, dims: Sequence[str]) -> Iterable[str]:
+    """Each combination of the labels of some dimensions, in words."""
+    for labels in product(*(summary[dim].values for dim in dims)):
+        yield describe(dict(zip(dims, labels, strict=True)))
 
 
 def stacked_shares(
@@ -159,28 +162,27 @@ def stacked_shares(
 ) -> None:
     """A distribution over `bins` as one bar a cell, in a panel for each label of `panel`."""
     from matplotlib import colormaps
+    from matplotlib.collections import PolyCollection
 
     summary = squeezed(summary, bins, panel)
-    parts, dims = first_few(canvas, slices(summary, [panel])), varying(summary, bins, panel)
-    places = np.ndindex(*(summary.sizes[dim] for dim in dims))
-    names = [
-        describe({d: summary[d].values[i] for d, i in zip(dims, at, strict=True)}) for at in places
-    ]
-    axes = panels(
-        canvas, len(parts), height=min(0.55 + 0.2 * len(names), 9), sharex=True, sharey=True
-    )
+    parts = first_slices(canvas, summary, [panel])
+    dims = varying(summary, bins, panel)
+    count = math.prod(summary.sizes[dim] for dim in dims)
+    names = first_few(canvas, combinations(summary, dims), count, _MOST_BARS, "bars")
+    height = 0.55 + 0.2 * len(names)
+    axes = panels(canvas, len(parts), height=height, sharex=True, sharey=True)
     colours = colormaps["YlGnBu"](np.linspace(0.1, 0.9, summary.sizes[bins]))
+    edges = np.arange(len(names))[:, None] + [-0.375, 0.375, 0.375, -0.375]
     for ax, (labels, part) in zip(axes, parts, strict=True):
-        shares = 100 * np.nan_to_num(part[VALUE].transpose(bins, *dims).values).reshape(
-            len(colours), -1
-        )
-        starts = shares.cumsum(axis=0) - shares
-        for name, share, start, colour in zip(
-            part[bins].values, shares, starts, colours, strict=True
-        ):
-            ax.barh(range(len(names)), share, 0.75, start, color=colour, label=name)
-        ax.set(title=describe(labels), xlim=(0, 100), ylim=(len(names) - 0.5, -0.5))
-        ax.set_yticks(range(len(names)), names)
+        shares = part[VALUE].transpose(bins, *dims).values.reshape(len(colours), -1)
+        shares = 100 * np.nan_to_num(shares[:, : len(names)])
+        ends = shares.cumsum(axis=0)
+        for name, share, end, colour in zip(part[bins].values, shares, ends, colours, strict=True):
+            corners: Any = np.stack([end[:, None] - share[:, None] * [1, 1, 0, 0], edges], axis=-1)
+            ax.add_collection(PolyCollection(corners, facecolors=[colour], label=name), False)
+        ax.set_title(describe(labels))
         ax.tick_params(axis="y", length=0)
+    axes[0].set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5))
+    axes[0].set_yticks(range(len(names)), names)
     canvas.supxlabel("Replications (%)")
     legend(canvas, axes, title=title)

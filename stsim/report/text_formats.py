@@ -5,10 +5,15 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from stsim.report.comparison import RULE, Score
-from stsim.report.document import Entry, Section, Table, describe, label, number, symbol
+from stsim.report.document import Entry, Section, Table, label, printed
+
+_SCORE_HEAD = ["experiment", "table", "verdict", "remark", "numbers", "RMS z", "mean effect"]
 
 
 def _escaped(text: str) -> str:
@@ -17,32 +22,32 @@ def _escaped(text: str) -> str:
 
 
 def _pipe_table(head: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> str:
+    """The first `left` columns hold text, and the others numbers."""
     rule = ["---" if j < left else "---:" for j in range(len(head))]
-    lines = [list(map(_escaped, head)), rule, *(list(map(_escaped, row)) for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    body = ([*map(_escaped, row[:left]), *row[left:]] for row in rows)
+    return "".join(f"| {' | '.join(line)} |\n" for line in (map(_escaped, head), rule, *body))
 
 
 def _column_names(table: Table) -> list[str]:
-    return [
-        describe(dict(zip(table.column_dims, c, strict=True))) or "value" for c in table.columns
-    ]
+    names = []
+    for column in table.columns:
+        headings = map(table.heading, table.column_dims, column)
+        names.append(", ".join(filter(None, headings)) or "value")
+    return names
 
 
 def text_rows(table: Table) -> list[list[str]]:
     """The heading and the rows as text, with each error beside its value."""
+    shows_errors = table.shows_errors
 
-    def cell(entry: Entry | None, decimals: int) -> str:
-        if entry is None:
-            return ""
-        error = number(entry.error, decimals)
-        return number(entry.value, decimals) + (f" ({error})" if error else "")
+    def cell(entry: Entry) -> str:
+        value = entry.printed(entry.value) + entry.mark
+        error = entry.printed(entry.error)
+        return f"{value} ({error})" if error and shows_errors else value
 
-    decimals = table.decimals()
-    body = (
-        [*stub, *map(cell, entries, decimals)]
-        for stub, entries in zip(table.stubs(), table.entries, strict=True)
-    )
-    return [[*map(symbol, table.row_dims), *_column_names(table)], *body]
+    stubs = zip(table.stubs(), table.entries, strict=True)
+    body = ([*stub, *map(cell, entries)] for stub, entries in stubs)
+    return [[*map(table.dim_text, table.row_dims), *_column_names(table)], *body]
 
 
 def markdown(table: Table) -> str:
@@ -54,52 +59,54 @@ def markdown(table: Table) -> str:
 
 def scoreboard_markdown(scores: Iterable[Score]) -> str:
     """The scoreboard, with its rule."""
-    head = ["experiment", "table", "verdict", "remark", "numbers", "RMS z", "mean effect"]
-    body = (
-        [
-            s.section,
-            s.title,
-            s.verdict,
-            s.remark,
-            str(s.numbers or ""),
-            number(s.rms_z, 2),
-            number(s.effect, 2),
-        ]
-        for s in scores
-    )
-    return f"# Scoreboard\n\n{_pipe_table(head, body, 4)}\n{RULE}\n"
+    body = []
+    for score in scores:
+        figures = [str(score.numbers or ""), printed(score.rms_z, 2), printed(score.effect, 2)]
+        body.append([score.section, score.title, score.verdict, score.remark, *figures])
+    return f"# Scoreboard\n\n{_pipe_table(_SCORE_HEAD, body, 4)}\n{RULE}\n"
+
+
+def is_scoreboard_of(text: str, experiments: Iterable[str]) -> bool:
+    """Whether a scoreboard judges none but these experiments."""
+    rows = [line.split(" | ")[0] for line in text.splitlines() if line.startswith("| ")]
+    return set(rows[2:]) <= {f"| {_escaped(name)}" for name in experiments}
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r")) else text
+
+
+def _field(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(value).removesuffix(".0")
+    return inert(value) if isinstance(value, str) else str(value)
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def field(value: Any) -> str:
-        if isinstance(value, float):
-            return "" if math.isnan(value) else str(value).removesuffix(".0")
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-        return "'" * risky + str(value)
-
+    """Rows as CSV, with numbers at full precision."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(field, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in rows)
     return text.getvalue()
 
 
 def table_csv(table: Table) -> str:
     """The table's layout at full precision, each column followed by its error and its count."""
-    counted = any(e and not math.isnan(e.n) for row in table.entries for e in row)
-    suffixes = ["", f" {table.error_name}", " n"][: 2 + counted]
-    dims = [dim.lstrip("#") for dim in table.row_dims]
-    head = [*dims, *(name + end for name in _column_names(table) for end in suffixes)]
-    blank = Entry(math.nan)
-    body = (
-        [*row, *(x for e in entries for x in _fields(e or blank)[: len(suffixes)])]
-        for row, entries in zip(table.rows, table.entries, strict=True)
-    )
-    return csv_text([head, *body])
+    suffixes = ["", f" {table.error_name}"]
+    if not np.isnan(table.part("n")).all():
+        suffixes.append(" n")
+    names = _column_names(replace(table, names={}))
+    head = [dim.lstrip("#") for dim in table.row_dims]
+    head += [name + suffix for name in names for suffix in suffixes]
 
-
-def _fields(entry: Entry) -> tuple[float, ...]:
-    return entry.value, entry.error, entry.n, entry.published, entry.z
+    # Tables may have millions of numbers, so these are written in bulk, and each label only once.
+    numbers = table.numbers[..., : len(suffixes)].reshape(len(table.rows), -1)
+    text = repr(numbers.tolist()).replace("nan", "").replace(".0,", ",").replace(".0]", "]")
+    lines = text[2:-2].replace(" ", "").split("],[")
+    fields = {x: csv_text([[x, ""]])[:-1] for x in {x for row in table.rows for x in row}}
+    stubs = ("".join([fields[x] for x in row]) for row in table.rows)
+    body = (f"{stub}{line}\n" for stub, line in zip(stubs, lines, strict=True))
+    return csv_text([head]) + "".join(body)
 
 
 def comparison_csv(sections: Iterable[Section], scores: Iterable[Score]) -> str:
@@ -108,13 +115,17 @@ def comparison_csv(sections: Iterable[Section], scores: Iterable[Score]) -> str:
     head = ["experiment", "table", "cell", "ours", "mcse", "n", "published", "z", "verdict"]
     rows: list[list[Any]] = [head]
     for section in sections:
-        for table in filter(lambda table: table.in_paper, section.tables):
-            dims = (*table.row_dims, *table.column_dims)
-            verdict = verdicts[section.name, table.name]
-            for row, entries in zip(table.rows, table.entries, strict=True):
-                for column, entry in zip(table.columns, entries, strict=True):
-                    if entry and not math.isnan(entry.published):
-                        pairs = zip(dims, (*row, *column), strict=True)
-                        cell = " ".join(f"{dim.lstrip('#')}={label(x)}" for dim, x in pairs)
-                        rows.append([section.name, table.name, cell, *_fields(entry), verdict])
+        for table in section.tables:
+            if table.is_compared:
+                verdict = verdicts[section.name, table.name]
+                rows += [[section.name, table.name, *row, verdict] for row in _compared(table)]
     return csv_text(rows)
+
+
+def _compared(table: Table) -> Iterable[list[Any]]:
+    dims = [dim.lstrip("#") for dim in (*table.row_dims, *table.column_dims)]
+    for i, j in np.argwhere(~np.isnan(table.part("published"))):
+        labels = zip(dims, (*table.rows[i], *table.columns[j]), strict=True)
+        cell = " ".join(f"{dim}={label(x)}" for dim, x in labels if x != "")
+        entry = table.entries[i][j]
+        yield [cell, entry.value, entry.error, entry.n, entry.published, entry.z]

@@ -1,50 +1,22 @@
 """The protocol between a study and the engine."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from stsim._numeric import Floats
 from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.processes import Streams
 from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
+from stsim.studies.counts import COUNTS
 from stsim.studies.inputs import Inputs
+from stsim.studies.measure import Measure
+from stsim.studies.registry import BUILT_IN
 
 _COPIES = 4  # of one replication's data that a study typically holds at once
-
-BUILT_IN = {
-    "aggregation": "papers.aggregation.AggregationStudy",
-    "fstar": "papers.fstar.LatticeStudy",
-    "fstar_distance": "papers.fstar.DistanceStudy",
-    "general": "general.study.GeneralStudy",
-    "moran": "papers.moran.MoranStudy",
-}
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A quantity worked out for each replication, whose mean is of interest.
-
-    `compute` takes a cell's outputs and settings. Its result has the axes of the output `like`.
-    """
-
-    like: str
-    compute: Callable[[Arrays, Mapping[str, Any]], Floats]
-
-    @classmethod
-    def of(cls, output: str) -> "Measure":
-        """An output as it stands."""
-        return cls(output, lambda values, _: values[output])
-
-
-def indicator(condition: Any, source: Floats) -> Floats:
-    """1 where the condition holds and 0 where it does not, but NaN where `source` is missing."""
-    return np.where(np.isnan(source), np.nan, condition)
 
 
 class Study(Settings):
@@ -61,6 +33,9 @@ class Study(Settings):
 
     measures: ClassVar[Mapping[str, Measure]] = {}
     """What can be summarised, or given a target precision, besides the outputs."""
+
+    auxiliary_outputs: ClassVar[frozenset[str]] = frozenset()
+    """The outputs that only serve the measures, so that their own means say nothing."""
 
     @classmethod
     def parse(cls, values: Any, inputs: Any = None) -> Self:
@@ -132,5 +107,15 @@ def study_class(name: str, inputs: Inputs) -> type[Study]:
         return inputs.load_class(name, Study)
     if name not in BUILT_IN:
         raise InputError(f"unknown study '{name}'. {suggest(name, BUILT_IN)}")
-    module, class_name = BUILT_IN[name].rsplit(".", 1)
+    module, class_name = BUILT_IN[name].study.rsplit(".", 1)
     return getattr(import_module(f"stsim.studies.{module}"), class_name)
+
+
+def reported_study(name: str) -> type[Study]:
+    """The class that a report may consult. A user's code is never run for one."""
+    return study_class(name, Inputs()) if name in BUILT_IN else Study
+
+
+def declared_measures(name: str) -> dict[str, Measure]:
+    """The measures that a report on a study knows besides its outputs."""
+    return {**reported_study(name).measures, **COUNTS}

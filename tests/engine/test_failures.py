@@ -27,7 +27,7 @@ def test_a_failure_is_shown_counted_kept_and_replayed(cli):
     assert "nothing left" in cli("run toy fail_below=-1")
     assert f"{80 - failed} done, {failed} failed" in cli("status results/toy.zarr")
     cli("report results/toy.zarr")
-    assert f"{failed} of 80 replications failed" in Path("results/index.html").read_text()
+    assert f"failed in {failed} of 80 replications" in Path("results/index.html").read_text()
     assert pd.read_csv("results/tables/toy_x.csv")["value n"].sum() == 80 - failed
 
     command = printed.split("See why: stsim ")[1].splitlines()[0]

@@ -7,9 +7,10 @@ import pytest
 
 import stsim
 from stsim.report.build import read_sections
-from stsim.report.document import Entry, Section, Table
-from stsim.report.latex import escaped
-from stsim.report.page import write_page
+from stsim.report.document import Section
+from stsim.report.files import write_files
+from stsim.report.latex_text import escaped
+from stsim.report.tables import listing
 
 AWKWARD = ["<b>", "A&B_1%", "=1+1", "$x^2$ {a|b} #~\\", "[São Tomé] ψ 東京", "*"]
 
@@ -25,10 +26,9 @@ def compile_tables(folder):
 
 @pytest.fixture
 def awkward(folder):
-    entries = [[Entry(-1.5, 0.25, 10)] * len(AWKWARD)] * len(AWKWARD)
-    labels = [(text,) for text in AWKWARD]
-    table = Table("t", AWKWARD[0], AWKWARD[3], ["site"], ["x"], labels, labels, entries)
-    write_page("<script>", [Section("a b/../c", "<i>", ["<u>"], [table], verbatim="<q>")], folder)
+    rows = {text: [(-1.5, 0.25)] * len(AWKWARD) for text in AWKWARD}
+    table = listing("t", AWKWARD[0], AWKWARD[3], ["site"], rows, AWKWARD, None)
+    write_files("<script>", [Section("a b/../c", "<i>", ["<u>"], [table], verbatim="<q>")], folder)
     return folder
 
 
@@ -37,7 +37,7 @@ def test_users_text_stays_text(awkward):
     assert not re.search("<(script|i|u|q)>|>\\s*<b>\\s*<", page)
     assert "&lt;b&gt;" in page
     (table,) = (awkward / "tables").glob("*.csv")
-    assert "\n'=1+1,-1.5,0.25,10," in table.read_text(encoding="utf-8")
+    assert "\n'=1+1,-1.5,0.25,-1.5," in table.read_text(encoding="utf-8")
     assert r"| \<b\> | -1.50 (0.25) |" in table.with_suffix(".md").read_text(encoding="utf-8")
     assert escaped("A&B_1% é") == r"A\&B\_1\% \'{e}"
 

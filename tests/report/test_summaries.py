@@ -7,9 +7,13 @@ from numpy.testing import assert_allclose
 
 import stsim
 from stsim.engine.store.reading import Store
+from stsim.report.across_cells import paired_cells
+from stsim.report.brief import read_brief
 from stsim.report.build import read_sections
-from stsim.report.comparison import Score, published, scoreboard
-from stsim.report.summary import ERROR, VALUE, Results
+from stsim.report.comparison import Score, scoreboard
+from stsim.report.papers import paper_table
+from stsim.report.results import Results
+from stsim.report.summary import ERROR, VALUE
 from stsim.report.text_formats import table_csv
 
 N = 200
@@ -19,10 +23,12 @@ N = 200
 def study(tmp_path_factory):
     out = tmp_path_factory.mktemp("general")
     overrides = [f"replications={N}", "T=50", "psi=0.05", "cluster=serial"]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stsim.engine.store.format._LONGEST_CHUNK", 64)  # so that pieces are combined
-        found = stsim.run("star_estimators", overrides, out).squeeze()
-    (section,) = read_sections([out / "star_estimators.zarr"])
+    found = stsim.run("star_estimators", overrides, out).squeeze()
+    with pytest.MonkeyPatch.context() as patch:  # as for a cell that is too large for the memory
+        patch.setattr("stsim.report.reading._PIECE_VALUES", 1500)
+        patch.setattr("stsim.report.reading._KEPT_VALUES", 0)
+        patch.setattr("stsim.studies.measure._MOST_VALUES", 3 * N)
+        (section,) = read_sections([out / "star_estimators.zarr"])
     return found, {table.name: table for table in section.tables}
 
 
@@ -74,7 +80,8 @@ def test_the_experiment_chooses_rows_and_columns(study):
 def test_differences_along_a_grid_axis_are_paired(folder):
     cell = ["lattice=3", "G=3", "T=100", "rho=0", f"replications={N}", "cluster=serial"]
     wald, likelihood = stsim.run("grouping_methods", cell).rand_index.squeeze().values
-    found = Results(Store("results/grouping_methods.zarr")).paired("rand_index", "grouping", "wald")
+    store = Store("results/grouping_methods.zarr")
+    found = paired_cells(Results(store, read_brief(store)), "rand_index", "grouping", "wald")
     assert_allclose([found[VALUE].item(), found[ERROR].item()], mean(likelihood - wald))
 
 
@@ -112,11 +119,11 @@ def test_only_the_papers_design_is_compared(folder, change):
     [(1.4, 0.9, "within Monte Carlo error"), (4, 0.15, "close"), (4, 0.3, "differs")],
 )
 def test_the_rule_of_the_scoreboard(rms_z, effect, verdict):
-    assert Score("", "", "", "", 9, rms_z, effect).verdict == verdict
+    assert Score("", "", "", "", "", 9, rms_z, effect).verdict == verdict
 
 
 def test_the_published_tables_are_whole():
-    assert [len(published(name)) for name in ("aggregation", "fstar_rmse")] == [72, 144]
+    assert [len(paper_table(name)) for name in ("aggregation", "fstar_rmse")] == [72, 144]
 
 
 def overall(path):

@@ -19,7 +19,8 @@ from stsim.engine.config.report_checks import planned_report
 from stsim.engine.config.report_source import ReportSource
 from stsim.errors import InputError, naming, suggest
 from stsim.studies.inputs import Inputs
-from stsim.studies.study import Measure, Study
+from stsim.studies.measure import Measure, targets
+from stsim.studies.study import Study
 from stsim.studies.user_code.snapshots import MARK
 
 _LONGEST_MESSAGE = 1000
@@ -46,10 +47,8 @@ class Plan:
 
     @property
     def measures(self) -> dict[str, Measure]:
-        """The outputs, and the measures that the study derives from them."""
-        outputs = self.design.outputs
-        derived = {name: m for name, m in self.study.measures.items() if m.like in outputs}
-        return {name: Measure.of(name) for name in outputs} | derived
+        """The measures that can be given a target precision."""
+        return targets(self.study.measures, self.design.outputs)
 
 
 def make_plan(experiment: Experiment, overrides: Iterable[str] = (), client: Any = None) -> Plan:

@@ -27,6 +27,7 @@ class ReportSource(Settings):
             experiment=str(experiment.resolve()) if experiment else None,
             overrides=[text for text in overrides if changes_report(text)],
             grid=dict(config["grid"]),
+            published="",
         )
 
 

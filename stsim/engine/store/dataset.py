@@ -26,6 +26,7 @@ def as_dataset(store: Store) -> xr.Dataset:
         )
     }
     found = xr.Dataset(variables, store.layout.coordinates, store.attrs)
+    found.encoding["source"] = str(store.path.absolute())  # by which `summarise` finds the store
     return found.load() if found.nbytes <= _READ_AT_ONCE else found
 
 

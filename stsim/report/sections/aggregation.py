@@ -1,16 +1,18 @@
 """Tables 1 to 3 of Gehman and Wei, and their estimates against Theorem 2."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from stsim.report.comparison import compared, paper_rows
-from stsim.report.document import Figure, Section
+from stsim.report.comparison import compared
+from stsim.report.document import Figure, Section, Table
+from stsim.report.papers import PaperRows
 from stsim.report.plots import GREY, legend, look, panels
-from stsim.report.summary import VALUE, Results, scaled, spread, stacked
+from stsim.report.results import Results
+from stsim.report.summary import VALUE, scaled, stacked
 from stsim.report.tables import tabulate
 from stsim.studies.papers.aggregation import AggregationStudy
 
@@ -19,51 +21,69 @@ if TYPE_CHECKING:
 
 _REPLICATIONS = 250
 _KEYS = ("phi0", "phi1", "covariance", "q")
-_LAYOUT: Any = {"rows": ["coefficients", "q"], "columns": ["covariance"]}
+_ROWS = ("coefficients", "q")
 _COEFFICIENTS = {"phi_y0": "own-lag coefficient", "phi_y1": "spatial-lag coefficient"}
 _NOTE = "The coefficients are φ₀/φ₁ of the sites, and q is the number of regions."
+_OWN = "The regions' own-lag coefficient"
+_SPATIAL = "The regions' spatial-lag coefficient"
+
+
+@dataclass(frozen=True)
+class _PaperTable:
+    """A table of the paper: our `measure`, their `column`, and the `digits` that they print."""
+
+    number: str
+    measure: str
+    column: str
+    digits: int
+    subject: str
+
+
+_TABLES = (
+    _PaperTable("1A", "white_noise", "white_noise_pct", 1, "Residuals pass as white noise (%)"),
+    _PaperTable(
+        "1B",
+        "aggregate_lower",
+        "aggregate_lower_pct",
+        1,
+        "The aggregate model forecasts better (%)",
+    ),
+    _PaperTable(
+        "1C", "msfe_increase", "msfe_increase_pct", 2, "Increase in MSFE from aggregating (%)"
+    ),
+    _PaperTable("2A", "phi_y0", "phi_y0_mean", 3, f"{_OWN}, mean"),
+    _PaperTable("2B", "phi_y0_sd", "phi_y0_sd", 3, f"{_OWN}, standard deviation"),
+    _PaperTable("3A", "phi_y1", "phi_y1_mean", 3, f"{_SPATIAL}, mean"),
+    _PaperTable("3B", "phi_y1_sd", "phi_y1_sd", 3, f"{_SPATIAL}, standard deviation"),
+)
+
+
+def _table(results: Results, table: _PaperTable, paper: PaperRows) -> Table:
+    ours = results.summary(table.measure)
+    factor = 100 if results.measures[table.measure].percent else 1
+    theirs = paper.beside(ours, lambda rows: rows[0][table.column] / factor)
+    summary = compared(ours, theirs, _REPLICATIONS, 10.0**-table.digits / factor)
+    return tabulate(
+        scaled(summary, factor),
+        f"table{table.number.lower()}",
+        f"Table {table.number}. {table.subject}",
+        _NOTE,
+        rows=_ROWS,
+        columns=["covariance"],
+        digits=table.digits,
+        is_compared=True,
+        provisional=results.has_fewer(_REPLICATIONS),
+    )
 
 
 def aggregation_section(results: Results) -> Section:
     """The report on a store of the study `aggregation`."""
-    white, lower, increase, own, spatial = results.summarise(
-        "white_noise", "aggregate_lower", "msfe_increase", *_COEFFICIENTS
-    )
-    # number: the published column, our summary, its decimals there, and its subject
-    contents = {
-        "1A": ("white_noise_pct", scaled(white, 100), 1, "Residuals pass as white noise (%)"),
-        "1B": (
-            "aggregate_lower_pct",
-            scaled(lower, 100),
-            1,
-            "The aggregate model forecasts better (%)",
-        ),
-        "1C": ("msfe_increase_pct", increase, 2, "Increase in MSFE from aggregating (%)"),
-        "2A": ("phi_y0_mean", own, 3, "The regions' own-lag coefficient, mean"),
-        "2B": ("phi_y0_sd", spread(own), 3, "The regions' own-lag coefficient, standard deviation"),
-        "3A": ("phi_y1_mean", spatial, 3, "The regions' spatial-lag coefficient, mean"),
-        "3B": (
-            "phi_y1_sd",
-            spread(spatial),
-            3,
-            "The regions' spatial-lag coefficient, standard deviation",
-        ),
-    }
-    tables = []
-    for number, (column, summary, digits, subject) in contents.items():
-        rows = paper_rows(
-            results, "aggregation", _KEYS, () if number == "1A" else ("lags", "level")
-        )
-
-        def theirs(settings: Mapping[str, Any], rows: Any = rows, column: str = column) -> float:
-            return next((row[column] for row in rows(settings)), np.nan)
-
-        share_of = 100 if number in ("1A", "1B") else None
-        summary = compared(summary, results, theirs, _REPLICATIONS, 10.0**-digits, share_of)
-        name, title = f"table{number.lower()}", f"Table {number}. {subject}"
-        tables.append(
-            tabulate(summary, name, title, _NOTE, digits=digits, in_paper=True, **_LAYOUT)
-        )
+    results.summarise(*(table.measure for table in _TABLES))
+    own, spatial = results.summarise(*_COEFFICIENTS)
+    white_noise, *others = _TABLES
+    with_any_test = PaperRows(results, "aggregation", _KEYS, harmless=["lags", "level"])
+    tables = [_table(results, white_noise, PaperRows(results, "aggregation", _KEYS))]
+    tables += [_table(results, table, with_any_test) for table in others]
 
     theory = _theorem_2(results, own)
     tables.append(
@@ -72,9 +92,10 @@ def aggregation_section(results: Results) -> Section:
             "theorem2",
             "The regions' coefficients by Theorem 2, and the residual of Theorem 1",
             f"{_NOTE} The aggregate is exactly STAR only if the residual is zero.",
-            rows=_LAYOUT["rows"],
+            rows=_ROWS,
             columns=["#quantity"],
             digits=3,
+            detail=True,
         )
     )
     figure = Figure(
@@ -93,14 +114,7 @@ def aggregation_section(results: Results) -> Section:
         f"({each('lags')} lags, level {each('level')}), and compares {each('horizon')} one-step "
         "forecasts of the regions. Cells that differ only in q share their data."
     )
-    return Section(
-        "",
-        "Spatial aggregation of STAR",
-        [text],
-        tables,
-        [figure],
-        provisional=results.has_fewer(_REPLICATIONS),
-    )
+    return Section("", "Spatial aggregation of STAR", [text], tables, [figure])
 
 
 def _theorem_2(results: Results, like: xr.Dataset) -> xr.Dataset:
@@ -118,18 +132,23 @@ def _theorem_2(results: Results, like: xr.Dataset) -> xr.Dataset:
 
 def _draw(results: Results, means: list[xr.Dataset], theory: xr.Dataset, canvas: "Canvas") -> None:
     axes = panels(canvas, 2, height=2.9)
-    counts, covariances = results.values("q"), results.values("covariance")
+    counts = results.values("q")
+    covariances = results.values("covariance")
+    alike: dict[tuple[int, int], list[int]] = {}
+    for place, settings in zip(results.flat_places, results.settings.values(), strict=True):
+        key = counts.index(settings["q"]), covariances.index(settings["covariance"])
+        alike.setdefault(key, []).append(place)
     for k, (ax, subject) in enumerate(zip(axes, _COEFFICIENTS.values(), strict=True)):
         ax.axline((0, 0), slope=1, color=GREY, linewidth=0.6, zorder=0)
-        for cell, settings in results.settings.items():
-            at = results.design.index(cell)
+        for (count, covariance), places in alike.items():
             ax.plot(
-                theory[VALUE].values[(k, *at)],
-                means[k][VALUE].values[at],
-                color=look(counts.index(settings["q"]))["color"],
-                marker=look(covariances.index(settings["covariance"]))["marker"],
+                theory[VALUE].values[k].ravel()[places],
+                means[k][VALUE].values.ravel()[places],
+                color=look(count)["color"],
+                marker=look(covariance)["marker"],
                 markersize=4.5,
                 fillstyle="none",
+                linestyle="none",
             )
         ax.set(title=f"The regions' {subject}", xlabel="Theorem 2", ylabel="Mean estimate")
     for k, q in enumerate(counts):

@@ -1,10 +1,11 @@
 """The report on a model fitted to a user's data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 
 from stsim.diagnostics.autocorrelation import (
     space_time_acf,
@@ -15,47 +16,17 @@ from stsim.errors import InputError
 from stsim.fitting.comparison import Comparison
 from stsim.fitting.fitted_model import FittedModel
 from stsim.report import fit_plots
-from stsim.report.document import Entry, Figure, Section, Table
+from stsim.report.document import Figure, Section, Table, counted
+from stsim.report.tables import listing
 
 _LAGS = 10
 
 
-def _table(
-    name: str,
-    title: str,
-    note: str,
-    dims: Sequence[str],
-    rows: Mapping[Any, Sequence[Any]],
-    columns: Sequence[str],
-    digits: int | None = 3,
-) -> Table:
-    """A table from rows of numbers, or of (estimate, standard error) pairs."""
-
-    def entry(x: Any) -> Entry | None:
-        found = Entry(*map(float, np.atleast_1d(x)))
-        return None if np.isnan(found.value) else found
-
-    return Table(
-        name,
-        title,
-        note,
-        dims,
-        ["column"],
-        [key if isinstance(key, tuple) else (key,) for key in rows],
-        [(column,) for column in columns],
-        [list(map(entry, row)) for row in rows.values()],
-        digits,
-        error_name="se",
-    )
-
-
-def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
+def fit_sections(fit: FittedModel, forecasts: pd.DataFrame | None = None) -> list[Section]:
     """The data, their dependence, and the model. A part that the data are too few for says so."""
-    model, panel = fit.model, fit.data
-    lags = max(1, min(_LAGS, len(model.panel) // 4))
-    series = Figure(
-        "series", "The series", "One line a site.", partial(fit_plots.series, fit, steps)
-    )
+    lags = max(1, min(_LAGS, len(fit.model.panel) // 4))
+    draw = partial(fit_plots.series, fit, forecasts)
+    series = Figure("series", "The series", "Each site has a line.", draw)
     sections = [Section("data", "Data", fit.notes(), figures=[series])]
     for name, title, build in (
         ("correlations", "Space-time autocorrelation", _correlations),
@@ -65,40 +36,23 @@ def fit_sections(fit: FittedModel, steps: int = 0) -> list[Section]:
             sections.append(Section(name, title, *build(fit, lags)))
         except InputError as error:
             sections.append(Section(name, title, [f"Not available: {error}"]))
+    return [*sections, _model_section(fit, lags)]
 
-    rows = {
-        n: [pair]
-        for n, *pair in zip(model.names, model.estimates, model.standard_errors, strict=True)
-    }
-    tables = [
-        _table(
-            "estimates",
-            "Estimates",
-            "Standard errors in parentheses.",
-            ["parameter"],
-            rows,
-            ["estimate"],
-            None,
-        ),
-        _residual_tests(fit, lags),
-    ]
+
+def _model_section(fit: FittedModel, lags: int) -> Section:
+    model = fit.model
+    pairs = zip(model.estimates, model.standard_errors, strict=True)
+    rows = {name: [pair] for name, pair in zip(model.names, pairs, strict=True)}
+    note = "Standard errors in parentheses."
+    estimates = listing("estimates", "Estimates", note, ["parameter"], rows, ["estimate"], None)
+    tables = [table for table in (estimates, _residual_tests(fit, lags)) if table.rows]
     figures = []
-    if fit.model.site_groups and fit.weights.coordinates is not None:
+    if model.site_groups and fit.weights.coordinates is not None:
         note = "Lines join neighbours, unless there are too many to see."
         figures.append(Figure("map", "Map of the groups", note, partial(fit_plots.group_map, fit)))
-    text = [f"{len(panel.sites)} sites and {len(model.panel)} periods.", *fit.cautions()]
-    tables = [table for table in tables if table.rows]
-    return [
-        *sections,
-        Section(
-            "model",
-            model.title,
-            text,
-            tables,
-            figures,
-            "\n".join([*model.notes(), *fit.model.test_lines()]),
-        ),
-    ]
+    size = f"{counted(len(fit.data.sites), 'site')} and {counted(len(model.panel), 'period')}."
+    verbatim = "\n".join([*model.notes(), *model.test_lines()])
+    return Section("model", model.title, [size], tables, figures, verbatim, cautions=fit.cautions())
 
 
 def _correlations(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Figure]]:
@@ -117,12 +71,13 @@ def _correlations(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], 
     note = "Of the transformed series. Standard errors and 95% bands allow for correlated sites."
     title = "Space-time ACF and PACF"
     figure = Figure("functions", title, note, partial(fit_plots.correlograms, found))
-    return [], [_table("functions", title, note, ["time lag"], rows, columns)], [figure]
+    return [], [listing("functions", title, note, ["time lag"], rows, columns)], [figure]
 
 
 def _moran(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Figure]]:
     functions = moran_functions(fit.uncentred.values, fit.weights, lags)
-    p, names = functions.sampled_p_values(), get_args(Statistic)[1:]
+    p = functions.sampled_p_values()
+    names = get_args(Statistic)[1:]
     masks = vars(identify(p["sti"], p["pli"], p["pii"]))
     verdicts = [next(word for word, mask in masks.items() if mask[k]) for k in range(lags)]
     if p["moran"][0] < 0.05:  # periods that are hardly correlated show no STI, whatever Moran's I
@@ -143,7 +98,7 @@ def _moran(fit: FittedModel, lags: int) -> tuple[list[str], list[Table], list[Fi
         "centred."
     )
     columns = [text for name in names for text in (name.upper(), f"p of {name.upper()}")]
-    table = _table(
+    table = listing(
         "functions", "The indices by time lag", note, ["time lag", "verdict"], rows, columns
     )
     figure = Figure(
@@ -164,7 +119,7 @@ def _residual_tests(fit: FittedModel, lags: int) -> Table:
         "for each site."
     )
     numbers: dict[Any, Sequence[Any]] = {k: [t.statistic, t.df, t.p_value] for k, t in rows.items()}
-    return _table("residuals", "Residual tests", note, ["test"], numbers, ["χ²", "df", "p"])
+    return listing("residuals", "Residual tests", note, ["test"], numbers, ["χ²", "df", "p"])
 
 
 def comparison_section(comparison: Comparison) -> Section:
@@ -176,7 +131,7 @@ def comparison_section(comparison: Comparison) -> Section:
             for i, name in enumerate(rand.index[:-1])
         }
         title = "Table 6. Adjusted Rand index between the groupings"
-        tables.append(_table("table6", title, "", ["weights"], rows, list(rand.columns[1:])))
+        tables.append(listing("table6", title, "", ["weights"], rows, list(rand.columns[1:])))
     for number, (name, sites) in enumerate(comparison.estimates.items(), 1):
         pairs = [f"{model}_{x}" for x in ("phi", "psi") for model in ("fstar", "ustar")]
         rows = {
@@ -193,7 +148,7 @@ def comparison_section(comparison: Comparison) -> Section:
             "sites of its group, and on the rest."
         )
         title = f"Table 7. FSTAR and USTAR estimates with {name}"
-        tables.append(_table(f"table7_{number}", title, note, ["group", "site"], rows, columns))
+        tables.append(listing(f"table7_{number}", title, note, ["group", "site"], rows, columns))
     held_out = comparison.held_out
     note = (
         f"One-step forecasts of the last {comparison.holdout} periods on the transformed scale, "
@@ -202,6 +157,6 @@ def comparison_section(comparison: Comparison) -> Section:
     rows = {name: row.tolist() for name, row in held_out.drop(columns="fstar_rmse").iterrows()}
     title = "Table 8. Held-out RMSE relative to FSTAR (%)"
     tables.append(
-        _table("table8", title, note, ["weights"], rows, ["STAR", "USTAR", "sparse VAR"], 2)
+        listing("table8", title, note, ["weights"], rows, ["STAR", "USTAR", "sparse VAR"], 2)
     )
     return Section("comparison", "Weights and models compared", tables=tables)

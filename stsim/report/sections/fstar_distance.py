@@ -8,9 +8,10 @@ import xarray as xr
 
 from stsim._paths import EXPERIMENTS
 from stsim.data.yaml_files import read_yaml
-from stsim.report.comparison import PUBLISHED, published
 from stsim.report.document import Figure, Section
+from stsim.report.papers import paper_table
 from stsim.report.plots import GREY, look
+from stsim.report.results import Results
 from stsim.report.sections.fstar import (
     RAND_CLASSES,
     RMSE_NOTE,
@@ -18,7 +19,7 @@ from stsim.report.sections.fstar import (
     rand_figure,
     recovery_table,
 )
-from stsim.report.summary import VALUE, Results, scaled
+from stsim.report.summary import PUBLISHED, VALUE, scaled
 from stsim.report.tables import tabulate
 from stsim.space import Points
 from stsim.space.points import BANDWIDTH_RULES
@@ -27,16 +28,18 @@ from stsim.studies.papers.fstar import DistanceStudy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
+_STAND_IN = "The map is a stand-in for that of Caserta, which is not available."
+
 
 def distance_section(results: Results) -> Section:
     """The report on a store of the study `fstar_distance`."""
     stand_in = results.shared("map") == read_yaml(EXPERIMENTS / "fstar_distance.yaml")["map"]
     which = "stand-in map" if stand_in else "own map"
-    note = "The map is a stand-in for that of Caserta, which is not available." * stand_in
+    note = _STAND_IN if stand_in else ""
     rmse, classes = results.summarise("rmse", RAND_CLASSES)
     rmse = results.with_settings(scaled(rmse, 1000), "W")
     theirs = xr.full_like(rmse[VALUE], np.nan)
-    for row in published("fstar_distance_rmse"):
+    for row in paper_table("fstar_distance_rmse"):
         if stand_in and "W" in rmse.dims and row["W"] in rmse["W"]:
             theirs.loc[{"W": row["W"], "model": row["model"]}] = row["rmse_times_1000"]
     table = tabulate(
@@ -47,7 +50,7 @@ def distance_section(results: Results) -> Section:
         rows=["model"],
         columns=["W"],
         digits=3,
-        in_paper=stand_in,
+        is_compared=stand_in,
         remark="the paper's map is not available",
     )
     study = DistanceStudy.parse(next(iter(results.settings.values())))

@@ -1,233 +1,172 @@
-"""The general study: each method's performance, by the measures of Morris, White and Crowther."""
+"""The general study: its design, its cautions, and each method's performance."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from stsim.engine.config.keys import flatten
+from stsim.engine.config.report_options import TableOptions
 from stsim.errors import listed
-from stsim.report.document import Figure, Section, Table, label
-from stsim.report.performance_plots import heat_map, nested_loop, zip_plot
-from stsim.report.plots import faceted_curves, varying
+from stsim.report.combined import combined_table
+from stsim.report.document import Section, Table
+from stsim.report.results import Results
+from stsim.report.sections.any_study import laid_out
+from stsim.report.sections.general_figures import general_figures
 from stsim.report.sections.grouping import grouping_parts
-from stsim.report.summary import (
-    COUNT,
-    ERROR,
-    VALUE,
-    Results,
-    first_with_values,
-    root,
-    scaled,
-    spread,
+from stsim.report.summary import VALUE, has_values, scaled, stacked
+from stsim.studies.analysis import METHODS
+from stsim.studies.counts import COUNTS
+from stsim.studies.general.measures import BASELINE
+
+# The opening table has the first of these sets of measures that has any value.
+_OPENINGS = (
+    ["bias", "empirical_se", "rmse", "coverage"],
+    ["estimate", "empirical_se"],
+    ["forecast_rmse", "forecast_coverage"],
+    ["rejection"],
 )
-from stsim.report.tables import tabulate
-from stsim.studies.study import Measure
-
-_Summaries = dict[str, xr.Dataset]
-
-_VARIANCE = Measure("se", lambda values, _: values["se"] ** 2)
-_BANDS = "Bands are two Monte Carlo standard errors."
-# measure: its title and its note
-_TABLES = {
-    "truth": ("True values", ""),
-    "estimate": ("Mean estimate", ""),
-    "bias": ("Bias", "The mean of the estimate less the true value."),
-    "empirical_se": ("Empirical standard error", "The standard deviation of the estimates."),
-    "model_se": ("Model standard error", "The root mean square of the reported standard errors."),
-    "se_error": ("Error of the model standard error (%)", "Relative to the empirical one."),
-    "rmse": ("Root mean square error", ""),
-    "coverage": ("Coverage of normal intervals (%)", "It should be {cover}."),
-    "rejection": (
-        "Rejections: size and power (%)",
-        "Under a true hypothesis it should be {level}.",
-    ),
-    "right_order": ("All orders selected rightly (%)", ""),
-    "order": ("Mean selected order", "`_space` marks a polynomial's highest spatial order."),
-    "forecast_rmse": ("Forecast RMSE", "Over the sites, averaged over replications."),
-    "forecast_coverage": ("Coverage of forecast intervals (%)", "It should be {cover}."),
-    "statistic": ("Other statistics", "Fits that did not converge stay in all summaries."),
-}
-_PERCENT = ("coverage", "rejection", "right_order", "forecast_coverage")
-_PAIRED = {
-    "bias": "bias",
-    "mse": "mean square error",
-    "coverage": "coverage (points)",
-    "rejection": "rejections (points)",
-    "forecast_rmse": "forecast RMSE",
-}
-
-
-def layout_of(results: Results, summary: xr.Dataset, default: Sequence[str]) -> dict[str, Any]:
-    """The rows and columns that the experiment asks for; else its own axes lead the rows."""
-    asked = results.store.attrs["report"]
-
-    def dims(names: Sequence[str]) -> list[str]:
-        spellings = (x for name in names for x in (name.replace(".", "_"), name.split(".")[-1]))
-        return list(dict.fromkeys(name for name in spellings if name in summary.dims))
-
-    rows, columns = dims(asked["rows"]), dims(asked["columns"])
-    if not asked["columns"]:
-        columns = [dim for dim in default if dim not in rows]
-    leading = [dim for dim in ("parameter", "test", "quantity", "polynomial") if dim not in rows]
-    rest = [dim for dim in summary[VALUE].dims if dim not in (*leading, *rows)]
-    return {"rows": [*leading, *rows, *rest], "columns": columns}
+_QUANTILES = ("quantile_05", "quantile_25", "median", "quantile_75", "quantile_95")
+_HEAVY_TAILS = 5  # RMSE over median absolute error; it is 1.5 for an unbiased normal estimator
+_MOST_METHODS_ACROSS = 3
 
 
 def general_section(results: Results) -> Section:
     """The report on a store of the general study."""
-    found, level = _summaries(results), results.shared("level")
-    nominal = {"level": "the level", "cover": "one less the level"}
-    if level:
-        nominal = {"level": f"{100 * level:g}", "cover": f"{100 * (1 - level):g}"}
-    tables = [
-        _table(results, found[name], name, title, note.format(**nominal))
-        for name, (title, note) in _TABLES.items()
-        if name in found
-    ]
-    methods = results.design.labels.get("methods", [])
-    for name, subject in _PAIRED.items():
-        if name in found and len(methods) > 1:
-            base = first_with_values(found[name], "methods")
-            differences = scaled(
-                results.paired(name, "methods", base), 100 if name in _PERCENT else 1
-            )
-            title, note = f"Difference from {base} in {subject}", "Paired: all see the same panels."
-            tables.append(_table(results, differences, f"paired_{name}", title, note))
-    figures = list(_figures(results, found))
+    titled = [name for name, measure in results.measures.items() if measure.title]
+    alone = [name for name in titled if not results.measures[name].given]
+    results.summarise(*alone, *COUNTS, *(x for x in _QUANTILES if x in results.measures))
+    results.summarise(*titled)
+    tables = [*_opening_table(results), *filter(None, (_table(results, x) for x in titled))]
+    tables += _quantile_table(results)
+    figures = general_figures(results)
     if "n_groups" in results.measures:
         group_tables, group_figures = grouping_parts(results)
-        tables, figures = group_tables + tables, group_figures + figures
-
-    def kinds(key: str) -> str:
-        return listed(dict.fromkeys(part["kind"] for part in results.values(key)))
-
-    text = (
-        f"Each replication simulates T = {results.spelled('T')} periods of the process "
-        f"{kinds('process')}, with {kinds('weights')} weights and {kinds('noise')} noise. The same "
-        f"panel is analysed by {listed(methods, 20)}."
-    )
-    if results.axes:
-        axes = (f"{name} ({listed(map(label, values))})" for name, values in results.axes.items())
-        text += f" The grid varies {'; '.join(axes)}."
-    if results.shared("parameters") is None:
-        text += " A method with many parameters stores only those that `parameters` names."
-    return Section("", "Methods compared", [text], tables, figures)
+        tables = group_tables + tables
+        figures = group_figures + figures
+    cautions = list(_cautions(results))
+    return Section("", "Methods compared", [], tables, figures, "", _design(results), cautions)
 
 
-def _table(results: Results, summary: xr.Dataset, name: str, title: str, note: str) -> Table:
-    layout = layout_of(results, summary, ["methods"])
-    digits = 1 if name.removeprefix("paired_") in _PERCENT else None
-    return tabulate(summary, name, title, note, digits=digits, **layout)
+def _known(results: Results, name: str) -> bool:
+    return name in results.measures and has_values(results.summary(name))
 
 
-def _summaries(results: Results) -> _Summaries:
-    wanted: dict[str, Any] = {name: name for name in (*_TABLES, "mse") if name in results.measures}
-    if "se" in results.measures:
-        wanted["variance"] = _VARIANCE
-    found = dict(zip(wanted, results.summarise(*wanted.values()), strict=True))
-    found |= {name: scaled(found[name], 100) for name in _PERCENT if name in found}
-    if "right_order" in found:
-        found["right_order"] = found["right_order"].isel(polynomial=0, drop=True)
-    if "estimate" in found:
-        empirical, model = spread(found["estimate"]), root(found["variance"])
-        ratio = 100 * model[VALUE] / empirical[VALUE].where(empirical[VALUE] > 0)
-        relative = sum((s[ERROR] / s[VALUE].where(s[VALUE] > 0)) ** 2 for s in (empirical, model))
-        found |= {
-            "truth": found["truth"][[VALUE]],
-            "empirical_se": empirical,
-            "model_se": model,
-            "se_error": xr.Dataset(
-                {VALUE: ratio - 100, ERROR: ratio * np.sqrt(relative), COUNT: model[COUNT]}
-            ),
-            "rmse": root(found["mse"]),
-        }
-    return found
+def _opening_table(results: Results) -> list[Table]:
+    measures = next((names for names in _OPENINGS if _known(results, names[0])), None)
+    if measures is None or results.options.wanted_tables:
+        return []
+    layout: dict[str, Any] = {"columns": [METHODS, "measure"], "errors": "note"}
+    if len(results.design.labels[METHODS]) > _MOST_METHODS_ACROSS and len(measures) > 2:
+        layout = {"rows": [METHODS], "columns": ["measure"]}
+    table, _ = combined_table(results, "summary", TableOptions(measures=measures, **layout))
+    return [table] if table else []
 
 
-def _figures(results: Results, found: _Summaries) -> Iterator[Figure]:
+def _table(results: Results, name: str) -> Table | None:
+    """The table of one measure, unless it would say nothing."""
+    measure = results.measures[name]
+    summary = results.summary(name)
+    values = summary[VALUE].values
     level = results.shared("level")
-    numeric = [
-        name
-        for name, labels in results.axes.items()
-        if len(labels) > 1 and not any(isinstance(x, str) for x in labels)
-    ]
-    series = ["methods"] + [  # an axis that varies only the methods adds lines, not panels
-        axis.name
-        for axis in results.design.axes
-        if all(key.startswith("methods") for point in axis.points.values() for key in point)
-    ]
-    parameter, moving = _focus(results, found.get("truth"), numeric)
-    x = moving or ("T" if "T" in numeric else next(iter(numeric), None))
+    words = {"level": "the level", "cover": "one less the level"}
+    if level:
+        words = {"level": f"{100 * level:g}", "cover": f"{100 * (1 - level):g}"}
+    if measure.given == BASELINE:
+        if not np.nan_to_num(values).any():
+            return None
+        words["baseline"] = results.givens.baseline(measure)
+    if name == "statistic":  # the table of counts has what did not converge
+        summary = summary.drop_sel(quantity=["converged"], errors="ignore")
+    if not has_values(summary):
+        return None
+    title = measure.title.format(**words)
+    if measure.percent:
+        summary = scaled(summary, 100)
+        title += " (points)" if measure.given == BASELINE else " (%)"
+    note = measure.note.format(**words)
+    digits = 1 if measure.percent else None
+    table = laid_out(results, summary, name, title, note, columns=[METHODS], digits=digits)
+    return replace(table, detail=True)
 
-    if "rejection" in found and x and found["rejection"][VALUE].notnull().any():
-        rejection = found["rejection"]
-        if moving:
-            rejection = rejection.sel(test=[f"{parameter}=0"])
-        tests = listed(rejection["test"].values)
-        draw = partial(
-            faceted_curves,
-            summary=rejection,
-            x=x,
-            series=series,
-            ylabel="Rejections (%)",
-            reference=level and 100 * level,
+
+def _quantile_table(results: Results) -> list[Table]:
+    if not _known(results, "estimate"):
+        return []
+    headings = [results.measures[name].heading for name in _QUANTILES]
+    summary = stacked("#quantile", dict(zip(headings, results.summarise(*_QUANTILES), strict=True)))
+    title = "Quantiles of the estimates"
+    return [laid_out(results, summary, "quantiles", title, columns=["#quantile"], detail=True)]
+
+
+def _cautions(results: Results) -> Iterator[str]:
+    if results.store.attrs["stsim_format"] == 1 and results.progress.failed.any():
+        yield (
+            "The first release wrote this store, and dropped a replication for all methods if one "
+            "of them failed. The others' summaries may be distorted by that."
         )
-        yield Figure(
-            "power",
-            f"Power curves: {tests}",
-            f"The grey line is the level. {_BANDS}",
-            draw,
-        )
-    if "forecast_rmse" in found and found["forecast_rmse"][VALUE].notnull().any():
-        forecasts = found["forecast_rmse"]
-        along = "horizon" if forecasts.sizes["horizon"] > 1 else x
-        if along:
-            draw = partial(faceted_curves, summary=forecasts, x=along, series=series, ylabel="RMSE")
-            yield Figure("forecasts", "Forecast RMSE", _BANDS, draw)
-    if parameter is None:
+    if not _known(results, "estimate"):
         return
-    bias, coverage = (
-        found[name].sel(parameter=parameter, drop=True) for name in ("bias", "coverage")
+    truth, estimate, rmse, typical = (
+        summary[VALUE].values
+        for summary in results.summarise("truth", "estimate", "rmse", "median_absolute_error")
     )
-    if coverage[VALUE].notnull().any():
-        if level:  # one colour scale cannot serve several
-            cover = 100 * (1 - level)
-            note = f"In percent. Red is below {cover:g} and blue is above."
-            draw = partial(heat_map, coverage, cover)
-            yield Figure("heat_map", f"Coverage of {parameter}", note, draw)
-        note = (
-            "The intervals of up to 300 replications in the first and the last cell, centred on "
-            "the true value and ranked by |z|. Orange ones miss it; the line marks the nominal "
-            "coverage."
+    if unknown := _named(results, np.isnan(truth) & ~np.isnan(estimate)):
+        yield (
+            f"No true value is known for {unknown}, in at least some cells. There they have no "
+            "bias, RMSE or coverage."
         )
-        yield Figure("zip", f"Zip plot of {parameter}", note, partial(zip_plot, results, parameter))
-    if varying(bias, "methods") and bias[VALUE].notnull().any():
-        note = (
-            "All cells in turn, with their settings as steps below. A very imprecise mean may "
-            "run off the scale."
-        )
-        yield Figure(
-            "nested_loop",
-            f"Nested-loop plot of the bias of {parameter}",
-            note,
-            partial(nested_loop, bias),
+    if wild := _named(results, (rmse > _HEAVY_TAILS * typical) & (typical > 0)):
+        yield (
+            f"A few extreme estimates dominate the RMSE of {wild}, in at least some cells. There "
+            "the bias, SD, RMSE and their Monte Carlo errors are unreliable. Use the median bias "
+            "and the median absolute error."
         )
 
 
-def _focus(
-    results: Results, truth: xr.Dataset | None, numeric: list[str]
-) -> tuple[Any, str | None]:
-    """The parameter to draw, and the axis along which its test has a power curve, if any."""
-    if truth is None:
-        return None, None
-    asked = results.store.attrs["report"]["parameter"]
-    names = [asked] if asked else truth["parameter"].values.tolist()
-    known = {name: truth[VALUE].sel(parameter=name) for name in names}
-    known = {name: values for name, values in known.items() if values.notnull().any()}
-    for name, values in known.items():
-        for axis in numeric if f"{name}=0" in results.design.labels.get("test", ()) else ():
-            if (values.max(axis) - values.min(axis) > 1e-9).any():
-                return name, axis
-    return next(iter(known), None), None
+def _named(results: Results, found: Any) -> str:
+    """The parameters and methods at which an array over a summary of estimates is ever true."""
+    labels = results.design.labels
+    anywhere = found.reshape(-1, *found.shape[-2:]).any(axis=0)
+    by_parameters: dict[str, list[str]] = {}
+    for method, row in zip(labels[METHODS], anywhere, strict=True):
+        if row.any():
+            parameters = listed(np.array(labels["parameter"])[row], 5)
+            by_parameters.setdefault(parameters, []).append(method)
+    return "; ".join(f"{names} by {listed(methods)}" for names, methods in by_parameters.items())
+
+
+def _design(results: Results) -> dict[str, str]:
+    design = {}
+    for key in ("weights", "process", "noise"):
+        kinds = dict.fromkeys(component["kind"] for component in results.values(key))
+        design[key.capitalize()] = _described(listed(kinds), results.shared(key) or {})
+    design["Periods"] = f"T = {results.spelled('T')}"
+    if any(results.values("horizon")):
+        design["Periods"] += f", and {results.spelled('horizon')} more to forecast"
+    design["Methods"] = "\n".join(_methods(results))
+    if results.shared("parameters") is None and "parameter" not in results.design.labels:
+        design["Parameters"] = "None is stored. Name them in `parameters` if a method has many."
+    return design
+
+
+def _methods(results: Results) -> Iterator[str]:
+    """Each method, with the settings that tell it from the others of its kind."""
+    shared = results.shared("methods") or {}
+    methods = {name: flatten(shared.get(name) or {}) for name in results.design.labels[METHODS]}
+    for name, own in methods.items():
+        alike = [other for other in methods.values() if other.get("kind") == own.get("kind")]
+        special = {key: x for key, x in own.items() if any(o.get(key) != x for o in alike)}
+        described = _described(own.get("kind", name), special)
+        yield name if described == name else f"{name}: {described}"
+
+
+def _described(kind: str, settings: Mapping[str, Any]) -> str:
+    texts = []
+    for key, value in flatten(settings).items():
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        if key != "kind" and value not in (None, [], {}):
+            texts.append(f"{key} = {text if len(text) <= 40 else text[:39] + '…'}")
+    return f"{kind} ({listed(texts, 12)})" if texts else kind

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from stsim.report.document import Figure, Section, describe, symbol
-from stsim.report.plots import GREY, curves, faceted_curves, first_few, panels, varying
-from stsim.report.summary import VALUE, Results, scaled, slices, stacked
+from stsim.report.plots import GREY, curves, faceted_curves, first_slices, panels
+from stsim.report.results import Results
+from stsim.report.summary import VALUE, scaled, slices, stacked, varying
 from stsim.report.tables import tabulate
 from stsim.studies.papers.moran import INDICES, INSTANT_SHARE
 
@@ -26,18 +27,20 @@ _BANDS = "Bands, mostly too thin to see, are two Monte Carlo standard errors."
 
 def moran_section(results: Results) -> Section:
     """The report on a store of the study `moran`."""
-    names = [*INDICES, *(f"reject_{i}" for i in INDICES), "right_index_larger", "right_verdict"]
-    found = [
-        results.with_settings(summary, "dependence", "r", "rho")
-        for summary in results.summarise(*names, "correlation")
-    ]
-    titles = [index.upper() for index in INDICES]
-    means = stacked("#index", dict(zip(titles, found[:3], strict=True)))
-    rejections = scaled(stacked("#test", dict(zip(titles, found[3:6], strict=True))), 100)
-    larger, verdicts = (scaled(summary, 100) for summary in found[6:8])
+    names = [*INDICES, *(f"reject_{i}" for i in INDICES)]
+    names += ["right_index_larger", "right_verdict", "correlation"]
+    found = {
+        name: results.with_settings(summary, "dependence", "r", "rho")
+        for name, summary in zip(names, results.summarise(*names), strict=True)
+    }
+    means = stacked("#index", {index.upper(): found[index] for index in INDICES})
+    rejections = stacked("#test", {index.upper(): found[f"reject_{index}"] for index in INDICES})
+    rejections = scaled(rejections, 100)
+    larger = scaled(found["right_index_larger"], 100)
+    verdicts = scaled(found["right_verdict"], 100)
 
     each = results.spelled
-    long: Any = {"rows": ["dependence", "rho"]}
+    long: Any = {"rows": ["dependence", "rho"], "detail": True}
     wide: Any = {"rows": ["rho"], "columns": ["dependence", "r"]}
     tests = f"Two-sided {each('inference')} tests at level {each('level')}."
     tables = [
@@ -69,7 +72,12 @@ def moran_section(results: Results) -> Section:
         ),
         tabulate(means, "means", "Mean of each index", columns=["r", "#index"], digits=4, **long),
         tabulate(
-            found[8], "correlation", "Mean correlation between the two periods", digits=4, **wide
+            found["correlation"],
+            "correlation",
+            "Mean correlation between the two periods",
+            digits=4,
+            detail=True,
+            **wide,
         ),
     ]
     figures = []
@@ -113,11 +121,12 @@ def _figure(labels: dict[str, Any], larger: xr.Dataset, means: xr.Dataset, x: st
 
 
 def _draw(larger: xr.Dataset, means: xr.Dataset, x: str, event: str, canvas: "Canvas") -> None:
-    parts = first_few(canvas, slices(means, ["r"]))
+    parts = first_slices(canvas, means, ["r"])
     first, *rest = panels(canvas, 1 + len(parts), across=2, height=2.2)
     curves(first, larger, x)
     first.set(title=f"(a) {event}", ylabel="Replications (%)", xlabel=symbol(x), ylim=(0, 102))
-    low, high = min(float(means[VALUE].min()), 0), max(float(means[VALUE].max()), 0)
+    low = min(float(means[VALUE].min()), 0)
+    high = max(float(means[VALUE].max()), 0)
     for ax, letter, (labels, part) in zip(rest, ascii_lowercase[1:], parts, strict=False):
         ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         curves(ax, part, x)

@@ -1,42 +1,324 @@
-"""What can be summarised of the general study, or given a target precision."""
+"""The measures of the general study. Most follow Morris, White and Crowther (2019)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from stsim._numeric import Floats
+from stsim.diagnostics import monte_carlo
+from stsim.diagnostics.monte_carlo import Summary
 from stsim.studies.analysis import Arrays
-from stsim.studies.study import Measure, indicator
+from stsim.studies.measure import Measure, indicator
+
+BASELINE = "#baseline"
+"""Given among the settings: the position of the method with which the others are compared."""
+
+POOLS = "#pools"
+"""Given among the settings: which parameters belong to each pool, as 0 or 1 (parameter, pool)."""
+
+CRITICAL = "#critical"
+"""Given among the values: the three `CRITICAL_VALUES`, their scale, and 1 if they come from another
+cell, along a last axis."""
+
+_Settings = Mapping[str, Any]
 
 
-def _error(values: Arrays, _: object = None) -> Floats:
-    return values["estimate"] - values["truth"][:, None]
+def _truth(values: Arrays, _: _Settings) -> Floats:
+    return np.where(np.isnan(values["estimate"]), np.nan, values["method_truth"])
 
 
-def _covered(values: Arrays, settings: Mapping[str, Any]) -> Floats:
-    margin = ndtri(1 - settings["level"] / 2) * values["se"] - np.abs(_error(values))
-    return indicator(margin >= 0, margin)
+def estimation_error(values: Arrays, _: object = None) -> Floats:
+    """Each estimate less its true value."""
+    return values["estimate"] - values["method_truth"]
 
 
-def _right_order(values: Arrays, _: object) -> Floats:
-    gaps = np.abs(values["order"] - values["true_order"][:, None]).sum(axis=-1, keepdims=True)
-    return np.broadcast_to(indicator(gaps == 0, gaps), values["order"].shape)
+def _squared_error(values: Arrays, _: _Settings) -> Floats:
+    return estimation_error(values) ** 2
 
 
-def _right_count(values: Arrays, _: object) -> Floats:
+def _pooled_squared_error(values: Arrays, settings: _Settings) -> Floats:
+    squares = _squared_error(values, settings)
+    known = np.isfinite(squares)
+    return (np.where(known, squares, 0.0) @ settings[POOLS]) / (known @ settings[POOLS])
+
+
+def standard_errors(values: Arrays) -> Floats:
+    """The standard errors that are positive. What is zero by construction has none."""
+    return np.where(values["se"] > 0, values["se"], np.nan)
+
+
+def interval(values: Arrays, settings: _Settings) -> tuple[Floats, Floats]:
+    """The method's own limits where it gives them, and otherwise those of the normal law."""
+    half = ndtri(1 - settings["level"] / 2) * standard_errors(values)
+    lower = values["estimate"] - half
+    upper = values["estimate"] + half
+    if "lower" not in values:
+        return lower, upper
+    has_own = ~np.isnan(values["lower"])
+    return np.where(has_own, values["lower"], lower), np.where(has_own, values["upper"], upper)
+
+
+def _covered(values: Arrays, settings: _Settings) -> Floats:
+    lower, upper = interval(values, settings)
+    truth = values["method_truth"]
+    return indicator((lower <= truth) & (truth <= upper), upper - lower + truth)
+
+
+def _interval_length(values: Arrays, settings: _Settings) -> Floats:
+    lower, upper = interval(values, settings)
+    return upper - lower
+
+
+def _rejected(values: Arrays, settings: _Settings) -> Floats:
+    return indicator(values["p_value"] < settings["level"], values["p_value"])
+
+
+def _rejected_at_true_size(values: Arrays, _: _Settings) -> tuple[Floats, ...]:
+    p_values = values["p_value"]
+    low, critical, high, scale, elsewhere = np.moveaxis(values[CRITICAL], -1, 0)
+    between = (low <= p_values) & (p_values < high)
+    return indicator(p_values < critical, p_values + critical), between * scale, elsewhere
+
+
+def _squared_forecast_error(values: Arrays, _: _Settings) -> Floats:
+    return values["forecast_rmse"] ** 2
+
+
+def _right_order(values: Arrays, _: _Settings) -> Floats:
+    gaps = np.abs(values["order"] - values["method_true_order"]).sum(axis=-1)
+    return indicator(gaps == 0, gaps)
+
+
+def _right_count(values: Arrays, _: _Settings) -> Floats:
     gaps = values["n_groups"] - values["true_groups"][:, None]
     return indicator(gaps == 0, gaps)
 
 
-MEASURES: Mapping[str, Measure] = {
-    "bias": Measure("estimate", _error),
-    "mse": Measure("estimate", lambda v, _: _error(v) ** 2),
-    "coverage": Measure("estimate", _covered),
-    "rejection": Measure(
-        "p_value", lambda v, s: indicator(v["p_value"] < s["level"], v["p_value"])
+def paired(
+    measure: Measure,
+    subject: str,
+    summary: Callable[[Floats, Floats], Summary] = monte_carlo.difference,
+) -> Measure:
+    """A measure beside the baseline method's, in the replications that both methods have."""
+
+    def compute(values: Arrays, settings: _Settings) -> tuple[Floats, Floats]:
+        own = np.array(measure.compute(values, settings))
+        baseline = own[:, [settings[BASELINE]]]
+        own[:, settings[BASELINE]] = np.nan
+        return own, baseline
+
+    return replace(
+        measure,
+        compute=compute,
+        summary=summary,
+        given=BASELINE,
+        title=f"Difference from {{baseline}} in {subject}",
+        heading=f"Δ {subject}",
+        note="Paired: each entry uses the replications in which both methods have a result.",
+    )
+
+
+def _inverse_ratio(own: Floats, baseline: Floats) -> Summary:
+    return monte_carlo.ratio(baseline, own)
+
+
+def _quantile(share: float) -> Measure:
+    return Measure.of(
+        "estimate", summary=partial(monte_carlo.quantile, share=share), heading=f"{100 * share:g}%"
+    )
+
+
+CRITICAL_VALUES = [
+    Measure(
+        "p_value",
+        lambda values, settings: (values["p_value"], np.array(settings["level"])),
+        partial(monte_carlo.critical_value, side=side),
+        reads=("level",),
+    )
+    for side in (-1, 0, 1)
+]
+"""The p-value below which a test has its nominal size, between the ends of its interval."""
+
+_MEDIAN = partial(monte_carlo.quantile, share=0.5)
+
+# Titles and notes may hold {level}, {cover} and {baseline}, which the report fills in.
+MEASURES = {
+    "truth": Measure("estimate", _truth, monte_carlo.largest, title="True values", heading="Truth"),
+    "estimate": Measure.of("estimate", title="Mean estimate", heading="Mean"),
+    "bias": Measure(
+        "estimate",
+        estimation_error,
+        title="Bias",
+        heading="Bias",
+        note="The mean of the estimate less the true value.",
     ),
-    "right_order": Measure("order", _right_order),
-    "correct_groups": Measure("n_groups", _right_count),
+    "relative_bias": Measure(
+        "estimate",
+        lambda values, _: estimation_error(values) / values["method_truth"],
+        title="Relative bias",
+        heading="Rel. bias",
+        note="The bias over the true value, where that is not zero.",
+        percent=True,
+    ),
+    "median_bias": Measure(
+        "estimate",
+        estimation_error,
+        _MEDIAN,
+        title="Median bias",
+        heading="Median bias",
+        note="The median of the estimate less the true value.",
+    ),
+    "empirical_se": Measure.of(
+        "estimate",
+        summary=monte_carlo.standard_deviation,
+        title="Empirical standard error",
+        heading="SD",
+        note="The standard deviation of the estimates.",
+    ),
+    "model_se": Measure(
+        "se",
+        lambda values, _: standard_errors(values) ** 2,
+        monte_carlo.root_mean,
+        title="Model standard error",
+        heading="SE",
+        note="The root mean square of the reported standard errors.",
+    ),
+    "se_error": Measure(
+        "se",
+        lambda values, _: (standard_errors(values) ** 2, values["estimate"]),
+        monte_carlo.excess_over_spread,
+        title="Error of the model standard error",
+        heading="SE error",
+        note="Relative to the empirical one, in the replications that report a standard error.",
+        percent=True,
+    ),
+    "mse": Measure("estimate", _squared_error, heading="MSE"),
+    "rmse": Measure(
+        "estimate",
+        _squared_error,
+        monte_carlo.root_mean,
+        title="Root mean square error",
+        heading="RMSE",
+    ),
+    "pooled_rmse": Measure(
+        "estimate",
+        _pooled_squared_error,
+        monte_carlo.root_mean,
+        without=("parameter",),
+        given=POOLS,
+        title="Pooled root mean square error",
+        heading="Pooled RMSE",
+        note="Over the parameters that fit the pattern, have a true value, and are estimated.",
+    ),
+    "median_absolute_error": Measure(
+        "estimate",
+        lambda values, _: np.abs(estimation_error(values)),
+        _MEDIAN,
+        title="Median absolute error",
+        heading="MdAE",
+    ),
+    "quantile_025": _quantile(0.025),
+    "quantile_05": _quantile(0.05),
+    "quantile_10": _quantile(0.1),
+    "quantile_25": _quantile(0.25),
+    "median": Measure.of("estimate", summary=_MEDIAN, heading="Median"),
+    "quantile_75": _quantile(0.75),
+    "quantile_90": _quantile(0.9),
+    "quantile_95": _quantile(0.95),
+    "quantile_975": _quantile(0.975),
+    "coverage": Measure(
+        "estimate",
+        _covered,
+        reads=("level",),
+        title="Coverage of intervals",
+        heading="Coverage",
+        note="It should be {cover}. Intervals are normal, unless a method gives its own limits.",
+        percent=True,
+    ),
+    "interval_length": Measure(
+        "estimate",
+        _interval_length,
+        reads=("level",),
+        title="Mean length of intervals",
+        heading="Length",
+    ),
+    "rejection": Measure(
+        "p_value",
+        _rejected,
+        reads=("level",),
+        title="Rejections: size and power",
+        heading="Rejection",
+        note="Under a true hypothesis it should be {level}.",
+        percent=True,
+    ),
+    "size_adjusted_power": Measure(
+        "p_value",
+        _rejected_at_true_size,
+        monte_carlo.adjusted_power,
+        given=CRITICAL,
+        title="Size-adjusted power",
+        heading="Adj. power",
+        note="Each method's critical value comes from the matching cell in which the hypothesis "
+        "is true. There it rejects at most {level} by construction.",
+        percent=True,
+    ),
+    "right_order": Measure(
+        "order",
+        _right_order,
+        without=("polynomial",),
+        title="All orders selected rightly",
+        heading="Right orders",
+        percent=True,
+    ),
+    "order": Measure.of(
+        "order",
+        title="Mean selected order",
+        heading="Order",
+        note="A name that ends in _space is a polynomial's highest spatial order.",
+    ),
+    "forecast_rmse": Measure(
+        "forecast_rmse",
+        _squared_forecast_error,
+        monte_carlo.root_mean,
+        title="Forecast RMSE",
+        heading="Forecast RMSE",
+        note="The root of the mean square over sites and replications.",
+    ),
+    "forecast_coverage": Measure.of(
+        "forecast_coverage",
+        title="Coverage of forecast intervals",
+        heading="Forecast coverage",
+        note="It should be {cover}.",
+        percent=True,
+    ),
+    "statistic": Measure.of("statistic", title="Mean of other statistics", heading="Statistic"),
+    "n_groups": Measure.of("n_groups", heading="Groups found"),
+    "rand_index": Measure.of("rand_index", heading="Adjusted Rand"),
+    "correct_groups": Measure("n_groups", _right_count, heading="Right G", percent=True),
 }
+MEASURES |= {
+    "relative_efficiency": replace(
+        paired(MEASURES["mse"], "MSE", _inverse_ratio),
+        title="Efficiency relative to {baseline}",
+        heading="Efficiency",
+        note="The mean square error of {baseline} over the method's, so above 1 is better. Paired: "
+        "each entry uses the replications in which both methods have a result.",
+    ),
+    "paired_bias": paired(MEASURES["bias"], "bias"),
+    "paired_mse": paired(MEASURES["mse"], "mean square error"),
+    "paired_coverage": paired(MEASURES["coverage"], "coverage"),
+    "paired_rejection": paired(MEASURES["rejection"], "rejections"),
+    "paired_forecast_rmse": paired(
+        MEASURES["forecast_rmse"], "forecast RMSE", monte_carlo.root_difference
+    ),
+}
+
+AUXILIARY = frozenset(
+    {"se", "lower", "upper", "p_value", "method_truth", "true_order", "method_true_order"}
+    | {"true_groups", "sites_assigned", "sites_expected_right", "sites_right"}
+)
+"""The outputs that only serve the measures above."""

@@ -15,10 +15,11 @@ from stsim.processes import Law, Streams
 from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
 from stsim.studies.components import Method, NoiseSource, Process, WeightsSource
 from stsim.studies.components.process import PreparedProcess
-from stsim.studies.general.measures import MEASURES
+from stsim.studies.general.measures import AUXILIARY, MEASURES
 from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, Setting
 from stsim.studies.general.selection import Selection, distinct
-from stsim.studies.study import Measure, Study
+from stsim.studies.measure import Measure
+from stsim.studies.study import Study
 
 _TRIALS = 5  # replications in which a user's process may fail before its regressors are known
 _CONSTANTS = {
@@ -34,6 +35,7 @@ class GeneralStudy(Study):
 
     analysis = frozenset({"methods", "parameters", "tests", "level"})
     measures: ClassVar[Mapping[str, Measure]] = MEASURES
+    auxiliary_outputs = AUXILIARY
 
     weights: WeightsSource = Field(description="the sites and their true weights")
     process: Process = Field(description="what generates the panels")

@@ -8,17 +8,23 @@ import numpy as np
 from pydantic import Field
 
 from stsim._numeric import Floats
+from stsim.diagnostics.monte_carlo import standard_deviation
 from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError, InputError
 from stsim.models.star.gls import fgls
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Aggregation, Weights, consecutive_runs, lattice, rectangular_blocks
 from stsim.studies.analysis import Arrays, Outputs
-from stsim.studies.study import Measure, Study, indicator
+from stsim.studies.measure import Measure, indicator
+from stsim.studies.study import Study
 
 
 def _increase(values: Arrays, _: object) -> Floats:
     return 100 * (values["msfe_aggregate"] / values["msfe_disaggregate"] - 1)
+
+
+def _aggregate_lower(values: Arrays, settings: object) -> Floats:
+    return indicator(_increase(values, settings) < 0, values["msfe_aggregate"])
 
 
 class AggregationStudy(Study):
@@ -30,9 +36,10 @@ class AggregationStudy(Study):
     )
     measures: ClassVar[Mapping[str, Measure]] = {
         "msfe_increase": Measure("msfe_aggregate", _increase),
-        "aggregate_lower": Measure(
-            "msfe_aggregate", lambda v, s: indicator(_increase(v, s) < 0, v["msfe_aggregate"])
-        ),
+        "aggregate_lower": Measure("msfe_aggregate", _aggregate_lower, percent=True),
+        "white_noise": Measure.of("white_noise", percent=True),
+        "phi_y0_sd": Measure.of("phi_y0", summary=standard_deviation),
+        "phi_y1_sd": Measure.of("phi_y1", summary=standard_deviation),
     }
 
     phi0: float = Field(description="the sites' own-lag coefficient")
@@ -74,15 +81,17 @@ class AggregationStudy(Study):
         """How the sites are merged."""
         if (self.q is None) == (self.partition is None):
             raise InputError("give either q or a partition. To drop the axis q, write ~grid.q.")
-        if self.q is None:
+        if self.partition is not None:
             return Aggregation(self._weights, self.partition, self.how)
+        assert self.q is not None
         if self.scheme == "runs":
             return Aggregation(self._weights, consecutive_runs(self._weights.n, self.q), self.how)
         labels = rectangular_blocks(self.lattice, self.lattice, self.q)
         return Aggregation(self._weights, labels, self.how)
 
     def check(self) -> None:
-        _, q = self._process, self.regions.weights.n
+        _ = self._process
+        q = self.regions.weights.n
         least = max(q if self.shrinkage else self._weights.n, self.lags) + 3
         if least > self.T:
             raise InputError(f"T is {self.T}, but FGLS and the test need at least {least} periods.")

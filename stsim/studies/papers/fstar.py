@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from stsim._numeric import Ints
+from stsim._numeric import Floats, Ints
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
 from stsim.models.star.likelihood_grouping import likelihood_groups
@@ -21,7 +21,8 @@ from stsim.space.lattices import Contiguity
 from stsim.space.points import BandwidthRule
 from stsim.studies import confidence as confidence_classes
 from stsim.studies.analysis import Arrays, Outputs
-from stsim.studies.study import Measure, Study, indicator
+from stsim.studies.measure import Measure, indicator
+from stsim.studies.study import Study
 
 MODELS = ("star", "ustar", "fstar")
 MapWeights = Literal["BM", "Mm"] | BandwidthRule
@@ -29,9 +30,13 @@ MapWeights = Literal["BM", "Mm"] | BandwidthRule
 _MOST_SITES = 5000  # clustering compares all pairs
 
 
-def true_group_count(settings: Mapping[str, Any]) -> int:
-    """G, from the settings of either study."""
-    return settings.get("G") or len({site[2] for site in settings["map"].values()})
+def _right_count(values: Arrays, settings: Mapping[str, Any]) -> Floats:
+    true = settings.get("G") or len({site[2] for site in settings["map"].values()})
+    return indicator(values["n_groups"] == true, values["n_groups"])
+
+
+def _exact(values: Arrays, _: object) -> Floats:
+    return indicator(values["rand_index"] == 1, values["rand_index"])
 
 
 class FstarStudy(Study):
@@ -40,11 +45,9 @@ class FstarStudy(Study):
     analysis = frozenset({"W", "alpha", "grouping"})
     measures: ClassVar[Mapping[str, Measure]] = {
         "correct_groups": Measure(
-            "n_groups", lambda v, s: indicator(v["n_groups"] == true_group_count(s), v["n_groups"])
+            "n_groups", _right_count, reads=("G", "map"), heading="Right G", percent=True
         ),
-        "exact_recovery": Measure(
-            "rand_index", lambda v, _: indicator(v["rand_index"] == 1, v["rand_index"])
-        ),
+        "exact_recovery": Measure("rand_index", _exact, heading="Exact recovery", percent=True),
     }
 
     phi: list[float] = Field(description="each group's own-lag coefficient")
@@ -99,15 +102,16 @@ class FstarStudy(Study):
         panels = data["panel"]
         sums = site_sums(panels, weights, self.T)
         if self.grouping == "wald":
-            found, tally = wald_groups(sums, self.alpha), {}
+            found = wald_groups(sums, self.alpha)
+            tally = {}
         else:
-            fits = (likelihood_groups(panel[: self.T], weights) for panel in panels)
-            found, confidence = map(
-                np.array, zip(*((f.groups, f.confidence) for f in fits), strict=True)
-            )
+            fits = [likelihood_groups(panel[: self.T], weights) for panel in panels]
+            found = np.array([fit.groups for fit in fits])
+            confidence = np.array([fit.confidence for fit in fits])
             tally = confidence_classes.tally(found, confidence, truth)
 
-        previous, actual = panels[:, self.T - 1 : -1], panels[:, self.T :]
+        previous = panels[:, self.T - 1 : -1]
+        actual = panels[:, self.T :]
         lagged = weights.lag(previous)
         errors = [
             actual - estimate_groups(sums, groups, collinear=True).predict(previous, lagged)

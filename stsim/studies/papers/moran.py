@@ -15,7 +15,8 @@ from stsim.processes.two_periods import TwoPeriodProcess
 from stsim.space import Weights, lattice
 from stsim.space.lattices import Contiguity
 from stsim.studies.analysis import Arrays, Outputs
-from stsim.studies.study import Measure, Study, indicator
+from stsim.studies.measure import Measure, indicator
+from stsim.studies.study import Study
 
 INDICES: tuple[Literal["sti", "pli", "pii"], ...] = ("sti", "pli", "pii")
 INSTANT_SHARE = {"instant": 1.0, "lagged": 0.0, "mixed_instant": 2 / 3, "mixed_lagged": 1 / 3}
@@ -34,7 +35,10 @@ def _right_verdict(values: Arrays, settings: Mapping[str, Any]) -> Floats:
 
 
 def _rejection(p: str) -> Measure:
-    return Measure(p, lambda values, settings: indicator(values[p] < settings["level"], values[p]))
+    def rejected(values: Arrays, settings: Mapping[str, Any]) -> Floats:
+        return indicator(values[p] < settings["level"], values[p])
+
+    return Measure(p, rejected, reads=("level",), percent=True)
 
 
 class MoranStudy(Study):
@@ -42,8 +46,12 @@ class MoranStudy(Study):
 
     analysis = frozenset({"inference", "level"})
     measures: ClassVar[Mapping[str, Measure]] = {
-        "right_index_larger": Measure("pii", _right_index_larger),
-        "right_verdict": Measure("pii", _right_verdict),
+        "right_index_larger": Measure(
+            "pii", _right_index_larger, reads=("dependence",), percent=True
+        ),
+        "right_verdict": Measure(
+            "pii", _right_verdict, reads=("dependence", "rho", "level"), percent=True
+        ),
         **{f"reject_{name}": _rejection(f"p_{name}") for name in INDICES},
     }
 

@@ -1,0 +1,177 @@
+"""The names that a `report` block, or a file of published values, may use for a design."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from stsim.engine.config.axes import read_points
+from stsim.engine.config.design import Design
+from stsim.engine.config.keys import flatten
+from stsim.engine.config.report_options import ReportOptions, spellings
+from stsim.errors import InputError, listed, suggest
+from stsim.studies.study import declared_measures
+
+MEASURE = "#measure"
+"""The dimension along which measures lie. No axis can have its name."""
+
+USUAL_DIMS = ("methods", "parameter", "test", "horizon")
+"""The dimensions that every summary has a column for."""
+
+_OWN_COLUMNS = ("measure", "value", "mcse", "n")
+
+
+def column_name(dim: str) -> str:
+    """A dimension's name among the columns of a summary, some of whose names it cannot take."""
+    return f"{dim}_axis" if dim in _OWN_COLUMNS else dim.lstrip("#")
+
+
+def fitting(pattern: str, names: Iterable[Any]) -> list[Any]:
+    """The names that fit a pattern in which `*` is any text."""
+    expression = ".*".join(map(re.escape, pattern.split("*")))
+    return [name for name in names if re.fullmatch(expression, str(name))]
+
+
+def _key(value: Any) -> Any:
+    """What all spellings of a label share: 0.5, "0.50" and "5e-1" have one key."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    with suppress(TypeError, ValueError):
+        if math.isfinite(number := float(value)):
+            return float(f"{number:.12g}")
+    return str(value)
+
+
+class Vocabulary:
+    """A design's dimensions, labels and measures, as a user may spell them.
+
+    `grid` is the experiment's grid as written. Its labels are valid even where an override has left
+    them out of the design. Unless the design is `complete`, a user's code may yet bring more
+    outputs and labels.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        options: ReportOptions,
+        grid: Mapping[str, Any],
+        *,
+        complete: bool = True,
+    ) -> None:
+        self.design = design
+        self.complete = complete
+        self.measures = list(dict.fromkeys([*declared_measures(design.study), *design.outputs]))
+        self.axes = {axis.name: list(axis.points) for axis in design.axes}
+        self.labels: dict[str, list[Any]] = self.axes | design.labels
+        self.pools = options.pool or _usual_pools(design.labels.get("parameter", []))
+        self._grid = grid
+
+    @cached_property
+    def _by_key(self) -> dict[str, dict[Any, Any]]:
+        found = {dim: {_key(x): x for x in labels} for dim, labels in self.labels.items()}
+        found.get("parameter", {}).update({pool: pool for pool in self.pools})
+        return found
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        return flatten(self.design.settings(next(iter(self.design.cells))))
+
+    def _written(self, dim: str) -> set[Any]:
+        keys = [key for key in self._grid if dim in spellings(key)]
+        points = (read_points(key, self._grid[key], [key.split(".")[0]]) for key in keys)
+        return {_key(label) for labels in points for label in labels}
+
+    def measure(self, name: str) -> str:
+        """Raise InputError unless the study has a measure."""
+        if name not in self.measures:
+            raise InputError(f"unknown measure '{name}'. {suggest(name, self.measures)}")
+        return name
+
+    def dimension(self, name: str) -> str | None:
+        """The dimension that a name stands for.
+
+        It is None for one that this design happens to lack, such as a setting that is no axis, so
+        that dropping an axis leaves the block valid.
+        """
+        if name in ("measure", "measures"):
+            return MEASURE
+        for spelling in spellings(name):
+            for dim in self.labels:
+                if spelling in (dim, column_name(dim)):
+                    return dim
+        words = {word for key in (*self._settings, *self._grid) for word in key.split(".")}
+        if set(spellings(name)) & {*words, *USUAL_DIMS, "quantity"}:
+            return None
+        known = [*map(column_name, self.labels), "measure"]
+        raise InputError(f"unknown dimension '{name}'. {suggest(name, known)}")
+
+    def dimensions(self, names: Iterable[str]) -> list[str]:
+        """The dimensions of this design that some names stand for."""
+        found = (self.dimension(name) for name in names)
+        return list(dict.fromkeys(dim for dim in found if dim))
+
+    def label(self, dim: str, value: Any) -> Any | None:
+        """The label that a value spells, or None for a valid one that this design lacks."""
+        if _key(value) in self._by_key[dim]:
+            return self._by_key[dim][_key(value)]
+        may_come = not self.complete and dim not in self.axes
+        if may_come or _key(value) in self._written(dim):
+            return None
+        raise InputError(f"{dim} has no label '{value}'. {self._advice(dim, value)}")
+
+    def matching(self, dim: str, values: Any) -> list[Any]:
+        """The labels that a value, a pattern or a list of them stands for, in the order given."""
+        found = []
+        for value in values if isinstance(values, list) else [values]:
+            if _key(value) in self._by_key[dim]:
+                found.append(self.label(dim, value))
+            elif fits := fitting(str(value), self.labels[dim]):
+                found += fits
+            else:
+                self.label(dim, value)
+        return list(dict.fromkeys(found))
+
+    def selection(self, where: Mapping[str, Any]) -> dict[str, list[Any]]:
+        """For each dimension that `where` names, the labels that it chooses."""
+        chosen = {}
+        for name, values in where.items():
+            dim = self.dimension(name)
+            if dim == MEASURE:
+                raise InputError("choose the measures under `measures`.")
+            if dim is None:
+                self.require_setting(name, values)
+            else:
+                chosen[dim] = self.matching(dim, values)
+        return chosen
+
+    def require_setting(self, name: str, values: Any) -> None:
+        """Raise InputError unless all cells have one of some values for a name that is no axis."""
+        if not self.complete and name not in self._settings:
+            return
+        keys = [key for key in self._settings if name in spellings(key)]
+        wanted = {_key(x) for x in (values if isinstance(values, list) else [values])}
+        for key in keys:
+            if _key(self._settings[key]) in wanted and self._is_shared(key):
+                return
+        if len(keys) == 1 and self._is_shared(keys[0]):
+            raise InputError(f"{name} is {values}, but {self._settings[keys[0]]} in every cell.")
+        raise InputError(f"'{name}' is no dimension of this study. {suggest(name, self.labels)}")
+
+    def _is_shared(self, key: str) -> bool:
+        varied = (flatten(point) for axis in self.design.axes for point in axis.points.values())
+        return not any(key in point for point in varied)
+
+    def _advice(self, dim: str, value: Any) -> str:
+        numbers = [x for x in self.labels[dim] if not isinstance(x, str)]
+        if numbers and isinstance(_key(value), float):
+            nearest = min(numbers, key=lambda x: abs(x - _key(value)))
+            return f"The nearest is {nearest}, of {listed(numbers)}."
+        return suggest(value, self.labels[dim])
+
+
+def _usual_pools(parameters: Iterable[str]) -> list[str]:
+    """A pattern for each name that several parameters share before a bracket."""
+    stems = [name.partition("[")[0] for name in parameters if "[" in name]
+    return [f"{stem}[*]" for stem in dict.fromkeys(stems) if stems.count(stem) > 1]

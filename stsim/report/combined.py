@@ -1,0 +1,164 @@
+"""Tables of several measures: those of `report.tables`, and the one that opens a report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stsim.engine.config.report_options import TableOptions
+from stsim.engine.config.vocabulary import MEASURE
+from stsim.errors import listed
+from stsim.report.document import Table, decimals_for, printed
+from stsim.report.results import Results
+from stsim.report.summary import DECIMALS, ERROR, VALUE, dims_of, has_values, scaled, stacked
+from stsim.report.tables import tabulate
+from stsim.studies.analysis import METHODS
+from stsim.studies.general.measures import BASELINE
+
+_LEADING = ("parameter", "test", "quantity")
+
+
+def combined_table(
+    results: Results, name: str, options: TableOptions
+) -> tuple[Table | None, list[str]]:
+    """The table, and the measures that it asks for but that have no value."""
+    known = [measure for measure in options.measures if measure in results.measures]
+    where = results.vocabulary.selection(options.where)
+    summaries = zip(known, results.summarise(*known), strict=True)
+    found = {measure: _subset(summary, where) for measure, summary in summaries}
+    found = {measure: summary for measure, summary in found.items() if has_values(summary)}
+    empty = [measure for measure in options.measures if measure not in found]
+    if not found:
+        return None, empty
+    rows = results.vocabulary.dimensions(options.rows)
+    columns = results.vocabulary.dimensions(options.columns)
+    if "test" not in (*rows, *columns):
+        found = _tests_beside_parameters(results, found)
+
+    factors = {measure: _factor(results, options, measure) for measure in found}
+    found = {
+        measure: _for_print(summary, factors[measure], _digits(options.digits, measure))
+        for measure, summary in found.items()
+    }
+    summary = stacked(MEASURE, found)
+    names = {measure: results.measures[measure].heading or measure for measure in found}
+    names |= options.labels
+    rows, columns = _layout(summary, rows, columns)
+    notes = [options.note, _units(factors, names), _baseline(results, found)]
+    if options.errors == "note":
+        notes.append(_largest_errors(found, names))
+    table = tabulate(
+        summary,
+        name,
+        options.caption or in_words([names[measure] for measure in found]),
+        " ".join(filter(None, notes)),
+        rows=rows,
+        columns=columns,
+        most_columns=np.inf,
+        errors=options.errors,
+        names=names,
+        label=options.label,
+    )
+    return table, empty
+
+
+def in_words(names: list[str]) -> str:
+    """Names joined as a sentence joins them."""
+    return f"{listed(names[:-1], 20)} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _subset(summary: xr.Dataset, where: Mapping[str, list[Any]]) -> xr.Dataset:
+    for dim in where.keys() & summary.dims:
+        labels = summary[dim].values.tolist()
+        summary = summary.isel({dim: [labels.index(x) for x in where[dim] if x in labels]})
+    return summary
+
+
+def _tests_beside_parameters(
+    results: Results, found: dict[str, xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """Put the test of each parameter in that parameter's row, if each has just one."""
+    shown = [summary for summary in found.values() if "parameter" in summary.dims]
+    parameters = {name for summary in shown for name in summary["parameter"].values}
+    stored = results.design.labels.get("parameter", [])
+    moved = dict(found)
+    for measure, summary in found.items():
+        if "test" not in summary.dims or not parameters:
+            continue
+        tested = [test.removesuffix("=0") for test in summary["test"].values]
+        if set(tested) <= set(stored):
+            by_parameter = summary.assign_coords(test=np.array(tested, object))
+            kept = [k for k, name in enumerate(tested) if name in parameters]
+            moved[measure] = by_parameter.rename(test="parameter").isel(parameter=kept)
+    return moved
+
+
+def _factor(results: Results, options: TableOptions, measure: str) -> float:
+    if not isinstance(options.scale, dict):
+        return options.scale
+    return options.scale.get(measure, 100 if results.measures[measure].percent else 1)
+
+
+def _digits(digits: int | Mapping[str, int], measure: str) -> int | None:
+    return digits.get(measure) if isinstance(digits, Mapping) else digits
+
+
+def _for_print(summary: xr.Dataset, factor: float, digits: int | None) -> xr.Dataset:
+    summary = scaled(summary, factor)
+    if digits is None:
+        digits = _usual_digits(summary, least=1 if factor == 100 else 0)
+    return summary.assign({DECIMALS: xr.full_like(summary[VALUE], digits)})
+
+
+def _usual_digits(summary: xr.Dataset, least: int) -> int:
+    """As many decimals as the errors justify."""
+    if (summary[ERROR].values > 0).any():
+        return max(decimals_for(summary[ERROR].values, 1), least)
+    values = summary[VALUE].values
+    return 0 if np.array_equal(values, np.rint(values), equal_nan=True) else 3
+
+
+def _layout(
+    summary: xr.Dataset, rows: list[str], columns: list[str]
+) -> tuple[list[str], list[str]]:
+    """Measures go across unless they are placed. So do the methods, if no column is named."""
+    if not columns and METHODS not in rows:
+        columns = [METHODS]
+    if MEASURE not in (*rows, *columns) and (summary.sizes[MEASURE] > 1 or not columns):
+        columns = [*columns, MEASURE]
+    unplaced = [dim for dim in dims_of(summary) if dim not in (*rows, *columns)]
+    unplaced = [dim for dim in unplaced if summary.sizes[dim] > 1]
+    leading = [dim for dim in _LEADING if dim in unplaced]
+    rest = [dim for dim in unplaced if dim not in leading]
+    if rows and rows[0] in (*_LEADING, MEASURE):
+        return [*leading, rows[0], *rest, *rows[1:]], columns
+    return [*leading, *rest, *rows], columns
+
+
+def _units(factors: Mapping[str, float], names: Mapping[str, str]) -> str:
+    sentences = []
+    for factor in dict.fromkeys(factors.values()):
+        subjects = [names[measure] for measure in factors if factors[measure] == factor]
+        if factor != 1:
+            sentences.append(f"{in_words(subjects)} × {factor:g}.")
+    return " ".join(sentences)
+
+
+def _baseline(results: Results, found: Mapping[str, xr.Dataset]) -> str:
+    measures = [results.measures[name] for name in found]
+    bases = {results.givens.baseline(m): None for m in measures if m.given == BASELINE}
+    if not bases:
+        return ""
+    return f"Comparisons are with {in_words(list(bases))}, in the replications that both have."
+
+
+def _largest_errors(found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:
+    bounds = []
+    for measure, summary in found.items():
+        largest = np.fmax.reduce(summary[ERROR].values.ravel())
+        if 0 < largest < np.inf:
+            decimals = decimals_for(np.array([largest]))
+            bound = np.ceil(largest * 10**decimals) / 10**decimals
+            bounds.append(f"{printed(bound, decimals)} ({names[measure]})")
+    return f"Monte Carlo standard errors are at most {in_words(bounds)}." if bounds else ""

@@ -1,0 +1,180 @@
+"""A store's results, or their summaries, as a file for R, Stata or an archive."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stsim.engine.store.reading import Store
+from stsim.errors import InputError
+from stsim.report.brief import read_brief
+from stsim.report.frames import long_frame, summary_frame
+from stsim.report.reading import Piece
+from stsim.report.results import Results
+from stsim.report.summary import COUNT, ERROR, VALUE, has_values, labelled
+from stsim.report.text_formats import inert
+from stsim.studies import counts
+from stsim.studies.general import released
+from stsim.studies.general.measures import POOLS
+
+_SUFFIXES = (".csv", ".parquet", ".nc")
+_FLAGS = {counts.FAILED: "failed", counts.WARNED: "warned"}
+
+
+def export_store(store: str | Path, file: str | Path, *, summary: bool = False) -> Results:
+    """Write the replications, or their `summary`, in the format that the file's name ends with.
+
+    A file that is there already stays until the new one is whole.
+    """
+    file = Path(file)
+    suffix = file.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(
+            f"cannot export to '{file}'. Give a name that ends in .csv, .parquet or .nc."
+        )
+    opened = Store(store)
+    results = Results(opened, read_brief(opened))
+    if file.resolve().is_relative_to(results.store.path.resolve()):
+        raise InputError(f"'{file}' is inside the store. Choose another place.")
+    draft = file.with_name(f".{file.name}.part")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if suffix == ".nc":
+            write = _write_summary_netcdf if summary else _write_netcdf
+            write(results, draft)
+        else:
+            frames = [summary_frame(results, results.usual_measures)] if summary else _rows(results)
+            write_frames = _write_csv if suffix == ".csv" else _write_parquet
+            write_frames(frames, draft)
+        draft.replace(file)
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"cannot write '{file}': {reason}. Choose another place.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+    return results
+
+
+def _outputs(results: Results) -> list[str]:
+    """Where each method has its truth, the one that they share would only repeat or mislead."""
+    replaced = released.BY_METHOD if results.reader.is_general else {}
+    return [name for name in results.reader.dims if name.isidentifier() and name not in replaced]
+
+
+def _arrays(results: Results, piece: Piece) -> dict[str, Any]:
+    """The outputs and flags as (cell, replication, ...). What has not been run is NaN."""
+    arrays = {name: piece.corrected(name) for name in _outputs(results)}
+    arrays |= {name: piece[name] for name in _FLAGS}
+    is_pending = np.isnan(piece[counts.FAILED]).all(axis=-1)
+    found = {}
+    for name, values in arrays.items():
+        shape = [len(results.design.labels[dim]) for dim in results.reader.dims[name]]
+        values = np.array(values.reshape(-1, *shape))
+        values[is_pending] = np.nan
+        found[name] = piece.by_cell(values)
+    return found
+
+
+def _pieces(results: Results) -> Iterator[Piece]:
+    return (piece for block in results.reader.blocks() for piece in block.pieces())
+
+
+def _rows(results: Results) -> Iterator[Any]:
+    """One row for each number that is there, and one for each failure and warning."""
+    for piece in _pieces(results):
+        parts = [_long(results, piece, *item) for item in _arrays(results, piece).items()]
+        yield long_frame(results, parts, ["#replication", "#output", "#value"])
+
+
+def _long(results: Results, piece: Piece, name: str, values: Any) -> dict[str, Any]:
+    known = values == 1 if name in _FLAGS else ~np.isnan(values)
+    cells, replications, *own = np.argwhere(known).T
+    part = {
+        "#replication": piece.replications.start + replications,
+        "#output": np.array(_FLAGS.get(name, name), object),
+        "#value": values[known],
+    }
+    for position, axis in enumerate(results.axes):
+        part[axis] = np.array([cell[position] for cell in piece.block.cells], object)[cells]
+    for dim, index in zip(results.reader.dims[name], own, strict=True):
+        part[dim] = np.array(results.design.labels[dim], object)[index]
+    return part
+
+
+def _write_csv(frames: Iterable[Any], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, frame in enumerate(frames):
+            for column in frame.select_dtypes(exclude="number"):
+                risky = {x: inert(x) for x in frame[column].dropna().unique() if inert(x) != x}
+                frame[column] = frame[column].replace(risky)
+            frame.to_csv(file, header=not number, index=False, lineterminator="\n")
+
+
+def _write_parquet(frames: Iterable[Any], path: Path) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    writer = None
+    try:
+        for frame in frames:
+            text = frame.select_dtypes(exclude="number")
+            table = pyarrow.Table.from_pandas(
+                frame.astype(dict.fromkeys(text, "string")), None, False
+            )
+            writer = writer or parquet.ParquetWriter(path, table.schema)
+            writer.write_table(table)
+    finally:
+        if writer:
+            writer.close()
+
+
+def _save_netcdf(found: xr.Dataset, results: Results, path: Path) -> None:
+    """NetCDF takes neither nested attributes nor labels of mixed types."""
+    for dim in found.coords:
+        labels = found[dim].values.tolist()
+        is_text = any(isinstance(label, str) for label in labels)
+        found[dim] = np.array(list(map(str, labels)), object) if is_text else np.array(labels)
+    for key, value in results.store.attrs.items():
+        if key != "report_source":
+            found.attrs[key] = value if type(value) in (str, int, float) else json.dumps(value)
+    found.to_netcdf(path, engine="netcdf4")
+
+
+def _write_netcdf(results: Results, path: Path) -> None:
+    """The outputs over (axes, replication, own axes), one piece after another."""
+    import netCDF4
+
+    replications = {"replication": list(range(results.store.replications))}
+    coords = results.axes | replications | results.design.labels
+    _save_netcdf(labelled(coords, {}), results, path)
+    with netCDF4.Dataset(path, "a") as file:
+        variables = {}
+        for name in (*_outputs(results), *_FLAGS):
+            dims = (*results.axes, "replication", *results.reader.dims[name])
+            title = _FLAGS.get(name, name)
+            while title in file.variables:
+                title += "_"
+            variables[name] = file.createVariable(title, "f8", dims, fill_value=np.nan)
+        for piece in _pieces(results):
+            rows = slice(piece.replications.start, piece.replications.stop)
+            for name, values in _arrays(results, piece).items():
+                for cell, own in zip(piece.block.cells, values, strict=True):
+                    variables[name][(*results.design.index(cell), rows)] = own
+
+
+def _write_summary_netcdf(results: Results, path: Path) -> None:
+    """Three variables for each measure: NAME, NAME_mcse and NAME_n."""
+    names = results.usual_measures
+    variables = {}
+    for name, summary in zip(names, results.summarise(*names), strict=True):
+        if results.measures[name].given == POOLS:
+            summary = summary.rename(parameter="pool")
+        if has_values(summary):
+            variables[name] = summary[VALUE]
+            variables[f"{name}_mcse"] = summary[ERROR]
+            variables[f"{name}_n"] = summary[COUNT]
+    _save_netcdf(xr.Dataset(variables), results, path)

@@ -1,0 +1,96 @@
+"""Writing sections to a folder: one self-contained page, and each table and figure as files."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from stsim.data.text import write_file
+from stsim.report.comparison import scoreboard
+from stsim.report.document import Section, Table, stem
+from stsim.report.latex import latex, latex_document
+from stsim.report.page import page_html
+from stsim.report.rendering import render_all
+from stsim.report.text_formats import (
+    comparison_csv,
+    is_scoreboard_of,
+    markdown,
+    scoreboard_markdown,
+    table_csv,
+)
+from stsim.studies.registry import REPRODUCED
+
+_MOST_DETAIL_ROWS = 500  # of a table that nobody asked for, except in CSV
+_RECORD = ".report.json"
+_SCORE_FILES = ("scoreboard.md", "comparison.csv")
+
+_Files = dict[str, str | bytes]
+
+
+def write_files(title: str, sections: Sequence[Section], out: Path) -> list[Path]:
+    """Write out/index.html, out/tables and out/figures.
+
+    Return the page's path, and then that of any scoreboard.
+    """
+    files: dict[str, _Files] = {section.name: {} for section in sections}
+    tables = []
+    for section in sections:
+        for table in section.tables:
+            tables.append(stem(section.name, table.name))
+            files[section.name] |= _table_files(table, tables[-1])
+    figures = {stem(s.name, f.name): (s.name, f) for s in sections for f in s.figures}
+    images = {}
+    rendered = render_all([figure for _, figure in figures.values()])
+    for (name, (owner, _)), formats in zip(figures.items(), rendered, strict=True):
+        images[name] = formats["png"]
+        files[owner] |= {f"figures/{name}.{suffix}": x for suffix, x in formats.items()}
+
+    written = [out / "index.html"]
+    if scores := scoreboard(sections):
+        owner = next(score.section for score in scores)
+        prefix = "" if _may_replace_scoreboard(out, sections) else f"{stem(owner, '')}_"
+        texts = scoreboard_markdown(scores), comparison_csv(sections, scores)
+        files[owner] |= {prefix + name: x for name, x in zip(_SCORE_FILES, texts, strict=True)}
+        written.append(out / f"{prefix}{_SCORE_FILES[0]}")
+    page = page_html(title, sections, scores, images)
+    files[""] = {"tables/all.tex": latex_document(tables), "index.html": page}
+
+    spared = () if _may_replace_scoreboard(out, sections) else _SCORE_FILES
+    for contents in files.values():
+        for name, content in contents.items():
+            write_file(out / name, content)
+    _remove_stale(out, {owner: list(contents) for owner, contents in files.items()}, spared)
+    return written
+
+
+def _table_files(table: Table, name: str) -> _Files:
+    shown = table.first_rows(_MOST_DETAIL_ROWS) if table.detail else table
+    return {
+        f"tables/{name}.md": markdown(shown),
+        f"tables/{name}.csv": table_csv(table),
+        f"tables/{name}.tex": latex(replace(shown, in_symbols=True), table.label or f"tab:{name}"),
+    }
+
+
+def _may_replace_scoreboard(out: Path, sections: Sequence[Section]) -> bool:
+    """A scoreboard that judges other experiments gives way only to that of all the papers."""
+    names = {section.name for section in sections}
+    try:
+        present = (out / _SCORE_FILES[0]).read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return True
+    return names.issuperset(REPRODUCED) or is_scoreboard_of(present, names)
+
+
+def _remove_stale(out: Path, written: dict[str, list[str]], spared: Sequence[str]) -> None:
+    """Delete what an earlier report wrote for these sections and this one did not."""
+    try:
+        earlier = json.loads((out / _RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        earlier = {}
+    stale = {name for owner in written for name in earlier.get(owner, ())}
+    for name in stale.difference(spared, *written.values()):
+        if re.fullmatch(r"(tables/|figures/)?[\w-]+\.\w+", name):
+            (out / name).unlink(missing_ok=True)
+    write_file(out / _RECORD, json.dumps(earlier | written))

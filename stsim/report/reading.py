@@ -1,0 +1,276 @@
+"""A store's replications as measures see them: many cells at a time, under one rule."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.diagnostics import monte_carlo
+from stsim.diagnostics.monte_carlo import Summary
+from stsim.engine.config.axes import Labels
+from stsim.engine.store.format import DONE, FAILED, PENDING
+from stsim.engine.store.reading import Store
+from stsim.studies import counts
+from stsim.studies.analysis import METHODS
+from stsim.studies.general import released
+from stsim.studies.measure import Measure
+
+_COUNTED = {measure.like for measure in counts.COUNTS.values()}
+_PIECE_VALUES = 2**20
+_KEPT_VALUES = 2**24
+
+
+class Reader:
+    """Cuts a store into blocks of cells.
+
+    `constants` take the place of outputs, or add to them. Each has the cells as its first axis, in
+    the order of the design.
+    """
+
+    def __init__(self, store: Store, *, omit_unconverged: bool) -> None:
+        self.store = store
+        self.design = store.design
+        self.omit_unconverged = omit_unconverged
+        self.cells = list(self.design.cells)
+        self.settings = [self.design.settings(cell) for cell in self.cells]
+        self.dims = dict(self.design.outputs)
+        self.constants: dict[str, Floats] = {}
+        self.is_general = self.design.study == "general"
+        by_method = (METHODS,) if self.is_general else ()
+        self.dims |= {measure.like: by_method for measure in counts.COUNTS.values()}
+        if self.is_general:
+            self._prepare_corrections()
+
+    def _prepare_corrections(self) -> None:
+        labels = self.design.labels
+        if "estimate" in self.dims:
+            selects = np.array([released.selecting(settings, labels) for settings in self.settings])
+            self.constants[released.SELECTS] = selects
+            if selects.any():
+                self.dims |= dict.fromkeys(released.LIMITS, self.dims["estimate"])
+        outdated = released.BY_METHOD.items()
+        shared = {old: self._by_cell(old) for old, new in outdated if self._lacks(new, old)}
+        if not shared:
+            return
+        truths = []
+        for place, settings in enumerate(self.settings):
+            own = {name: values[place] for name, values in shared.items()}
+            truths.append(released.truths_by_method(settings, self.design.inputs, labels, own))
+        for old in shared:
+            new = released.BY_METHOD[old]
+            self.constants[new] = np.array([found[new] for found in truths])
+            self.dims[new] = (METHODS, *self.dims[old])
+
+    def _lacks(self, new: str, old: str) -> bool:
+        return old in self.dims and new not in self.dims
+
+    def _by_cell(self, name: str) -> Floats:
+        """An output that is the same in all replications of a cell."""
+        constant = Measure.of(name, summary=monte_carlo.largest)
+        return np.concatenate([block.summarise(constant).value for block in self.blocks()])
+
+    def blocks(self) -> Iterator["Block"]:
+        """All cells, in runs that are small enough to summarise at once."""
+        first = 0
+        longest = 1
+        for place, cell in enumerate(self.cells):
+            target = max(self.store.target(cell), 1)
+            size = (place - first + 1) * max(longest, target) * self.design.width
+            if size > _PIECE_VALUES and place > first:
+                yield Block(self, slice(first, place), longest)
+                first = place
+                longest = 1
+            longest = max(longest, target)
+        yield Block(self, slice(first, len(self.cells)), longest)
+
+    def cell(self, cell: Labels, replications: int) -> "Block":
+        """The first replications of one cell."""
+        place = self.places[cell]
+        return Block(self, slice(place, place + 1), replications)
+
+    @cached_property
+    def places(self) -> dict[Labels, int]:
+        """Each cell's place in the order of the design."""
+        return {cell: place for place, cell in enumerate(self.cells)}
+
+
+class Block:
+    """The cells at some `places`, up to a number of `replications`."""
+
+    def __init__(self, reader: Reader, places: slice, replications: int) -> None:
+        self.reader = reader
+        self.places = places
+        self.cells = reader.cells[places]
+        self.settings = reader.settings[places]
+        self.replications = max(1, min(replications, reader.store.replications))
+        self._width = len(self.cells) * max(reader.design.width, 1)
+        self._kept: list[Piece] = []
+        self._groups: dict[tuple[str, ...], list[tuple[dict[str, Any], list[int]]]] = {}
+
+    def pieces(self) -> Iterator["Piece"]:
+        """Its replications, in runs. What has been read stays in memory unless it is too much."""
+        step = max(1, _PIECE_VALUES // self._width)
+        runs = (range(self.replications)[i : i + step] for i in range(0, self.replications, step))
+        if self._width * self.replications > _KEPT_VALUES:
+            return (Piece(self, run) for run in runs)
+        self._kept = self._kept or [Piece(self, run) for run in runs]
+        return iter(self._kept)
+
+    def summarise(self, measure: Measure) -> Summary:
+        """A measure in these cells, as arrays (cell, entry)."""
+        size = len(self.cells) * self.replications
+        return measure.summarise(lambda: (piece.terms(measure) for piece in self.pieces()), size)
+
+    def groups(self, keys: tuple[str, ...]) -> list[tuple[dict[str, Any], list[int]]]:
+        """The values that some settings take, each with the positions of the cells that have it."""
+        if keys not in self._groups:
+            found: dict[str, tuple[dict[str, Any], list[int]]] = {}
+            for position, settings in enumerate(self.settings):
+                chosen = {key: settings[key] for key in keys if key in settings}
+                found.setdefault(repr(chosen), (chosen, []))[1].append(position)
+            self._groups[keys] = list(found.values())
+        return self._groups[keys]
+
+
+class Piece(Mapping[str, Floats]):
+    """Some replications of a block, one cell after another along the first axis.
+
+    An output is read when it is first asked for. It is NaN where its method has no result.
+    """
+
+    def __init__(self, block: Block, replications: range) -> None:
+        self.block = block
+        self.replications = replications
+        self._reader = block.reader
+        self._labels = block.reader.design.labels
+        self._read: dict[str, Any] = {}
+        self._known: dict[str, Floats] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._reader.dims | self._reader.constants)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._reader.dims or name in self._reader.constants
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in _COUNTED:
+            return self._counts[name]
+        if name not in self._known:
+            self._known[name] = self._usable(name)
+        return self._known[name]
+
+    def terms(self, measure: Measure) -> Floats:
+        """A measure's terms (term, cell, replication, entry).
+
+        Cells that agree in the settings that it reads are computed together.
+        """
+        groups = self.block.groups(measure.reads)
+        parts = []
+        for settings, positions in groups:
+            values = self if len(groups) == 1 else _SomeCells(self, positions)
+            terms = measure.terms(values, settings)
+            parts.append(terms.reshape(len(terms), len(positions), len(self.replications), -1))
+        if len(groups) == 1:
+            return parts[0]
+        order = np.argsort([position for _, positions in groups for position in positions])
+        return np.concatenate(parts, axis=1)[:, order]
+
+    def by_cell(self, values: Floats) -> Floats:
+        """Values of this piece as (cell, replication, ...)."""
+        return values.reshape(len(self.block.cells), len(self.replications), *values.shape[1:])
+
+    def stored(self, name: str) -> Any:
+        """An array as the store has it, or a constant repeated for each replication."""
+        if name not in self._read:
+            self._read[name] = self._fetch(name)
+        return self._read[name]
+
+    def _fetch(self, name: str) -> Any:
+        if name in self._reader.constants:
+            values = self._reader.constants[name][self.block.places]
+            return np.repeat(values, len(self.replications), axis=0)
+        if name in self._reader.dims and name not in self._reader.design.outputs:
+            return np.full_like(self.stored("estimate"), np.nan)  # limits that nobody stored
+        found = self._reader.store.read_cells(name, self.block.cells, self.replications)
+        return found.reshape(-1, *found.shape[2:])
+
+    def corrected(self, name: str) -> Floats:
+        """An output with all that was stored of it, the fits that did not converge included."""
+        if released.SELECTS in self._reader.constants:
+            return released.corrected(name, self.stored, self._labels)
+        return self.stored(name)
+
+    def _usable(self, name: str) -> Floats:
+        values = self.corrected(name)
+        is_by_method = self._reader.dims.get(name, ())[:1] == (METHODS,)
+        if not (self._reader.omit_unconverged and is_by_method and self._unconverged.any()):
+            return values
+        usable = np.array(values)
+        usable[self._unconverged] = np.nan
+        if name == "statistic":
+            position = self._labels["quantity"].index("converged")
+            usable[..., position] = values[..., position]
+        return usable
+
+    @cached_property
+    def _unconverged(self) -> Any:
+        if not self._reader.is_general or "converged" not in self._labels.get("quantity", ()):
+            return np.zeros(self.stored("method_status").shape, bool)
+        return self.stored("statistic")[..., self._labels["quantity"].index("converged")] == 0
+
+    @cached_property
+    def _counts(self) -> dict[str, Floats]:
+        status = self.stored("method_status")
+        reported = np.zeros(status.shape)
+        infinite = np.zeros(status.shape, bool)
+        for values in self._numbers():
+            flat = values.reshape(*status.shape, -1)
+            reported += np.sum(~np.isnan(flat), axis=-1)
+            infinite |= np.isinf(flat).any(axis=-1)
+        found = {
+            counts.FAILED: status == FAILED,
+            counts.WARNED: self.stored("method_warning") != "",
+            counts.UNCONVERGED: self._unconverged,
+            counts.INFINITE: infinite,
+            counts.REPORTED: np.where((status == DONE) & ~self._unconverged, reported, -1),
+        }
+        return {name: np.where(status == PENDING, np.nan, x) for name, x in found.items()}
+
+    def _numbers(self) -> Sequence[Floats]:
+        """What the methods gave. A standard error and an interval stand in for each other."""
+        outputs = self._reader.design.outputs
+        if not self._reader.is_general:
+            return [self.stored(name) for name in outputs]
+        apart = ("se", *released.LIMITS, *released.BY_METHOD.values())
+        names = [name for name, dims in outputs.items() if METHODS in dims and name not in apart]
+        numbers = [self.corrected(name) for name in names]
+        if "se" in outputs:
+            se = self.corrected("se")
+            if "lower" in self:
+                se = np.where(np.isnan(se), self.corrected("upper") - self.corrected("lower"), se)
+            numbers.append(se)
+        return numbers
+
+
+class _SomeCells(Mapping[str, Floats]):
+    def __init__(self, piece: Piece, positions: list[int]) -> None:
+        self._piece = piece
+        self._positions = positions
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._piece)
+
+    def __len__(self) -> int:
+        return len(self._piece)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._piece
+
+    def __getitem__(self, name: str) -> Floats:
+        values = self._piece.by_cell(self._piece[name])[self._positions]
+        return values.reshape(-1, *values.shape[2:])

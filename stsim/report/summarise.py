@@ -1,0 +1,102 @@
+"""`stsim.summarise`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.store.reading import Store
+from stsim.errors import InputError
+from stsim.report.brief import read_brief
+from stsim.report.frames import summary_frame
+from stsim.report.results import Results
+
+
+def summarise(
+    store: str | Path | xr.Dataset,
+    measures: str | Sequence[str] | None = None,
+    *,
+    baseline: str | None = None,
+    pool: str | Sequence[str] | None = None,
+    size_at: Mapping[str, Any] | None = None,
+    unconverged: Literal["omit", "keep"] | None = None,
+) -> pd.DataFrame:
+    """Summarise a study over its replications, with Monte Carlo standard errors.
+
+    A measure uses the replications in which its method neither failed nor stopped without
+    converging, and in which every number that it needs is finite. The report shows the same
+    numbers. The keywords replace those of the experiment's ``report`` block.
+
+    Parameters
+    ----------
+    store : str, Path or xarray.Dataset
+        A store, or the whole dataset that `stsim.run` or `stsim.open` returned for it.
+    measures : str or sequence of str, optional
+        Such as ``["bias", "rmse", "coverage"]``. By default, all that the study has.
+    baseline : str, optional
+        The method with which the paired measures compare the others. By default, the first.
+    pool : str or sequence of str, optional
+        Patterns of parameters for ``pooled_rmse``, such as ``"phi*"``.
+    size_at : mapping, optional
+        For ``size_adjusted_power``, the labels of the axes at which the hypotheses are true, such
+        as ``{"rho": 0}``. A test such as ``psi=0`` finds them from the true values.
+    unconverged : {"omit", "keep"}, optional
+        Whether fits that did not converge enter the measures.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each number. The columns are the axes of the grid, ``methods``, ``parameter``,
+        ``test``, ``horizon``, any other axes of the outputs, ``measure``, ``value``, its Monte
+        Carlo standard error ``mcse``, and the number ``n`` of replications behind it. A label that
+        does not apply is missing. Shares run from 0 to 1. An axis that has the name of one of the
+        last four columns gets the suffix ``_axis``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import stsim
+    >>> overrides = ["T=50", "psi=0.1", "replications=200", "cluster=serial"]
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     found = stsim.run("star_estimators", overrides, out)
+    ...     table = stsim.summarise(f"{out}/star_estimators.zarr", "rmse")
+    >>> table[["methods", "parameter", "n"]]
+      methods parameter    n
+    0     ols       phi  200
+    1     ols       psi  200
+    2    fgls       phi  200
+    3    fgls       psi  200
+    """
+    opened = _opened(store)
+    brief = read_brief(opened)
+    changes = {"baseline": baseline, "pool": pool, "size_at": size_at, "unconverged": unconverged}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    options = ReportOptions.parse(brief.options.resolved() | changes)
+    results = Results(opened, replace(brief, options=options))
+    if measures is None:
+        return summary_frame(results, results.usual_measures)
+    names = [measures] if isinstance(measures, str) else dict.fromkeys(measures)
+    return summary_frame(results, [results.vocabulary.measure(name) for name in names])
+
+
+def _opened(store: str | Path | xr.Dataset) -> Store:
+    if not isinstance(store, xr.Dataset):
+        return Store(store)
+    refusal = InputError(
+        "summarise takes a store's path, or its whole dataset as stsim.open gives it. Select rows "
+        "from the summary afterwards."
+    )
+    if "source" not in store.encoding:
+        raise refusal
+    opened = Store(store.encoding["source"])
+    design = opened.design
+    sizes = {axis.name: len(axis.points) for axis in design.axes}
+    sizes |= {dim: len(labels) for dim, labels in design.labels.items()}
+    sizes["replication"] = opened.replications
+    if any(store.sizes.get(dim) != size for dim, size in sizes.items()):
+        raise refusal
+    return opened
