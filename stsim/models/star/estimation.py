@@ -12,7 +12,7 @@ from stsim._numeric import Floats, Ints
 from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
 from stsim.models.model import Model, OptionsT
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates, columns
+from stsim.models.results import CONVERGED, Estimates
 from stsim.models.samples import Batch, Sample
 from stsim.models.star.gls import fgls
 from stsim.models.star.likelihood_grouping import group_each
@@ -49,15 +49,14 @@ class AnyStar(Model[OptionsT, _Fit]):
         found = self._estimate(batch.panels)
         # A group's number means nothing across replications, so estimates are given by site.
         # STAR has two names, which take the first site's values.
-        names = self.outline.parameters
-        estimates = found.coefficients.reshape(len(batch), -1)[:, : len(names)]
-        errors = found.standard_errors.reshape(len(batch), -1)[:, : len(names)]
+        estimates = found.coefficients.reshape(len(batch), -1)
+        errors = found.standard_errors.reshape(len(batch), -1)
         path = None
         if batch.horizon:
             path = forecast(self.weights, found.coefficients, batch.panels[:, -1], batch.horizon)
         return Estimates(
-            estimates=columns(names, estimates),
-            se=columns(names, errors),
+            estimates=self._columns(estimates, wanted),
+            se=self._columns(errors, wanted),
             statistics={CONVERGED: found.converged.astype(np.float64)},
             forecast=path,
             groups=found.groups if self.outline.groups else None,

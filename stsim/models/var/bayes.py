@@ -1,13 +1,30 @@
 """Bayesian VARs under the Minnesota and the spatial prior, by Theil's mixed estimator."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import EstimationError
+from stsim.models.batches import refuse
+from stsim.models.linear_algebra import column_squares, cross_products, invert
 from stsim.models.samples import Sample
-from stsim.models.var.estimation import AnyVar, LaggedPanel, least_squares
+from stsim.models.var.estimation import AnyVar, VarEstimates
+from stsim.models.var.least_squares import Regressions, own_variances, unrestricted
 from stsim.models.var.options import MinnesotaVarOptions, PriorOptions, SpatialVarOptions
 from stsim.models.var.result import VarFit
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """Independent normal laws for the slopes, with a row for each equation.
+
+    The mean is `first_lag` (N, N) and then zeros. `sd` has the shape (N, pN) or (R, N, pN).
+    `variances` (R, N) are those of the equations' errors, which are taken as known.
+    """
+
+    first_lag: Floats
+    sd: Floats
+    variances: Floats
 
 
 class MinnesotaVar(AnyVar[MinnesotaVarOptions, VarFit]):
@@ -15,16 +32,22 @@ class MinnesotaVar(AnyVar[MinnesotaVarOptions, VarFit]):
 
     name = "minnesota_var"
     options_class = MinnesotaVarOptions
+    title = "Minnesota-prior VAR"
 
     def _fit(self, sample: Sample) -> VarFit:
-        prior = self.options
-        design = LaggedPanel(sample, prior)
-        variances = _own_variances(design)
+        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
+
+    def _estimate(self, panels: Floats) -> VarEstimates:
+        options = self.options
+        data = Regressions.of_var(panels, options.lags, centred=options.intercept)
+        variances = own_variances(data, self.weights.sites)
         own = np.eye(self.weights.n)
-        relative = np.where(own, 1, prior.cross) * np.sqrt(variances[:, None] / variances)
-        sd = [prior.tightness * relative / k**prior.decay for k in range(1, prior.lags + 1)]
-        posterior = _mix(design, prior, prior.own_mean * own, sd, variances)
-        return VarFit(**design.results("Minnesota-prior VAR", *posterior, len(design.y) - 1))
+        scales = np.sqrt(variances)
+        first = options.tightness * np.where(own, 1, options.cross) * scales[:, :, None]
+        first /= scales[:, None, :]
+        sd = [first / k**options.decay for k in range(1, options.lags + 1)]
+        prior = _Prior(options.own_mean * own, np.concatenate(sd, axis=2), variances)
+        return _posterior(data, prior, options, df=data.rows - 1)
 
 
 class SpatialVar(AnyVar[SpatialVarOptions, VarFit]):
@@ -32,55 +55,88 @@ class SpatialVar(AnyVar[SpatialVarOptions, VarFit]):
 
     name = "spatial_var"
     options_class = SpatialVarOptions
+    title = "Spatial-prior VAR"
 
     def _fit(self, sample: Sample) -> VarFit:
-        prior = self.options
-        design = LaggedPanel(sample, prior)
-        if prior.variance == "var":
-            df = len(design.x) - design.x.shape[1]
-            residuals = design.y - design.x @ least_squares(design.x, design.y)[0].T
-            variances = np.sum(residuals**2, axis=0) / df
+        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
+
+    def _estimate(self, panels: Floats) -> VarEstimates:
+        options = self.options
+        data = Regressions.of_var(panels, options.lags, centred=options.intercept)
+        if options.variance == "var":
+            df = data.rows - data.x.shape[2] - options.intercept
+            slopes, _ = unrestricted(data)
+            variances = column_squares(data.residuals(slopes)) / df
         else:
-            df = len(design.y) - 1
-            variances = _own_variances(design)
-        mean = self.weights.dense()
+            df = data.rows - 1
+            variances = own_variances(data, self.weights.sites)
+        w = self.weights.dense()
         sd = [
-            prior.sigma / k * np.where(mean > 0, prior.tau if k > 1 else 1, prior.theta)
-            for k in range(1, prior.lags + 1)
+            options.sigma / k * np.where(w > 0, options.tau if k > 1 else 1, options.theta)
+            for k in range(1, options.lags + 1)
         ]
-        posterior = _mix(design, prior, mean, sd, variances)
-        return VarFit(**design.results("Spatial-prior VAR", *posterior, df))
+        return _posterior(data, _Prior(w, np.hstack(sd), variances), options, df)
 
 
-def _own_variances(design: LaggedPanel) -> Floats:
-    """The mean squared residual (N,) of each site's autoregression on its own lags."""
-    n, slopes = design.weights.n, design.weights.n * design.options.lags
-    columns = [[*range(i, slopes, n), *range(slopes, design.x.shape[1])] for i in range(n)]
-    systems = np.concatenate([design.x.T[columns], design.y.T[:, None]], axis=1)
-    # The last diagonal entry of R in [X y] = QR is the length of the residual.
-    lengths = np.abs(np.linalg.qr(systems.mT, mode="r"))[:, -1, -1]
-    for i in np.flatnonzero(lengths <= 1e-10 * np.linalg.norm(design.y, axis=0))[:1]:
-        raise EstimationError(
-            f"site {design.weights.sites[i]} is constant or follows its own lags exactly, so its "
-            "errors have no variance. Drop it."
-        )
-    return lengths**2 / len(design.y)
+def _posterior(data: Regressions, prior: _Prior, options: PriorOptions, df: int) -> VarEstimates:
+    """Each equation's (X′X + s²D)⁻¹(X′y + s²Dm), with the diagonal of that inverse.
 
-
-def _mix(
-    design: LaggedPanel, prior: PriorOptions, first_lag: Floats, sd: list[Floats], variances: Floats
-) -> tuple[Floats, Floats]:
-    """Each equation's (X′X + s²D)⁻¹(X′y + s²Dm), and the diagonal of that inverse.
-
-    The prior mean m is `first_lag` (N, N) and then zeros; D is 1/sd², given (N, N) for each lag.
+    Cross products of levels would lose the digits that the levels share. So the slopes are first
+    fitted to the centred data, and then updated by what the means say: nothing if the intercept's
+    prior is flat, and as much as all n rows if there is no intercept.
     """
-    n = design.weights.n
-    intercept_sd = np.full((n, int(prior.intercept)), prior.intercept_sd or np.inf)
-    ridges = variances[:, None] / np.hstack([*sd, intercept_sd]) ** 2
-    gram, targets = design.x.T @ design.x, design.y.T @ design.x
-    targets[:, :n] += ridges[:, :n] * first_lag
-    table, spread = np.empty((2, *ridges.shape))
-    for i in range(n):  # one at a time, because all N inverses would take N³p² numbers
-        inverse = np.linalg.inv(gram + np.diag(ridges[i]))
-        table[i], spread[i] = inverse @ targets[i], np.diagonal(inverse)
-    return table, spread
+    if not options.intercept:
+        data = Regressions.of(data.x, data.y, centred=True)
+    n = data.y.shape[2]
+    ridges = prior.variances[:, :, None] / prior.sd**2
+    targets = data.y.mT @ data.x
+    targets[:, :, :n] += ridges[:, :, :n] * prior.first_lag
+    means = data.x_mean
+    slopes, towards_means, spreads = _ridge_solutions(
+        cross_products(data.x), ridges, targets, means
+    )
+
+    # An intercept takes this share of the gap between the means, and leaves the slopes the rest.
+    share = np.full(prior.variances.shape, float(options.intercept))
+    if options.intercept and options.intercept_sd:
+        share = data.rows / (data.rows + prior.variances / options.intercept_sd**2)
+    weight = data.rows * (1 - share)
+    leverage = np.vecdot(towards_means, means)
+    damping = 1 / (1 + weight * leverage)
+    gaps = (data.y_mean[:, 0] - np.vecdot(slopes, means)) * damping
+    slopes += (weight * gaps)[:, :, None] * towards_means
+    spreads -= (weight * damping)[:, :, None] * towards_means**2
+    intercept_spreads = share / data.rows + share**2 * leverage * damping
+
+    slopes = np.ascontiguousarray(slopes.mT)
+    residuals = data.residuals(slopes)
+    residuals += ((1 - share) * gaps)[:, None]
+    return VarEstimates(
+        slopes=slopes,
+        intercepts=share * gaps,
+        residuals=residuals,
+        spreads=np.concatenate([spreads, intercept_spreads[:, :, None]], axis=2),
+        df=df,
+    )
+
+
+def _ridge_solutions(
+    gram: Floats, ridges: Floats, targets: Floats, means: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each equation's A = X′X + diag(ridge): A⁻¹·target, A⁻¹·means and the diagonal of A⁻¹."""
+    solutions = np.empty((2, *ridges.shape))
+    diagonals = np.empty(ridges.shape)
+    sides = np.stack(np.broadcast_arrays(targets, means), axis=-1)
+    system = gram.copy()
+    k = np.arange(gram.shape[1])
+    unpenalised = gram[:, k, k]
+    for i in range(ridges.shape[1]):  # one at a time, because all N inverses take N³p² numbers
+        system[:, k, k] = unpenalised + ridges[:, i]
+        inverse = invert(system)
+        solutions[:, :, i] = np.moveaxis(inverse.times(sides[:, i]), -1, 0)
+        diagonals[:, i] = inverse.diagonal
+    refuse(
+        ~np.isfinite(diagonals),
+        "the lags are collinear, and the prior is too loose to tell them apart. Tighten it.",
+    )
+    return solutions[0], solutions[1], diagonals

@@ -1,19 +1,23 @@
-"""The unrestricted vector autoregression, and the result and design that all VARs share."""
+"""The unrestricted vector autoregression, and what all VARs share."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import EstimationError
+from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
+from stsim.models.linear_algebra import column_squares, cross_products
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import Result
-from stsim.models.samples import Sample
+from stsim.models.results import Estimates
+from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth, rounded
+from stsim.models.var.forecasts import forecast_errors, forecasts
+from stsim.models.var.least_squares import Regressions, unrestricted
 from stsim.models.var.options import VarOptions
 from stsim.models.var.result import VarFit
 
@@ -21,19 +25,78 @@ _Options = TypeVar("_Options", bound=VarOptions)
 _Fit = TypeVar("_Fit", bound=VarFit)
 
 
+@dataclass(frozen=True, kw_only=True)
+class VarEstimates:
+    """R fits: `slopes` (R, pN, N) with a column for each equation, and `intercepts` (R, N).
+
+    `spreads` (R, N or 1, pN + 1) are the variances of an equation's slopes and intercept, per unit
+    of its error variance. That is the sum of its squared `residuals` (R, T − p, N) over `df`.
+    """
+
+    slopes: Floats
+    intercepts: Floats
+    residuals: Floats
+    spreads: Floats
+    df: int
+    converged: Flags = field(default_factory=lambda: np.ones(1, np.bool_))
+
+
 class AnyVar(Model[_Options, _Fit]):
-    """What the four VARs share: their parameters, and what is true of those."""
+    """What the four VARs share: their parameters, their results, and what is true of them."""
+
+    title: ClassVar[str]
+    unconverged: ClassVar[str] = ""
 
     def prepare(self) -> Outline:
         options = self.options
         names = _names(self.weights.sites, options.lags, options.intercept)
         return Outline(names, least_periods=options.least_periods(self.weights.n))
 
-    def _result(self, fit: _Fit, sample: Sample) -> Result:
-        result = super()._result(fit, sample)
-        if not sample.horizon:
-            return result
-        return replace(result, forecast_se=fit.forecast_se(sample.horizon))
+    @abstractmethod
+    def _estimate(self, panels: Floats) -> VarEstimates: ...
+
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        found = self._estimate(batch.panels)
+        values: dict[str, Any] = {}
+        if wanted.parameters:
+            estimates, errors = self._tables(found)
+            values["estimates"] = self._columns(estimates, wanted)
+            values["se"] = self._columns(errors, wanted)
+        if batch.horizon:
+            covariance = cross_products(found.residuals) / found.df
+            values["forecast"] = forecasts(
+                found.slopes, found.intercepts, batch.panels, batch.horizon
+            )
+            values["forecast_se"] = forecast_errors(found.slopes, covariance, batch.horizon)
+        return Estimates(**values, warnings=convergence_warnings(found.converged, self.unconverged))
+
+    def _tables(self, found: VarEstimates) -> tuple[Floats, Floats]:
+        """The estimates and their standard errors (R, K), in the order of their names."""
+        count, size, _ = found.slopes.shape
+        width = size + 1 if self.options.intercept else size
+        estimates = np.concatenate([found.slopes.mT, found.intercepts[:, :, None]], axis=2)
+        variances = column_squares(found.residuals)[:, :, None] / found.df * found.spreads
+        errors = np.sqrt(variances[:, :, :width])
+        return estimates[:, :, :width].reshape(count, -1), errors.reshape(count, -1)
+
+    def _fields(self, panel: Floats, found: VarEstimates) -> dict[str, Any]:
+        """Those of a `VarFit`, from a batch of one."""
+        warn_unconverged(found.converged, self.unconverged)
+        n = self.weights.n
+        estimates, errors = self._tables(found)
+        return {
+            "title": f"{self.title}({self.options.lags})",
+            "sites": self.weights.sites,
+            "panel": panel,
+            "names": self.outline.parameters,
+            "estimates": estimates[0],
+            "standard_errors": errors[0],
+            "residuals": found.residuals[0],
+            "converged": bool(found.converged[0]),
+            "coefficients": found.slopes[0].reshape(-1, n, n).mT,
+            "intercept": found.intercepts[0],
+            "residual_df": found.df,
+        }
 
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
         """The process's reduced form, unless moving averages give that endless lags."""
@@ -59,11 +122,22 @@ class Var(AnyVar[VarOptions, VarFit]):
 
     name = "var"
     options_class = VarOptions
+    title = "VAR"
 
     def _fit(self, sample: Sample) -> VarFit:
-        design = LaggedPanel(sample, self.options)
-        df = len(design.x) - design.x.shape[1]
-        return VarFit(**design.results("VAR", *least_squares(design.x, design.y), df))
+        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
+
+    def _estimate(self, panels: Floats) -> VarEstimates:
+        data = Regressions.of_var(panels, self.options.lags, centred=self.options.intercept)
+        slopes, root = unrestricted(data)
+        intercept_spread = 1 / data.rows + column_squares(root @ data.x_mean.mT)
+        return VarEstimates(
+            slopes=slopes,
+            intercepts=data.gaps(slopes),
+            residuals=data.residuals(slopes),
+            spreads=np.concatenate([column_squares(root), intercept_spread], axis=1)[:, None],
+            df=data.rows - data.x.shape[2] - self.options.intercept,
+        )
 
 
 @lru_cache(maxsize=16)
@@ -75,50 +149,3 @@ def _names(sites: tuple[str, ...], lags: int, intercept: bool) -> tuple[str, ...
         if intercept:
             names.append(f"c[{target}]")
     return tuple(names)
-
-
-class LaggedPanel:
-    """The regressions of a VAR: `y` (T − p, N) on `x`, which holds lag 1, …, lag p, then ones."""
-
-    def __init__(self, sample: Sample, options: VarOptions) -> None:
-        self.weights = sample.weights
-        self.options = options
-        self.panel = sample.panel
-        self.y = self.panel[options.lags :]
-        lagged = [self.panel[options.lags - k : -k] for k in range(1, options.lags + 1)]
-        self.x = np.hstack([*lagged, np.ones((len(self.y), int(options.intercept)))])
-
-    def results(self, model: str, table: Floats, spread: Any, df: int) -> dict[str, Any]:
-        """The fields of a `VarFit`, from a `table` with one row of coefficients an equation.
-
-        `spread` is their variances per unit of the equation's residual variance.
-        """
-        n, lags = self.weights.n, self.options.lags
-        residuals = self.y - self.x @ table.T
-        variances = (
-            np.sum(residuals**2, axis=0)[:, None] / df * np.broadcast_to(spread, table.shape)
-        )
-        return {
-            "title": f"{model}({lags})",
-            "sites": self.weights.sites,
-            "panel": self.panel,
-            "names": _names(self.weights.sites, lags, self.options.intercept),
-            "estimates": table.ravel(),
-            "standard_errors": np.sqrt(variances).ravel(),
-            "residuals": residuals,
-            "coefficients": table[:, : n * lags].reshape(n, lags, n).swapaxes(0, 1),
-            "intercept": table[:, -1] if self.options.intercept else np.zeros(n),
-            "residual_df": df,
-        }
-
-
-def least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The coefficients (M, K) of y (T, M) on x (T, K), and the diagonal of (X′X)⁻¹."""
-    k = x.shape[1]
-    triangle = np.asarray(np.linalg.qr(np.hstack([x, y]), mode="r"))
-    if np.any(np.abs(np.diagonal(triangle)[:k]) <= 1e-10 * np.linalg.norm(x, axis=0)):
-        raise EstimationError(
-            "the lags of the sites are collinear. Drop sites that are constant or repeat others."
-        )
-    inverse = np.linalg.inv(triangle[:k, :k])
-    return (inverse @ triangle[:k, k:]).T, np.sum(inverse**2, axis=1)

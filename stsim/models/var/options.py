@@ -8,6 +8,8 @@ from stsim.models.model import ModelOptions
 
 VarianceSource = Literal["var", "ar"]
 
+_BYTES_PER_COEFFICIENT = 300
+
 
 class VarOptions(ModelOptions):
     """What every VAR has."""
@@ -17,6 +19,11 @@ class VarOptions(ModelOptions):
 
     def fits_levels(self) -> bool:
         return self.intercept
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """The lagged panel, and for each coefficient its name and a dozen numbers."""
+        size = self.lags * sites
+        return 8 * (4 * periods * size + 4 * size**2) + _BYTES_PER_COEFFICIENT * size * sites
 
     def least_periods(self, sites: int) -> int:
         """The shortest panel that the estimator accepts."""
@@ -34,6 +41,12 @@ class SparseVarOptions(VarOptions):
     penalty: float | None = Field(None, gt=0, description="chosen by validation unless given")
     candidates: int = Field(16, ge=2, description="the number of penalties to try")
     folds: int = Field(3, ge=1, description="the number of folds in the validation")
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """Validation keeps the slopes and a fold's errors of every candidate."""
+        per_candidate = 8 * sites * (2 * self.lags * sites + periods)
+        tried = self.candidates if self.penalty is None else 0
+        return super().bytes_needed(sites, periods) + tried * per_candidate
 
     def least_periods(self, sites: int) -> int:
         if self.penalty is None:

@@ -10,6 +10,7 @@ from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
 from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
 from stsim.models.summaries import stationarity_note
+from stsim.models.var.forecasts import forecasts
 from stsim.processes.autoregression import Autoregression
 
 
@@ -58,7 +59,8 @@ class VarFit(Fit):
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
         history = checked_panel(history, len(self.sites), len(self.coefficients))
-        return self.dynamics.forecast(history, steps, self.intercept)
+        slopes = self.coefficients.mT.reshape(1, -1, len(self.sites))
+        return forecasts(slopes, self.intercept[None], history[None], steps)[0]
 
     def _propagate(self, shocks: Floats, steps: int) -> Floats:
         return self.dynamics.run(first_period_only(shocks, steps), overwrite=True)

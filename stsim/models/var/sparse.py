@@ -1,19 +1,30 @@
 """The sparse VAR: an elastic net for each equation, with one penalty tuned forward in time."""
 
-import warnings
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import ConvergenceWarning
+from stsim.models.linear_algebra import column_squares
 from stsim.models.samples import Sample
-from stsim.models.var.estimation import AnyVar, LaggedPanel
+from stsim.models.var.elastic_net import Effort, elastic_nets
+from stsim.models.var.estimation import AnyVar, VarEstimates
+from stsim.models.var.least_squares import Regressions, lags_of
 from stsim.models.var.options import SparseVarOptions
 from stsim.models.var.result import SparseVarFit
 
-_VALIDATION = {"tol": 1e-4, "max_iter": 1_000}  # enough to rank penalties
-_FINAL = {"tol": 1e-8, "max_iter": 100_000}
+_VALIDATION = Effort(tolerance=1e-4, most_sweeps=1_000)  # enough to rank penalties
+_FINAL = Effort(tolerance=1e-8, most_sweeps=100_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _TunedEstimates(VarEstimates):
+    """Each fit's `penalty` (R,), and its `validation_errors` (R, P) at the `penalties` (P,)."""
+
+    penalty: Floats
+    penalties: Floats
+    validation_errors: Floats
 
 
 class SparseVar(AnyVar[SparseVarOptions, SparseVarFit]):
@@ -21,102 +32,84 @@ class SparseVar(AnyVar[SparseVarOptions, SparseVarFit]):
 
     name = "sparse_var"
     options_class = SparseVarOptions
+    title = "Sparse VAR"
+    unconverged = "the elastic net did not converge. Try a larger penalty or a smaller l1_ratio."
 
     def _fit(self, sample: Sample) -> SparseVarFit:
-        return _estimate(sample, self.options)
-
-
-def _estimate(sample: Sample, options: SparseVarOptions) -> SparseVarFit:
-    design = LaggedPanel(sample, options)
-    x, y = design.x[:, : sample.weights.n * options.lags], design.y
-    penalty, penalties, errors = options.penalty, np.empty(0), np.empty(0)
-    if penalty is None:
-        # No correlation exceeds 1, so the first penalty keeps nothing. As in glmnet, the grid stops
-        # early where the regressors outnumber the rows.
-        smallest = 1e-3 if len(x) // 2 > x.shape[1] else 1e-2
-        penalties = np.geomspace(1, smallest, options.candidates) / options.l1_ratio
-        errors = _validate(x, y, options, penalties)
-        penalty = float(penalties[errors.argmin()])
-
-    net = _Net(x, y, options)
-    path, converged = net.path(np.array([penalty]), **_FINAL)
-    if not converged:
-        warnings.warn(
-            "the elastic net did not converge. Try a larger penalty or a smaller l1_ratio.",
-            ConvergenceWarning,
-            stacklevel=5,
+        found = self._estimate(sample.panel[None])
+        return SparseVarFit(
+            **self._fields(sample.panel, found),
+            penalty=float(found.penalty[0]),
+            penalties=found.penalties,
+            validation_errors=found.validation_errors[0],
         )
-    table = path[..., 0] * net.y.scale[:, None] / net.x.scale
-    if options.intercept:
-        table = np.column_stack([table, net.y.centre - table @ net.x.centre])
-    return SparseVarFit(
-        **design.results("Sparse VAR", table, np.nan, len(y) - options.intercept),
-        converged=converged,
-        penalty=penalty,
-        penalties=penalties,
-        validation_errors=errors,
-    )
+
+    def _estimate(self, panels: Floats) -> _TunedEstimates:
+        options = self.options
+        x = lags_of(panels, options.lags)
+        y = panels[:, options.lags :]
+        if options.penalty is None:
+            penalties = _candidates(*x.shape[1:], options)
+            errors = _validation_errors(x, y, penalties, options)
+            penalty = penalties[errors.argmin(axis=1)]
+        else:
+            penalties = np.empty(0)
+            errors = np.empty((len(panels), 0))
+            penalty = np.full(len(panels), options.penalty)
+
+        data = Regressions.of(x, y, centred=options.intercept)
+        x_unit = _inverse_scales(data.x, data.x_mean)
+        y_unit = _inverse_scales(data.y, data.y_mean)
+        path, converged = elastic_nets(
+            data.x * x_unit, data.y * y_unit, penalty[:, None], options.l1_ratio, _FINAL
+        )
+        slopes = np.ascontiguousarray(path[:, 0] * x_unit.mT / np.where(y_unit > 0, y_unit, 1))
+        return _TunedEstimates(
+            slopes=slopes,
+            intercepts=data.gaps(slopes),
+            residuals=data.residuals(slopes),
+            spreads=np.full((len(panels), 1, x.shape[2] + 1), np.nan),
+            df=data.rows - options.intercept,
+            converged=converged,
+            penalty=penalty,
+            penalties=penalties,
+            validation_errors=errors,
+        )
 
 
-def _validate(x: Floats, y: Floats, options: SparseVarOptions, penalties: Floats) -> Floats:
-    edges = np.linspace(len(y) // 2, len(y), options.folds + 1).astype(int)
-    squares = np.zeros(len(penalties))
+def _candidates(rows: int, regressors: int, options: SparseVarOptions) -> Floats:
+    """Falling penalties. No correlation exceeds 1, so the first keeps nothing.
+
+    As in glmnet, the grid stops early where the regressors outnumber the rows.
+    """
+    smallest = 1e-3 if rows // 2 > regressors else 1e-2
+    return np.geomspace(1, smallest, options.candidates) / options.l1_ratio
+
+
+def _validation_errors(
+    x: Floats, y: Floats, penalties: Floats, options: SparseVarOptions
+) -> Floats:
+    """The mean squared standardised errors (R, P) of forecasting each fold from its past."""
+    count, rows, n = y.shape
+    edges = np.linspace(rows // 2, rows, options.folds + 1).astype(int)
+    tried = np.tile(penalties, (count, 1))
+    squares = np.zeros(tried.shape)
     for start, end in pairwise(edges):
-        net = _Net(x[:start], y[:start], options)
-        forecasts = net.x(x[start:end]) @ net.path(penalties, **_VALIDATION)[0]
-        squares += np.sum((forecasts - net.y(y[start:end]).T[..., None]) ** 2, axis=(0, 1))
-    return squares / y[edges[0] :].size
+        past = Regressions.of(x[:, :start], y[:, :start], centred=options.intercept)
+        x_unit = _inverse_scales(past.x, past.x_mean)
+        y_unit = _inverse_scales(past.y, past.y_mean)
+        path, _ = elastic_nets(
+            past.x * x_unit, past.y * y_unit, tried, options.l1_ratio, _VALIDATION
+        )
+        errors = ((x[:, start:end] - past.x_mean) * x_unit)[:, None] @ path
+        errors -= ((y[:, start:end] - past.y_mean) * y_unit)[:, None]
+        flat = errors.reshape(*tried.shape, -1)
+        squares += np.vecdot(flat, flat)
+    return squares / ((rows - edges[0]) * n)
 
 
-class _Scaler:
-    """Standardises columns as in a training sample. One that was constant there becomes zero."""
-
-    def __init__(self, sample: Floats, centred: bool) -> None:
-        self.centre = sample.mean(axis=0) if centred else np.zeros(sample.shape[1])
-        self.scale = np.sqrt(np.mean((sample - self.centre) ** 2, axis=0))
-        self._varies = self.scale > 1e-12 * np.abs(self.centre)
-        self.scale[~self._varies] = 1
-
-    def __call__(self, values: Floats) -> Floats:
-        return (values - self.centre) / self.scale * self._varies
-
-
-class _Net:
-    """The elastic nets of all equations on one training sample, which share its Gram matrix."""
-
-    def __init__(self, x: Floats, y: Floats, options: SparseVarOptions) -> None:
-        self.x, self.y = _Scaler(x, options.intercept), _Scaler(y, options.intercept)
-        self._regressors = np.asfortranarray(self.x(x))
-        self._responses = np.ascontiguousarray(self.y(y).T)
-        self._l1_ratio = options.l1_ratio
-
-    def path(self, penalties: Floats, tol: float, max_iter: float) -> tuple[Floats, bool]:
-        """Standardised coefficients (N, K, penalties), and whether they all converged."""
-        from sklearn import config_context, exceptions
-        from sklearn.linear_model import enet_path
-
-        x = self._regressors
-        gram = np.ascontiguousarray(x.T @ x)
-        paths = np.zeros((len(self._responses), len(gram), len(penalties)))
-        converged = True
-        with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
-            warnings.simplefilter("ignore", exceptions.ConvergenceWarning)
-            for path, y in zip(paths, self._responses, strict=True):
-                products = y @ x
-                # Penalties above the largest correlation are known to give zeros.
-                active = penalties * self._l1_ratio < np.abs(products).max() / len(y)
-                if active.any():
-                    _, path[:, active], _, iterations = enet_path(
-                        x,
-                        y,
-                        l1_ratio=self._l1_ratio,
-                        alphas=penalties[active],
-                        precompute=gram,
-                        Xy=products,
-                        check_input=False,
-                        return_n_iter=True,
-                        tol=tol,
-                        max_iter=max_iter,
-                    )
-                    converged &= max(iterations) < max_iter
-        return paths, converged
+def _inverse_scales(centred: Floats, means: Floats) -> Floats:
+    """The factors (R, 1, K) that standardise columns. A constant column's is zero."""
+    scales = np.sqrt(column_squares(centred)[:, None] / centred.shape[1])
+    varies = scales > 1e-12 * np.abs(means)
+    return np.divide(1, scales, out=np.zeros_like(scales), where=varies)

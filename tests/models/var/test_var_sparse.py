@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import ElasticNet
 
 from stsim.errors import ConvergenceWarning
 from stsim.models import fit_sparse_var, fit_var
 from stsim.models.var import sparse as var_sparse
+from stsim.models.var.elastic_net import Effort
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
@@ -23,6 +25,19 @@ def test_fit_meets_the_elastic_nets_optimality_conditions():
     assert np.abs(pull[beta == 0]).max() <= 0.14
     assert_allclose(fit.residuals.mean(axis=0), 0, atol=1e-12)
     assert np.isnan(fit.standard_errors).all()
+
+
+@pytest.mark.parametrize("l1_ratio", [0.3, 1])
+@pytest.mark.parametrize("periods", [12, 81])
+def test_fit_matches_scikit_learn(l1_ratio, periods):
+    y = PANEL[:periods]
+    fit = fit_sparse_var(y, ROOK, lags=2, penalty=0.1, l1_ratio=l1_ratio)
+    x = np.hstack([y[1:-1], y[:-2]])
+    peer = ElasticNet(0.1, l1_ratio=l1_ratio, tol=1e-12, max_iter=10**5)
+    peer.fit(x / x.std(axis=0), y[2:] / y[2:].std(axis=0))
+    ours = np.hstack(fit.coefficients) * x.std(axis=0) / y[2:].std(axis=0)[:, None]
+    assert_allclose(ours, peer.coef_, atol=1e-5)
+    assert_allclose(fit.intercept / y[2:].std(axis=0), peer.intercept_, atol=1e-4)
 
 
 def test_validation_forecasts_each_fold_from_its_past_alone():
@@ -52,6 +67,6 @@ def test_a_constant_site_forecasts_itself():
 
 
 def test_an_unfinished_descent_is_flagged(monkeypatch):
-    monkeypatch.setitem(var_sparse._FINAL, "max_iter", 2)
+    monkeypatch.setattr(var_sparse, "_FINAL", Effort(1e-8, most_sweeps=2))
     with pytest.warns(ConvergenceWarning):
         assert not fit_sparse_var(PANEL, ROOK, penalty=0.01).converged
