@@ -25,6 +25,12 @@ def _word(text: str) -> str:
     return text
 
 
+def _size(text: str) -> str:
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+) ?[kKMGT]i?B", text):
+        raise InputError(f"{text!r} is not a size. Write it as in 500MB, 2GB or 1.5GiB.")
+    return text
+
+
 _Word = Annotated[str, AfterValidator(_word)]
 _SharedFolder = Annotated[
     str | None,
@@ -40,9 +46,7 @@ class Queue(Cluster):
 
     workers: int = Field(4, ge=1, description="in all")
     cores: int = Field(1, ge=1, description="workers in each job")
-    memory: str = Field(
-        "2GB", pattern=r"^(\d+\.?\d*|\.\d+) ?[kKMGT]i?B$", description="for each job"
-    )
+    memory: Annotated[str, AfterValidator(_size)] = Field("2GB", description="for each job")
     walltime: _Word = Field("01:00:00", description="for each job")
     queue: _Word | None = Field(None, description="the queue or partition")
     account: _Word | None = Field(None, description="the account or project to charge")
