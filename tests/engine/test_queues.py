@@ -1,6 +1,7 @@
 """Queues, through a stand-in for Slurm's commands."""
 
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -116,6 +117,19 @@ def test_a_job_that_the_queue_never_lists_is_left_to_wait(cli, queue):
     (queue / "squeue").symlink_to("/bin/true")
     cli(f"{RUN} cluster.workers=1 cluster.wait=1 'cluster.prologue=[sleep 60]'", status=1)
     assert not (queue / "2").exists()
+
+
+def test_an_interrupted_run_says_so_and_cancels_its_jobs(queue):
+    settings = ["cluster.workers=2", "cluster.prologue=[sleep 60]"]
+    command = [sys.executable, "-m", "stsim", *RUN.split(), *settings]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as driver:
+        next(line for line in driver.stderr if "replications to run" in line)
+        until((queue / "2" / "pid").exists)
+        driver.send_signal(signal.SIGINT)
+        printed = driver.stderr.read()
+    assert driver.returncode == 1
+    assert "stsim: interrupted." in printed
+    assert not list(queue.glob("*/pid"))
 
 
 def test_a_first_job_that_is_refused_shows_the_queues_reason(cli, queue):

@@ -1,6 +1,8 @@
 """Merging stsim's arguments for dask-jobqueue with the user's and with the site's."""
 
 import importlib
+import signal
+import sys
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -26,11 +28,20 @@ _WITHOUT_EFFECT = ("n_workers", "name", "silence_logs", "asynchronous", "loop")
 _WORKER_ADDRESS_FLAGS = {"--host", "--interface", "--listen-address"}
 
 
+def _import_jobqueue() -> None:
+    """Importing dask-jobqueue makes Ctrl-C end the process in silence, as if it had succeeded."""
+    if "dask_jobqueue" in sys.modules:
+        return
+    handler = signal.getsignal(signal.SIGINT)
+    importlib.import_module("dask_jobqueue")
+    signal.signal(signal.SIGINT, handler)
+
+
 def site_default(section: str, key: str) -> Any:
     """What the Dask configuration, such as /etc/dask/jobqueue.yaml, gives for an argument."""
     import dask
 
-    importlib.import_module("dask_jobqueue")  # which adds its own defaults
+    _import_jobqueue()  # which adds its own defaults
     older = dask.config.get(f"jobqueue.{section}.{_OLDER_NAMES.get(key, key)}", None)
     return dask.config.get(f"jobqueue.{section}.{key}", None) or older
 
