@@ -36,10 +36,12 @@ def refuse(failing: Flags, message: str | Callable[[int], str]) -> None:
     raise first
 
 
-def convergence_warnings(converged: Flags, message: str) -> dict[int, str]:
-    """The `warnings` of a batch's `Estimates`."""
-    text = warning_text(ConvergenceWarning(message))
-    return dict.fromkeys(np.flatnonzero(~converged).tolist(), text)
+def convergence_warnings(converged: Flags, message: str | Callable[[int], str]) -> dict[int, str]:
+    """The `warnings` of a batch's `Estimates`. A `message` that is a function gets the position."""
+    return {
+        r: warning_text(ConvergenceWarning(message(r) if callable(message) else message))
+        for r in np.flatnonzero(~converged).tolist()
+    }
 
 
 def warn_unconverged(converged: Flags, message: str) -> None:

@@ -1,21 +1,23 @@
 """A separate seasonal ARIMA model for each site: the rival that ignores the neighbours."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import ConvergenceWarning, EstimationError, listed
+from stsim.errors import listed
+from stsim.models.batches import Flags, convergence_warnings, refuse, warn_unconverged
 from stsim.models.fit import Fit, Simulation, checked_panel
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Result
-from stsim.models.samples import Sample
-from stsim.models.starima.estimation import estimate, label
+from stsim.models.results import CONVERGED, Estimates
+from stsim.models.samples import Batch, Sample
+from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch, label
 from stsim.models.starima.options import ArimaOptions
 from stsim.models.starima.result import StarimaFit, dynamics_notes
+from stsim.models.starima.search import Search
 from stsim.models.starima.truth import values_by_site
 from stsim.models.truth import Equations
 from stsim.processes.starima import highest_orders
@@ -88,6 +90,7 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
 
     def prepare(self) -> Outline:
         terms = self.options.terms
+        self._search = Search(_ONE_SITE, self.options)
         return Outline(
             parameters=[f"{term.name}[{site}]" for site in self.weights.sites for term in terms],
             statistics=[CONVERGED],
@@ -95,43 +98,61 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
             drops_terms=self.options.selects,
         )
 
+    def _estimate(self, panels: Floats) -> StarimaBatch:
+        """The fits to all RN series, each as a panel of one site."""
+        series = np.ascontiguousarray(panels.mT).reshape(-1, panels.shape[1], 1)
+        fits = StarimaBatch(self._search, series)
+        refuse(
+            fits.undetermined.reshape(len(panels), -1),
+            lambda site: f"at site {self.weights.sites[site]}, {UNDETERMINED}",
+        )
+        return fits
+
+    def _unconverged(self, converged: Flags) -> str:
+        """The warning for a panel whose sites (N,) have not all converged."""
+        sites = listed(self.weights.sites[i] for i in np.flatnonzero(~converged))
+        return (
+            "conditional least squares found no minimum with invertible MA terms at site "
+            f"{sites}. Try fewer terms or fewer differences."
+        )
+
     def _fit(self, sample: Sample) -> ArimaBySiteFit:
-        fits = {}
-        for site, series in zip(self.weights.sites, sample.panel.T.copy(), strict=True):
-            try:
-                fits[site] = estimate(series[:, None], _ONE_SITE, self.options)
-            except EstimationError as error:
-                raise EstimationError(f"at site {site}, {error}") from None
-        failed = [site for site, fit in fits.items() if not fit.converged]
-        if failed:
-            warnings.warn(
-                "conditional least squares found no minimum with invertible MA terms at site "
-                f"{listed(failed)}. Try fewer terms or fewer differences.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
+        found = self._estimate(sample.panel[None])
+        warn_unconverged(found.converged, self._unconverged(found.converged))
+        fits = tuple(map(found.labelled, range(self.weights.n)))
         return ArimaBySiteFit(
             title=f"{label(highest_orders(self.options.terms), self.options)} by site",
             sites=self.weights.sites,
             panel=sample.panel,
             names=tuple(self.outline.parameters),
-            estimates=np.concatenate([fit.estimates for fit in fits.values()]),
-            standard_errors=np.concatenate([fit.standard_errors for fit in fits.values()]),
-            residuals=np.hstack([fit.residuals for fit in fits.values()]),
-            converged=not failed,
-            fits=tuple(fits.values()),
+            estimates=found.minima.values.ravel(),
+            standard_errors=found.minima.standard_errors.ravel(),
+            residuals=np.hstack([fit.residuals for fit in fits]),
+            converged=bool(found.converged.all()),
+            fits=fits,
             _options=self.options,
         )
 
-    def _result(self, fit: ArimaBySiteFit, sample: Sample) -> Result:
-        result = super()._result(fit, sample)
-        if sample.horizon:
-            result = replace(result, forecast_se=fit.forecast_se(sample.horizon))
-        if not self.options.selects:
-            return result
-        by_site = zip(fit.sites, fit.fits, strict=True)
-        kept = {f"{name}[{site}]" for site, own in by_site for name in own.kept}
-        return replace(result, dropped=set(fit.names) - kept)
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        fits = self._estimate(batch.panels)
+        count = len(batch)
+        minima = fits.minima
+        found: dict[str, Any] = {}
+        if self.options.selects:
+            found["dropped"] = self._columns(1.0 - minima.kept.reshape(count, -1), wanted)
+        if batch.horizon:
+            shape = (count, self.weights.n, batch.horizon)
+            found["forecast"] = fits.forecast(batch.horizon).reshape(shape).mT.copy()
+            found["forecast_se"] = fits.forecast_se(batch.horizon).reshape(shape).mT.copy()
+        by_site = fits.converged.reshape(count, -1)
+        converged = by_site.all(axis=1)
+        return Estimates(
+            **found,
+            estimates=self._columns(minima.values.reshape(count, -1), wanted),
+            se=self._columns(minima.standard_errors.reshape(count, -1), wanted),
+            statistics={CONVERGED: converged.astype(np.float64)},
+            warnings=convergence_warnings(converged, lambda r: self._unconverged(by_site[r])),
+        )
 
     def _exact_values(self, equations: Equations) -> Mapping[str, float]:
         by_site = values_by_site(equations, self.options, self.weights) or {}

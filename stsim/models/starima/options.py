@@ -67,6 +67,10 @@ class BoxJenkinsOptions(ModelOptions):
         reach = max((term.reach(self.season) for term in self.terms), default=0)
         return self.lost + max(reach, self.skip) + len(self.terms) + 1
 
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """The residuals and their derivatives, and copies of the panel."""
+        return 8 * sites * periods * (2 * len(self.terms) + 6)
+
     def candidates(self) -> list[tuple[Term, ...]]:
         """The models to select among: each polynomial cut at any time lag and spatial order."""
         choices = []

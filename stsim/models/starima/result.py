@@ -9,31 +9,15 @@ from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import listed
-from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
-from stsim.models.starima.least_squares import Filter, lay_out
+from stsim.models.fit import Fit, Simulation, checked_panel
+from stsim.models.starima.filters import lay_out
+from stsim.models.starima.forecasts import StarimaDynamics
 from stsim.models.starima.options import BoxJenkinsOptions
 from stsim.models.summaries import correlation_cautions, stationarity_note
 from stsim.processes.starima import Term, highest_orders, polynomial_inverse
 from stsim.space.weights import Weights
 
 WHITE_NOISE = "white noise"
-
-
-def difference(panel: Floats, options: BoxJenkinsOptions) -> Floats:
-    """∇_S^D ∇^d of a panel (T, N), without the periods that it uses up."""
-    for gap in options.gaps:
-        panel = panel[gap:] - panel[:-gap]
-    return panel
-
-
-def _integrate(changes: Floats, past: Floats, options: BoxJenkinsOptions) -> Floats:
-    """The levels (steps, M) that have these differences, after the periods of `past`."""
-    lost = options.lost
-    levels = np.concatenate([past[len(past) - lost :], changes])
-    polynomial = options.difference[:0:-1]
-    for t in range(len(changes)):
-        levels[lost + t] -= polynomial @ levels[t : lost + t]
-    return levels[lost:]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -78,8 +62,23 @@ class StarimaFit(Fit):
     def residual_test(
         self, lags: int = 10, spatial_order: int = 1, *, robust: bool = True
     ) -> ChiSquareTest:
-        """Test the residuals for space-time autocorrelation, allowing for the estimation."""
-        gradients = self._errors(self.panel)[1:, self._options.skip :]
+        """Test the residuals for space-time autocorrelation, allowing for the estimation.
+
+        Parameters
+        ----------
+        lags : int, default 10
+            The highest time lag to test.
+        spatial_order : int, default 1
+            The highest spatial order to test.
+        robust : bool, default True
+            Allow for correlated and unequal errors.
+
+        Returns
+        -------
+        ChiSquareTest
+            A small p-value says that the model lacks a term.
+        """
+        gradients = self._dynamics.derivatives(self.panel[None])[0, 1:, self._options.skip :]
         return space_time_portmanteau(
             self.residuals, self._weights, lags, spatial_order, robust=robust, gradients=gradients
         )
@@ -99,7 +98,8 @@ class StarimaFit(Fit):
 
     def one_step_forecasts(self, future: Floats) -> Floats:
         future = checked_panel(future, len(self.sites), 1)
-        return future - self._errors(np.concatenate([self.panel, future]))[0, -len(future) :]
+        whole = np.concatenate([self.panel, future])
+        return future - self._dynamics.errors(whole[None])[0, -len(future) :]
 
     def notes(self) -> list[str]:
         criteria = ", ".join(f"{name.upper()} {value:.2f}" for name, value in self.criteria.items())
@@ -135,28 +135,18 @@ class StarimaFit(Fit):
         reach = max((term.reach(options.season) for term in self._coefficients), default=0)
         return Simulation(process, unsettled=max(reach - options.skip, 0))
 
-    @property
-    def _filter(self) -> Filter:
-        return lay_out(self._weights, tuple(self._coefficients), self._options.season)
-
-    @property
-    def _values(self) -> Floats:
-        return np.array(list(self._coefficients.values()), np.float64)
-
-    def _errors(self, levels: Floats) -> Floats:
-        return self._filter.errors(self._values, difference(levels, self._options))
+    @cached_property
+    def _dynamics(self) -> StarimaDynamics:
+        model = lay_out(self._weights, tuple(self._coefficients), self._options.season)
+        values = np.array([list(self._coefficients.values())], np.float64)
+        return StarimaDynamics(model, values, self._options)
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
-        n = len(self.sites)
-        history = checked_panel(history, n, self._options.lost + 1)
-        errors = np.concatenate([self._errors(history)[0], np.zeros((steps, n))])
-        return _integrate(self._filter.drive(self._values, errors)[-steps:], history, self._options)
+        history = checked_panel(history, len(self.sites), self._options.lost + 1)
+        return self._dynamics.forecast(history[None], steps)[0]
 
     def _propagate(self, shocks: Floats, steps: int) -> Floats:
-        changes = self._filter.drive(self._values, first_period_only(shocks, steps))
-        by_period = changes.swapaxes(0, 1).reshape(steps, -1)
-        levels = _integrate(by_period, np.zeros((self._options.lost, shocks.size)), self._options)
-        return levels.reshape(steps, *shocks.shape).swapaxes(0, 1)
+        return self._dynamics.propagate(shocks[None], steps)[0]
 
 
 def dynamics_notes(spectral_radius: float, options: BoxJenkinsOptions) -> list[str]:

@@ -8,7 +8,7 @@ from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_star, fit_starima
 from stsim.models.starima import Starima
-from stsim.models.starima.least_squares import lay_out
+from stsim.models.starima.filters import lay_out
 from stsim.models.starima.options import StarimaOptions
 from stsim.processes import Noise, Streams
 from stsim.processes.starima import StarimaProcess, Term
@@ -36,7 +36,7 @@ def outline(**options):
 
 def filtered(coefficients, panel, weights=ROAD, season=4):
     layout = lay_out(weights, tuple(map(Term.from_name, coefficients)), season)
-    return layout.errors(np.array(list(coefficients.values())), panel)
+    return layout.derivatives(np.array([list(coefficients.values())]), panel[None])[0]
 
 
 def starma_coefficients(block):
