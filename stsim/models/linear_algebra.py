@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stsim._numeric import Floats, compiled, contiguous
+from stsim._numeric import Floats, Ints, compiled, contiguous
 
 SINGULAR = 1e10
 """The variance inflation from which a matrix of cross products counts as singular."""
@@ -51,6 +51,23 @@ def invert(matrices: Floats) -> Inverse:
     diagonal = column_squares(root)
     inflations = diagonal * np.diagonal(matrices, axis1=-2, axis2=-1)
     return Inverse(root, diagonal, inflations.max(axis=-1, initial=1.0))
+
+
+def inverse_or_nan(matrices: Floats) -> Floats:
+    """The inverses of any square matrices (R, K, K), with NaN for those that have none."""
+    with np.errstate(all="ignore"):
+        is_regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    inverses = np.full(matrices.shape, np.nan)
+    inverses[is_regular] = np.linalg.inv(matrices[is_regular])
+    return inverses
+
+
+def entries(matrices: Floats, rows: Ints, columns: Ints) -> Floats:
+    """`matrices[:, rows, columns]`, but laid out in memory in the same way for any R.
+
+    NumPy chooses its routines by the layout, and they round differently.
+    """
+    return np.take(matrices.reshape(len(matrices), -1), rows * matrices.shape[2] + columns, axis=1)
 
 
 def cross_products(columns: Floats) -> Floats:

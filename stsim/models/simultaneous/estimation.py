@@ -1,24 +1,46 @@
 """The simultaneous space-time system (Naccarato), fitted under exclusion restrictions."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from stsim.errors import ConvergenceWarning
+from stsim._numeric import Floats
+from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
+from stsim.models.linear_algebra import column_means
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Result
-from stsim.models.samples import Sample
+from stsim.models.results import CONVERGED, Estimates
+from stsim.models.samples import Batch, Sample
 from stsim.models.simultaneous.options import SimultaneousOptions
-from stsim.models.simultaneous.restrictions import Pattern, identified_names, pattern_of
-from stsim.models.simultaneous.result import SimultaneousFit
+from stsim.models.simultaneous.restrictions import FreeTerms, identified_names, pattern_of
+from stsim.models.simultaneous.result import SimultaneousFit, structural_forecasts
 from stsim.models.simultaneous.system import System
 from stsim.models.truth import Equations, rounded, without_zeros
 
 _WEAKEST = "least first-stage F"
 _STATISTICS = {"ols": [], "2sls": [_WEAKEST], "3sls": [], "fiml": [CONVERGED]}
+_UNCONVERGED = "FIML did not converge. Try 3sls."
+
+
+@dataclass(frozen=True)
+class _SystemEstimates:
+    """R fits, with their centred `variables` and the members of `SimultaneousFit`."""
+
+    system: System
+    variables: Floats
+    gamma: Floats
+    intercepts: Floats
+    estimates: Floats
+    standard_errors: Floats
+    converged: Flags
+
+    @property
+    def matrices(self) -> Floats:
+        count, _, n = self.gamma.shape
+        matrices = 0.0 - self.gamma.reshape(count, -1, n, n)  # and not −0.0
+        matrices[:, 0] = self.gamma[:, :n]
+        return matrices
 
 
 class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
@@ -31,7 +53,8 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
         options = self.options
         n = self.weights.n
         self._pattern = pattern_of(options, self.weights)
-        lags = len(self._pattern) // n - 1
+        self._terms = FreeTerms(self._pattern, self.weights.sites)
+        self._lags = lags = len(self._pattern) // n - 1
         # Beyond the instruments, a variance needs one period and a regular covariance N.
         spare = n if options.estimator in ("3sls", "fiml") else 1
         return Outline(
@@ -41,14 +64,63 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
         )
 
     def _fit(self, sample: Sample) -> SimultaneousFit:
-        return _estimate(sample, self.options, self._pattern, self.outline.parameters)
+        found = self._estimate(sample.panel[None])
+        warn_unconverged(found.converged, _UNCONVERGED)
+        estimator = self.options.estimator.upper()
+        return SimultaneousFit(
+            title=f"Simultaneous system of {self._lags} lag(s) by {estimator}",
+            sites=self.weights.sites,
+            panel=sample.panel,
+            names=tuple(self.outline.parameters),
+            estimates=found.estimates[0],
+            standard_errors=found.standard_errors[0],
+            residuals=found.variables[0] @ found.gamma[0],
+            converged=bool(found.converged[0]),
+            matrices=found.matrices[0],
+            intercepts=found.intercepts[0],
+            _system=found.system,
+        )
 
-    def _result(self, fit: SimultaneousFit, sample: Sample) -> Result:
-        result = super()._result(fit, sample)
-        if self.options.estimator != "2sls":
-            return result
-        weakest = min(fit.first_stage_f.values(), default=np.nan)
-        return replace(result, statistics={_WEAKEST: weakest})
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        found = self._estimate(batch.panels)
+        statistics = {CONVERGED: found.converged.astype(np.float64)}
+        if _WEAKEST in wanted.statistics:
+            statistics[_WEAKEST] = np.fmin.reduce(found.system.first_stage_f(), 1, initial=np.nan)
+        path = None
+        if batch.horizon:
+            path = structural_forecasts(
+                found.matrices, found.intercepts, batch.panels, batch.horizon
+            )
+        return Estimates(
+            estimates=self._columns(found.estimates, wanted),
+            se=self._columns(found.standard_errors, wanted),
+            statistics=statistics,
+            forecast=path,
+            warnings=convergence_warnings(found.converged, _UNCONVERGED),
+        )
+
+    def _estimate(self, panels: Floats) -> _SystemEstimates:
+        terms = self._terms
+        variables, means = _variables(panels, self._lags, centred=self.options.intercept)
+        system = System(variables, terms, self.options.intercept)
+        solution = system.solve(self.options.estimator)
+        gamma = terms.structure(solution.coefficients)
+        intercepts = (means @ gamma)[:, 0]
+        estimates = solution.coefficients
+        variances = terms.listed(np.diagonal(solution.covariances, 0, 2, 3))
+        if self.options.intercept:
+            own_means = np.take(means[:, 0], terms.variables, axis=1)
+            from_slopes = np.vecdot(
+                np.vecdot(solution.covariances, own_means[:, :, None]), own_means
+            )
+            of_intercepts = solution.variances / variables.shape[1] + from_slopes
+            starts = np.searchsorted(terms.equations, np.arange(self.weights.n))
+            estimates = np.insert(estimates, starts, intercepts, axis=1)
+            variances = np.insert(variances, starts, of_intercepts, axis=1)
+        errors = np.sqrt(variances)
+        return _SystemEstimates(
+            system, variables, gamma, intercepts, estimates, errors, solution.converged
+        )
 
     def _exact_values(self, equations: Equations) -> Mapping[str, float]:
         """The process as it is written, or else its reduced form, where the restrictions hold."""
@@ -76,51 +148,14 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
         return dict(zip(self.outline.parameters, values, strict=True))
 
 
-def _estimate(
-    sample: Sample, options: SimultaneousOptions, pattern: Pattern, names: Sequence[str]
-) -> SimultaneousFit:
-    panel = sample.panel
-    weights = sample.weights
-    estimator = options.estimator
-    intercept = options.intercept
-    n = weights.n
-    lags = len(pattern) // n - 1
-    variables = np.hstack([panel[lags - p : len(panel) - p] for p in range(lags + 1)])
-    means = np.zeros(len(pattern))
-    if intercept:
-        means = variables[0] + (variables - variables[0]).mean(axis=0)  # exact for a constant
-        variables -= means
-
-    system = System(variables, pattern, weights.sites, intercept)
-    solution = {
-        "ols": system.least_squares,
-        "2sls": lambda: system.two_stage,
-        "3sls": system.three_stage,
-        "fiml": system.full_information,
-    }[estimator]()
-    if not solution.converged:
-        warnings.warn("FIML did not converge. Try 3sls.", ConvergenceWarning, stacklevel=5)
-
-    gamma = system.structure(solution.coefficients)
-    intercepts = means @ gamma
-    estimates, variances = [], []
-    for i, (free, covariance) in enumerate(zip(pattern.T, solution.covariances, strict=True)):
-        if intercept:
-            estimates.append(intercepts[i])
-            of_mean = solution.variances[i] / len(variables)
-            variances.append(of_mean + means[free] @ covariance @ means[free])
-        estimates += list(-gamma[free, i])
-        variances += list(np.diagonal(covariance))
-    return SimultaneousFit(
-        title=f"Simultaneous system of {lags} lag(s) by {estimator.upper()}",
-        sites=weights.sites,
-        panel=panel,
-        names=tuple(names),
-        estimates=np.array(estimates),
-        standard_errors=np.sqrt(variances),
-        residuals=variables @ gamma,
-        converged=solution.converged,
-        matrices=np.vstack([gamma[:n], 0.0 - gamma[n:]]).reshape(-1, n, n),
-        intercepts=intercepts,
-        _system=system,
-    )
+def _variables(panels: Floats, lags: int, *, centred: bool) -> tuple[Floats, Floats]:
+    """V = [Y₀, …, Y_P] of shape (R, T − P, (P + 1)N), and the means (R, 1, ...) taken from it."""
+    periods = panels.shape[1]
+    variables = np.concatenate([panels[:, lags - p : periods - p] for p in range(lags + 1)], axis=2)
+    if not centred:
+        return variables, np.zeros_like(variables[:, :1])
+    first = variables[:, :1].copy()
+    variables -= first  # so that a constant becomes exactly zero
+    means = column_means(variables)
+    variables -= means
+    return variables, first + means

@@ -35,3 +35,16 @@ class SimultaneousOptions(ModelOptions):
 
     def fits_levels(self) -> bool:
         return self.intercept
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        """The cross products, and for 3SLS and FIML matrices over all pairs of coefficients."""
+        if self.mask is None:
+            orders = self.orders or [1, 0]
+            blocks = len(orders)
+            # As many as a queen lattice has within these orders.
+            each = sum(min((2 * order + 1) ** 2, sites) for order in orders)
+        else:
+            blocks = len(self.mask)
+            each = sum(sum(row) for table in self.mask for row in table) // sites + 1
+        pairs = (each * sites) ** 2 if self.estimator in ("3sls", "fiml") else each**2 * sites
+        return 8 * (blocks * sites * periods + 6 * (blocks * sites) ** 2 + 6 * pairs)

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from stsim._numeric import Floats, Ints
 from stsim.errors import InputError
+from stsim.models.linear_algebra import entries
 from stsim.models.simultaneous.options import SimultaneousOptions
 from stsim.processes.simultaneous import coefficient_name, lag_stack
 from stsim.space.by_site import among_sites
@@ -20,6 +22,47 @@ from stsim.space.weights import Weights
 Pattern = NDArray[np.bool_]
 
 _REMEDY = "Drop some of its terms, or give the other sites lags that it lacks."
+
+
+class FreeTerms:
+    """The F free coefficients of a pattern, listed equation by equation.
+
+    Coefficient f multiplies the variable `rows[f]` in the equation `equations[f]`. So that all
+    equations can be solved together, each also has M slots: `used` (N, M) marks those that hold a
+    coefficient, and `variables` (N, M) names its variable.
+    """
+
+    def __init__(self, pattern: Pattern, sites: tuple[str, ...]) -> None:
+        self.sites = sites
+        self.present = pattern | np.eye(*pattern.shape, dtype=np.bool_)
+        self.equations, self.rows = np.nonzero(pattern.T)
+        counts = pattern.sum(axis=0)
+        self.used = np.arange(counts.max()) < counts[:, None]
+        self._numbers = np.zeros(self.used.shape, np.int64)
+        self._numbers[self.used] = np.arange(len(self.rows))
+        self.variables = self.rows[self._numbers]
+        self._both_used = self.used[:, :, None] & self.used[:, None, :]
+
+    def structure(self, coefficients: Floats) -> Floats:
+        """Γ (R, (P + 1)N, N), given its free coefficients (R, F)."""
+        gamma = np.tile(np.eye(*self.present.shape), (len(coefficients), 1, 1))
+        gamma[:, self.rows, self.equations] = -coefficients
+        return gamma
+
+    def listed(self, by_slot: Floats) -> Floats:
+        """Values (R, N, M) as a list (R, F)."""
+        return entries(by_slot, *np.nonzero(self.used))
+
+    def blocks(self, products: Floats) -> Floats:
+        """Each equation's part (R, N, M, M) of the variables' cross products."""
+        return self._blocks(products, self.variables)
+
+    def own_blocks(self, covariance: Floats) -> Floats:
+        """Each equation's part (R, N, M, M) of the coefficients' covariance (R, F, F)."""
+        return self._blocks(covariance, self._numbers)
+
+    def _blocks(self, matrices: Floats, index: Ints) -> Floats:
+        return entries(matrices, index[:, :, None], index[:, None, :]) * self._both_used
 
 
 def pattern_of(options: SimultaneousOptions, weights: Weights) -> Pattern:
@@ -71,8 +114,10 @@ def identified_names(sites: tuple[str, ...], packed: bytes, intercept: bool) -> 
 
 def _require_order_condition(pattern: Pattern, sites: tuple[str, ...]) -> None:
     n = len(sites)
-    endogenous, excluded = pattern[:n].sum(axis=0), (~pattern[n:]).sum(axis=0)
-    for i in np.flatnonzero(excluded < endogenous)[:1]:
+    endogenous = pattern[:n].sum(axis=0)
+    excluded = (~pattern[n:]).sum(axis=0)
+    if (excluded < endogenous).any():
+        i = np.argmax(excluded < endogenous)
         raise InputError(
             f"the equation of site {sites[i]} fails the order condition: it has {endogenous[i]} "
             f"simultaneous term(s), but excludes only {excluded[i]} lag(s). {_REMEDY}"

@@ -9,8 +9,10 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.errors import listed
 from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
+from stsim.models.linear_algebra import inverse_or_nan
 from stsim.models.simultaneous.system import System
 from stsim.models.summaries import stationarity_note
+from stsim.models.var.forecasts import forecasts
 from stsim.processes.autoregression import Autoregression
 
 if TYPE_CHECKING:
@@ -36,10 +38,18 @@ class SimultaneousFit(Fit):
     def first_stage_f(self) -> dict[str, float]:
         """The strength of the instruments for each `w0` coefficient, as a conditional F."""
         names = [name for name in self.names if name.startswith("w0[")]
-        return dict(zip(names, self._system.first_stage_f().tolist(), strict=True))
+        return dict(zip(names, self._system.first_stage_f()[0].tolist(), strict=True))
 
     def reduced_form(self) -> tuple[Floats, Floats]:
-        """The intercepts α′A₀⁻¹ (N,) and the matrices A_p A₀⁻¹ (P, N, N), sources in rows."""
+        """Solve the system for the present period.
+
+        Returns
+        -------
+        intercepts : ndarray of shape (N,)
+            α′A₀⁻¹.
+        matrices : ndarray of shape (P, N, N)
+            A_p A₀⁻¹, with sources in rows.
+        """
         inverse = np.linalg.inv(self.matrices[0])
         return self.intercepts @ inverse, self.matrices[1:] @ inverse
 
@@ -53,15 +63,24 @@ class SimultaneousFit(Fit):
         return self._dynamics.spectral_radius
 
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """The matrices "A0", "A1", … with the sites as labels."""
+        """Give the matrices with the sites as labels.
+
+        Returns
+        -------
+        dict of str to DataFrame
+            Under the names "A0", "A1" and so on.
+        """
         import pandas as pd
 
-        sources, targets = (pd.Index(self.sites, name=name) for name in ("source", "target"))
+        sources = pd.Index(self.sites, name="source")
+        targets = pd.Index(self.sites, name="target")
         return {f"A{p}": pd.DataFrame(a, sources, targets) for p, a in enumerate(self.matrices)}
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
         history = checked_panel(history, len(self.sites), len(self.matrices) - 1)
-        return self._dynamics.forecast(history, steps, self.reduced_form()[0])
+        return structural_forecasts(
+            self.matrices[None], self.intercepts[None], history[None], steps
+        )[0]
 
     def notes(self) -> list[str]:
         lines = []
@@ -97,3 +116,12 @@ class SimultaneousFit(Fit):
             "matrices": self.matrices.tolist(),
         }
         return Simulation(process)
+
+
+def structural_forecasts(
+    matrices: Floats, intercepts: Floats, histories: Floats, steps: int
+) -> Floats:
+    """The expected periods (R, steps, N) of R systems, whose reduced forms are VARs."""
+    inverse = inverse_or_nan(matrices[:, 0])
+    slopes = matrices[:, 1:].reshape(len(matrices), -1, matrices.shape[-1]) @ inverse
+    return forecasts(slopes, (intercepts[:, None] @ inverse)[:, 0], histories, steps)

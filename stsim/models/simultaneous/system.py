@@ -1,7 +1,6 @@
-"""Least squares, instrumental variables and maximum likelihood from a system's cross-products.
+"""Least squares, instrumental variables and maximum likelihood from R systems' cross products.
 
-With V = [Y₀, Y₁, …, Y_P], the system is VΓ = U, where Γ stacks A₀, −A₁, …, −A_P. Its free
-coefficients are listed equation by equation.
+With V = [Y₀, Y₁, …, Y_P], a system is VΓ = U, where Γ stacks A₀, −A₁, …, −A_P.
 """
 
 from dataclasses import dataclass
@@ -9,215 +8,157 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.diagnostics.white_noise import whitener
-from stsim.errors import EstimationError
-from stsim.models.simultaneous.restrictions import Pattern
+from stsim.models.batches import Flags, refuse, singular_covariance
+from stsim.models.linear_algebra import SINGULAR, cross_products, entries, inverse_or_nan, invert
+from stsim.models.simultaneous.likelihood import log_likelihood, maximise
+from stsim.models.simultaneous.options import SystemEstimator
+from stsim.models.simultaneous.restrictions import FreeTerms
 
-_MOST_STEPS = 200
 _REMEDY = "Use 2sls, more periods or fewer sites."
+_LEAST_EXPLAINED = 1e-12  # the share of a term's squares that its instruments alone must explain
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Coefficients, the covariance of each equation's own, and each equation's error variance."""
+    """The free `coefficients` (R, F), and each equation's error variance (R, N).
+
+    `covariances` (R, N, M, M) are those of each equation's own coefficients, in its M slots.
+    """
 
     coefficients: Floats
-    covariances: list[Floats]
+    covariances: Floats
     variances: Floats
-    converged: bool = True
+    converged: Flags
 
 
 class System:
-    """The cross-products of `variables` (T′, (P + 1)N), which are `centred` given intercepts."""
+    """The cross products of `variables` (R, T′, (P + 1)N), which are `centred` given intercepts."""
 
-    def __init__(
-        self, variables: Floats, pattern: Pattern, sites: tuple[str, ...], centred: bool
-    ) -> None:
-        self._pattern, self._sites, self._n = pattern, sites, len(sites)
-        self._periods, self._df = len(variables), len(variables) - centred
-        self._equations, self._rows = np.nonzero(pattern.T)
-        self._terms = [np.flatnonzero(free) for free in pattern.T]
-        self._products = variables.T @ variables
-        instruments = self._products[self._n :]
-        try:
-            explained = whitener(instruments[:, self._n :]).T @ instruments
-        except EstimationError:
-            raise EstimationError(
-                "the lags that serve as instruments are collinear. Drop any site that is constant "
-                "or a combination of others, or use fewer lags."
-            ) from None
-        self._projected = explained.T @ explained
-        self.two_stage = self._by_equation(self._projected)
+    def __init__(self, variables: Floats, terms: FreeTerms, centred: bool) -> None:
+        self._terms = terms
+        self._n = n = len(terms.sites)
+        self._periods = variables.shape[1]
+        self._df = self._periods - centred
+        self._all = np.ones(len(variables), np.bool_)
+        self._products = cross_products(variables)
+        instruments = invert(self._products[:, n:, n:])
+        refuse(
+            ~(instruments.inflation < SINGULAR),
+            "the lags that serve as instruments are collinear. Drop any site that is constant "
+            "or a combination of others, or use fewer lags.",
+        )
+        self._projected = cross_products(instruments.root @ self._products[:, n:])
+        self._two_stage = self._by_equation(self._projected)
 
-    def structure(self, coefficients: Floats) -> Floats:
-        """Γ, given its free coefficients."""
-        gamma = np.eye(*self._pattern.shape)
-        gamma[self._rows, self._equations] = -coefficients
-        return gamma
-
-    def least_squares(self) -> Solution:
-        return self._by_equation(self._products)
+    def solve(self, estimator: SystemEstimator) -> Solution:
+        """The estimates of all R systems."""
+        if estimator == "ols":
+            return self._by_equation(self._products)
+        if estimator == "2sls":
+            return self._two_stage
+        return self._three_stage() if estimator == "3sls" else self._full_information()
 
     def _by_equation(self, products: Floats) -> Solution:
-        inverses = [self._inverse(products, i) for i in range(self._n)]
-        coefficients = np.concatenate(
-            [inverses[i] @ products[terms, i] for i, terms in enumerate(self._terms)]
-        )
-        squares = np.diagonal(self._error_products(self.structure(coefficients)))
-        variances = np.maximum(squares, 0) / (self._df - self._pattern.sum(axis=0))
-        covariances = [v * inverse for v, inverse in zip(variances, inverses, strict=True)]
-        return Solution(coefficients, covariances, variances)
-
-    def _inverse(self, products: Floats, equation: int) -> Floats:
-        terms = self._terms[equation]
+        terms = self._terms
+        # A one on the diagonal keeps an empty slot apart from the rest.
+        padding = np.eye(terms.used.shape[1]) * ~terms.used[:, None]
+        inverse = invert(terms.blocks(products) + padding)
         # In the variables' own units, so that a fitted value of mere rounding error shows as such.
-        scale = np.sqrt(np.diagonal(self._products)[terms])
-        if np.all(scale > 0):
-            values, vectors = np.linalg.eigh(
-                products[terms[:, None], terms] / scale / scale[:, None]
-            )
-            if np.all(values > 1e-12):
-                vectors /= scale[:, None]
-                return vectors / values @ vectors.T
-        raise EstimationError(
-            f"the equation of site {self._sites[equation]} fails the rank condition in these data: "
-            "its instrumented terms are collinear. Drop some of them."
+        squares = entries(self._products, terms.variables, terms.variables) * terms.used
+        refuse(
+            ~(inverse.diagonal * squares < 1 / _LEAST_EXPLAINED).all(axis=2),
+            lambda site: (
+                f"the equation of site {terms.sites[site]} fails the rank condition in these data: "
+                "its instrumented terms are collinear. Drop some of them."
+            ),
         )
+        targets = entries(products, terms.variables, np.arange(self._n)[:, None]) * terms.used
+        coefficients = terms.listed(inverse.solve(targets))
+        residual = np.diagonal(self._error_products(terms.structure(coefficients)), 0, 1, 2)
+        variances = np.maximum(residual, 0) / (self._df - terms.used.sum(axis=1))
+        covariances = variances[:, :, None, None] * (inverse.matrix() - padding)
+        return Solution(coefficients, covariances, variances, self._all)
 
     def _error_products(self, gamma: Floats) -> Floats:
-        return gamma.T @ self._products @ gamma
+        return gamma.mT @ self._products @ gamma
 
     def first_stage_f(self) -> Floats:
-        """Sanderson and Windmeijer's conditional F for each simultaneous coefficient, in order.
+        """Sanderson and Windmeijer's conditional F (R, any) for each simultaneous coefficient.
 
         Column j of (X′PX)⁻¹ combines X into the residual e of x_j's own 2SLS regression on the
         other terms, and F compares e′Pe with e′(I − P)e.
         """
-        n, instruments = self._n, len(self._products) - self._n
-        unexplained = self._products - self._projected
-        statistics = []
-        for terms, inverse in zip(self._terms, self.two_stage.covariances, strict=True):
-            combinations, block = inverse[:, terms < n], np.ix_(terms, terms)
-            between, within = (
-                (products[block] @ combinations * combinations).sum(axis=0)
-                for products in (self._projected, unexplained)
-            )
-            ratio = np.divide(between, within, out=np.full_like(within, np.inf), where=within > 0)
-            statistics.append(ratio * (self._df - instruments) / (instruments - len(terms) + 1))
-        return np.concatenate(statistics)
+        terms = self._terms
+        combinations = self._two_stage.covariances
+        between = np.vecdot(combinations @ terms.blocks(self._projected), combinations)
+        unexplained = terms.blocks(self._products - self._projected)
+        within = np.vecdot(combinations @ unexplained, combinations)
+        ratios = np.divide(between, within, out=np.full_like(within, np.inf), where=within > 0)
+        instruments = self._products.shape[1] - self._n
+        excluded = instruments - terms.used.sum(axis=1, keepdims=True) + 1
+        statistics = terms.listed(ratios * (self._df - instruments) / excluded)
+        return statistics[:, terms.rows < self._n]
 
-    def three_stage(self) -> Solution:
+    def _three_stage(self) -> Solution:
         """One GLS step, with Σ = U′U/T′ from the 2SLS residuals."""
-        sigma, precision = self._errors(self.structure(self.two_stage.coefficients))
+        terms = self._terms
+        variances, precision = self._errors(
+            terms.structure(self._two_stage.coefficients), self._all
+        )
         covariance = self._gls_covariance(precision, self._projected)
-        score = (self._projected[:, : self._n] @ precision)[self._rows, self._equations]
-        return Solution(covariance @ score, self._blocks(covariance), np.diagonal(sigma))
+        score = entries(self._projected[:, :, : self._n] @ precision, terms.rows, terms.equations)
+        coefficients = np.vecdot(covariance, score[:, None])
+        return Solution(coefficients, terms.own_blocks(covariance), variances, self._all)
 
-    def full_information(self) -> Solution:
+    def _full_information(self) -> Solution:
         """Gaussian maximum likelihood from the 3SLS estimates, with its expected information."""
         n = self._n
-        try:
-            whitener(self._products)
-        except EstimationError:
-            raise EstimationError(
-                "the likelihood is unbounded, because some sites are exact combinations of others "
-                f"and of lags. {_REMEDY}"
-            ) from None
-        gamma, converged = self._climb(self.three_stage())
-        if not converged:
-            # The path may have ended on a ridge where two equations merge; others may avoid it.
-            others = [self._climb(start) for start in (self.two_stage, self.least_squares())]
-            if peaks := [end for end, at_peak in others if at_peak]:
-                gamma = max(peaks, key=lambda peak: _log_likelihood(self._products, peak))
-                converged = True
-        coefficients = -gamma[self._rows, self._equations]
-        if not converged:
-            unknown = self._blocks(np.full((len(coefficients),) * 2, np.nan))
-            return Solution(coefficients, unknown, np.full(n, np.nan), converged=False)
+        terms = self._terms
+        refuse(
+            ~(invert(self._products).inflation < SINGULAR),
+            "the likelihood is unbounded, because some sites are exact combinations of others "
+            f"and of lags. {_REMEDY}",
+        )
+        gamma, converged = self._climb(self._three_stage(), self._all)
+        if not converged.all():
+            # A path may have ended on a ridge where two equations merge; others may avoid it.
+            astray = ~converged
+            best = np.full(len(gamma), -np.inf)
+            for start in (self._two_stage, self.solve("ols")):
+                end, at_peak = self._climb(start, astray)
+                height = log_likelihood(self._products, end)
+                is_better = at_peak & (height > best)
+                gamma[is_better] = end[is_better]
+                best[is_better] = height[is_better]
+                converged |= is_better
+        coefficients = -entries(gamma, terms.rows, terms.equations)
 
-        sigma, precision = self._errors(gamma)
-        expected = np.hstack([-gamma[n:] @ np.linalg.inv(gamma[:n]), np.eye(len(gamma) - n)])
-        covariance = self._gls_covariance(precision, expected.T @ self._products[n:, n:] @ expected)
-        return Solution(coefficients, self._blocks(covariance), np.diagonal(sigma))
+        gamma[~converged] = np.nan  # and so are its standard errors
+        variances, precision = self._errors(gamma, converged)
+        expected = np.tile(np.eye(gamma.shape[1])[n:], (len(gamma), 1, 1))
+        expected[:, :, :n] = -gamma[:, n:] @ inverse_or_nan(gamma[:, :n])
+        products = expected.mT @ self._products[:, n:, n:] @ expected
+        covariance = self._gls_covariance(precision, products)
+        return Solution(coefficients, terms.own_blocks(covariance), variances, converged)
 
-    def _climb(self, start: Solution) -> tuple[Floats, bool]:
-        """The Γ at which an ascent of the likelihood ends, and whether that is a maximum."""
-        scale = np.sqrt(np.diagonal(self._products))[:, None]
-        gamma = self.structure(start.coefficients) * scale
-        present = self._pattern | np.eye(*gamma.shape, dtype=np.bool_)
-        gamma, converged = _maximise(self._products / scale / scale.T, gamma, present)
-        gamma = gamma / scale
-        return gamma / np.diagonal(gamma), converged
+    def _climb(self, start: Solution, among: Flags) -> tuple[Floats, Flags]:
+        """The Γ at which some systems' ascents of the likelihood end, and which are maxima."""
+        scale = np.sqrt(np.diagonal(self._products, 0, 1, 2))[:, :, None]
+        gamma = self._terms.structure(start.coefficients) * scale
+        converged = maximise(self._products / scale / scale.mT, gamma, self._terms.present, among)
+        gamma /= scale
+        return gamma / np.diagonal(gamma, 0, 1, 2)[:, None], converged
 
-    def _errors(self, gamma: Floats) -> tuple[Floats, Floats]:
-        """Σ and its inverse."""
+    def _errors(self, gamma: Floats, needed: Flags) -> tuple[Floats, Floats]:
+        """The diagonal of Σ, and its inverse, which must exist where it is `needed`."""
         sigma = self._error_products(gamma) / self._periods
-        root = whitener(sigma, _REMEDY)
-        return sigma, root @ root.T
+        inverse = invert(sigma)
+        refuse(needed & ~(inverse.inflation < SINGULAR), singular_covariance(self._n, _REMEDY))
+        return np.diagonal(sigma, 0, 1, 2), inverse.matrix()
 
     def _gls_covariance(self, precision: Floats, products: Floats) -> Floats:
-        rows, equations = self._rows, self._equations
-        information = precision[equations][:, equations] * products[rows][:, rows]
-        return np.asarray(np.linalg.inv(information), np.float64)
-
-    def _blocks(self, covariance: Floats) -> list[Floats]:
-        ends = np.cumsum(self._pattern.sum(axis=0))
-        return [covariance[a:b, a:b] for a, b in zip([0, *ends[:-1]], ends, strict=True)]
-
-
-def _log_likelihood(products: Floats, gamma: Floats) -> float:
-    """log|A₀| − ½ log|Γ′V′VΓ|: the concentrated log-likelihood of a period, up to a constant."""
-    jacobian, errors = gamma[: gamma.shape[1]], gamma.T @ products @ gamma
-    sign, spread = np.linalg.slogdet(errors)
-    return np.linalg.slogdet(jacobian).logabsdet - spread / 2 if sign > 0 else -np.inf
-
-
-def _maximise(products: Floats, gamma: Floats, present: Pattern) -> tuple[Floats, bool]:
-    """Newton's method with step halving over the `present` entries of Γ, up to each column's scale.
-
-    The likelihood ignores that scale, so each step holds a column's largest entry fixed. Holding
-    the diagonal instead would lose every maximum whose path crosses a zero there.
-    """
-    columns = np.arange(gamma.shape[1])
-    for _ in range(_MOST_STEPS):
-        largest = np.abs(gamma).argmax(axis=0)
-        gamma = gamma / gamma[largest, columns]
-        free = present.copy()
-        free[largest, columns] = False
-        try:
-            step, gain, concave = _newton_step(products, gamma, free)
-        except (EstimationError, np.linalg.LinAlgError):  # Σ or A₀ has become singular
-            return gamma, False
-        if concave and gain < 1e-13:
-            return gamma + step, True
-        # Close to a maximum, the likelihood's rounding error may hide what a step gains.
-        height = _log_likelihood(products, gamma) - 1e-10 * concave
-        while not _log_likelihood(products, gamma + step) > height:
-            step /= 2
-            if not np.abs(step).max() > 1e-14:
-                return gamma, False
-        gamma = gamma + step
-    return gamma, False
-
-
-def _newton_step(products: Floats, gamma: Floats, free: Pattern) -> tuple[Floats, float, bool]:
-    """An uphill step in Γ, its slope, and whether the likelihood is concave here."""
-    n = gamma.shape[1]
-    rows, equations = np.nonzero(free)
-    cross = products @ gamma
-    root = whitener(gamma.T @ cross)
-    precision = root @ root.T
-    from_errors, from_jacobian = cross @ precision, np.zeros_like(gamma)
-    from_jacobian[:n] = np.linalg.inv(gamma[:n]).T
-    f, q = from_jacobian[rows][:, equations], from_errors[rows][:, equations]
-    gradient = np.diagonal(f - q)
-    rest = (products - from_errors @ cross.T)[rows][:, rows]
-    curvature = f * f.T - q * q.T + precision[equations][:, equations] * rest
-    step = np.zeros_like(gamma)
-    try:
-        np.linalg.cholesky(curvature)
-        step[free], concave = np.linalg.solve(curvature, gradient), True
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(curvature)
-        step[free], concave = vectors @ (gradient @ vectors / (np.abs(values) + 1e-10)), False
-    return step, float(gradient @ step[free]), concave
+        rows = self._terms.rows
+        equations = self._terms.equations
+        information = entries(precision, equations[:, None], equations)
+        information *= entries(products, rows[:, None], rows)
+        return invert(information).matrix()

@@ -11,11 +11,12 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import InputError
-from stsim.models.batches import Flags, refuse
-from stsim.models.linear_algebra import SINGULAR, Inverse, cross_products, invert
+from stsim.models.batches import Flags, refuse, singular_covariance
+from stsim.models.linear_algebra import SINGULAR, cross_products, invert
 from stsim.models.star.sufficient import estimate_groups, site_sums
 from stsim.space.weights import Weights
 
+_REMEDY = "Use least squares, more periods, or a shrinkage above 0."
 _MOST_STEPS = 500
 _SETTLED = 1e-11  # the largest change in a coefficient at which the iteration ends
 
@@ -80,7 +81,9 @@ def fgls(
     squares = products.ee
     for _ in range(_MOST_STEPS):
         errors = invert(squares * to_covariance)
-        _require_regular(errors, going)
+        singular = np.zeros_like(going)
+        singular[going] = ~(errors.inflation < SINGULAR)
+        refuse(singular, singular_covariance(n, _REMEDY))
         step, variances[going] = _gls_step(products, errors.matrix(), absent[going])
         has_moved = np.abs(step - steps[going]).max(axis=(1, 2)) >= _SETTLED
         steps[going] = step
@@ -120,17 +123,6 @@ def _residual_products(products: _Products, change: Floats) -> Floats:
     """E′E once the transition has changed by Δ, which turns E into E − XΔ′."""
     half = change @ (products.xe - products.xx @ change.mT / 2)
     return products.ee - half - half.mT
-
-
-def _require_regular(errors: Inverse, going: Flags) -> None:
-    singular = np.zeros_like(going)
-    singular[going] = ~(errors.inflation < SINGULAR)
-    refuse(
-        singular,
-        f"the residual covariance of the {errors.root.shape[-1]} sites is singular: there are too "
-        "few periods, or some sites' residuals are combinations of others'. Use least squares, "
-        "more periods, or a shrinkage above 0.",
-    )
 
 
 def _gls_step(products: _Products, precision: Floats, absent: Flags) -> tuple[Floats, Floats]:

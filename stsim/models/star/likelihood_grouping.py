@@ -69,8 +69,14 @@ def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
 
 def group_each(panels: Floats, weights: Weights) -> tuple[Ints, Floats]:
     """The `groups` and `confidence` (R, N) of several panels (R, T, N)."""
-    found = list(map(_search, *site_likelihood(panels, weights)))
-    return np.array([own.groups for own in found]), np.array([own.confidence for own in found])
+    estimates, information = site_likelihood(panels, weights)
+    groups = np.empty((len(panels), weights.n), np.int64)
+    confidence = np.empty(groups.shape)
+    for r in range(len(panels)):
+        found = _search(estimates[r], information[r])
+        groups[r] = found.groups
+        confidence[r] = found.confidence
+    return groups, confidence
 
 
 def _search(estimates: Floats, information: Floats) -> LikelihoodGroups:

@@ -6,7 +6,13 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.models.batches import Flags, refuse
-from stsim.models.linear_algebra import column_means, column_squares, cross_products, invert
+from stsim.models.linear_algebra import (
+    column_means,
+    column_squares,
+    cross_products,
+    inverse_or_nan,
+    invert,
+)
 
 NEGLIGIBLE = 1e-10  # a residual shorter than this share of its variable is rounding error
 
@@ -113,8 +119,5 @@ def own_variances(data: Regressions, sites: tuple[str, ...]) -> Floats:
 def _by_qr(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     k = x.shape[-1]
     triangle = np.asarray(np.linalg.qr(np.concatenate([x, y], axis=-1), mode="r"))
-    square = triangle[:, :k, :k]
-    is_singular = (np.diagonal(square, axis1=1, axis2=2) == 0).any(axis=1)
-    square[is_singular] = np.nan  # or its inversion would raise for all
-    inverse = np.linalg.inv(square)
+    inverse = inverse_or_nan(triangle[:, :k, :k])
     return inverse @ triangle[:, :k, k:], inverse.mT

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_simultaneous
-from stsim.models.simultaneous import system as simultaneous_estimators
+from stsim.models.simultaneous import likelihood
 from stsim.models.simultaneous.estimation import Simultaneous
 from stsim.models.simultaneous.options import SimultaneousOptions
 from stsim.processes import Law, Noise, Streams
@@ -133,7 +133,7 @@ def test_exact_identification_makes_the_consistent_estimators_agree():
 
 
 def test_fiml_says_when_it_stops_early(monkeypatch):
-    monkeypatch.setattr(simultaneous_estimators, "_MOST_STEPS", 1)
+    monkeypatch.setattr(likelihood, "_MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning):
         assert not fit_simultaneous(PANEL, CHAIN, "fiml").converged
 
