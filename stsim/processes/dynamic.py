@@ -141,10 +141,14 @@ class DynamicProcess:
         return scales
 
     def _all_sources(self, given: Sequence[Regressors], persistence: float) -> list[Regressors]:
-        sources = list(given)
-        named = {name for source in given for name in source.names}
-        if others := [name for name in self.regressors if name not in named]:
-            sources.append(random_regressors(others, self._weights, persistence=persistence))
+        """The sources in the order in which they draw, which is that of the regressors."""
+        by_name = {name: source for source in given for name in source.names}
+        sources = []
+        for name in self.regressors:
+            if name not in by_name:
+                sources.append(random_regressors([name], self._weights, persistence=persistence))
+            elif name == by_name[name].names[0]:
+                sources.append(by_name[name])
         if self._confounding and sources and all(source.fixed for source in sources):
             raise InputError(
                 f"confounding is {self._confounding:g}, but cannot act on regressors that are "

@@ -145,6 +145,21 @@ def test_fixed_regressors_are_the_same_in_every_replication_and_cell():
     assert not np.array_equal(first["panel"][0], first["panel"][1])
 
 
+def test_a_source_at_its_defaults_changes_no_draw():
+    process = {"kind": "dynamic", "beta": {"a": 1, "b": 1}}
+    plain = cell(process, T=3)
+    spelt = cell(process | {"regressors": {"b": "normal"}}, T=3, noise={"variance_by": None})
+    assert spelt.identity() == plain.identity()
+    assert_array_equal(drawn(spelt)["panel"], drawn(plain)["panel"])
+
+
+def test_a_plain_list_of_loadings_is_one_factor():
+    loadings = list(range(1, 10))
+    noise = {"kind": "factor", "loadings": loadings, "variance": 1e-30}
+    y = drawn(cell({"delta": 0, "beta": 0}, noise=noise))["panel"][0, 0]
+    assert_allclose(y / y[0], loadings)
+
+
 def test_a_file_gives_regressors_by_site_and_sets_the_periods(table):
     source = {"kind": "file", "path": "x.csv"}
     effects = {str(site): site for site in range(9, 0, -1)}
@@ -211,6 +226,8 @@ def test_starima_coefficients_may_differ_by_site():
         ({"kind": "star"}, {"T": 5, "noise": {"kind": "sar", "variance_by": "x"}}, "no such"),
         ({}, {"noise": {"kind": "sar", "weights": "queen"}}, "25 sites, the true ones 9"),
         ({}, {"weights": "own.unseeded"}, "other weights at each call"),
+        ({}, {"noise": {"variance_power": 2}}, "variance_by is missing"),
+        ({}, {"weights": {"kind": "blocks", "blocks": 1}}, "no Moran statistic can vary"),
         ({}, {"methods": ["cd"]}, "T is 1, but it needs 4"),
     ],
 )

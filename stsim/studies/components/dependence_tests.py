@@ -30,7 +30,7 @@ class Moran(Method, kind="moran"):
     inference: Inference = Field("permutation", description=_INFERENCE)
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Outline:
-        require_enough_sites(weights)
+        _require_a_map(weights)
         return Outline(tests=self.tests, statistics=self.statistics)
 
     @batched
@@ -50,7 +50,7 @@ class SpaceTimeIndices(Method, kind="space_time_moran"):
     inference: Inference = Field("permutation", description=_INFERENCE)
 
     def promise(self, weights: Weights, regressors: Sequence[str]) -> Outline:
-        require_enough_sites(weights)
+        _require_a_map(weights)
         return Outline(tests=self.tests, statistics=self.statistics, least_periods=self.lag + 1)
 
     @batched
@@ -94,6 +94,16 @@ class PesaranCd(Method, kind="cd"):
         if np.isnan(found.z).any():
             raise EstimationError("a site's residuals are constant or not finite.")
         return _result({"CD": found.p_value}, {"CD": found.z, "mean correlation": found.statistic})
+
+
+def _require_a_map(weights: Weights) -> None:
+    require_enough_sites(weights)
+    links = weights.matrix
+    if links.nnz == weights.n * (weights.n - 1) and np.ptp(links.data) < 1e-12 * links.data.max():
+        raise InputError(
+            "all sites are each other's neighbours with the same weight, so no Moran statistic "
+            "can vary. Use other weights, or the method cd."
+        )
 
 
 def _result(p_values: Mapping[str, Any], statistics: Mapping[str, Any]) -> Result:

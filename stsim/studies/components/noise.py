@@ -2,6 +2,7 @@
 
 import json
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any, ClassVar, Self
@@ -33,6 +34,12 @@ class NoiseSource(Component):
     law: LawName = Field("normal", description="of the draws, which have mean 0 and variance 1")
     df: float = Field(5.0, description="the degrees of freedom of the t and skewed (χ²) laws")
 
+    @classmethod
+    def _named(cls, value: Any) -> dict[str, Any]:
+        if isinstance(value, Mapping) and "_target_" not in value:
+            value = {"kind": "independent", **value}
+        return super()._named(value)
+
     @abstractmethod
     def build(self, weights: Weights, law: Law) -> Noise:
         """The noise at these sites."""
@@ -58,10 +65,9 @@ class _Scaled(NoiseSource):
 
     @model_validator(mode="after")
     def _has_variable(self) -> Self:
-        if self.variance_by is None and self.variance_form != "power":
-            raise InputError(
-                "variance_form needs variance_by. Set it to neighbours or a regressor."
-            )
+        given = self.model_fields_set
+        if "variance_by" not in given and given & {"variance_power", "variance_form"}:
+            raise InputError("variance_by is missing. Set it to neighbours, or to a regressor.")
         return self
 
     def build(self, weights: Weights, law: Law) -> Noise:
@@ -148,7 +154,11 @@ class Factor(_Scaled, kind="factor"):
     @field_validator("loadings", mode="before")
     @classmethod
     def _one_factor(cls, loadings: Any) -> Any:
-        return loadings if isinstance(loadings, list) else [loadings]
+        """One factor needs no list around it. A plain list of numbers is its loadings by site."""
+        if not isinstance(loadings, list):
+            return [loadings]
+        is_by_site = len(loadings) > 1 and all(isinstance(x, int | float) for x in loadings)
+        return [loadings] if is_by_site else loadings
 
     def bytes_needed(self, sites: int, periods: int) -> int:
         return 16 * len(self.loadings) * (sites + periods)

@@ -91,6 +91,13 @@ class _Regression(BuiltInProcess):
         given = [name for name in names if name in self.regressors]
         return [(f"regressors.{name}", (name,), self.regressors[name]) for name in given]
 
+    def identity(self) -> dict[str, Any]:
+        """A source with nothing but defaults is no different from none."""
+        identity = super().identity()
+        identity.pop("regressors", None)
+        own = {key: source.identity() for key, _, source in self._sources()}
+        return identity | {key: own[key] for key in own if own[key] != {"kind": "random"}}
+
     def require_periods(self, periods: int) -> None:
         for _, _, source in self._sources():
             source.require_periods(periods)

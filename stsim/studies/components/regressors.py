@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -16,7 +16,7 @@ from stsim.data import read_panel
 from stsim.data.advice import EXPERIMENT, advising
 from stsim.data.ids import in_order
 from stsim.errors import InputError
-from stsim.processes.laws import Distribution, Law
+from stsim.processes.laws import Distribution, Law, LawName
 from stsim.processes.regressors import (
     Regressors,
     function_regressors,
@@ -40,6 +40,8 @@ class RegressorSource(Component):
 
     @classmethod
     def _named(cls, value: Any) -> dict[str, Any]:
+        if isinstance(value, str) and value in get_args(LawName):
+            value = {"law": value}
         if isinstance(value, Mapping) and "_target_" not in value:
             value = {"kind": "random", **value}
         return super()._named(value)
