@@ -5,7 +5,7 @@ from typing import Any
 
 from stsim.engine.config.keys import flatten
 from stsim.engine.store.reading import Store
-from stsim.engine.store.status import Progress, stored_error, totals
+from stsim.engine.store.status import Progress, totals
 from stsim.report.document import counted
 
 _MOST_RUNS = 5
@@ -34,13 +34,10 @@ def facts(store: Store, progress: Progress) -> dict[str, str]:
         "Replications": f"{done:,} done, {failed:,} failed and {pending:,} pending, "
         f"in {counted(len(progress.cells), 'cell')}."
     }
-    for cell, status in progress.cells.items():
-        if status.first_failed is not None:
-            found["First failure"] = (
-                f"{design.describe(cell)} replication={status.first_failed}: "
-                f"{stored_error(store, cell, status.first_failed)}"
-            )
-            break
+    if progress.first_failure:
+        method, failure = next(iter(progress.first_failure.items()))
+        place = design.describe_result(failure.cell, method, failure.replication)
+        found["First failure"] = f"{place}: {failure.text}"
     config = {k: v for k, v in store.attrs["config"].items() if k not in ("replications", "study")}
     settings = {key: value for key, value in flatten(config).items() if value is not None}
     found["Settings"] = "; ".join(f"{key} = {_short(value)}" for key, value in settings.items())

@@ -10,8 +10,9 @@ import xarray as xr
 
 import stsim
 from stsim.engine.config.plan import make_plan
+from stsim.engine.store.damage import DamageError
 from stsim.engine.store.format import Layout
-from stsim.engine.store.reading import DamageError, Store
+from stsim.engine.store.reading import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning")
 

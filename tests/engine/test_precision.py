@@ -46,3 +46,8 @@ def test_a_count_that_has_not_varied_yet_does_not_stop_a_cell():
     found = stsim.run("fstar_lattice", [*cell, "precision={measure:n_groups,mcse:0.002,floor:10}"])
     assert (found.n_groups[..., :10] == 2).all()
     assert found.n_groups.count() == 1000
+
+
+def test_a_function_stops_at_the_floor_although_its_names_and_truths_come_late(own):
+    target = ["parameters=[phi]", "precision={measure:bias,mcse:0.5,floor:10,ceiling:50}"]
+    assert stsim.run("own", target).status.sum("replication").values.tolist() == [10, 10]

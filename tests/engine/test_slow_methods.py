@@ -12,8 +12,8 @@ RAISES = 'raise ArithmeticError("too large")'
 
 
 def test_ctrl_c_keeps_what_a_slow_method_had_finished(own, cli, monkeypatch):
-    monkeypatch.setattr("stsim.engine.running.sweep._TASK_SECONDS", 0.02)
-    monkeypatch.setattr("stsim.engine.running.sweep._TASK_SECONDS_PER_WORKER", 0.02)
+    monkeypatch.setattr("stsim.engine.running.dispatch._TASK_SECONDS", 0.02)
+    monkeypatch.setattr("stsim.engine.running.dispatch._TASK_SECONDS_PER_WORKER", 0.02)
     monkeypatch.setattr("stsim.engine.running.worker._BATCH_SECONDS", 0.01)
     own.edit(
         "    x = sample",
@@ -49,8 +49,8 @@ def test_a_time_limit_fails_one_method_on_one_replication(own, hang, threshold):
 
 
 def test_without_a_limit_what_hangs_is_named(own, monkeypatch):
-    monkeypatch.setattr("stsim.engine.running.sweep._OVERDUE_SECONDS", 0.1)
-    monkeypatch.setattr("stsim.engine.running.sweep._OVERDUE_TIMES", 0)
+    monkeypatch.setattr("stsim.engine.running.lookout._OVERDUE_SECONDS", 0.1)
+    monkeypatch.setattr("stsim.engine.running.lookout._OVERDUE_TIMES", 0)
     first = stsim.run("own", ["psi=0"], out="clean").estimate.sel(parameter="first")
     expected = f"psi=0.0 method=picky replication={np.argmax(first.values > 1)} has taken"
 

@@ -111,6 +111,23 @@ def scope_lines(scope: str) -> set[str]:
     return set(scope.split("\n")) - {""}
 
 
+def _is_pattern(line: str) -> bool:
+    return ":" in line.partition("=")[0]
+
+
+@lru_cache(maxsize=1024)
+def has_patterns(scope: str) -> bool:
+    """Whether a scope asks for labels that its method does not announce."""
+    return any(map(_is_pattern, scope_lines(scope)))
+
+
+@lru_cache(maxsize=1024)
+def narrowed_scope(scope: str, available: str) -> str:
+    """A scope without the outputs and the labels that another lacks."""
+    lines = scope_lines(available)
+    return as_scope(line for line in scope_lines(scope) if line in lines or _is_pattern(line))
+
+
 def joint_scope(first: str, second: str) -> str:
     """All that is in either scope."""
     if first == second:
@@ -127,7 +144,8 @@ def covers(stored: str, asked: str) -> bool:
     if stored == asked:
         return True
     lines = scope_lines(stored)
-    return all(f"{line.partition(':')[0]}:*" in lines for line in scope_lines(asked) - lines)
+    lacking = scope_lines(asked) - lines
+    return all(_is_pattern(line) and f"{line.partition(':')[0]}:*" in lines for line in lacking)
 
 
 def constants_basis(settings: str, labels: Mapping[str, Iterable[Any]]) -> str:

@@ -64,16 +64,21 @@ def _is_loading(thread: int) -> bool:
     """Whether a thread imports or compiles, which is done once and is no replication's fault."""
     frame = sys._current_frames().get(thread)
     while frame is not None:
-        if str(frame.f_globals.get("__name__")).startswith(_LOADERS):
-            return True
+        module = str(frame.f_globals.get("__name__"))
+        if module.startswith((*_LOADERS, __package__)):  # beyond the engine lies its caller
+            return module.startswith(_LOADERS)
         frame = frame.f_back
     return False
 
 
 def activities() -> list[tuple[Activity, float]]:
-    """What this process is computing, and for how many seconds each batch has run."""
-    found = [_activity_of(thread) for thread in list(_current) if not _is_loading(thread)]
-    return [(activity, time.monotonic() - activity.started) for activity in found if activity]
+    """What this process is computing, and for how many seconds; 0 while that waits for loading."""
+    found = []
+    for thread in list(_current):
+        if activity := _activity_of(thread):
+            seconds = 0.0 if _is_loading(thread) else time.monotonic() - activity.started
+            found.append((activity, seconds))
+    return found
 
 
 class TimeLimit:

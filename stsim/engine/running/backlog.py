@@ -10,11 +10,12 @@ import numpy as np
 
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
+from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.precision import checkpoints, is_precise
 from stsim.engine.running.shards import Shard
 from stsim.engine.running.task import Job, Order
-from stsim.engine.store.blocks import within
 from stsim.engine.store.format import FAILED, PENDING
+from stsim.engine.store.indexing import within
 from stsim.engine.store.recording import Recorder
 
 _TASK_RESULTS = 2**19  # numbers that one task may send back
@@ -128,8 +129,10 @@ class Backlog:
     def _lacking(self, cell: Labels) -> _Lacking:
         """What this run is to compute of a cell next. It also sets the cell's targets."""
         options = self._plan.options
-        store = self._recorder.store
         methods = self._plan.design.recipes[cell].methods
+        if options.precision:
+            refresh_constants(self._recorder, {cell: self._plan.design.cells[cell]})
+        store = self._recorder.store
         for goal in checkpoints(options):
             if goal < self._goals.get(cell, 0):
                 continue
@@ -195,7 +198,6 @@ class Backlog:
             self._owed[cell] -= len(job.replications)
         ready = [cell for cell in job.orders if not self._owed[cell] and cell not in self.postponed]
         if ready:
-            self._recorder.make_room()
             self._advance(ready)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.recipes import constants_basis
-from stsim.engine.store.blocks import Constants, Note, ResultBatch, within
 from stsim.engine.store.format import DONE, FAILED, PENDING
+from stsim.engine.store.indexing import within
+from stsim.engine.store.results import Constants, Note, ResultBatch
 from stsim.processes import Streams
 from stsim.studies.analysis import Analysis, Arrays, Findings
 from stsim.studies.inputs import Inputs

@@ -9,17 +9,15 @@ from typing import Any
 
 from stsim.engine.config.plan import Plan
 from stsim.engine.running.backlog import Backlog
+from stsim.engine.running.constants import refresh_constants
+from stsim.engine.running.dispatch import Dispatcher
 from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.pools import Pool
 from stsim.engine.running.provenance import new_run
 from stsim.engine.running.shards import Shard
-from stsim.engine.running.sweep import Sweep
-from stsim.engine.running.task import Job, Order, Task
-from stsim.engine.running.worker import run_task
 from stsim.engine.store.destination import Destination
 from stsim.engine.store.files import recover
 from stsim.engine.store.locking import locked, store_path
-from stsim.engine.store.reconcile import Extension
 from stsim.engine.store.recording import Recorder
 from stsim.errors import RESUMABLE, StsimError, listed
 
@@ -88,8 +86,8 @@ def _fill(
         observer.tell(outcome, message + listed(damage, 3))
     if backlog.waiting:
         observer.started(outcome)
-        _sweep(Sweep(outcome, pool(), observer), cluster)
-    _refresh_constants(extension, recorder)
+        _sweep(Dispatcher(outcome, pool(), observer), cluster)
+    refresh_constants(recorder, extension.settings)
     recorder.flush()
     if outcome.postponed:
         fault, _ = outcome.postponed.most_common(1)[0]
@@ -101,9 +99,9 @@ def _fill(
     return outcome
 
 
-def _sweep(sweep: Sweep, cluster: str) -> None:
+def _sweep(dispatcher: Dispatcher, cluster: str) -> None:
     """Run a sweep, and keep its results and its record however it ends."""
-    outcome = sweep.outcome
+    outcome = dispatcher.outcome
     recorder = outcome.recorder
     earlier = recorder.store.attrs["runs"]
     record = new_run(cluster)
@@ -112,33 +110,12 @@ def _sweep(sweep: Sweep, cluster: str) -> None:
     recorder.update_attrs(runs=[*earlier, record])
     recorder.flush()
 
-    def record_end() -> None:
+    try:
+        dispatcher.run()
+    finally:
         counts = ("computed", "failed", "workers", "seconds", "worker_seconds")
         ended = record | {name: round(getattr(outcome, name), 3) for name in counts}
         recorder.update_attrs(runs=[*earlier, ended])
-
-    try:
-        sweep.run()
-    except BaseException:
-        record_end()
-        with suppress(OSError):  # the disk may be full, and the first error is the one to show
+        # After an error, that one is to be shown. Otherwise the next flush raises this one again.
+        with suppress(OSError, StsimError):
             recorder.flush()
-        raise
-    record_end()
-    recorder.make_room()
-
-
-def _refresh_constants(extension: Extension, recorder: Recorder) -> None:
-    """Compute the constants of the cells that no task has given them at the store's labels."""
-    design = recorder.store.design
-    if not design.by_method:
-        return
-    jobs = [
-        Job(0, {cell: Order(settings, {})}, range(0))
-        for cell, settings in extension.settings.items()
-        if recorder.has_stale_constants(cell, settings)
-    ]
-    if jobs:
-        task = Task(design.study, design.seed, tuple(design.inputs.items()), jobs, design.labels)
-        for cell, constants in run_task(task).constants.items():
-            recorder.add_constants(cell, constants)

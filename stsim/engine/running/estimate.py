@@ -11,16 +11,17 @@ import numpy as np
 
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
-from stsim.engine.config.recipes import MethodRecipe
+from stsim.engine.config.recipes import narrowed_scope
 from stsim.engine.running.driver import Request
 from stsim.engine.running.isolation import perform, release_child
 from stsim.engine.running.task import Job, Order, Task
-from stsim.engine.store.blocks import Block, Note
+from stsim.engine.store.blocks import Block
 from stsim.engine.store.combining import with_findings
 from stsim.engine.store.destination import Destination
 from stsim.engine.store.format import FAILED, BlockKey, Layout
 from stsim.engine.store.reading import Store
 from stsim.engine.store.reconcile import Extension
+from stsim.engine.store.results import Note
 
 _TIMED_CELLS = 12
 _SECONDS_PER_CELL = 0.05
@@ -70,15 +71,16 @@ def _lacking(extension: Extension, request: Request) -> Iterator[tuple[Labels, d
         if source and store and cell in origins:
             for name, stored in source.design.recipes[cell].methods.items():
                 if name in lacking and (cell, name) not in source.dropped:
-                    question = partial(_is_lacking, recipe.methods[name], stored, request)
+                    assumed = narrowed_scope(stored.scope, source.design.given[name])
+                    question = partial(_is_lacking, recipe.methods[name].scope, assumed, request)
                     lacking[name] = own & store.ask(origins[cell], name, question, most)
         yield cell, lacking
 
 
-def _is_lacking(asked: MethodRecipe, stored: MethodRecipe, request: Request, note: Note) -> bool:
+def _is_lacking(asked: str, assumed: str, request: Request, note: Note) -> bool:
     if note.status == FAILED:
         return request.retry_failed
-    return not note._replace(scope=note.scope or stored.scope).settles(asked.scope)
+    return not note._replace(scope=note.scope or assumed).settles(asked)
 
 
 class _Salvaged(Store):

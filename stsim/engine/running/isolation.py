@@ -20,8 +20,8 @@ from stsim.engine.running.activity import TimeLimit, TimeLimitExceeded
 from stsim.engine.running.cells import failure, note_of
 from stsim.engine.running.task import Answer, Job, Order, Task
 from stsim.engine.running.worker import run_task
-from stsim.engine.store.blocks import Note
 from stsim.engine.store.format import FAILED
+from stsim.engine.store.results import Note
 from stsim.errors import RESUMABLE, StsimError
 
 

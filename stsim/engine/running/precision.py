@@ -8,8 +8,9 @@ import numpy as np
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.plan import Plan
+from stsim.engine.store.indexing import within
 from stsim.engine.store.reading import Store
-from stsim.studies.analysis import METHODS
+from stsim.studies.analysis import METHODS, Arrays
 from stsim.studies.measure import Measure
 
 
@@ -31,9 +32,15 @@ def is_precise(plan: Plan, store: Store, cell: Labels, count: int) -> bool:
     if measure.like not in design.outputs:
         return False
     settings = plan.design.settings(cell)
-    found = measure.so_far(lambda: store.pieces(cell, count), settings, count)
+    found = measure.so_far(lambda: _pieces(store, cell, count), settings, count)
     counted = found.n > 0
     if design.by_method and METHODS in design.outputs[measure.like]:
         absent = [name not in plan.design.recipes[cell].methods for name in design.methods]
         counted.reshape(len(absent), -1)[absent] = False
     return bool(counted.any() and np.all(found.error[counted] <= precision.mcse))
+
+
+def _pieces(store: Store, cell: Labels, count: int) -> Iterator[Arrays]:
+    for block, offset, part in store.parts(cell, range(count)):
+        rows = within(part, block.key.replications)
+        yield {name: block.array(name, [offset], rows)[0] for name in store.design.outputs}

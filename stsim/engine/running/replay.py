@@ -17,8 +17,8 @@ from stsim.engine.config.fingerprints import fingerprints
 from stsim.engine.config.keys import flatten
 from stsim.engine.config.recipes import data_digest, stream_key
 from stsim.engine.running.cells import LoadedCell, checked
-from stsim.engine.store.blocks import spread
 from stsim.engine.store.format import DONE, FAILED
+from stsim.engine.store.indexing import spread
 from stsim.engine.store.reading import Store
 from stsim.errors import InputError, listed, suggest
 from stsim.studies.analysis import METHODS, Arrays

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
 from stsim.engine.config.recipes import MethodRecipe
-from stsim.engine.store.blocks import Constants, ResultBatch
+from stsim.engine.store.results import Constants, ResultBatch
 
 
 class Order(NamedTuple):

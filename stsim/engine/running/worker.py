@@ -19,7 +19,8 @@ from stsim.engine.running.activity import TimeLimitExceeded, working_on
 from stsim.engine.running.cells import LoadedCell, checked, failure, joined, load_cell, note_of
 from stsim.engine.running.provenance import code_version
 from stsim.engine.running.task import Answer, Job, Task, version_mismatch
-from stsim.engine.store.blocks import ResultBatch, within
+from stsim.engine.store.indexing import within
+from stsim.engine.store.results import ResultBatch
 from stsim.errors import StsimError, StsimWarning
 from stsim.studies.analysis import Arrays
 

@@ -1,21 +1,18 @@
 """A block in memory: some replications of some cells, with every method's results."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable, Mapping
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from stsim._numeric import Floats, Ints
-from stsim.engine.config.axes import Labels
+from stsim._numeric import Floats
 from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import covers, joint_scope, scope_lines
+from stsim.engine.config.recipes import joint_scope, scope_lines
 from stsim.engine.store.chunks import encode
 from stsim.engine.store.format import DONE, FAILED, PENDING, BlockKey, Layout
-from stsim.studies.analysis import Outputs
+from stsim.engine.store.results import Note
 
 _ALL = slice(None)
 _OF_METHODS: dict[str, tuple[str, Any]] = {
@@ -23,45 +20,6 @@ _OF_METHODS: dict[str, tuple[str, Any]] = {
     "method_error": ("error", object),
     "method_warning": ("warning", object),
 }
-_Axes = tuple[tuple[Any, ...], ...]
-
-
-class Note(NamedTuple):
-    """All that is known of one result besides its values. `scope` is what it was asked to give."""
-
-    status: int = PENDING
-    scope: str = ""
-    error: str = ""
-    warning: str = ""
-
-    def settles(self, scope: str) -> bool:
-        """Whether a run that asks for `scope` has nothing to compute here."""
-        return self.status == FAILED or (self.status == DONE and covers(self.scope, scope))
-
-
-@dataclass(frozen=True)
-class Constants:
-    """A cell's outputs that belong to no replication. `basis` is a digest of what they follow."""
-
-    basis: str
-    outputs: Outputs
-    values: dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class ResultBatch:
-    """One method's results for consecutive replications of one cell.
-
-    `notes` has those, by replication, that failed or warned. Those that a passing fault of the
-    machine left pending are there too, with the fault as their error.
-    """
-
-    cell: Labels
-    method: str
-    replications: range
-    outputs: Outputs
-    values: dict[str, Floats]
-    notes: dict[int, Note] = field(default_factory=dict)
 
 
 class Block:
@@ -275,40 +233,3 @@ def entry_of(design: Design, name: str) -> tuple[tuple[int, ...], Any]:
     if name in _OF_METHODS:
         return (len(design.methods),), _OF_METHODS[name][1]
     return (), {"status": np.int8, "error": object}[name]
-
-
-def overlap(first: range, second: range) -> range:
-    """What two runs have in common."""
-    return range(max(first.start, second.start), min(first.stop, second.stop))
-
-
-def within(part: range, whole: range) -> slice:
-    """Where a run lies in another."""
-    return slice(part.start - whole.start, part.stop - whole.start)
-
-
-def spread(
-    values: Floats, own: Mapping[str, Sequence[Any]], labels: Mapping[str, Sequence[Any]]
-) -> Floats:
-    """Values whose last axes have labels of their `own`, among the store's; others are dropped."""
-    given = tuple(tuple(own[dim]) for dim in own)
-    wanted = tuple(tuple(labels[dim]) for dim in own)
-    if given == wanted:
-        return values
-    sources, targets = _flat_places(given, wanted)
-    leading = values.shape[: values.ndim - len(own)]
-    found = np.full((*leading, math.prod(map(len, wanted))), np.nan)
-    found[..., targets] = values.reshape(*leading, -1)[..., sources]
-    return found.reshape(*leading, *map(len, wanted))
-
-
-@lru_cache(maxsize=256)
-def _flat_places(given: _Axes, wanted: _Axes) -> tuple[Ints, Ints]:
-    sources = targets = np.zeros(1, np.int64)
-    for own, labels in zip(given, wanted, strict=True):
-        positions = {label: i for i, label in enumerate(labels)}
-        kept = np.array([i for i, label in enumerate(own) if label in positions], np.int64)
-        places = np.array([positions[own[i]] for i in kept], np.int64)
-        sources = np.add.outer(sources * len(own), kept).ravel()
-        targets = np.add.outer(targets * len(labels), places).ravel()
-    return sources, targets

@@ -8,8 +8,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from stsim.engine.store.blocks import overlap, within
 from stsim.engine.store.format import BlockKey
+from stsim.engine.store.indexing import overlap, within
 from stsim.engine.store.reading import Store
 
 _READ_AT_ONCE = 2**26  # bytes

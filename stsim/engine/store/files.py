@@ -96,7 +96,7 @@ class Commit:
     files: Mapping[str, bytes]
 
 
-class Files:
+class StoreFiles:
     """The files of a store in a folder, by their paths within it."""
 
     def __init__(self, path: Path) -> None:
@@ -212,7 +212,7 @@ class Files:
             leftover.unlink()
 
 
-class ZippedFiles(Files):
+class ZippedFiles(StoreFiles):
     """The files of a store in a zip archive, at its top or in a folder. They are only read."""
 
     def __init__(self, path: Path) -> None:
@@ -232,9 +232,9 @@ class ZippedFiles(Files):
         return self._prefix + key in self._names
 
 
-def open_files(path: Path) -> Files:
+def open_files(path: Path) -> StoreFiles:
     """The files of a store, zipped or not."""
-    return ZippedFiles(path) if path.is_file() and zipfile.is_zipfile(path) else Files(path)
+    return ZippedFiles(path) if path.is_file() and zipfile.is_zipfile(path) else StoreFiles(path)
 
 
 def _staged(key: str) -> str:

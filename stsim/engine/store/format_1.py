@@ -13,15 +13,16 @@ import numpy as np
 from stsim.engine.config.axes import Axis, Labels
 from stsim.engine.config.design import Design
 from stsim.engine.config.recipes import UNKNOWN, Recipe, as_scope, lines_of
-from stsim.engine.store.blocks import Block, Note
+from stsim.engine.store.blocks import Block
 from stsim.engine.store.chunks import TEXT, decode
-from stsim.engine.store.files import NOTES, Files
+from stsim.engine.store.files import NOTES, StoreFiles
 from stsim.engine.store.format import DONE, FAILED, Layout
 from stsim.engine.store.manifest import Manifest
+from stsim.engine.store.results import Note
 from stsim.studies.analysis import METHODS, WHOLE
 
 
-def read_manifest(files: Files, attrs: dict[str, Any]) -> Manifest:
+def read_manifest(files: StoreFiles, attrs: dict[str, Any]) -> Manifest:
     """What format 2 keeps in its manifest. Damage raises KeyError, ValueError or RuntimeError."""
     notes = _metadata(files, NOTES)["attributes"]
     axes = [Axis(name, dict(points)) for name, points in notes["axes"]]
@@ -78,7 +79,7 @@ def _unknown_recipes(cells: dict[Labels, str], by_method: bool) -> dict[Labels, 
     return recipes
 
 
-def _metadata(files: Files, name: str) -> Any:
+def _metadata(files: StoreFiles, name: str) -> Any:
     return json.loads(files.get(f"{name}/zarr.json") or "")
 
 
@@ -86,7 +87,7 @@ def _chunk_shape(metadata: Any) -> list[int]:
     return list(metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
 
-def _vector(files: Files, name: str) -> list[Any]:
+def _vector(files: StoreFiles, name: str) -> list[Any]:
     """An array of the subgroup. A chunk that has only the fill value has no file."""
     metadata = _metadata(files, f"{NOTES}/{name}")
     (size,) = metadata["shape"]

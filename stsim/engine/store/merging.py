@@ -64,6 +64,7 @@ def _sources(stores: Sequence[Store]) -> tuple[Design, list[Source]]:
         )
         try:
             Differences(design, store.design, names).compare_studies()
+            _compare_points(design, store.design, names)
             alignment = align(design, store.design)
             design = moved(design, alignment.axes, alignment.first)
             own = moved(store.design, alignment.axes, alignment.second)
@@ -97,6 +98,17 @@ def _united(first: Design, second: Design) -> Design:
         if first.recipes[cell].is_known != second.recipes[cell].is_known:
             recipes[cell] = Recipe.unknown(recipes[cell].methods)
     return replace(design, recipes=recipes)
+
+
+def _compare_points(first: Design, second: Design, names: tuple[str, str]) -> None:
+    """Raise ConflictError if a label of an axis stands for other settings in each."""
+    differences = Differences(first, second, names)
+    points = {axis.name: axis.points for axis in first.axes}
+    for axis in second.axes:
+        for label, point in axis.points.items():
+            earlier = points.get(axis.name, {}).get(label, point)
+            differences.add_setting(f"grid.{axis.name}.{label}", earlier, point)
+    differences.require_none()
 
 
 def _compare(first: Design, second: Design, names: tuple[str, str]) -> None:

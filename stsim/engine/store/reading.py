@@ -2,41 +2,31 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from stsim._numeric import Floats
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
 from stsim.engine.store import format_1
-from stsim.engine.store.blocks import Block, Note, entry_of, overlap, within
+from stsim.engine.store.blocks import Block, entry_of
 from stsim.engine.store.chunks import decode, without_checksum
-from stsim.engine.store.files import NOTES, Files, Sealed, StoreMovedError, current, open_files
+from stsim.engine.store.damage import Damage, DamageError, damage_message, describe_file
+from stsim.engine.store.files import NOTES, Sealed, StoreFiles, StoreMovedError, current, open_files
 from stsim.engine.store.format import FORMAT_VERSION, MANIFEST_COPIES, BlockKey, Layout
+from stsim.engine.store.indexing import overlap, within
 from stsim.engine.store.manifest import Manifest
+from stsim.engine.store.results import Note
 from stsim.errors import InputError, suggest
 
 _CACHED_BYTES = 2**26
 _CACHED_BLOCKS = 256
-_MOST_SHOWN = 8
 _ATTEMPTS = 5
 
 _T = TypeVar("_T")
-
-Damage = Sequence[tuple[str, BlockKey]]
-"""Files that are missing or altered, each with its block."""
-
-
-class DamageError(InputError):
-    """Some `files` of a store are missing or altered."""
-
-    def __init__(self, message: str, files: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.files = files
 
 
 class Store:
@@ -151,12 +141,6 @@ class Store:
                 found[numbers, within(part, rows)] = block.array(name, offsets, within(part, run))
         return found
 
-    def pieces(self, cell: Labels, stop: int | None = None) -> Iterator["Piece"]:
-        """A cell's results up to `stop`, or up to its target, one block at a time."""
-        rows = range(self.target(cell) if stop is None else stop)
-        for run in self.layout.runs(rows):
-            yield Piece(self, cell, overlap(run, rows))
-
     def parts(self, cell: Labels, rows: range) -> Iterator[tuple[Block, int, range]]:
         """Each block with some of these replications, the cell's place in it, and which ones."""
         position = self.layout.positions[cell]
@@ -251,55 +235,19 @@ class Store:
         found = [(file, key) for key in self.layout.blocks() for file in self.salvage(key)[1]]
         self.require_whole(found)
 
-    def require_whole(self, damaged: Damage) -> None:
+    def require_whole(self, damage: Damage) -> None:
         """Raise DamageError if the metadata are damaged, or any of these files of blocks."""
-        if damaged or self.damaged_metadata:
-            raise self._damage_error(damaged)
+        if damage or self.damaged_metadata:
+            raise self._damage_error(damage)
 
-    def describe_damage(self, damaged: Damage) -> list[str]:
+    def describe_damage(self, damage: Damage) -> list[str]:
         """A line for each damaged file of the metadata, and for each of these files of blocks."""
         lines = [f"{file}, which describes the store" for file in self.damaged_metadata]
-        return lines + [self._describe(file, key) for file, key in damaged]
+        return lines + [describe_file(self.layout, file, key) for file, key in damage]
 
-    def _describe(self, file: str, key: BlockKey) -> str:
-        text = f"{file}, with replications {key.replications[0]} to {key.replications[-1]}"
-        if self.design.axes:
-            text += f" of {self.design.describe(self.layout.grid[key.cells.start])}"
-        if len(key.cells) > 1:
-            text += f" and the next {len(key.cells) - 1:,} cell(s)"
-        return text
-
-    def _damage_error(self, damaged: Damage) -> DamageError:
-        lines = self.describe_damage(damaged)
-        shown = list(lines[:_MOST_SHOWN])
-        if len(lines) > _MOST_SHOWN:
-            shown.append(f"and {len(lines) - _MOST_SHOWN:,} more")
-        return DamageError(
-            f"'{self.path}' is damaged. These files are missing or altered:\n"
-            + "".join(f"  {line}\n" for line in shown)
-            + "Run the experiment again, which computes only what was lost, or restore a copy.",
-            [file for file, _ in damaged],
-        )
-
-
-class Piece(Mapping[str, Floats]):
-    """The outputs of some replications of a cell, read when they are first asked for."""
-
-    def __init__(self, store: Store, cell: Labels, replications: range) -> None:
-        self._outputs = store.design.outputs
-        self._read = partial(store.read, cell=cell, replications=replications)
-        self._known: dict[str, Floats] = {}
-
-    def __getitem__(self, name: str) -> Floats:
-        if name not in self._known:
-            self._known[name] = self._read(name)
-        return self._known[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._outputs)
-
-    def __len__(self) -> int:
-        return len(self._outputs)
+    def _damage_error(self, damage: Damage) -> DamageError:
+        files = [file for file, _ in damage]
+        return DamageError(damage_message(self.path, self.describe_damage(damage)), files)
 
 
 def read_steadily(path: str | Path, read: Callable[[Store], _T]) -> _T:
@@ -317,7 +265,7 @@ def is_store(path: Path) -> bool:
     return any((path / key).is_file() for key in (f"{NOTES}/zarr.json", *MANIFEST_COPIES))
 
 
-def _root_attributes(files: Files) -> dict[str, Any]:
+def _root_attributes(files: StoreFiles) -> dict[str, Any]:
     try:
         attrs = json.loads(files.get("zarr.json") or "")["attributes"]
         return attrs if isinstance(attrs["stsim_format"], int) else {}
@@ -331,7 +279,7 @@ def _no_store(path: Path) -> InputError:
     return InputError(f"there is no store at '{path}'. {advice}")
 
 
-def _unreadable(path: Path, files: Files) -> InputError:
+def _unreadable(path: Path, files: StoreFiles) -> InputError:
     if files.has(f"{NOTES}/zarr.json"):
         return DamageError(
             f"'{path}' is damaged: its folder '{NOTES}' no longer says what its numbers mean. "

@@ -14,12 +14,14 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import UNKNOWN
-from stsim.engine.store.blocks import Block, Note, overlap, spread, within
+from stsim.engine.config.recipes import UNKNOWN, narrowed_scope
+from stsim.engine.store.blocks import Block
 from stsim.engine.store.files import beside, install
 from stsim.engine.store.format import DONE, FAILED, BlockKey
+from stsim.engine.store.indexing import overlap, spread, within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.reading import Store
+from stsim.engine.store.results import Note
 from stsim.engine.store.writing import Writer
 from stsim.errors import InputError
 
@@ -122,6 +124,8 @@ class _BlockCopy:
             recipe = self.source.design.recipes[cell].methods.get(method)
             if recipe and (cell, method) not in self.source.dropped:
                 scope = recipe.scope or target.design.recipes[cell].methods[method].scope
+                if scope != UNKNOWN:  # a method may give more now than the store had room for
+                    scope = narrowed_scope(scope, self.block.design.given[method])
                 groups.setdefault(scope, {})[old] = new
         return groups
 

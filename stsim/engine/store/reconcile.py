@@ -18,6 +18,7 @@ from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
+from stsim.studies.user_code.snapshots import MARK
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,11 @@ def _with_unasked_cells(old: Design, plan: Plan) -> Design:
     cells = dict(new.cells)
     recipes = dict(new.recipes)
     # Stored weights may be read again, but only the code that the plan itself names is run.
-    data = {name: text for name, text in old.inputs.items() if not name.endswith(".py")}
+    data = {
+        name: text
+        for name, text in old.inputs.items()
+        if not (name.endswith(".py") or MARK in name)
+    }
     inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders)
     unfit: dict[Labels, InputError] = {}
     for cell in [cell for cell in old.cells if cell not in cells]:

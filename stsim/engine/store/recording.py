@@ -10,17 +10,18 @@ import numpy as np
 from stsim.engine.config import limits
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import RESERVED, Design
-from stsim.engine.config.recipes import constants_basis
-from stsim.engine.store.blocks import Constants, Note, ResultBatch, spread, within
+from stsim.engine.config.recipes import constants_basis, has_patterns
 from stsim.engine.store.combining import with_findings
 from stsim.engine.store.format import DONE, FAILED, PENDING
+from stsim.engine.store.indexing import spread, within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.rebuilding import Source, build
+from stsim.engine.store.results import Constants, Note, ResultBatch
 from stsim.engine.store.writing import Writer
 from stsim.errors import StsimError
 
-_FLUSH_SECONDS = 1.0
-_FLUSH_SHARE = 0.1  # of the driver's time, if flushing every second would take more
+_FLUSH_SHARE = 0.1  # of the driver's time
+_FLUSH_SECONDS = (1.0, 5.0)  # the least and the most between flushes
 
 
 class Recorder:
@@ -48,9 +49,10 @@ class Recorder:
     def add(self, result: ResultBatch) -> None:
         """Take some results. They are safe once they have been flushed."""
         scope = self._scope(result)
-        labels = [(name, *map(tuple, axes.values())) for name, axes in result.outputs.items()]
+        outputs = result.ordered_outputs() if has_patterns(scope) else result.outputs
+        labels = [(name, *map(tuple, axes.values())) for name, axes in outputs.items()]
         if (signature := (result.method, scope, *labels)) not in self._fitting:
-            self._adopt(with_findings(self._design, result.method, scope, result.outputs))
+            self._adopt(with_findings(self._design, result.method, scope, outputs))
             self._fitting.add(signature)
         if self._needs_room:
             self._waiting.append(result)
@@ -167,7 +169,7 @@ class Recorder:
             self.store.save_manifest()
             self._manifest_changed = False
         now = time.monotonic()
-        self._next_flush = now + max(_FLUSH_SECONDS, (now - started) / _FLUSH_SHARE)
+        self._next_flush = now + np.clip((now - started) / _FLUSH_SHARE, *_FLUSH_SECONDS)
 
     def flush_if_due(self) -> None:
         """Flush about once a second."""

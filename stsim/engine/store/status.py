@@ -3,7 +3,6 @@
 import shlex
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +29,6 @@ class CellStatus:
     done: int
     failed: int
     target: int
-    first_failed: int | None
 
     @property
     def pending(self) -> int:
@@ -55,7 +53,6 @@ class Progress:
         self.first_warning: dict[str, Remark] = {}
         self.damage: list[tuple[str, BlockKey]] = []
         self._whole = np.zeros((2, len(positions)), np.int64)
-        self._first_failed: dict[int, int] = {}
 
     @property
     def pending(self) -> Any:
@@ -68,7 +65,7 @@ class Progress:
         done, failed = self._whole.tolist()
         targets = self.target.max(axis=1).tolist()
         return {
-            cell: CellStatus(done[row], failed[row], targets[row], self._first_failed.get(row))
+            cell: CellStatus(done[row], failed[row], targets[row])
             for cell, row in self._rows.items()
         }
 
@@ -91,8 +88,6 @@ class Progress:
         finished = settled.any(axis=2) & ~(wanted & ~settled).any(axis=2)
         hit = finished & failed.any(axis=2)
         self._whole[:, rows] += [(finished & ~hit).sum(axis=1), hit.sum(axis=1)]
-        for i in np.flatnonzero(hit.any(axis=1)):
-            self._first_failed.setdefault(rows[i], int(replications[hit[i].argmax()]))
 
 
 def _note_first(
@@ -101,7 +96,7 @@ def _note_first(
     for column, method in enumerate(block.design.methods):
         if method not in remarks and marked[..., column].any():
             i, row = np.argwhere(marked[..., column])[0]
-            text = attrgetter(field)(block.notes[block.codes[offsets[i], row, column]])
+            text = getattr(block.notes[block.codes[offsets[i], row, column]], field)
             remarks[method] = Remark(block.cells[offsets[i]], block.key.replications[row], text)
 
 
@@ -120,12 +115,6 @@ def totals(progress: Progress) -> tuple[int, int, int]:
     """The replications that are done, failed in some method, and pending."""
     cells = progress.cells.values()
     return sum(c.done for c in cells), sum(c.failed for c in cells), sum(c.pending for c in cells)
-
-
-def stored_error(store: Store, cell: Labels, replication: int) -> str:
-    """The error with which a replication's first failed method failed."""
-    errors = store.read("method_error", cell, range(replication, replication + 1))[0]
-    return str(next(filter(None, errors), ""))
 
 
 def failure_message(store: Store, method: str, failure: Remark) -> str:

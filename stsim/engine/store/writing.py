@@ -9,9 +9,10 @@ import numpy as np
 
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import Design
-from stsim.engine.store.blocks import Block, within
-from stsim.engine.store.files import Commit, Files
+from stsim.engine.store.blocks import Block
+from stsim.engine.store.files import Commit, StoreFiles
 from stsim.engine.store.format import BlockKey
+from stsim.engine.store.indexing import within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.reading import Store
 
@@ -28,7 +29,7 @@ class Writer(Store):
     @classmethod
     def create(cls, path: Path, manifest: Manifest) -> "Writer":
         """Write a store in which every replication is pending."""
-        Files(path).commit([manifest.commit(manifest.layout.fixed_files())])
+        StoreFiles(path).commit([manifest.commit(manifest.layout.fixed_files())])
         return cls(path)
 
     def block(self, key: BlockKey) -> Block:

@@ -1,29 +1,24 @@
 """One experiment on a pool: a bounded number of tasks in flight, and their results recorded."""
 
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
-from stsim.engine.running.activity import Activity, activities
 from stsim.engine.running.isolation import release_child
+from stsim.engine.running.lookout import Lookout
 from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.pools import Pool
 from stsim.engine.running.task import Answer, Task
-from stsim.engine.store.blocks import ResultBatch
 from stsim.engine.store.format import FAILED, PENDING
+from stsim.engine.store.results import ResultBatch
 from stsim.engine.store.status import Remark, failure_message
 from stsim.errors import RESUMABLE, StsimError
 
 _TASK_SECONDS = 0.5
 _TASK_SECONDS_PER_WORKER = 0.05  # so that tasks reach the driver at no more than 20 a second
 _MOST_DEATHS = 4
-_OVERDUE_SECONDS = 10.0
-_OVERDUE_TIMES = 20  # the time that a replication has taken on average
 
 
-class Sweep:
+class Dispatcher:
     """Works off an outcome's backlog."""
 
     def __init__(self, outcome: Outcome, pool: Pool, observer: Observer) -> None:
@@ -33,14 +28,14 @@ class Sweep:
         self.backlog = outcome.backlog
         self.recorder = outcome.recorder
         self.speed = 0.0  # work per second, once a task has been timed
-        self.in_flight = 0
+        self.in_flight: dict[int, Task] = {}  # by their ids, the oldest first
         self.failing: set[str] = set()
 
     def run(self) -> None:
         """Return when nothing is left. Whatever stops it, flush the recorder afterwards."""
         started = time.perf_counter()
         try:
-            with self._watching():
+            with Lookout(self.outcome, self.pool, self.observer, self.in_flight):
                 while self.backlog.remaining:
                     self._feed()
                     self._collect()
@@ -57,7 +52,7 @@ class Sweep:
         self.outcome.workers = max(self.outcome.workers, workers)
         workers = max(1, workers)
         seconds = max(_TASK_SECONDS, _TASK_SECONDS_PER_WORKER * workers)
-        while self.backlog.waiting and self.in_flight < self.pool.capacity():
+        while self.backlog.waiting and len(self.in_flight) < self.pool.capacity():
             # Tasks shrink towards the end, so that all workers finish together.
             fair_share = max(self.backlog.waiting / (2 * workers), self.speed * seconds / 10)
             task = Task(
@@ -73,14 +68,14 @@ class Sweep:
 
     def _submit(self, task: Task) -> None:
         self.pool.submit(task)
-        self.in_flight += 1
+        self.in_flight[id(task)] = task
 
     def _collect(self) -> None:
         finished = self.pool.next_finished()
         if finished is None:
             return
         task, answer = finished
-        self.in_flight -= 1
+        del self.in_flight[id(task)]
         if answer is None:
             self._retry(task)
             return
@@ -129,42 +124,4 @@ class Sweep:
         message = failure_message(self.recorder.store, method, failure)
         if self.outcome.plan.options.fail_fast:
             raise StsimError(f"stopped, because fail_fast is set. {message}")
-        self.observer.tell(self.outcome, message)
-
-    @contextmanager
-    def _watching(self) -> Iterator[None]:
-        """Look for overdue work from a thread, because a serial pool keeps this one busy."""
-        ended = threading.Event()
-        threading.Thread(target=self._watch, args=[ended], daemon=True).start()
-        try:
-            yield
-        finally:
-            ended.set()
-
-    def _watch(self, ended: threading.Event) -> None:
-        told: dict[Activity, float] = {}
-        while not ended.wait(_OVERDUE_SECONDS / 4):
-            usual = self.outcome.worker_seconds / max(self.outcome.computed, 1)
-            overdue = max(_OVERDUE_SECONDS, _OVERDUE_TIMES * usual)
-            for found in self.pool.gather(activities):
-                for activity, seconds in found:
-                    if seconds > max(overdue, 4 * told.get(activity, 0)) and not ended.is_set():
-                        told[activity] = seconds
-                        self._name_overdue(activity, seconds)
-
-    def _name_overdue(self, activity: Activity, seconds: float) -> None:
-        design = self.outcome.plan.design
-        if activity.cell not in design.cells or not activity.replications:  # another run's
-            return
-        rows = activity.replications
-        place = design.describe_result(activity.cell, activity.method or "", rows[0])
-        if len(rows) > 1:
-            place += f" to {rows[-1]}"
-        if activity.method is None:
-            message = f"Simulating {place} has taken {seconds:.0f} s so far."
-        else:
-            message = (
-                f"{place} has taken {seconds:.0f} s so far. "
-                "If it hangs, stop the run and set time_limit=SECONDS."
-            )
         self.observer.tell(self.outcome, message)
