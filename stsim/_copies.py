@@ -1,11 +1,10 @@
 """Private copies of the user's files and objects, which stand in for the originals."""
 
-import os
 import tempfile
 from collections.abc import Mapping
 from functools import cache
 from hashlib import sha256
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from stsim.errors import StsimError
@@ -67,8 +66,8 @@ def as_named(value: Any) -> Any:
         return value
     if id(value) in _OBJECTS:
         return _OBJECTS[id(value)][1]
-    if isinstance(value, os.PathLike):
-        return as_named(os.fspath(value))
+    if isinstance(value, PurePath):
+        return as_named(str(value))
     if type(value) in (list, tuple):
         return type(value)(map(as_named, value))
     if type(value) is dict:

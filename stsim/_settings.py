@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -76,11 +77,12 @@ class Settings(BaseModel):
     def _read_as_meant(cls, values: Any) -> Any:
         if not isinstance(values, Mapping):
             return values
+        fields = cls.model_fields
         meant = {}
         for key, value in values.items():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
-            meant[key] = _as_meant(key, value, cls.model_fields[key].annotation)
+            if key not in fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, fields)}")
+            meant[key] = _as_meant(key, value, fields[key].annotation)
         return meant
 
     def resolved(self) -> dict[str, Any]:
@@ -102,11 +104,22 @@ class Settings(BaseModel):
             The settings by name. Defaults are left out, so that a setting added in a later release
             changes no identity.
         """
-        return {
-            name: _plain(getattr(self, name), "identity")
-            for name, field in type(self).model_fields.items()
-            if _identifies(field, getattr(self, name))
-        }
+        found = {}
+        for name, default in _omitted_values(type(self)).items():
+            value = getattr(self, name)
+            if value is not default and as_named(value) != default:
+                found[name] = _plain(value, "identity")
+        return found
+
+    @cached_property
+    def _views(self) -> dict[str, Any]:
+        return {}
+
+    def _view(self, name: str) -> dict[str, Any]:
+        """`resolved` or `identity`, worked out once, since many cells may share these settings."""
+        if name not in self._views:
+            self._views[name] = getattr(self, name)()
+        return dict(self._views[name])
 
 
 def is_keyed(field: FieldInfo) -> bool:
@@ -114,14 +127,21 @@ def is_keyed(field: FieldInfo) -> bool:
     return _KEYED in field.metadata
 
 
-def _identifies(field: FieldInfo, value: Any) -> bool:
-    if field.is_required() or is_keyed(field):
-        return True
-    return bool(as_named(value) != as_named(field.get_default(call_default_factory=True)))
+@lru_cache(maxsize=256)
+def _omitted_values(cls: type[Settings]) -> dict[str, Any]:
+    """The value at which an identity omits each setting: its default, or one that it never has."""
+    return {
+        name: _KEYED
+        if field.is_required() or is_keyed(field)
+        else as_named(field.get_default(call_default_factory=True))
+        for name, field in cls.model_fields.items()
+    }
 
 
 def _as_meant(key: str, value: Any, expected: Any) -> Any:
     """Take NumPy's values as Python's, refuse a stray truth value, and forgive a choice's case."""
+    if type(value) in (int, float, dict):
+        return value
     if type(value).__module__ == "numpy":
         value = value.tolist()
     items = value if isinstance(value, list) else [value]
@@ -146,16 +166,20 @@ def choices(annotation: Any) -> list[str]:
 
 
 def _plain(value: Any, view: str) -> Any:
-    value = as_named(value)
+    if value is None or type(value) in (bool, int):
+        return value
+    if type(value) is float:
+        return value + 0.0  # −0.0 becomes 0.0
     if isinstance(value, Settings):
-        return getattr(value, view)()
+        return value._view(view)
+    value = as_named(value)
+    if type(value) is str:
+        return value
     if isinstance(value, Mapping):
         return {str(key): _plain(item, view) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, view) for item in value]
-    if isinstance(value, float):
-        return value + 0.0  # −0.0 becomes 0.0
-    return value
+    return value + 0.0 if isinstance(value, float) else value
 
 
 def _key(problem: ErrorDetails, values: Any) -> str:

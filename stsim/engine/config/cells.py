@@ -16,7 +16,7 @@ from stsim.engine.config.memory import Allowance
 from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.recipes import Recipe, scope_lines
 from stsim.errors import InputError
-from stsim.studies.analysis import METHODS, WHOLE
+from stsim.studies.analysis import METHODS, WHOLE, Outputs
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study
 
@@ -117,6 +117,7 @@ class Cells:
         self._options = options
         self._by_data: dict[Any, list[Labels]] = {}
         self._spellings: dict[str, dict[Label, Label]] = {key: {} for key in checker.grid.axes}
+        self._last_outputs: Outputs | None = None
         for labels in cells:
             try:
                 self._add(labels)
@@ -175,6 +176,9 @@ class Cells:
         if WHOLE not in cell.analyses():  # whose outputs may all be unknown as yet
             self.labels.setdefault(METHODS, {}).update(dict.fromkeys(cell.analyses()))
         outputs = cell.outputs()
+        if outputs is self._last_outputs:
+            return
+        self._last_outputs = outputs
         total = 0
         for name, axes in outputs.items():
             for word in (name, *axes):

@@ -1,5 +1,6 @@
 """Interchangeable parts of an experiment, each chosen by name from its group."""
 
+import marshal
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,9 +13,11 @@ from stsim.data.references import with_environment
 from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError, suggest
 from stsim.studies.components.functions import FunctionCall
+from stsim.studies.components.reuse import reused
 from stsim.studies.inputs import Inputs
 from stsim.studies.user_code.snapshots import MARK
 
+_LONGEST_SHARED = 10_000  # bytes of settings
 _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
 
 
@@ -106,6 +109,19 @@ class Component(Settings):
             return validate(value)
         inputs = info.context or Inputs()
         settings = cls._named(value)
+        try:
+            written = marshal.dumps(settings, 2)
+        except ValueError:  # it holds objects
+            return cls._make(settings, inputs)
+        # Cells share a component, unless it is a class of the user's, which may keep state.
+        kind = settings["kind"]
+        is_function = "." in kind and not isinstance(inputs.load(kind), type)
+        if (is_function or kind in cls.built_in()) and len(written) < _LONGEST_SHARED:
+            return reused(lambda: cls._make(settings, inputs), (cls, inputs), written)
+        return cls._make(settings, inputs)
+
+    @classmethod
+    def _make(cls, settings: dict[str, Any], inputs: Inputs) -> Any:
         own = inputs.once(("presets", cls.group), lambda: presets(cls.group, inputs.folders))
         name = settings["kind"]
         if name in own:

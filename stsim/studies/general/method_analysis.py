@@ -19,6 +19,7 @@ from stsim.space import Weights
 from stsim.studies import confidence
 from stsim.studies.analysis import Analysis, Arrays, Findings, Outputs
 from stsim.studies.components.method import Method
+from stsim.studies.components.reuse import reused_if_small
 from stsim.studies.general.selection import TRUTH, Selection, distinct, hypothesis
 
 PANEL = "panel"
@@ -70,6 +71,11 @@ class MethodAnalysis(Analysis):
         }
 
     def outputs(self) -> Outputs:
+        setting = self._setting
+        choices = repr((setting.horizon, setting.parameters, setting.selection.test_patterns))
+        return reused_if_small(self._weights.n, self._announced, (self.outline,), choices)
+
+    def _announced(self) -> Outputs:
         return self._outputs(self._stored, self.outline.drops_terms)
 
     def true_values(self, names: Sequence[str]) -> list[float]:

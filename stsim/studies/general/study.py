@@ -1,7 +1,7 @@
 """The general study: weights, a process and a noise, analysed by several methods."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,10 +11,13 @@ from pydantic_core import PydanticKnownError
 from stsim._numeric import Floats
 from stsim._settings import Keyed, Names
 from stsim.errors import InputError, naming
-from stsim.processes import Law, Streams
+from stsim.models.estimator import Estimator
+from stsim.processes import Law, Noise, Streams
+from stsim.space import Weights
 from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
 from stsim.studies.components import Method, NoiseSource, Process, WeightsSource
 from stsim.studies.components.process import PreparedProcess
+from stsim.studies.components.reuse import reused_if_small
 from stsim.studies.general.measures import AUXILIARY, MEASURES
 from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, Setting
 from stsim.studies.general.selection import Selection, distinct
@@ -80,10 +83,14 @@ class GeneralStudy(Study):
     def _process(self) -> PreparedProcess:
         weights = self.weights.weights
         with naming("noise"):
-            noise = self.noise.build(weights, Law(self.noise.law, self.noise.df))
+            noise = reused_if_small(weights.n, self._build_noise, (self.noise, weights))
         with naming("process"):
             self.process.require_periods(self.T + self.horizon)
-            return self.process.build(weights, noise)
+            build = partial(self.process.build, weights, noise)
+            return reused_if_small(weights.n, build, (self.process, weights, noise))
+
+    def _build_noise(self) -> Noise:
+        return self.noise.build(self.weights.weights, Law(self.noise.law, self.noise.df))
 
     def _regressors(self) -> tuple[str, ...]:
         """Their names, as far as any method needs them before it has data."""
@@ -111,13 +118,10 @@ class GeneralStudy(Study):
         prepared = {}
         for name, method in self.methods.items():
             with naming(f"methods.{name}"):
-                weights = method.weights.among(true) if method.weights else true
-                estimator = method.prepare_estimator(weights, regressors)
-                least = estimator.outline.least_periods
-                if least > self.T:
-                    raise InputError(f"T is {self.T}, but it needs {least} periods.")
-                estimator.outline = estimator.outline.for_periods(self.T)
-            prepared[name] = (method, estimator, weights)
+                prepare = partial(self._prepare, method, regressors)
+                prepared[name] = reused_if_small(
+                    true.n, prepare, (method, true), (regressors, self.T)
+                )
         outlines = [estimator.outline for _, estimator, _ in prepared.values()]
         self._selection.require_matches(outlines)
         setting = Setting(
@@ -129,6 +133,18 @@ class GeneralStudy(Study):
             truth=self._process.known(true),
         )
         return {name: MethodAnalysis(*parts, setting) for name, parts in prepared.items()}
+
+    def _prepare(
+        self, method: Method, regressors: Sequence[str]
+    ) -> tuple[Method, Estimator, Weights]:
+        true = self.weights.weights
+        weights = method.weights.among(true) if method.weights else true
+        estimator = method.prepare_estimator(weights, regressors)
+        least = estimator.outline.least_periods
+        if least > self.T:
+            raise InputError(f"T is {self.T}, but it needs {least} periods.")
+        estimator.outline = estimator.outline.for_periods(self.T)
+        return method, estimator, weights
 
     def analyses(self) -> Mapping[str, MethodAnalysis]:
         return self._analyses
@@ -155,6 +171,11 @@ class GeneralStudy(Study):
 
     @cached_property
     def _outputs(self) -> Outputs:
+        outlines = tuple(analysis.outline for analysis in self._analyses.values())
+        choices = repr((list(self.methods), self.horizon, self.parameters, self.tests))
+        return reused_if_small(self.weights.weights.n, self._joint_outputs, outlines, choices)
+
+    def _joint_outputs(self) -> Outputs:
         dims: dict[str, tuple[str, ...]] = {}
         labels: dict[str, Sequence[Any]] = {METHODS: list(self.methods)}
         for analysis in self._analyses.values():
