@@ -55,7 +55,8 @@ def _codes(labels: Any) -> Any:
 def _count_pairs(first: Ints, second: Ints, out: Floats) -> None:
     """The pairs of sites that share a label in the first, in the second, and in both."""
     for r in range(len(first)):
-        a, b = first[r], second[r]
+        a = first[r]
+        b = second[r]
         in_a = in_b = in_both = 0
         for i in range(len(a)):
             for j in range(i):

@@ -33,6 +33,7 @@ class Component(Settings):
     """
 
     group: ClassVar[str]
+    usual_kind: ClassVar[str | None] = None  # that of settings which name none
     kind: str = Field("", description="the name of the component")
     _fingerprint: str = PrivateAttr("")
 
@@ -144,7 +145,7 @@ class Component(Settings):
         settings = dict(value) if isinstance(value, Mapping) else {"kind": value}
         if "_target_" in settings:
             settings["kind"] = settings.pop("_target_")
-        if not isinstance(settings.get("kind"), str):
+        if not isinstance(settings.setdefault("kind", cls.usual_kind), str):
             raise InputError(
                 f"{value!r} names no {cls.group}. Write its name, or "
                 f"{{kind: name, setting: value}}. {suggest('', sorted(cls.built_in()))}"

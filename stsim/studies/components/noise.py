@@ -2,7 +2,6 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any, ClassVar, Self
@@ -31,14 +30,9 @@ class NoiseSource(Component):
     """A law for independent draws, and a way to mix them across sites."""
 
     group: ClassVar[str] = "noise"
+    usual_kind = "independent"
     law: LawName = Field("normal", description="of the draws, which have mean 0 and variance 1")
     df: float = Field(5.0, description="the degrees of freedom of the t and skewed (χ²) laws")
-
-    @classmethod
-    def _named(cls, value: Any) -> dict[str, Any]:
-        if isinstance(value, Mapping) and "_target_" not in value:
-            value = {"kind": "independent", **value}
-        return super()._named(value)
 
     @abstractmethod
     def build(self, weights: Weights, law: Law) -> Noise:

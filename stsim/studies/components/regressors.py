@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from hashlib import sha256
 from pathlib import Path
@@ -37,13 +37,13 @@ class RegressorSource(Component):
     """A source for the values of one regressor or of several. Its kind is `random` by default."""
 
     group: ClassVar[str] = "regressors"
+    usual_kind = "random"
 
     @classmethod
     def _named(cls, value: Any) -> dict[str, Any]:
+        """The name of a law stands for random regressors with that law."""
         if isinstance(value, str) and value in get_args(LawName):
             value = {"law": value}
-        if isinstance(value, Mapping) and "_target_" not in value:
-            value = {"kind": "random", **value}
         return super()._named(value)
 
     @classmethod
