@@ -3,47 +3,24 @@
 The minimiser changes the coefficients at every step, and building an `Autoregression` costs more
 than a whole small fit. So the polynomials' pattern is laid out once, and filtered here.
 
-A recursion in time leaves nothing to vectorise within one panel. The kernels therefore work on L
-panels side by side. Their `paths` have a row for each period and site. A row holds the L panels'
-values, and after them the L derivatives by each coefficient in turn.
+The kernels take a panel site by site, as one row of NT values, so that a lag is a shift along the
+row and vectorises. Their `paths` (1 + K, NT) hold a panel, and then its derivatives.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from stsim._numeric import Floats, Indices, compiled
+from stsim._numeric import Floats, Indices, Ints, compiled
 from stsim.processes.starima import FACTORS, Term, term_matrices
 from stsim.space.weights import Weights
 
 MOVING_AVERAGES = ("Theta", "theta")
+_FIRST_MA = list(FACTORS).index(MOVING_AVERAGES[0])
 
-_USUAL_LANES = 32  # panels side by side that fill the vector registers
-_CACHED_VALUES = 2**15  # small panels may be more, up to paths of this size
-_MOST_VALUES = 2**22  # and large panels are fewer
-
-
-class _Links(NamedTuple):
-    """One polynomial's entries, which `starts` delimits by site.
-
-    An entry multiplies the row that lies `back` rows earlier by its `weight`, and by the
-    coefficient of its `term`.
-    """
-
-    starts: Indices
-    back: Indices
-    weight: Floats
-    term: Indices
-
-
-class _Polynomial(NamedTuple):
-    """Its links, and the range of its terms."""
-
-    links: _Links
-    is_moving_average: bool
-    terms: range
+_Pattern = tuple[Indices, Indices, Indices, Indices, Floats]
+"""The entries of one polynomial: `starts`, which delimits them by site, and for each its `source`
+site, the `reach` of its lag, its `term` and its `weight`."""
 
 
 class Filter:
@@ -54,19 +31,8 @@ class Filter:
 
     def __init__(self, weights: Weights, terms: tuple[Term, ...], season: int) -> None:
         self.terms = terms
-        # Inside, the terms are in the order in which their polynomials turn data into errors.
-        ranks = [list(FACTORS).index(term.factor) for term in terms]
-        self._order = np.argsort(ranks, kind="stable")
-        self._places = np.concatenate([[0], 1 + self._order]).astype(np.uint32)  # of the paths
-        self._polynomials = []
-        first = 0
-        for factor in FACTORS:
-            own = [term for term in terms if term.factor == factor]
-            if own:
-                links = _links(weights, own, season, first)
-                numbers = range(first, first + len(own))
-                self._polynomials.append(_Polynomial(links, factor in MOVING_AVERAGES, numbers))
-            first += len(own)
+        self._factors = np.array([list(FACTORS).index(term.factor) for term in terms], np.int64)
+        self._patterns = tuple(_pattern(weights, terms, factor, season) for factor in FACTORS)
 
     def errors(self, values: Floats, panels: Floats) -> Floats:
         """The errors (R, T, N) that drive the panels."""
@@ -78,47 +44,29 @@ class Filter:
 
     def derivatives(self, values: Floats, panels: Floats) -> Floats:
         """The errors, with their derivatives by the coefficients behind them: (R, 1 + K, T, N)."""
-        found = np.empty((len(panels), len(self._places), panels[0].size))
-        for some, paths in self._differentiated(values, panels):
-            found[some, self._places] = paths.T
-        return found.reshape(*found.shape[:2], *panels.shape[1:])
+        count, periods, n = panels.shape
+        found = np.empty((count, 1 + len(self.terms), n * periods))
+        for own, series, paths in zip(values, by_site(panels), found, strict=True):
+            _differentiate(self._patterns, self._factors, own, series, paths)
+        return found.reshape(count, -1, n, periods).mT
 
-    def moments(self, values: Floats, panels: Floats, skip: int) -> Floats:
-        """The cross products (R, 1 + K, 1 + K) of `derivatives`, after the first `skip` periods."""
-        found = np.empty((len(panels), len(self._places), len(self._places)))
-        for some, paths in self._differentiated(values, panels):
-            counted = paths.reshape(len(paths), -1)[skip * panels.shape[2] :]
-            _cross_products(counted, self._places, found[some])
+    def moments(self, values: Floats, series: Floats, chosen: Ints, skip: int) -> Floats:
+        """The cross products of the `derivatives` of some panels, after their first `skip` periods.
+
+        `series` holds all panels `by_site`, and `values` has a row for each of the `chosen`.
+        """
+        found = np.empty((len(chosen), 1 + len(self.terms), 1 + len(self.terms)))
+        _moments(self._patterns, self._factors, values, series, chosen, skip, found)
         return found
 
     def _convert(self, values: Floats, panels: Floats, *, to_errors: bool) -> Floats:
-        polynomials = self._polynomials if to_errors else self._polynomials[::-1]
-        found = np.empty((len(panels), panels[0].size))
-        for some in _side_by_side(len(panels), panels[0].size):
-            paths = np.array(panels[some].reshape(-1, found.shape[1]).T, order="C")
-            coefficients = np.ascontiguousarray(values[some].T[self._order])
-            for links, is_moving_average, _ in polynomials:
-                invert = is_moving_average == to_errors
-                _apply(*links, coefficients, paths, paths.shape[1], 0, invert)
-            found[some] = paths.T
-        return found.reshape(panels.shape)
-
-    def _differentiated(self, values: Floats, panels: Floats) -> Iterator[tuple[slice, Floats]]:
-        """Carry some panels at a time through θ⁻¹Θ⁻¹Φφ, into paths (TN, 1 + K, L)."""
-        size = panels[0].size
-        count = len(self._places)
-        for some in _side_by_side(len(panels), size * count):
-            lanes = some.stop - some.start
-            paths = np.zeros((size, count, lanes))
-            paths[:, 0] = panels[some].reshape(lanes, size).T
-            coefficients = np.empty((count - 1, count, lanes))
-            coefficients[:] = values[some].T[self._order, None]
-            arrays = (coefficients.reshape(count - 1, count * lanes), paths.reshape(size, -1))
-            for links, invert, terms in self._polynomials:
-                # Later terms' derivatives are still zero. An inverse acts on its own terms' too.
-                filtered = 1 + (terms.stop if invert else terms.start)
-                _apply(*links, *arrays, filtered * lanes, lanes, invert)
-            yield some, paths
+        count, periods, n = panels.shape
+        series = by_site(panels)
+        present = sorted(set(self._factors.tolist()), reverse=not to_errors)
+        for factor in present:
+            is_moving_average = factor >= _FIRST_MA
+            _apply_to_each(self._patterns[factor], values, series, is_moving_average == to_errors)
+        return np.ascontiguousarray(series.reshape(count, n, periods).mT)
 
 
 @lru_cache(maxsize=256)
@@ -127,75 +75,160 @@ def lay_out(weights: Weights, terms: tuple[Term, ...], season: int) -> Filter:
     return Filter(weights, terms, season)
 
 
-def _links(weights: Weights, terms: list[Term], season: int, first: int) -> _Links:
-    n = weights.n
-    blocks = []
+def by_site(panels: Floats) -> Floats:
+    """A copy (R, NT) of panels (R, T, N), with one site's periods after another's."""
+    return np.array(panels.mT, np.float64, order="C").reshape(len(panels), -1)
+
+
+def _pattern(weights: Weights, terms: tuple[Term, ...], factor: str, season: int) -> _Pattern:
+    blocks = [np.empty((5, 0))]
     for k, matrix in enumerate(term_matrices(weights, terms)):
-        site = np.repeat(np.arange(n), np.diff(matrix.indptr))
-        back = terms[k].reach(season) * n + site - matrix.indices
-        blocks.append(np.stack([site, back, matrix.data, np.full(len(site), first + k)]))
+        if terms[k].factor == factor:
+            site = np.repeat(np.arange(weights.n), np.diff(matrix.indptr))
+            fields = (site, matrix.indices, terms[k].reach(season), k, matrix.data)
+            blocks.append(np.stack(np.broadcast_arrays(*fields)))
     entries = np.concatenate(blocks, axis=1)
-    site, back, weight, term = entries[:, np.argsort(entries[0], kind="stable")]
-    starts = np.searchsorted(site, np.arange(n + 1)).astype(np.uint32)
-    return _Links(starts, back.astype(np.uint32), weight.copy(), term.astype(np.uint32))
-
-
-def _side_by_side(count: int, size: int) -> list[slice]:
-    """Cut `count` panels, whose paths each have `size` values, into runs to filter together."""
-    runs = max(1, _CACHED_VALUES // (size * _USUAL_LANES))
-    lanes = max(1, min(runs * _USUAL_LANES, _MOST_VALUES // size))
-    return [slice(start, min(start + lanes, count)) for start in range(0, count, lanes)]
+    entries = np.take(entries, np.argsort(entries[0], kind="stable"), axis=1)
+    site, source, reach, term = entries[:4].astype(np.uint32)
+    starts = np.searchsorted(site, np.arange(weights.n + 1)).astype(np.uint32)
+    return starts, source, reach, term, entries[4]
 
 
 @compiled
-def _apply(
-    starts: Indices,
-    back: Indices,
-    weight: Floats,
-    term: Indices,
-    coefficients: Floats,
-    paths: Floats,
-    width: int,
-    lanes: int,
-    invert: bool,
-) -> None:
-    """Multiply the first `width` columns of the paths by a polynomial F or its inverse, in place.
-
-    F goes from the last period to the first, and F⁻¹ the other way. Unless `lanes` is 0, each term
-    adds to its own derivative: ∂(Fx) = F∂x − W_l B^k x, and ∂(F⁻¹x) = F⁻¹(∂x + W_l B^k F⁻¹x).
-    """
+def _add_lags(pattern: _Pattern, scales: Floats, x: Floats, paths: Floats, targets: Ints) -> None:
+    """For each term k, add scales[k]·W_l B^k x to the path `targets[k]`."""
+    starts, source, reach, term, weight = pattern
     n = len(starts) - 1
-    sign = 1.0 if invert else -1.0
-    for done in range(0, len(paths), n):
-        period = done if invert else len(paths) - n - done
-        for i in range(n):
-            now = np.uint64(period + i)
-            for e in range(starts[i], starts[i + 1]):
-                if back[e] > now:
-                    continue
-                then = now - back[e]
-                w = sign * weight[e]
-                k = term[e]
-                for c in range(width):
-                    paths[now, c] += w * coefficients[k, c] * paths[then, c]
-                own = np.uint64((1 + k) * lanes)
-                for c in range(lanes):
-                    paths[now, own + np.uint64(c)] += w * paths[then, c]
+    periods = len(x) // n
+    for i in range(n):
+        for e in range(starts[i], starts[i + 1]):
+            scale = weight[e] * scales[term[e]]
+            target = np.uint64(targets[term[e]])
+            later = np.uint64(i * periods + reach[e])
+            earlier = np.uint64(source[e] * periods)
+            for t in range(periods - reach[e]):
+                paths[target, later + np.uint64(t)] += scale * x[earlier + np.uint64(t)]
 
 
 @compiled
-def _cross_products(paths: Floats, places: Indices, out: Floats) -> None:
-    """Fill `out` (L, 1 + K, 1 + K), in which each path has the row and column of its place."""
-    lanes, count, _ = out.shape
-    width = count * lanes
-    totals = np.zeros((count, width))  # row d: each path times the one d further on
-    for row in range(len(paths)):
-        for d in range(count):
-            shift = np.uint64(d * lanes)
-            for c in range(width - d * lanes):
-                totals[d, c] += paths[row, c] * paths[row, shift + np.uint64(c)]
-    for lane in range(lanes):
-        for a in range(count):
-            for b in range(a, count):
-                total = totals[b - a, a * lanes + lane]
-                out[lane, places[a], places[b]] = out[lane, places[b], places[a]] = total
+def _multiply(pattern: _Pattern, values: Floats, paths: Floats, which: Ints) -> None:
+    """Multiply some of the paths in place by the polynomial."""
+    scales = np.empty(len(values))
+    targets = np.empty(len(values), np.int64)
+    before = np.empty(paths.shape[1])
+    for path in which:
+        for k in range(len(values)):
+            scales[k] = -values[k]
+            targets[k] = path
+        for place in range(len(before)):
+            before[place] = paths[path, place]
+        _add_lags(pattern, scales, before, paths, targets)
+
+
+@compiled
+def _divide(pattern: _Pattern, values: Floats, paths: Floats, which: Ints) -> None:
+    """Multiply some of the paths in place by the polynomial's inverse, which is a recursion.
+
+    Three paths share each look-up of a weight. At the end, the last stands in for those lacking.
+    """
+    starts, source, reach, term, weight = pattern
+    n = len(starts) - 1
+    periods = paths.shape[1] // n
+    scales = np.empty(len(weight))
+    offsets = np.empty(len(weight), np.int64)
+    longest = 0
+    for e in range(len(weight)):
+        scales[e] = weight[e] * values[term[e]]
+        offsets[e] = source[e] * periods - reach[e]
+        longest = max(longest, reach[e])
+    last = len(which) - 1
+    for first in range(0, len(which), 3):
+        x0 = paths[which[first]]
+        x1 = paths[which[min(first + 1, last)]]
+        x2 = paths[which[min(first + 2, last)]]
+        for t in range(periods):
+            has_all_lags = t >= longest  # the compiler then drops the test from the inner loop
+            for i in range(n):
+                now = np.uint64(i * periods + t)
+                a, b, c = x0[now], x1[now], x2[now]
+                for e in range(starts[i], starts[i + 1]):
+                    if has_all_lags or reach[e] <= t:
+                        then = np.uint64(offsets[e] + t)
+                        a += scales[e] * x0[then]
+                        b += scales[e] * x1[then]
+                        c += scales[e] * x2[then]
+                x0[now], x1[now], x2[now] = a, b, c
+
+
+@compiled
+def _apply_to_each(pattern: _Pattern, values: Floats, series: Floats, invert: bool) -> None:
+    which = np.empty(1, np.int64)
+    for r in range(len(series)):
+        which[0] = r
+        if invert:
+            _divide(pattern, values[r], series, which)
+        else:
+            _multiply(pattern, values[r], series, which)
+
+
+@compiled
+def _differentiate(
+    patterns: tuple[_Pattern, ...], factors: Ints, values: Floats, series: Floats, paths: Floats
+) -> None:
+    """Carry a panel and its derivatives through θ⁻¹Θ⁻¹Φφ, whose factors do not commute.
+
+    For a factor F, ∂(Fx) = F∂x − W_l B^k x and ∂(F⁻¹x) = F⁻¹(∂x + W_l B^k F⁻¹x).
+    """
+    paths[1:] = 0.0
+    for place in range(len(series)):
+        paths[0, place] = series[place]
+    signs = np.empty(len(values))
+    own_paths = np.empty(len(values), np.int64)
+    begun = np.empty(len(paths), np.int64)  # the paths that are no longer zero come first
+    begun[0] = 0
+    count = 1
+    for factor in range(len(patterns)):
+        before = count
+        for k in range(len(values)):
+            own_paths[k] = 1 + k
+            signs[k] = 1.0 if factor >= _FIRST_MA else -1.0
+            if factors[k] == factor:
+                begun[count] = 1 + k
+                count += 1
+        if count == before:
+            continue
+        pattern = patterns[factor]
+        if factor >= _FIRST_MA:
+            _divide(pattern, values, paths, begun[:before])
+            _add_lags(pattern, signs, paths[0], paths, own_paths)
+            _divide(pattern, values, paths, begun[before:count])
+            continue
+        _multiply(pattern, values, paths, begun[1:before])
+        _add_lags(pattern, signs, paths[0], paths, own_paths)
+        for path in begun[before:count]:  # Fx is linear in the coefficients
+            value = values[path - 1]
+            for place in range(len(series)):
+                paths[0, place] += value * paths[path, place]
+
+
+@compiled
+def _moments(
+    patterns: tuple[_Pattern, ...],
+    factors: Ints,
+    values: Floats,
+    series: Floats,
+    chosen: Ints,
+    skip: int,
+    out: Floats,
+) -> None:
+    size = series.shape[1]
+    periods = size // (len(patterns[0][0]) - 1)
+    paths = np.empty((out.shape[1], size))
+    for r in range(len(chosen)):
+        _differentiate(patterns, factors, values[r], series[chosen[r]], paths)
+        for a in range(len(paths)):
+            for t in range(skip):
+                for place in range(t, size, periods):
+                    paths[a, place] = 0.0
+            for b in range(a + 1):
+                out[r, a, b] = out[r, b, a] = np.dot(paths[a], paths[b])

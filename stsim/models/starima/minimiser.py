@@ -8,7 +8,7 @@ import numpy as np
 
 from stsim._numeric import Floats, Ints, compiled
 from stsim.models.batches import Flags
-from stsim.models.starima.filters import MOVING_AVERAGES, Filter
+from stsim.models.starima.filters import MOVING_AVERAGES, Filter, by_site
 
 _MOST_EVALUATIONS = 300
 _TOLERANCE = 1e-14  # the share of the sum of squares that a further step may still promise
@@ -28,20 +28,18 @@ def minimise(model: Filter, panels: Floats, skip: int) -> tuple[Floats, Floats, 
     is_moving_average = np.array([term.factor in MOVING_AVERAGES for term in model.terms])
     longest = np.where(is_moving_average, _LONGEST_MA_STEP, np.inf)
     values = np.zeros((count, len(model.terms)))
-    moments = model.moments(values, panels, skip)
+    series = by_site(panels)
+    going = np.arange(count)
+    moments = model.moments(values, series, going, skip)
     curvatures = moments.copy()
     lengths = np.ones(count)
     steps = np.zeros_like(values)
     reached = np.zeros(count, np.bool_)
-    going = np.arange(count)
     for _ in range(_MOST_EVALUATIONS):
-        moving = _propose(going, moments, curvatures, longest, lengths, steps, reached)
-        if not moving.all():
-            going = going[moving]
-            panels = panels[moving]
+        going = going[_propose(going, moments, curvatures, longest, lengths, steps, reached)]
         if not going.size:
             break
-        trials = model.moments(values[going] + steps[going], panels, skip)
+        trials = model.moments(values[going] + steps[going], series, going, skip)
         _judge(going, trials, steps, values, moments, curvatures, lengths)
     return values, moments, reached
 
