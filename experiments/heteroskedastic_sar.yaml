@@ -7,7 +7,7 @@ replications: 1000
 
 weights: {kind: random, n: 1000, neighbours: 3}
 process: {kind: sar, delta: 0.4, beta: 1}
-noise: {kind: sar, rho: 0.4, variance_by: neighbours, variance_form: exponential}
+noise: {kind: sar, variance_by: neighbours, variance_form: exponential}
 
 methods:
   ml: {kind: sarar}
@@ -21,4 +21,10 @@ grid:
 
 parameters: [delta, rho, "beta[x]"]
 tests: []
-report: {rows: [parameter, rho, variance_power], columns: [methods]}
+report:
+  tables:
+    main:
+      measures: [bias, rmse, coverage]
+      rows: [parameter, rho, methods]
+      columns: [variance_power, measure]
+      errors: note

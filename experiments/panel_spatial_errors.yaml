@@ -22,4 +22,10 @@ grid:
 
 parameters: ["beta[x]", rho, sigma2]
 tests: [LM error, CD]
-report: {rows: [parameter, test, rho, T], columns: [methods]}
+report:
+  tables:
+    main:
+      measures: [bias, rmse, coverage]
+      rows: [parameter, rho, methods]
+      columns: [T, measure]
+      errors: note

@@ -22,4 +22,6 @@ grid:
 
 parameters: ["short_direct[*]", "short_indirect[*]"]
 tests: []
-report: {rows: [parameter, spillover, x_dependence, delta, rho], columns: [methods]}
+report:
+  rows: [parameter, spillover, x_dependence, delta, rho]
+  columns: [methods]

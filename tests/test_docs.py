@@ -52,6 +52,12 @@ def test_the_tutorial(cli):
     assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
 
 
+def test_the_study_of_spatial_regressions(cli):
+    follow("models/regressions.md", cli)
+    delta = stsim.open("results/lag.zarr").estimate.sel(parameter="delta").mean("replication")
+    assert delta.sel(methods="ml") < 0.5 < delta.sel(methods="naive")
+
+
 def test_extending(cli):
     follow("extending.md", cli)
     found = stsim.open("results/threshold.zarr").estimate.sel(parameter="phi", psi=0)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from stsim._position import positions
+from stsim.errors import InputError
 from stsim.models.outline import Outline
 from stsim.models.results import Estimates, Result, ResultStack
 from stsim.models.samples import Batch, Sample
@@ -26,6 +27,12 @@ class Estimator(ABC):
         Only the names in `wanted` need be computed. No number may depend on the rest of the batch.
         A replication that cannot be fitted belongs in `errors`; raising is allowed, but slower.
         """
+
+    def require_periods(self, periods: int) -> None:
+        """Raise InputError if panels of this length are too short."""
+        least = self.outline.least_periods
+        if periods < least:
+            raise InputError(f"T is {periods}, but it needs {least} periods.")
 
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
         """The true values of some of its parameters. One that has none is absent, or NaN."""

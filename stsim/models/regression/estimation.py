@@ -76,6 +76,10 @@ class Regression(Model[OptionsT, RegressionFit]):
             least_periods=specification.least_periods,
         )
 
+    def require_periods(self, periods: int) -> None:
+        super().require_periods(periods)
+        self.specification.check_periods(periods)
+
     def fit(self, panel: Any, regressors: Mapping[str, Any] | None = None) -> RegressionFit:
         return super().fit(np.atleast_2d(panel), checked_regressors(regressors, self.weights.n))
 
@@ -86,6 +90,7 @@ class Regression(Model[OptionsT, RegressionFit]):
                     f"regressor '{name}' has {len(values)} periods, but the panel has "
                     f"{len(sample.panel)}. Give both for the same periods."
                 )
+        self.require_periods(len(sample.panel))
         regressors = {name: values[None] for name, values in sample.regressors.items()}
         fitted = FittedBatch(self.specification, sample.panel[None], regressors)
         warn_unconverged(fitted.solution.converged, self._edge_warning())

@@ -93,19 +93,21 @@ class Likelihood:
             self._error_spectrum if self._specification.has_error else None,
         )
         polynomial = contiguous(design.polynomial.take(order, 2).take(order, 3))
+        if None not in spectra:
+            # With equal blocks, the two filters together can leave nothing of y. A trace of its
+            # squares keeps rounding from making that negative.
+            polynomial[:, ::2, [-2, -1], [-2, -1]] *= 1 + 1e-13
         peaks = Profile(polynomial, spectra, self._periods, self._count).maximise()
 
         delta, rho = peaks.points.T
         products = design.products_at(rho).take(order, 1).take(order, 2)
         with_response = products[:, :, -1] - delta[:, None] * products[:, :, -2]
-        slopes = solved(products[:, :-2, :-2], with_response[:, :-2])
-        squares = with_response[:, -1] - delta * with_response[:, -2]
-        squares -= (slopes * with_response[:, :-2]).sum(axis=1)
         parameters = np.zeros((len(design), len(is_linear) + 2))
         parameters[:, 0] = delta
-        parameters[:, linear] = slopes
+        parameters[:, linear] = solved(products[:, :-2, :-2], with_response[:, :-2])
         parameters[:, -2] = rho
-        parameters[:, -1] = np.log(squares / self._count)
+        innovations = design.filtered(design.residuals(parameters[:, :-2]), rho)
+        parameters[:, -1] = np.log(inner(innovations, innovations) / self._count)
         constant = self._count / 2 * (math.log(math.tau / self._count) + 1)
         return Maxima(parameters, peaks.heights - constant, peaks.converged)
 

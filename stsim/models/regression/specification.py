@@ -142,12 +142,13 @@ class Specification:
             raise InputError(
                 f"effects is '{self.effects}', which needs two sites. Use 'none' or 'site'."
             )
-        spatial = [name for name, term in self.terms.items() if term.kind in SPATIAL_LAGS]
-        if spatial:
-            self._require_links(self.weights, "weights", spatial[0])
-        if self.error_weights is not None:
-            key = "weights" if self.error_weights is self.weights else "error_weights"
-            self._require_links(self.error_weights, key, "rho")
+        for key, weights, name in self._spatial_coefficients():
+            if weights.matrix.nnz == 0:
+                raise InputError(
+                    f"the {key} have no links, so {name} is not identified. Change {key}."
+                )
+        if self.by_time:
+            self._require_unequal_links("beside time effects", "effects")
         if not self.has_lag:
             return
         if self.estimator in ("2sls", "gmm"):
@@ -158,14 +159,27 @@ class Specification:
                 "Add a regressor, or set error_weights."
             )
 
-    def _require_links(self, weights: Weights, key: str, name: str) -> None:
-        if weights.matrix.nnz == 0:
-            raise InputError(f"the {key} have no links, so {name} is not identified. Change {key}.")
-        if self.by_time and _independent_powers(weights, 1, centred=True) == 1:
-            raise InputError(
-                f"the {key} link all sites equally, so {name} is not identified beside time "
-                f"effects. Change {key} or effects."
-            )
+    def check_periods(self, periods: int) -> None:
+        """Raise InputError if no panel of this length could identify the model."""
+        if self.has_intercept and periods == self.first_period + 1:
+            self._require_unequal_links("beside the intercept of one period", "T")
+
+    def _spatial_coefficients(self) -> list[tuple[str, Weights, str]]:
+        """For W and for M, if the model uses it: its key, itself and a coefficient on it."""
+        spatial = [name for name, term in self.terms.items() if term.kind in SPATIAL_LAGS]
+        found = [("weights", self.weights, name) for name in spatial[:1]]
+        if self.error_weights is not None:
+            key = "weights" if self.error_weights is self.weights else "error_weights"
+            found.append((key, self.error_weights, "rho"))
+        return found
+
+    def _require_unequal_links(self, situation: str, other_key: str) -> None:
+        for key, weights, name in self._spatial_coefficients():
+            if _link_all_equally(weights):
+                raise InputError(
+                    f"the {key} link all sites equally, so {name} is not identified {situation}. "
+                    f"Change {key} or {other_key}."
+                )
 
     def _require_instruments(self) -> None:
         remedy = "set estimator to ml"
@@ -181,19 +195,24 @@ class Specification:
                 "instruments is 1, but WX is already in the model, so no instrument is left for "
                 f"Wy. Set instruments to 2, or {remedy}."
             )
-        if _independent_powers(self.weights, 2, centred=self.by_time) < 3:
+        if _square_is_redundant(self.weights, centred=self.by_time):
             raise InputError(
                 "W²X is a combination of X and WX under these weights, as for equal blocks, so no "
                 f"instrument is left for Wy. Change weights, or {remedy}."
             )
 
 
-def _independent_powers(weights: Weights, highest: int, centred: bool) -> int:
-    """How many of I, W, …, W^highest are linearly independent, judged on an arbitrary vector."""
+def _link_all_equally(weights: Weights) -> bool:
+    links = weights.matrix.data
+    return len(links) == weights.n * (weights.n - 1) and np.ptp(links) <= 1e-10 * links.max()
+
+
+def _square_is_redundant(weights: Weights, centred: bool) -> bool:
+    """Whether W² is a combination of I and W, judged on an arbitrary vector."""
     vectors = [np.random.default_rng(0).standard_normal(weights.n)]
-    for _ in range(highest):
+    for _ in range(2):
         vectors.append(weights.lag(vectors[-1]) / weights.matrix.data.max())
     powers = np.array(vectors)
     if centred:
         powers -= powers.mean(axis=1, keepdims=True)
-    return int(np.linalg.matrix_rank(powers, rtol=1e-10))
+    return bool(np.linalg.matrix_rank(powers, rtol=1e-10) < 3)

@@ -73,7 +73,8 @@ class SparseSpectrum(Spectrum):
         if self.weights.matrix.nnz == 0:
             return -np.inf, np.inf
         ritz = self._quadrature[0]
-        margin = 1e-3 * np.ptp(ritz)  # Ritz values approach the extremes from within
+        # Ritz values approach the extremes from within, and reach them if the method ends early.
+        margin = np.ptp(ritz) * (1e-3 if len(ritz) == _STEPS else 1e-10)
         largest = min(self._largest_root(), ritz[-1] + margin)
         least = max(-largest, ritz[0] - margin)
         return float(1 / least), float(1 / largest)

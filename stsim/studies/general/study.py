@@ -140,9 +140,7 @@ class GeneralStudy(Study):
         true = self.weights.weights
         weights = method.weights.among(true) if method.weights else true
         estimator = method.prepare_estimator(weights, regressors)
-        least = estimator.outline.least_periods
-        if least > self.T:
-            raise InputError(f"T is {self.T}, but it needs {least} periods.")
+        estimator.require_periods(self.T)
         estimator.outline = estimator.outline.for_periods(self.T)
         return method, estimator, weights
 
