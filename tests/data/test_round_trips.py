@@ -96,6 +96,7 @@ PANELS = {
     "turned_pivot.csv": lambda w, p: w.long.pivot(index="region", columns="year").to_csv(p),
     "eurostat.tsv": eurostat,
     "footer.csv": with_footer,
+    "long_footer.csv": lambda w, p: write(p, w.long.to_csv(index=False) + "Bureau of Statistics"),
     "wide.xlsx": lambda w, p: w.wide.to_excel(p),
     "long.dta": lambda w, p: w.long.to_stata(p, write_index=False),
     "labels.dta": labelled_stata,
@@ -170,6 +171,8 @@ NAMED_WEIGHTS = {
     "links.kwt": gwt,
     "own.json": lambda w, p: write_weights(Weights(w.matrix, w.sites), p),
     "binary.gal": gal,
+    "binary_gal.txt": gal,
+    "gwt.txt": gwt,
     "binary.txt": stata_list,
     "binary.csv": lambda w, p: (w.square > 0).to_csv(p),
 }
@@ -200,6 +203,11 @@ def distance_matrix(world):
     return world.shuffled(pd.DataFrame(cdist(world.xy, world.xy), world.sites, world.sites))
 
 
+def distance_triangle(world, path):
+    lower = np.where(np.tri(len(world.xy)), cdist(world.xy, world.xy), np.nan)
+    pd.DataFrame(lower, world.sites, world.sites).to_csv(path)
+
+
 def distance_list(world, path):
     pairs = distance_matrix(world).rename_axis(index="from", columns="to").stack()
     pairs.reset_index(name="km").to_csv(path, index=False)
@@ -217,6 +225,7 @@ PLACES = {
     "places.shp": points_map,
     "places.gpkg": points_map,
     "distances.csv": lambda w, p: distance_matrix(w).to_csv(p),
+    "triangle.csv": distance_triangle,
     "pairs.csv": distance_list,
 }
 RULES = ["knn:2", "within:600", "maxmin", "inverse:2", "kernel:300", "Kmin", "Kmea", "K20p"]
@@ -244,11 +253,11 @@ def test_distances_are_questioned_and_weights_made_of_them_are_not(seed):
 
 
 TIMES = {
-    "Y": ["%y", "%Y*", "FY%Y", "X%Y", "%Y.0"],
-    "Q": ["%Y%q", "%Y.%q", "%Y0%q", "%Y:%q", "%yQ%q", "%Y-T%q", "%YQ%q (p)"],
-    "M": ["%Y%m", "%YM%m", "%b-%y", "%Y.%m", "X%Y.%m"],
+    "Y": ["%y", "%Y*", "FY%Y", "X%Y", "%Y.0", "'%y"],
+    "Q": ["%Y%q", "%Y.%q", "%Y0%q", "%Y:%q", "%yQ%q", "%y%q", "%Y-T%q", "%YQ%q (p)"],
+    "M": ["%Y%m", "%YM%m", "%b-%y", "%Y.%m", "X%Y.%m", "%y%m"],
     "W": ["%G%V", "%G-W%V", "%G-%V"],
-    "D": ["%Y%j", "%Y%m%d", "%d/%m/%y", "X%m.%d.%y", "%d %b %Y"],
+    "D": ["%Y%j", "%Y%m%d", "%d/%m/%y", "X%m.%d.%y", "%d %b %Y", "%y%m%d", "%y-%m-%d"],
     "h": ["%Y%m%d%H", "%d.%m.%Y %H:%M"],
 }
 

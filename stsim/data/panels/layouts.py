@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from stsim.data.advice import option
@@ -60,7 +61,8 @@ def _by_layout(table: Table, free: list[int], options: PanelOptions, known: Know
         may_be_across = options.layout is None and not names_sites
         if may_be_across and has_times_across(table, free, options, known):
             return read_sites_in_rows(table, free, options, known)
-        time = _unnamed_time(table, others, options, known)
+        time = _rising_column(table, others) if sites else []
+        time = time or _unnamed_time(table, others, options, known)
     free = [j for j in free if j not in time]
     times = times_in(table, time, options.dates) if time else None
     if _is_long(table, free, options, times, len(time), has_site_columns=bool(sites)):
@@ -93,6 +95,17 @@ def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: K
     # In a long table, a column that never repeats numbers the rows and not the periods.
     is_long = _says_long(options) or _has_repeating_ids(table, free)
     return [] if is_long and counting and table.count(*counting) == len(table) else counting
+
+
+def _rising_column(table: Table, others: list[int]) -> list[int]:
+    """The one named column beside those of the sites, if its whole numbers rise as times do."""
+    named = [j for j in others if not table.is_unnamed(j)]
+    if len(named) != 1 or named[0] > 1 or not all(map(str.isdecimal, table.labels(named[0]))):
+        return []
+    if not all(int(a) < int(b) for a, b in pairwise(table.labels(named[0]))):
+        return []
+    table.notes.append(f"Took the column {table.titles(named)} for the time.")
+    return named
 
 
 def _has_repeating_ids(table: Table, free: list[int]) -> bool:

@@ -32,6 +32,7 @@ def _split(title: str) -> tuple[str, str] | None:
     """The stub and the time in a title such as 2001, gdp2001, gdp_2001q1 or 2001_gdp."""
     if is_time(title) or _is_count(title):
         return _PLAIN, title
+    title = re.sub(r"[(\[](\d{4})[)\]]$", r"\1", title)
     for pattern in _STUB_AND_TIME:
         found = pattern.fullmatch(title)
         if found and not found[1].isdecimal() and (is_time(found[2]) or _is_count(found[2])):

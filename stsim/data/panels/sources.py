@@ -58,12 +58,14 @@ def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) ->
     dataset = source if is_dataset else source.to_dataset(name=source.name or "value")
     named = {*split_names(options.site), *split_names(options.time), *options.regressors}
     named |= set(options.where)
+    # The names of stations often lie along a dimension that has no labels of its own.
+    named |= {key for key, x in dataset.variables.items() if known and _holds_names(x)}
     if options.value in dataset.data_vars:
+        dims = set(dataset[options.value].dims)
+        named -= {key for key, x in dataset.items() if _holds_names(x) and x.dims[0] not in dims}
         dataset = dataset[[options.value, *(x for x in dataset.data_vars if x in named)]]
     if not dataset.dims:
         raise InputError(f"{name} has no dimensions, but a panel needs the time and the site.")
-    # The names of stations often lie along a dimension that has no labels of its own.
-    named |= {key for key, x in dataset.coords.items() if known and x.dtype.kind in "OSU"}
     spare = set(dataset.coords) - {*dataset.dims, *named}
     table = frame_table(dataset.drop_vars(spare).to_dataframe(), name, _notation(options))
     seen = observe_table(table, options, known)
@@ -71,6 +73,10 @@ def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) ->
     if bare and seen.sites == numbered(len(seen.sites), first=0):
         return replace(seen, sites=numbered(len(seen.sites)), labelled=False)
     return seen
+
+
+def _holds_names(variable: Any) -> bool:
+    return variable.ndim == 1 and variable.dtype.kind in "OSU"
 
 
 def _from_array(source: Any, name: str, options: PanelOptions) -> Observations:

@@ -20,6 +20,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 )
+_ROMAN = ("i", "ii", "iii", "iv")
 _Y = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _YEAR = re.compile(rf"(?:x|y|yr|fy|year)?[ _]?{_Y}(?: \[yr\d+\])?")
 _PERIODS = [
@@ -28,6 +29,7 @@ _PERIODS = [
         ("quarter", rf"{_Y}[-:/_ ]?[qtk](?P<part>[1-4])"),
         ("quarter", rf"[qt](?P<part>[1-4])[-/_ ]?{_Y}"),
         ("quarter", r"(?P<year>\d\d)[-:/ ]?q(?P<part>[1-4])"),
+        ("quarter", rf"{_Y}[-:/. ]+(?P<part>i{{1,3}}|iv)"),
         ("half-year", rf"{_Y}[-:/_ ]?[hs](?P<part>[12])"),
         ("week", rf"{_Y}[-_ ]?(?:w|ew|week ?)(?P<part>\d\d?)"),
         ("month", rf"{_Y}(?:[-/. ]|[- ]?m)(?P<part>0?[1-9]|1[0-2])"),
@@ -120,7 +122,7 @@ def part_of_year(text: str) -> Part | None:
     """The quarter, month or other period that a text names."""
     for unit, pattern in _PERIODS:
         found = pattern.fullmatch(text)
-        if found and (number := _month(found["part"])):
+        if found and (number := _part_number(found["part"])):
             return Part(unit, found["year"], number)
     return None
 
@@ -170,9 +172,11 @@ def fractional_years(texts: list[str]) -> "pd.Index | None":
     return None
 
 
-def _month(text: str) -> int | None:
+def _part_number(text: str) -> int | None:
     if text.isdecimal():
         return int(text)
+    if text in _ROMAN:
+        return _ROMAN.index(text) + 1
     return next((k for k, name in enumerate(_MONTHS, 1) if name.startswith(text)), None)
 
 
@@ -190,7 +194,7 @@ def _date(text: str, order: str, pivot: int = USUAL_PIVOT) -> str | None:
         month, day, year = first, second, third
     else:
         day, month, year = first, second, third
-    if not day.isdecimal() or len(year) not in (2, 4) or not (number := _month(month)):
+    if not day.isdecimal() or len(year) not in (2, 4) or not (number := _part_number(month)):
         return None
     return f"{full_year(year, pivot):04}-{number:02}-{int(day):02} {clock or ''}".strip()
 

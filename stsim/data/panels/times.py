@@ -116,6 +116,26 @@ def _readings(
     yield from _as_numbers(texts, title)
     yield from _as_codes(texts)
     yield from _as_dates(texts, order, place)
+    yield from _with_century(texts, place)
+
+
+def _with_century(texts: list[str], place: Callable[[int], str]) -> Iterator[_Reading]:
+    """Readings without gaps of texts that start with a two-digit year, as 9912 and '99 do."""
+    import pandas as pd
+
+    width = max(map(len, texts))
+    padded = [text.zfill(width) if text.isdecimal() else text.lstrip("'’") for text in texts]
+    if not all(re.fullmatch(r"\d\d(\d{0,4}|\D.*)", text) for text in padded):
+        return
+    pivot = formats.pivot_of([int(text[:2]) for text in padded])
+    longer = [f"{formats.full_year(text[:2], pivot)}{text[2:]}" for text in padded]
+    years = [formats.year_of(text) for text in longer]
+    readings = [*_as_periods(longer), *_as_codes(longer), *_as_dates(longer, _ORDERS[0], place)]
+    if None not in years:
+        readings.insert(0, _Reading(pd.Index(years)))
+    for times, _ in readings:
+        if not times.hasnans and count_gaps(times) == 0:
+            yield _Reading(times, "starting with a two-digit year")
 
 
 def _as_periods(texts: list[str]) -> Iterator[_Reading]:

@@ -20,11 +20,11 @@ _MOST_TITLES = 20
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 
 
-def read_table(file: File, na: Sequence[str] | None = None) -> Table:
-    """The table in a text file or a workbook."""
+def read_table(file: File, na: Sequence[str] | None = None, *, islands: bool = False) -> Table:
+    """The table in a text file or a workbook. With `islands`, a row may be only an id."""
     name = str(file.path)
     rows, separator = read_rows(file)
-    end = _footer_start(rows, separator)
+    end = _footer_start(rows, separator, islands)
     footer = rows[end:]
     rows = _without_total(name, rows[:end])
     start = next((k for k in range(_MOST_TITLES) if _is_pivot(rows[k : k + 4])), None)
@@ -88,10 +88,11 @@ def _with_key_split(table: Table) -> Table:
     return replace(table, top=top, columns=columns)
 
 
-def _footer_start(rows: list[Row], separator: str | None) -> int:
+def _footer_start(rows: list[Row], separator: str | None, islands: bool) -> int:
     """The position of the first note below the table, or else the number of rows."""
     width = max((len(row.filled) for row in rows[:200]), default=0)
     start = len(rows)
+    starts_with_number = bool(rows) and is_number(_words(rows[len(rows) // 3])[0])
     for k in range(len(rows) - 1, 1, -1):
         row = rows[k]
         first, *others = _words(row)
@@ -105,7 +106,9 @@ def _footer_start(rows: list[Row], separator: str | None) -> int:
             start = k
         elif has_values or not is_sparse:
             break
-        elif stands_apart and width > 3 and not is_number(first):
+        elif islands and (width <= 3 or len(first.split()) <= 3):
+            continue
+        elif (stands_apart or starts_with_number) and re.search(r"[^\W\d]{3}", first):
             start = k
     return start
 

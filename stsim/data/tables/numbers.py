@@ -132,11 +132,13 @@ class Notation:
 
 def _is_marked(text: str) -> bool:
     """Whether a number has a footnote mark or a flag, or an accountant's sign for a loss."""
-    return text.endswith((")", "-")) or bool(AFTER_NUMBER.search(text.strip()))
+    return not text.rstrip(" .,")[-1].isdecimal()
 
 
 def _tidy(cell: object) -> str:
     text = str(cell).strip()
+    if text.isascii() and text[-1:].isdecimal():
+        return text.lower()
     if not re.fullmatch("10[²³⁴-⁹]", text):  # which may be a power
         text = AFTER_NUMBER.sub("", text)
     if not text.isascii():

@@ -130,6 +130,8 @@ class Distances:
 
 def _listed(matrix: Floats) -> Any:
     """The distances in a full matrix. A zero is one only between sites that are at one place."""
+    if not (np.triu(matrix).any() and np.tril(matrix).any()):
+        matrix = matrix + matrix.T  # only one triangle is filled
     _, place = np.unique(matrix, axis=0, return_inverse=True)
     is_listed = matrix != 0
     is_together = place[:, None] == place

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -68,15 +69,18 @@ def read_gal(file: File) -> Links:
     return _from_records(path, n, records)
 
 
-def is_neighbour_list(file: File) -> bool:
-    """Whether a file has the number of sites, and then a line for each with its neighbours."""
-    first = file.text().lstrip().partition("\n")[0].strip()
-    if not first.isdecimal():
-        return False
-    rows = _rows(file)[1:]
-    ids = {row.cells[0] for row in rows}
-    is_matrix = all(len(row.cells) >= len(rows) for row in rows)
-    return len(ids) == len(rows) == int(first) and not is_matrix
+def kind_of(file: File) -> str | None:
+    """The kind of neighbour file that a text is, whatever its name, or None for a table."""
+    header = file.text().lstrip().partition("\n")[0].strip()
+    if not re.fullmatch(r"[1-9]\d*|[01] +\d+ +[^\W\d]\S* +[^\W\d]\S*", header):
+        return None
+    n, rows = _header_and_rows(file)
+    widths = [len(row.cells) for row in rows]
+    if not header.isdecimal():
+        return "gal" if widths[:1] == [2] else "gwt"
+    if len({row.cells[0] for row in rows}) == len(rows) == n:
+        return "neighbours" if min(widths) < n else None
+    return "gal" if n < len(rows) <= 2 * n and widths[0] == 2 and len(set(widths)) > 1 else None
 
 
 def read_neighbour_list(file: File) -> Links:

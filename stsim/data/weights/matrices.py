@@ -1,5 +1,7 @@
 """A square matrix in a table, with its ids above it, beside it, both or neither."""
 
+import re
+
 import numpy as np
 
 from stsim._numeric import Floats
@@ -60,6 +62,7 @@ def read_square(table: Table) -> tuple[Floats, list[str] | None]:
         columns = columns[1:]
     elif j is not None:
         columns = [k for k in columns if k != j and not _has_words(table, k)]
+        columns = [k for k in columns if not table.is_unnamed(k)]
         sites, columns = _sites_and_columns(table, table.once_each(table.ids(j)), columns)
     elif is_file and extra == 1 and any(map(is_number, table.top)):
         table = table.without_header()
@@ -71,11 +74,22 @@ def read_square(table: Table) -> tuple[Floats, list[str] | None]:
             "but a matrix must be square."
         )
     matrix = table.numbers(columns)
+    if _is_triangle(matrix):
+        table.notes.append(f"Mirrored the one triangle that {table.name} has.")
+        matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     absent = np.argwhere(np.isnan(matrix) & ~np.eye(len(matrix), dtype=bool))
     if len(absent):
         i, k = absent[0]
         raise InputError(f"{table.where(i, columns[k])}: a weight is missing. Write 0 for no link.")
     return np.nan_to_num(matrix), sites
+
+
+def _is_triangle(matrix: Floats) -> bool:
+    """Whether each pair has a number one way and an empty cell the other, as in an atlas."""
+    is_empty = np.isnan(matrix)
+    return len(matrix) > 2 and bool(
+        ((is_empty != is_empty.T) | np.eye(len(matrix), dtype=bool)).all()
+    )
 
 
 def _sites_and_columns(
@@ -91,10 +105,13 @@ def _sites_and_columns(
     if len(pairs) == len(rows) == len(titles):
         position = dict(zip(titles, columns, strict=True))
         return rows, [position[pairs[site]] for site in rows]
-    if len(rows) == len(titles) and (is_running(titles) or is_running(rows)):
-        side = "rows" if is_running(titles) else "columns"
-        table.notes.append(f"Took the ids of {table.name} from its {side}.")
-        return (rows if is_running(titles) else titles), columns
+    stub = re.sub(r"\d+$", "", titles[0]) if titles and not pairs else ""
+    if len(rows) == len(titles) and is_running([title.removeprefix(stub) for title in titles]):
+        table.notes.append(f"Took the ids of {table.name} from its rows.")
+        return rows, columns
+    if len(rows) == len(titles) and is_running(rows):
+        table.notes.append(f"Took the ids of {table.name} from its columns.")
+        return titles, columns
     unmatched = [site for site in rows if site not in pairs]
     unused = list(set(titles) - set(pairs.values()))
     raise InputError(

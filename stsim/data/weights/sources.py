@@ -58,10 +58,10 @@ def _from_file(file: File, options: WeightsOptions) -> Links | Places:
         if isinstance(document, dict) and "type" in document:
             return _from_file(replace(file, format="map"), options)
         return graph_files.read_json(file.path, document)
-    is_unknown_text = file.format == "text" and not (options.kind or options.rule)
-    if is_unknown_text and graph_files.is_neighbour_list(file):
-        return graph_files.read_neighbour_list(file)
-    return _from_table(read_table(file), options)
+    is_unknown_text = file.format == "text" and not options.kind
+    if is_unknown_text and (kind := graph_files.kind_of(file)):
+        return _NEIGHBOUR_FILES[kind](file)
+    return _from_table(read_table(file, islands=True), options)
 
 
 def _from_object(source: Any, file: str | None, options: WeightsOptions) -> Links | Places:
