@@ -76,6 +76,10 @@ def test_a_matrix_as_r_writes_it(read):
     assert read(text, standardise=False).dense().tolist() == [[0, 2], [3, 0]]
 
 
+def test_sites_whose_names_end_as_coordinates_do(read):
+    assert read("Avalon,Eilat,c,d\n" + BARE, standardise=False).dense().tolist() == MATRIX.tolist()
+
+
 def test_numeric_ids_in_different_orders(read):
     weights = read(",2,3,1\n1,5,0,0\n2,0,7,6\n3,8,0,0\n", standardise=False)
     assert weights.dense().tolist() == [[0, 5, 0], [6, 0, 7], [0, 8, 0]]

@@ -100,15 +100,11 @@ def _axes(table: Table, patterns: tuple[str, ...], among: list[int]) -> list[int
     return [axis[0] for axis in found] if all(len(axis) == 1 for axis in found) else []
 
 
-def _named_axes(table: Table) -> list[int]:
+def named_axes(table: Table, *, loosely: bool) -> list[int]:
+    """The two columns that are named as coordinates are, or `loosely` somewhat like them."""
     every = list(range(len(table.top)))
     found = _axes(table, _LONLAT, every) or _axes(table, _PLANAR, every)
-    return found or _axes(table, _LIKE_LONLAT, every)
-
-
-def has_coordinates(table: Table) -> bool:
-    """Whether two columns are named as coordinates are."""
-    return bool(_named_axes(table))
+    return found if found or not loosely else _axes(table, _LIKE_LONLAT, every)
 
 
 def is_lonlat(options: WeightsOptions) -> bool | None:
@@ -121,7 +117,8 @@ def table_places(table: Table, options: WeightsOptions) -> Places:
     if not options.columns and all(map(is_number, table.top[-2:])):
         table = table.without_header()
     lonlat = is_lonlat(options)
-    axes = [table.find(name, "columns") for name in options.columns] or _named_axes(table)
+    axes = [table.find(name, "columns") for name in options.columns]
+    axes = axes or named_axes(table, loosely=True)
     if not axes and len(table.top) in (2, 3):
         axes = [len(table.top) - 2, len(table.top) - 1]
         if lonlat is None and table.lines is not None:

@@ -20,7 +20,7 @@ from stsim.data.weights import graph_files
 from stsim.data.weights.edges import is_edge_list, named_ends, read_edges
 from stsim.data.weights.loaded import Links, Origin, origin_of, origin_of_ids
 from stsim.data.weights.matrices import has_row_ids, is_square, read_square
-from stsim.data.weights.places import Places, has_coordinates, is_lonlat, shape_places, table_places
+from stsim.data.weights.places import Places, is_lonlat, named_axes, shape_places, table_places
 from stsim.errors import InputError
 from stsim.space import Points, Weights
 
@@ -58,7 +58,9 @@ def _from_file(file: File, options: WeightsOptions) -> Links | Places:
         if isinstance(document, dict) and "type" in document:
             return _from_file(replace(file, format="map"), options)
         return graph_files.read_json(file.path, document)
-    is_unknown_text = file.format == "text" and not options.kind
+    is_unknown_text = file.format == "text" and not (
+        options.kind or options.links or options.columns
+    )
     if is_unknown_text and (kind := graph_files.kind_of(file)):
         return _NEIGHBOUR_FILES[kind](file)
     return _from_table(read_table(file, islands=True), options)
@@ -134,20 +136,23 @@ def _kind_of(table: Table, options: WeightsOptions) -> str | None:
         return "edges"
     if has_row_ids(table):
         return "matrix"
-    if has_coordinates(table):
+    if named_axes(table, loosely=False):
         return "coordinates"
     if is_square(table) and not named_ends(table):
         return "matrix"
-    return "edges" if is_edge_list(table) else None
+    if is_edge_list(table):
+        return "edges"
+    return "coordinates" if named_axes(table, loosely=True) and not options.columns else None
 
 
 def _kind_under_rule(table: Table, options: WeightsOptions) -> str:
     """A rule acts on coordinates, unless the table clearly lists pairs of sites."""
     if options.columns:
         return "edges" if len(options.columns) == 3 else "coordinates"
-    if has_coordinates(table):
+    if named_axes(table, loosely=False):
         return "coordinates"
-    if has_row_ids(table) or (len(table.top) > 3 and is_square(table)):
+    is_wide_square = len(table.top) > 3 and is_square(table)
+    if has_row_ids(table) or (is_wide_square and not named_axes(table, loosely=True)):
         return "matrix"
     names_pairs = len(table.top) == 3 and table.count(0) < len(table) and is_edge_list(table)
     return "edges" if named_ends(table) or names_pairs else "coordinates"
