@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stsim.data.files import File, reading_as
+from stsim.data.files import DataFile, reading_as
 from stsim.errors import InputError
 
 
-def load(file: File) -> Any:
+def load(file: DataFile) -> Any:
     """The object in a file whose format is one of `LOADERS`."""
     with reading_as(file.path, f"a {file.format} file"):
         return LOADERS[file.format](file)
 
 
-def _stata(file: File) -> Any:
+def _stata(file: DataFile) -> Any:
     """A variable whose values all have labels holds those, and NAME_code holds its numbers."""
     import pandas as pd
 
@@ -33,19 +33,19 @@ def _stata(file: File) -> Any:
     return frame
 
 
-def _parquet(file: File) -> Any:
+def _parquet(file: DataFile) -> Any:
     from pyarrow import parquet
 
     return parquet.ParquetFile(io.BytesIO(file.content)).read(use_threads=False).to_pandas()
 
 
-def _feather(file: File) -> Any:
+def _feather(file: DataFile) -> Any:
     import pandas as pd
 
     return pd.read_feather(io.BytesIO(file.content), use_threads=False)
 
 
-def _netcdf(file: File) -> Any:
+def _netcdf(file: DataFile) -> Any:
     import netCDF4
     import xarray as xr
 
@@ -54,7 +54,7 @@ def _netcdf(file: File) -> Any:
         return dataset.load()
 
 
-def _matlab(file: File) -> Any:
+def _matlab(file: DataFile) -> Any:
     from scipy.io import loadmat
 
     variables = loadmat(io.BytesIO(file.content))
@@ -67,17 +67,17 @@ def _matlab(file: File) -> Any:
     return arrays[file.part("matrix", list(arrays), matrices)]
 
 
-def _matrix_market(file: File) -> Any:
+def _matrix_market(file: DataFile) -> Any:
     from scipy.io import mmread
 
     return mmread(io.BytesIO(file.text().strip().encode() + b"\n"))
 
 
-def _numpy(file: File) -> Any:
+def _numpy(file: DataFile) -> Any:
     return np.load(io.BytesIO(file.content), allow_pickle=False)
 
 
-def _map(file: File) -> Any:
+def _map(file: DataFile) -> Any:
     try:
         import geopandas
     except ImportError:
@@ -95,7 +95,7 @@ def packages_of(source: object) -> set[str]:
     return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
 
 
-LOADERS: dict[str, Callable[[File], Any]] = {
+LOADERS: dict[str, Callable[[DataFile], Any]] = {
     "Stata": _stata,
     "Parquet": _parquet,
     "Feather": _feather,

@@ -8,7 +8,7 @@ from stsim.data.advice import WITHOUT_OPTIONS, advising
 from stsim.data.binary import LOADERS
 from stsim.data.files import open_file
 from stsim.data.ids import in_order
-from stsim.data.options import TableOptions
+from stsim.data.options import FileOptions
 from stsim.data.tables.finding import read_table
 from stsim.data.weights.matrices import read_square
 from stsim.errors import InputError
@@ -17,7 +17,7 @@ from stsim.errors import InputError
 def read_covariance(path: Path) -> tuple[list[str] | None, list[list[float]]]:
     """The ids, if the file has any, and the rows; both in the order of the ids."""
     with advising(WITHOUT_OPTIONS):
-        file = open_file(path, TableOptions.parse({}))
+        file = open_file(path, FileOptions.parse({}))
         if file.format in LOADERS:
             raise InputError(f"{path} is a {file.format} file. Save a covariance as CSV or xlsx.")
         matrix, sites = read_square(read_table(file))

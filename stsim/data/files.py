@@ -13,12 +13,12 @@ from typing import TypeVar
 
 from stsim.data.advice import option
 from stsim.data.ids import fold
-from stsim.data.options import TableOptions
+from stsim.data.options import FileOptions
 from stsim.data.text import decode, read_bytes
 from stsim.errors import InputError, listed, suggest
 
 _T = TypeVar("_T")
-_Options = TypeVar("_Options", bound=TableOptions)
+_Options = TypeVar("_Options", bound=FileOptions)
 
 _MOST_TRIALS = 4
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
@@ -80,14 +80,14 @@ _FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
 
 
 @dataclass(frozen=True, eq=False)
-class File:
+class DataFile:
     """The unpacked `content` of a file. `suffix` is that of the name without `.gz` and the like."""
 
     path: Path
     content: bytes
     suffix: str
     format: str
-    options: TableOptions
+    options: FileOptions
 
     def text(self) -> str:
         """The content as text."""
@@ -102,7 +102,7 @@ class File:
         return choose_part(self.path, noun, names, likely, self.options.sheet)
 
 
-def open_file(source: str | os.PathLike[str], options: TableOptions) -> File:
+def open_file(source: str | os.PathLike[str], options: FileOptions) -> DataFile:
     """Read a file, unpack it, and find its format."""
     path = Path(source).expanduser()
     content = read_bytes(path)
@@ -118,7 +118,7 @@ def open_file(source: str | os.PathLike[str], options: TableOptions) -> File:
     for what, remedy, suffixes, signatures in _FOREIGN:
         if name.suffix in suffixes or content.startswith(signatures):
             raise InputError(f"{path} is {what}, which stsim cannot read. {remedy}")
-    return File(path, content, name.suffix, _format(content, name.suffix), options)
+    return DataFile(path, content, name.suffix, _format(content, name.suffix), options)
 
 
 def _format(content: bytes, suffix: str) -> str:

@@ -75,7 +75,7 @@ _Titles = Annotated[list[str], BeforeValidator(split_names)]
 Match = Annotated[Literal["id", "common", "position"], _CHOICE]
 
 
-class TableOptions(Settings):
+class FileOptions(Settings):
     """How to read the cells of a file."""
 
     sheet: str | None = Field(
@@ -87,7 +87,7 @@ class TableOptions(Settings):
     )
 
 
-class PanelOptions(TableOptions):
+class PanelOptions(FileOptions):
     """The options of `read_panel`."""
 
     layout: Annotated[Literal["wide", "long", "sites-in-rows", "bare"] | None, _CHOICE] = Field(
@@ -123,7 +123,7 @@ class PanelOptions(TableOptions):
     )
 
 
-class WeightsOptions(TableOptions):
+class WeightsOptions(FileOptions):
     """The options of `read_weights`."""
 
     rule: str | None = Field(

@@ -25,14 +25,14 @@ from stsim.data.panels.time_columns import (
     unclear_time,
 )
 from stsim.data.tables.numbers import is_number
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import DataWarning, InputError, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def observe_table(table: Table, options: PanelOptions, known: Known) -> Observations:
+def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Observations:
     """The observations in a table of any layout."""
     if options.layout in ("wide", "bare") and (options.value or options.regressors):
         raise InputError("the options value and regressors need the long layout.")
@@ -48,7 +48,9 @@ def observe_table(table: Table, options: PanelOptions, known: Known) -> Observat
     return replace(_by_layout(table, free, options, known), notes=table.notes)
 
 
-def _by_layout(table: Table, free: list[int], options: PanelOptions, known: Known) -> Observations:
+def _by_layout(
+    table: DataTable, free: list[int], options: PanelOptions, known: Known
+) -> Observations:
     if options.layout == "bare":
         return _bare(table.without_header(), [j for j in free if j >= table.levels])
     if options.layout == "sites-in-rows":
@@ -76,7 +78,9 @@ def _says_long(options: PanelOptions) -> bool:
     return bool(options.site or options.value or options.regressors)
 
 
-def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: Known) -> list[int]:
+def _unnamed_time(
+    table: DataTable, free: list[int], options: PanelOptions, known: Known
+) -> list[int]:
     """The column of times, where only the shape of the table can tell."""
     variables = named_variables(table, options)
     free = [j for j in free if j not in variables]
@@ -97,7 +101,7 @@ def _unnamed_time(table: Table, free: list[int], options: PanelOptions, known: K
     return [] if is_long and counting and table.count(*counting) == len(table) else counting
 
 
-def _rising_column(table: Table, others: list[int]) -> list[int]:
+def _rising_column(table: DataTable, others: list[int]) -> list[int]:
     """The one named column beside those of the sites, if its whole numbers rise as times do."""
     named = [j for j in others if not table.is_unnamed(j)]
     if len(named) != 1 or named[0] > 1 or not all(map(str.isdecimal, table.labels(named[0]))):
@@ -108,13 +112,13 @@ def _rising_column(table: Table, others: list[int]) -> list[int]:
     return named
 
 
-def _has_repeating_ids(table: Table, free: list[int]) -> bool:
+def _has_repeating_ids(table: DataTable, free: list[int]) -> bool:
     named = [j for j in table.named(SITE_NAMES) if table.is_text(j)] + table.named(SURE_SITE_NAMES)
     return bool(table.repeating(j for j in named if j in free))
 
 
 def _is_long(
-    table: Table,
+    table: DataTable,
     free: list[int],
     options: PanelOptions,
     times: "pd.Index | None",
@@ -138,13 +142,13 @@ def _is_long(
     return any(j in named or table.is_text(j) or table.count(j) == rows for j in free)
 
 
-def _bare(table: Table, columns: list[int]) -> Observations:
+def _bare(table: DataTable, columns: list[int]) -> Observations:
     grids = {"value": table.numbers(columns)}
     return from_grids(table.name, grids, steps(len(table)), None, lambda i, _: table.row(i))
 
 
 def _wide(
-    table: Table,
+    table: DataTable,
     free: list[int],
     times: "pd.Index | None",
     options: PanelOptions,
@@ -177,7 +181,7 @@ def _wide(
     return replace(seen, series_advice=lambda: series_advice(table, words, list(times), []))
 
 
-def _check_wide(table: Table, columns: list[int], words: list[int], *, has_times: bool) -> None:
+def _check_wide(table: DataTable, columns: list[int], words: list[int], *, has_times: bool) -> None:
     titles = [table.top[j] for j in columns]
     if not columns:
         raise InputError(f"{table.name} has no columns of numbers, one for each site.")

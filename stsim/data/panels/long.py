@@ -10,7 +10,7 @@ from stsim.data.panels.observations import Observations, steps
 from stsim.data.panels.site_columns import Known, series_advice, site_ids, unclear_site
 from stsim.data.panels.time_columns import named_as_time, unclear_time
 from stsim.data.tables.id_columns import Ids
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def read_long(
-    table: Table, free: list[int], times: "pd.Index | None", options: PanelOptions, known: Known
+    table: DataTable, free: list[int], times: "pd.Index | None", options: PanelOptions, known: Known
 ) -> Observations:
     """The observations in a long table, given the time of each row."""
     import pandas as pd
@@ -59,7 +59,7 @@ def read_long(
     )
 
 
-def named_variables(table: Table, options: PanelOptions) -> list[int]:
+def named_variables(table: DataTable, options: PanelOptions) -> list[int]:
     """The columns that the options value and regressors name."""
     columns = [table.find(name, "regressors") for name in options.regressors]
     if options.value is not None:
@@ -70,7 +70,7 @@ def named_variables(table: Table, options: PanelOptions) -> list[int]:
 
 
 def _unnamed_sites(
-    table: Table, free: list[int], times: "pd.Index | None", options: PanelOptions
+    table: DataTable, free: list[int], times: "pd.Index | None", options: PanelOptions
 ) -> Ids:
     """The column that crosses the times, or in a single period the numbers of the rows."""
     if times is not None and times.nunique() > 1:
@@ -91,7 +91,7 @@ def _unnamed_sites(
     return Ids((), list(numbered(len(table))))
 
 
-def _value_column(table: Table, free: list[int], ids: list[str]) -> int:
+def _value_column(table: DataTable, free: list[int], ids: list[str]) -> int:
     """The column that is named as the value, or else the only one that holds measurements."""
     labels = {*table.named(SITE_NAMES), *named_as_time(table, free), *range(table.levels)}
     numeric = [j for j in free if j not in labels and not table.is_unnamed(j)]
@@ -112,7 +112,7 @@ def _value_column(table: Table, free: list[int], ids: list[str]) -> int:
     return found[0]
 
 
-def _is_measured(table: Table, j: int, ids: list[str]) -> bool:
+def _is_measured(table: DataTable, j: int, ids: list[str]) -> bool:
     """Whether a column neither counts the rows nor only describes the sites, as a code does."""
     cells = table.labels(j)
     return not is_running(cells) and len(set(zip(ids, cells, strict=True))) > len(set(ids))

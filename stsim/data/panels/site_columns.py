@@ -13,14 +13,14 @@ from stsim.data.tables.id_columns import (
     spanning,
     usual_columns,
 )
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
 Known = Sequence[Sequence[str]]
 """The lists of ids that the weights have; a map may have several."""
 
 
-def columns_of_sites(table: Table, among: list[int], known: Known) -> list[int]:
+def columns_of_sites(table: DataTable, among: list[int], known: Known) -> list[int]:
     """The columns that are named after known sites, as in a wide table."""
     titles = [table.header[j] for j in among]
     for ids in known:
@@ -30,13 +30,13 @@ def columns_of_sites(table: Table, among: list[int], known: Known) -> list[int]:
     return []
 
 
-def _usual(table: Table, among: list[int]) -> list[int]:
+def _usual(table: DataTable, among: list[int]) -> list[int]:
     """The index of a DataFrame, or else the likeliest columns of ids."""
     levels = [j for j in among if j < table.levels and (table.levels > 1 or table.is_text(j))]
     return levels if len(levels) == 1 else usual_columns(table, among)
 
 
-def likely_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
+def likely_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The ids that the option names or that agree with the weights, or else a first guess."""
     found = evident_ids(table, among, site, known)
     if found:
@@ -45,7 +45,7 @@ def likely_ids(table: Table, among: list[int], site: str | None, known: Known) -
     return Ids((usual[0],), table.labels(usual[0])) if usual else None
 
 
-def site_ids(table: Table, among: list[int], site: str | None, known: Known) -> Ids | None:
+def site_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The id of each row, or None if no column is like ids."""
     usual = _usual(table, among)
     if found := evident_ids(table, among, site, known):
@@ -58,7 +58,7 @@ def site_ids(table: Table, among: list[int], site: str | None, known: Known) -> 
     return Ids(tuple(usual), table.ids(usual[0])) if usual else None
 
 
-def unclear_site(table: Table, candidates: list[int]) -> InputError:
+def unclear_site(table: DataTable, candidates: list[int]) -> InputError:
     """The error for a table in which any of several columns may hold the ids."""
     return InputError(
         f"{table.name}: it is not clear which column holds the site ids. "
@@ -67,7 +67,7 @@ def unclear_site(table: Table, candidates: list[int]) -> InputError:
 
 
 def evident_ids(
-    table: Table, among: list[int], site: str | None, known: Known
+    table: DataTable, among: list[int], site: str | None, known: Known
 ) -> tuple[str, Ids] | None:
     """The ids that the option site names or that agree best with the weights, and their title."""
     if site is not None:
@@ -90,7 +90,9 @@ def evident_ids(
     return None if best is None else (best, candidates[best])
 
 
-def _best(table: Table, candidates: dict[str, Ids], usual: str | None, known: Known) -> str | None:
+def _best(
+    table: DataTable, candidates: dict[str, Ids], usual: str | None, known: Known
+) -> str | None:
     lists = {title: found.ids for title, found in candidates.items()}
     return best_ids(table.name, lists, usual, known)
 
@@ -99,7 +101,7 @@ def _match_all(ids: list[str], known: Known) -> bool:
     return any(agreement(ids, theirs) == len(theirs) for theirs in known)
 
 
-def series_advice(table: Table, among: list[int], keys: list[Any], sites: Sequence[int]) -> str:
+def series_advice(table: DataTable, among: list[int], keys: list[Any], sites: Sequence[int]) -> str:
     """How to tell apart the rows that have one key, or nothing if no other column does so.
 
     A key is a row's site, its time, or both. `sites` are the columns of the ids.
@@ -124,7 +126,7 @@ def series_advice(table: Table, among: list[int], keys: list[Any], sites: Sequen
     return advice
 
 
-def _separating(table: Table, among: list[int], keys: list[Any]) -> list[int]:
+def _separating(table: DataTable, among: list[int], keys: list[Any]) -> list[int]:
     """A few columns that make the keys differ, found by adding the most useful in turn."""
     candidates = [j for j in among if table.is_discrete(j)]
     candidates = [j for j in candidates if table.is_text(j) or 2 * table.count(j) <= len(table)]

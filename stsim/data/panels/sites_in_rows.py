@@ -14,7 +14,7 @@ from stsim.data.panels.time_columns import mostly
 from stsim.data.panels.time_formats import is_time, is_year, tidy
 from stsim.data.panels.times import read_times
 from stsim.data.tables.id_columns import Ids
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import DataWarning, InputError, listed, suggest
 
 Series = dict[int, object]
@@ -46,7 +46,7 @@ def _is_count(text: str) -> bool:
     return bool(re.fullmatch(r"-?[\d.]*\d", tidy(text)))
 
 
-def _by_stub(table: Table, among: list[int]) -> dict[str, Series]:
+def _by_stub(table: DataTable, among: list[int]) -> dict[str, Series]:
     """The variables that have a column for each of several times."""
     groups: dict[str, Series] = defaultdict(dict)
     for j in among:
@@ -61,7 +61,9 @@ def _dated(groups: dict[str, Series]) -> dict[str, Series]:
     return {stub: series for stub, series in groups.items() if any(map(is_time, series.values()))}
 
 
-def has_times_across(table: Table, among: list[int], options: PanelOptions, known: Known) -> bool:
+def has_times_across(
+    table: DataTable, among: list[int], options: PanelOptions, known: Known
+) -> bool:
     """Whether a table that has no column of times has them in its header."""
     if options.value and table.named([fold(options.value)]):
         return False
@@ -83,7 +85,7 @@ def has_times_across(table: Table, among: list[int], options: PanelOptions, know
 
 
 def read_sites_in_rows(
-    table: Table, among: list[int], options: PanelOptions, known: Known
+    table: DataTable, among: list[int], options: PanelOptions, known: Known
 ) -> Observations:
     """The observations in a table with a row for each site."""
     variables = _variables(table, _by_stub(table, among), options)
@@ -116,7 +118,9 @@ def read_sites_in_rows(
     )
 
 
-def _variables(table: Table, groups: dict[str, Series], options: PanelOptions) -> dict[str, Series]:
+def _variables(
+    table: DataTable, groups: dict[str, Series], options: PanelOptions
+) -> dict[str, Series]:
     """The variable to model, and then the regressors."""
     stubs = [stub for stub in groups if stub != _PLAIN]
     if not groups:
@@ -148,7 +152,7 @@ def _variables(table: Table, groups: dict[str, Series], options: PanelOptions) -
     return {"value": groups[spare[0]], **regressors}
 
 
-def _in_step(table: Table, name: str, series: Series, own: Series) -> list[int]:
+def _in_step(table: DataTable, name: str, series: Series, own: Series) -> list[int]:
     """The columns of a variable at the times of the one to model."""
     if series is own:
         return list(own)
@@ -158,7 +162,7 @@ def _in_step(table: Table, name: str, series: Series, own: Series) -> list[int]:
     return [by_time[tidy(time)] for time in own.values()]
 
 
-def _report_unused(table: Table, unused: list[int], options: PanelOptions) -> None:
+def _report_unused(table: DataTable, unused: list[int], options: PanelOptions) -> None:
     """Note the columns that are left out, and warn of any that may have been meant as a period."""
     if not unused:
         return

@@ -11,7 +11,7 @@ from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
 from stsim.data.panels.times import read_times
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,13 +34,13 @@ _PARTS = {
 }
 
 
-def _unit(table: Table, j: int) -> str:
+def _unit(table: DataTable, j: int) -> str:
     """The name of a column as a unit of time: both yr and MMWR_YEAR are year."""
     title = re.sub("^(epi|iso|mmwr)(?=week|year)", "", fold(table.header[j]))
     return _SHORT_NAMES.get(title, title)
 
 
-def named_as_time(table: Table, among: list[int]) -> list[int]:
+def named_as_time(table: DataTable, among: list[int]) -> list[int]:
     """The columns that are named as times are, and hold no measurements, as a site would."""
     named = [j for j in among if _unit(table, j) in _TIME_NAMES]
     return [j for j in named if table.is_discrete(j) or mostly(_has_year, table, j)]
@@ -54,13 +54,13 @@ def _has_digit(cell: object) -> bool:
     return any(map(str.isdigit, str(cell)))
 
 
-def mostly(test: Callable[[object], bool], table: Table, j: int) -> bool:
+def mostly(test: Callable[[object], bool], table: DataTable, j: int) -> bool:
     """Whether most of a few cells from all parts of a column pass a test."""
     sample = table.columns[j][:: max(1, len(table) // 8)]
     return 2 * sum(map(test, sample)) > len(sample)
 
 
-def time_columns(table: Table, among: list[int], options: PanelOptions) -> list[int]:
+def time_columns(table: DataTable, among: list[int], options: PanelOptions) -> list[int]:
     """The columns that the option time names, or that their names or their dates give away."""
     if options.time is not None:
         return [] if options.time.lower() == "none" else table.find_all(options.time, "time")
@@ -84,7 +84,7 @@ def time_columns(table: Table, among: list[int], options: PanelOptions) -> list[
     return found
 
 
-def unclear_time(table: Table, candidates: list[int]) -> InputError:
+def unclear_time(table: DataTable, candidates: list[int]) -> InputError:
     """The error for a table in which any of several columns may be the time."""
     return InputError(
         f"{table.name}: it is not clear which column is the time. "
@@ -92,7 +92,7 @@ def unclear_time(table: Table, candidates: list[int]) -> InputError:
     )
 
 
-def counting_column(table: Table, among: list[int]) -> list[int]:
+def counting_column(table: DataTable, among: list[int]) -> list[int]:
     """The index or first column, if it counts the periods under no name or some other name."""
     levels = [j for j in range(table.levels) if j in among and j not in table.named(SITE_NAMES)]
     if table.levels > 1:
@@ -117,7 +117,7 @@ def counting_column(table: Table, among: list[int]) -> list[int]:
     return []
 
 
-def times_in(table: Table, columns: list[int], dates: str | None) -> "pd.Index":
+def times_in(table: DataTable, columns: list[int], dates: str | None) -> "pd.Index":
     """The time of each row."""
 
     def where(i: int) -> str:
@@ -130,7 +130,7 @@ def times_in(table: Table, columns: list[int], dates: str | None) -> "pd.Index":
     return times.rename(title or "time")
 
 
-def _joined(table: Table, columns: list[int]) -> list[str]:
+def _joined(table: DataTable, columns: list[int]) -> list[str]:
     """The text of each row's time, from columns such as year and month."""
     found = _template(table, columns)
     if not found:
@@ -148,12 +148,12 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
     return [re.sub("(?i)(?<=[qw])[qw]", "", text) for text in texts]
 
 
-def _tidy_cells(table: Table, j: int) -> list[str]:
+def _tidy_cells(table: DataTable, j: int) -> list[str]:
     texts = {cell: tidy(cell) for cell in set(table.labels(j))}
     return [texts[cell] for cell in table.labels(j)]
 
 
-def _template(table: Table, columns: list[int]) -> tuple[str, list[int]] | None:
+def _template(table: DataTable, columns: list[int]) -> tuple[str, list[int]] | None:
     """How to join columns such as year and month into one time, and their order in it."""
     by_unit = {_unit(table, j): j for j in columns}
     for parts, template in _PARTS.items():

@@ -6,7 +6,7 @@ import io
 import re
 from typing import Any, NamedTuple
 
-from stsim.data.files import File, reading_as
+from stsim.data.files import DataFile, reading_as
 from stsim.data.tables.numbers import is_number
 from stsim.errors import InputError
 
@@ -23,7 +23,7 @@ class Row(NamedTuple):
         return [j for j, cell in enumerate(self.cells) if cell != ""]
 
 
-def read_rows(file: File) -> tuple[list[Row], str | None]:
+def read_rows(file: DataFile) -> tuple[list[Row], str | None]:
     """The rows of a file and the separator between its cells, which is None for a workbook."""
     if file.format == "Excel":
         return _workbook_rows(file), None
@@ -61,7 +61,7 @@ def _separator(lines: list[str]) -> str:
     return max(",;\t|", key=counts.__getitem__)
 
 
-def _workbook_rows(file: File) -> list[Row]:
+def _workbook_rows(file: DataFile) -> list[Row]:
     import openpyxl
 
     with reading_as(file.path, "a workbook"):

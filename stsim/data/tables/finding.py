@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stsim.data.files import File
+from stsim.data.files import DataFile
 from stsim.data.ids import label, repeated
 from stsim.data.tables.cells import Row, read_rows
 from stsim.data.tables.numbers import Notation, is_number
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import DataWarning, InputError
 
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|[*©]|# ", re.IGNORECASE)
@@ -20,7 +20,9 @@ _MOST_TITLES = 20
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 
 
-def read_table(file: File, na: Sequence[str] | None = None, *, islands: bool = False) -> Table:
+def read_table(
+    file: DataFile, na: Sequence[str] | None = None, *, islands: bool = False
+) -> DataTable:
     """The table in a text file or a workbook. With `islands`, a row may be only an id."""
     name = str(file.path)
     rows, separator = read_rows(file)
@@ -59,7 +61,7 @@ def _words(row: Row) -> list[str]:
     return [str(row.cells[j]) for j in row.filled]
 
 
-def _table(name: str, top: Row, body: list[Row], notation: Notation) -> Table:
+def _table(name: str, top: Row, body: list[Row], notation: Notation) -> DataTable:
     width = max(len(row.cells) for row in (top, *body))
     cells = np.array([row.cells + [""] * (width - len(row.cells)) for row in (top, *body)], object)
     used = np.flatnonzero((cells != "").any(axis=0))
@@ -71,10 +73,10 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> Table:
             f"line {top.line}. Name the column, or quote cells that hold the separator."
         )
     lines = [row.line for row in body]
-    return Table(name, list(cells[0, used]), list(cells[1:, used].T), notation, lines, top.line)
+    return DataTable(name, list(cells[0, used]), list(cells[1:, used].T), notation, lines, top.line)
 
 
-def _with_key_split(table: Table) -> Table:
+def _with_key_split(table: DataTable) -> DataTable:
     """A column for each part of a key under a title like Eurostat's `unit,geo\\time`."""
     j = next((j for j, title in enumerate(table.header) if re.search(r",.*\\", title)), None)
     if j is None:

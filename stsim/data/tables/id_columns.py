@@ -6,7 +6,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, fold, is_counter
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
 _ID_LIKE = re.compile(r"^id|(id|no|num|number|key|index)$|code|fips")
@@ -20,7 +20,7 @@ class Ids(NamedTuple):
     ids: list[str]
 
 
-def usual_columns(table: Table, among: Sequence[int]) -> list[int]:
+def usual_columns(table: DataTable, among: Sequence[int]) -> list[int]:
     """The likeliest columns of ids: by their names, or else those with words in them."""
     found = [j for j in table.named(SURE_SITE_NAMES) if j in among]
     found = found or [j for j in table.named(SITE_NAMES) if j in among]
@@ -30,13 +30,13 @@ def usual_columns(table: Table, among: Sequence[int]) -> list[int]:
     return [j for j in found if table.count(j) == most]
 
 
-def is_named_as_id(table: Table, j: int) -> bool:
+def is_named_as_id(table: DataTable, j: int) -> bool:
     """Whether a column has a name such as `state` or `POLY_ID`."""
     title = fold(table.header[j])
     return title in SITE_NAMES or bool(_ID_LIKE.search(title))
 
 
-def single_columns(table: Table, among: Sequence[int]) -> dict[str, Ids]:
+def single_columns(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
     """Each column that has an id on every row, by its handle.
 
     Any column may hold the numbers 1 to N, so those count only under a name that says so.
@@ -50,7 +50,7 @@ def single_columns(table: Table, among: Sequence[int]) -> dict[str, Ids]:
     return found
 
 
-def column_pairs(table: Table, among: Sequence[int]) -> dict[str, Ids]:
+def column_pairs(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
     """The ids that two columns make together, such as a province and its country."""
     parts = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
     parts = [j for j in parts if table.count(j) > 1][:_MOST_PARTS]
@@ -60,7 +60,7 @@ def column_pairs(table: Table, among: Sequence[int]) -> dict[str, Ids]:
     return found
 
 
-def spanning(table: Table, columns: Sequence[int]) -> dict[str, Ids]:
+def spanning(table: DataTable, columns: Sequence[int]) -> dict[str, Ids]:
     """The ids in one column, or the ways to make them from several, with the usual way first.
 
     The parts are joined with a space. But where a column is filled only on some rows, as with the
@@ -80,11 +80,11 @@ def spanning(table: Table, columns: Sequence[int]) -> dict[str, Ids]:
     return found
 
 
-def _filled_parts(table: Table, columns: Sequence[int]) -> list[list[str]]:
+def _filled_parts(table: DataTable, columns: Sequence[int]) -> list[list[str]]:
     return [list(filter(None, row)) for row in zip(*map(table.labels, columns), strict=True)]
 
 
-def given_ids(table: Table, site: str) -> dict[str, Ids]:
+def given_ids(table: DataTable, site: str) -> dict[str, Ids]:
     """The ways to read the ids in the columns that the option site names."""
     found = spanning(table, table.find_all(site, "site"))
     if not found:

@@ -17,7 +17,7 @@ _UNNAMED = ("", "Unnamed: 0", "rownames")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     """Columns of cells, known by their position.
 
     `lines` are the rows' places in a file, and None for a DataFrame, whose index makes the first
@@ -63,7 +63,7 @@ class Table:
         """The number of different values in a column, or of their combinations in several."""
         return len(set(zip(*map(self.labels, columns), strict=True)))
 
-    def without_header(self) -> "Table":
+    def without_header(self) -> "DataTable":
         """The table whose first row is what this one takes for its header."""
         if self.lines is None:
             return self
@@ -74,7 +74,7 @@ class Table:
             lines=[self.top_line, *self.lines],
         )
 
-    def with_value(self, j: int, values: Sequence[object]) -> "Table":
+    def with_value(self, j: int, values: Sequence[object]) -> "DataTable":
         """The rows in which a column has one of these values."""
         cells = self.labels(j)
         distinct = list(dict.fromkeys(cells))
@@ -204,7 +204,7 @@ class Table:
         return np.array([_TRUTH.get(cell.lower(), cell) for cell in self.labels(j)], object)
 
 
-def frame_table(frame: Any, name: str, notation: Notation) -> Table:
+def frame_table(frame: Any, name: str, notation: Notation) -> DataTable:
     """A DataFrame with its index, unless that only counts the rows, as the first columns."""
     index = frame.index
     if frame.empty:
@@ -215,7 +215,7 @@ def frame_table(frame: Any, name: str, notation: Notation) -> Table:
     levels = [] if counts else [index.get_level_values(k) for k in range(index.nlevels)]
     series = [*levels, *(column for _, column in frame.items() if column.dtype.name != "geometry")]
     top = [column.name for column in series]
-    return Table(name, top, list(map(_cells, series)), notation, levels=len(levels))
+    return DataTable(name, top, list(map(_cells, series)), notation, levels=len(levels))
 
 
 def _cells(column: Any) -> Any:

@@ -9,7 +9,7 @@ from stsim.data.advice import option
 from stsim.data.ids import fold, in_order, spellings
 from stsim.data.options import WeightsOptions
 from stsim.data.tables.numbers import is_number
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.data.weights.loaded import Links, Origin, link_matrix
 from stsim.errors import DataWarning, InputError
 
@@ -23,7 +23,7 @@ _WEIGHT_NAMES = ("weight", "weights", "w", "wij", "value")
 _DISTANCE_NAME = re.compile(r"dist|^(km|miles?|met(er|re)s?|length|cost|minutes|(travel)?time)$")
 
 
-def named_ends(table: Table) -> list[int]:
+def named_ends(table: DataTable) -> list[int]:
     """The columns of a link's two ends, if their names are known."""
     for site, neighbour in _ENDS:
         if len(found := table.named([site]) + table.named([neighbour])) == 2:
@@ -31,7 +31,7 @@ def named_ends(table: Table) -> list[int]:
     return []
 
 
-def is_edge_list(table: Table) -> bool:
+def is_edge_list(table: DataTable) -> bool:
     """Whether a table names its columns as links do, or starts with two columns of like ids."""
     if named_ends(table):
         return True
@@ -41,7 +41,7 @@ def is_edge_list(table: Table) -> bool:
     return bool(first & second) or (table.is_text(0) and table.is_text(1))
 
 
-def read_edges(table: Table, options: WeightsOptions) -> Links:
+def read_edges(table: DataTable, options: WeightsOptions) -> Links:
     """The links in an edge list. A row without a neighbour declares a site."""
     table, columns = _edge_columns(table, options)
     values = table.numbers(columns[2:])[:, 0] if columns[2:] else np.ones(len(table))
@@ -77,11 +77,11 @@ def read_edges(table: Table, options: WeightsOptions) -> Links:
     return Links(matrix, sites, Origin(True, notes=table.notes), often_distances=is_named)
 
 
-def _is_distance(table: Table, j: int) -> bool:
+def _is_distance(table: DataTable, j: int) -> bool:
     return bool(_DISTANCE_NAME.search(fold(table.header[j])))
 
 
-def _edge_columns(table: Table, options: WeightsOptions) -> tuple[Table, list[int]]:
+def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable, list[int]]:
     """The table, with a first row that is a link restored, and its site, neighbour and weight."""
     if options.columns:
         if len(options.columns) not in (2, 3):
@@ -107,7 +107,7 @@ def _edge_columns(table: Table, options: WeightsOptions) -> tuple[Table, list[in
     return table, list(range(len(table.top)))
 
 
-def _weight_column(table: Table, ends: list[int], options: WeightsOptions) -> list[int]:
+def _weight_column(table: DataTable, ends: list[int], options: WeightsOptions) -> list[int]:
     rest = [j for j in range(len(table.top)) if j not in ends and not table.is_unnamed(j)]
     numeric = [j for j in rest if not table.is_text(j)]
     distances = [j for j in numeric if _is_distance(table, j)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stsim.data.files import File
+from stsim.data.files import DataFile
 from stsim.data.ids import in_order, label, numbered, pair, repeated
 from stsim.data.tables.cells import Row
 from stsim.data.tables.numbers import Notation, is_number
@@ -17,12 +17,12 @@ from stsim.errors import InputError, listed
 from stsim.space import Weights
 
 
-def _rows(file: File) -> list[Row]:
+def _rows(file: DataFile) -> list[Row]:
     lines = enumerate(file.lines(), 1)
     return [Row(number, words) for number, line in lines if (words := label(line).split())]
 
 
-def _header_and_rows(file: File) -> tuple[int, list[Row]]:
+def _header_and_rows(file: DataFile) -> tuple[int, list[Row]]:
     """The number of sites that the header declares, as "N" or "0 N map id", and the other lines."""
     rows = _rows(file)
     words = rows[0].cells if rows else [""]
@@ -41,7 +41,7 @@ def _header_and_rows(file: File) -> tuple[int, list[Row]]:
     return int(count), rows[1:]
 
 
-def read_gal(file: File) -> Links:
+def read_gal(file: DataFile) -> Links:
     """Binary weights from lines "id count", each followed by that many neighbours."""
     path = file.path
     n, rows = _header_and_rows(file)
@@ -69,7 +69,7 @@ def read_gal(file: File) -> Links:
     return _from_records(path, n, records)
 
 
-def kind_of(file: File) -> str | None:
+def kind_of(file: DataFile) -> str | None:
     """The kind of neighbour file that a text is, whatever its name, or None for a table."""
     header = file.text().lstrip().partition("\n")[0].strip()
     if not re.fullmatch(r"[1-9]\d*|[01] +\d+ +[^\W\d]\S* +[^\W\d]\S*", header):
@@ -83,7 +83,7 @@ def kind_of(file: File) -> str | None:
     return "gal" if n < len(rows) <= 2 * n and widths[0] == 2 and len(set(widths)) > 1 else None
 
 
-def read_neighbour_list(file: File) -> Links:
+def read_neighbour_list(file: DataFile) -> Links:
     """Binary weights from lines "id neighbour neighbour …", as Stata's spmat writes them."""
     n, rows = _header_and_rows(file)
     records = {words[0]: Row(line, list(dict.fromkeys(words[1:]))) for line, words in rows}
@@ -106,7 +106,7 @@ def _from_records(path: Path, n: int, records: dict[str, Row]) -> Links:
     return Links(link_matrix(list(records), links), list(records), Origin(True))
 
 
-def read_gwt(file: File) -> Links:
+def read_gwt(file: DataFile) -> Links:
     """Weights from lines "site neighbour weight"."""
     path = file.path
     n, rows = _header_and_rows(file)

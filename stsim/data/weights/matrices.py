@@ -7,11 +7,11 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.data.ids import is_running, label, loose, mismatch, pair, repeated
 from stsim.data.tables.numbers import is_number
-from stsim.data.tables.table import Table
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError, listed
 
 
-def _row_ids(table: Table) -> int | None:
+def _row_ids(table: DataTable) -> int | None:
     """The column whose cells name the other columns."""
     titles = set(map(loose, table.header))
     last = len(table.top) - 1
@@ -24,14 +24,14 @@ def _row_ids(table: Table) -> int | None:
     return None
 
 
-def has_row_ids(table: Table) -> bool:
+def has_row_ids(table: DataTable) -> bool:
     """Whether a table has the same ids beside its numbers as above them."""
     j = _row_ids(table)
     others = [k for k in range(len(table.top)) if k != j]
     return j is not None and 2 * sum(_has_words(table, k) for k in others) < len(others)
 
 
-def is_square(table: Table) -> bool:
+def is_square(table: DataTable) -> bool:
     """Whether a table is a square of numbers, perhaps with ids beside it or above it."""
     if len(table.top) < len(table):
         return False
@@ -41,11 +41,11 @@ def is_square(table: Table) -> bool:
     return len(numeric) == len(table.top) - 1 and len(table.top) - len(table) in (0, 1, 2)
 
 
-def _has_words(table: Table, j: int) -> bool:
+def _has_words(table: DataTable, j: int) -> bool:
     return table.is_text(j) and not table.is_logical(j)
 
 
-def read_square(table: Table) -> tuple[Floats, list[str] | None]:
+def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
     """A square matrix with its columns in the order of its rows, and their ids if it has any."""
     columns = list(range(len(table.top)))
     sites = None
@@ -93,7 +93,7 @@ def _is_triangle(matrix: Floats) -> bool:
 
 
 def _sites_and_columns(
-    table: Table, rows: list[str], columns: list[int]
+    table: DataTable, rows: list[str], columns: list[int]
 ) -> tuple[list[str] | None, list[int]]:
     """The ids, and the column of each. A side that only counts takes the ids of the other."""
     titles = [label(table.top[j]) for j in columns]

@@ -20,7 +20,7 @@ from stsim.data.tables.id_columns import (
     usual_columns,
 )
 from stsim.data.tables.numbers import Notation, is_number
-from stsim.data.tables.table import Table, frame_table
+from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights.loaded import Origin
 from stsim.data.weights.rules import CONTIGUITY, apply_rule, examples, split_rule
 from stsim.errors import DataWarning, InputError, naming
@@ -94,13 +94,13 @@ def _look_like_degrees(xy: Floats) -> bool:
     return bool(is_worldwide or np.abs(xy).min(axis=0).max() > 20)
 
 
-def _axes(table: Table, patterns: tuple[str, ...], among: list[int]) -> list[int]:
+def _axes(table: DataTable, patterns: tuple[str, ...], among: list[int]) -> list[int]:
     titles = {j: fold(re.sub(r"\s*[(\[].*", "", table.header[j])) for j in among}  # less any unit
     found = [[j for j in among if re.fullmatch(pattern, titles[j])] for pattern in patterns]
     return [axis[0] for axis in found] if all(len(axis) == 1 for axis in found) else []
 
 
-def named_axes(table: Table, *, loosely: bool) -> list[int]:
+def named_axes(table: DataTable, *, loosely: bool) -> list[int]:
     """The two columns that are named as coordinates are, or `loosely` somewhat like them."""
     every = list(range(len(table.top)))
     found = _axes(table, _LONLAT, every) or _axes(table, _PLANAR, every)
@@ -112,7 +112,7 @@ def is_lonlat(options: WeightsOptions) -> bool | None:
     return None if options.distance is None else options.distance == "great-circle"
 
 
-def table_places(table: Table, options: WeightsOptions) -> Places:
+def table_places(table: DataTable, options: WeightsOptions) -> Places:
     """The coordinates in a table. Unless an option says, the columns' names tell their kind."""
     if not options.columns and all(map(is_number, table.top[-2:])):
         table = table.without_header()
@@ -167,7 +167,7 @@ def shape_places(shapes: Any, source: str, options: WeightsOptions) -> Places:
 
 
 def _ids(
-    table: Table, site: str | None, among: list[int], last_resort: list[int]
+    table: DataTable, site: str | None, among: list[int], last_resort: list[int]
 ) -> tuple[list[str] | None, Origin]:
     """The likeliest ids, and an origin with every other column that the data may match instead."""
     origin = Origin(True, notes=table.notes)

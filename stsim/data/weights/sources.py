@@ -10,12 +10,12 @@ from scipy import sparse
 
 from stsim.data.advice import option
 from stsim.data.binary import LOADERS, load, packages_of
-from stsim.data.files import File, choose_part, open_file
+from stsim.data.files import DataFile, choose_part, open_file
 from stsim.data.ids import label
 from stsim.data.options import WeightsOptions
 from stsim.data.tables.finding import read_table
 from stsim.data.tables.numbers import Notation
-from stsim.data.tables.table import Table, frame_table
+from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights import graph_files
 from stsim.data.weights.edges import is_edge_list, named_ends, read_edges
 from stsim.data.weights.loaded import Links, Origin, origin_of, origin_of_ids
@@ -40,7 +40,7 @@ def read_source(source: Any, options: WeightsOptions) -> Links | Places:
     return replace(found, origin=replace(found.origin, file=os.fspath(source)))
 
 
-def _from_file(file: File, options: WeightsOptions) -> Links | Places:
+def _from_file(file: DataFile, options: WeightsOptions) -> Links | Places:
     if file.format in LOADERS:
         found = _from_object(load(file), str(file.path), options)
         if isinstance(found, Links) and found.sites is None and file.format != "Stata":
@@ -111,7 +111,7 @@ def _from_array(source: Any, name: str, options: WeightsOptions) -> Links | Plac
     return Links(array, None, Origin(False))
 
 
-def _from_table(table: Table, options: WeightsOptions) -> Links | Places:
+def _from_table(table: DataTable, options: WeightsOptions) -> Links | Places:
     kind = options.kind or _kind_of(table, options)
     if kind == "coordinates":
         return table_places(table, options)
@@ -128,7 +128,7 @@ def _from_table(table: Table, options: WeightsOptions) -> Links | Places:
     )
 
 
-def _kind_of(table: Table, options: WeightsOptions) -> str | None:
+def _kind_of(table: DataTable, options: WeightsOptions) -> str | None:
     """What a table holds, by the surest sign that it or the options show."""
     if options.rule and options.entries is None:
         return _kind_under_rule(table, options)
@@ -145,7 +145,7 @@ def _kind_of(table: Table, options: WeightsOptions) -> str | None:
     return "coordinates" if named_axes(table, loosely=True) and not options.columns else None
 
 
-def _kind_under_rule(table: Table, options: WeightsOptions) -> str:
+def _kind_under_rule(table: DataTable, options: WeightsOptions) -> str:
     """A rule acts on coordinates, unless the table clearly lists pairs of sites."""
     if options.columns:
         return "edges" if len(options.columns) == 3 else "coordinates"
