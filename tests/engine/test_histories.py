@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import stsim
+from stsim.engine.store.files import current
 from stsim.engine.store.format import DONE
 from stsim.engine.store.reading import Store
 
@@ -45,7 +46,7 @@ def killed(action, moment):
 
 def held(path):
     """Each sound result in a store, as `own.calls` would name it."""
-    if not Path(path).exists():
+    if not current(Path(path)).exists():
         return set()
     store = Store(path)
     if "estimate" not in store.design.outputs:
@@ -68,14 +69,14 @@ class History:
     def __init__(self, own, seed):
         self.own = own
         self.rng = random.Random(seed)
-        self.settings = {"replications": "replications=6"}
+        self.settings = {"replications": "replications=6", "parameters": "parameters=[first]"}
         self.factor = ""
 
     @property
     def overrides(self):
         return list(self.settings.values())
 
-    def run(self, out="results", **flags):
+    def run(self, out="results", again=False, **flags):
         """A run that may first be killed a few times. It computes nothing that is stored."""
         path = f"{out}/own.zarr"
 
@@ -85,14 +86,16 @@ class History:
         for _ in range(self.rng.choice([0, 1, 1, 2])):
             before = held(path)
             killed(action, self.rng.randrange(self.rng.choice([20, 200])))
-            if before and not flags.get("rerun"):
-                assert before <= held(Store(path).files.path)
+            assert before <= held(path) or (flags.get("replace") and held(path))
         before = held(path)
         self.own.calls()
         action()
         calls = self.own.calls()
         assert len(calls) == len(set(calls))
-        assert not {call for call in calls if call[0] != "slope1" or "rerun" not in flags} & before
+        repeated = {name for name, _ in set(calls) & before}
+        assert (
+            again or "replace" in flags or repeated <= ({"slope1"} if "rerun" in flags else set())
+        )
 
     def more_replications(self):
         count = int(self.settings["replications"].partition("=")[2]) + self.rng.randint(1, 4)
@@ -115,6 +118,15 @@ class History:
         with pytest.raises(stsim.InputError, match="--rerun slope"):
             stsim.run("own", self.overrides)
         self.run(rerun="slope")
+
+    def store_more(self):
+        """Functions run again for this, because their other names were not kept."""
+        self.settings.pop("parameters", None)
+        self.run(again=True)
+
+    def replace(self):
+        self.settings["seed"] = f"seed={self.rng.randrange(1, 10**6)}"
+        self.run(replace=True)
 
     def retry(self):
         self.run(retry_failed=True)
@@ -151,17 +163,12 @@ def test_any_history_ends_like_one_clean_run(own, monkeypatch, seed):
     history = History(own, seed)
     stsim.run("own", ["replications=1"], out="warm")
     history.run()
-    names = [
-        "more_replications",
-        "add_method",
-        "add_axis_or_value",
-        "mend",
-        "retry",
-        "damage",
-        "shards",
+    steps = [
+        *(history.more_replications, history.add_method, history.add_axis_or_value, history.mend),
+        *(history.store_more, history.replace, history.retry, history.damage, history.shards),
     ]
-    for name in history.rng.choices(names, k=6):
-        getattr(history, name)()
+    for step in history.rng.choices(steps, k=6):
+        step()
     own.assert_clean(*history.overrides)
     assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]
 
