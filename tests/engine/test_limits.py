@@ -60,6 +60,10 @@ def test_what_cannot_fit_is_refused(cli, folder, monkeypatch, overrides):
     assert [path.name for path in folder.iterdir()] == ["big.yaml"]
 
 
+def test_a_papers_study_counts_its_burn_in(cli):
+    assert "of memory, but has" in cli("run aggregation burn_in=1000000000000", status=2)
+
+
 def test_the_memory_is_that_of_the_workers_that_will_run(folder, monkeypatch):
     monkeypatch.setattr(memory, "cgroup_limits", lambda: [10**9])
     Path("big.yaml").write_text(GENERAL.replace("star\n", "{kind: star, burn_in: 1000000}\n"))

@@ -132,6 +132,14 @@ def test_using_an_object_does_not_change_its_fingerprint():
     assert targets(namespace) == before
 
 
+def test_the_state_of_a_packages_own_objects_does_not_count():
+    source = "import re\nfrom scipy.stats import norm\nR = re.compile('a')\nf = lambda: (norm, R)"
+    namespace = run_cell(source)
+    before = Inputs().add_object(namespace["f"])
+    namespace["norm"].rvs()
+    assert Inputs().add_object(namespace["f"]) == before
+
+
 def test_each_version_of_a_class_keeps_its_own_numbers():
     namespace = run_cell(NOTEBOOK.replace("sample + self.limit", "sample + LEVEL"))
     inputs = Inputs()

@@ -18,6 +18,8 @@ from stsim.studies.analysis import Arrays, Outputs
 from stsim.studies.measure import Measure, indicator
 from stsim.studies.study import Study
 
+_COPIES = 3  # of the burn-in, and of the covariance
+
 
 def _increase(values: Arrays, _: object) -> Floats:
     return 100 * (values["msfe_aggregate"] / values["msfe_disaggregate"] - 1)
@@ -100,6 +102,10 @@ class AggregationStudy(Study):
 
     def size(self) -> int:
         return (self.T + self.horizon) * self._weights.n
+
+    def bytes_needed(self) -> int:
+        sites = self.lattice**2
+        return super().bytes_needed() + 8 * _COPIES * sites * (sites + (self.burn_in or 0))
 
     def outputs(self) -> Outputs:
         names = "white_noise p_white_noise msfe_aggregate msfe_disaggregate phi_y0 phi_y1"

@@ -1,5 +1,6 @@
 """A digest of an object in memory, and of all of the user's code and values that it reaches."""
 
+import copyreg
 import dataclasses
 import inspect
 import os
@@ -25,6 +26,7 @@ from stsim.studies.user_code.files import Files
 from stsim.studies.user_code.origins import is_users, is_users_class
 from stsim.studies.user_code.syntax import Chain, text_patterns, written_files
 
+_OF_NAMED_TUPLES = ("__new__", "_make", "_replace", "_asdict")
 _PLAIN = (type(None), bool, int, float, complex, str, range, type(...))
 
 
@@ -179,6 +181,9 @@ def _is_written_out(cls: type, name: str, member: Any) -> bool:
         issubclass(cls, Enum) and name[0] == name[-1] == "_"
     ):
         return False
+    made = getattr(cls, "_fields", ()) if issubclass(cls, tuple) else ()
+    if made and name in (*_OF_NAMED_TUPLES, *made):
+        return False
     if name == "__call__" or not (_is_special(name) or name == "model_post_init"):
         return True
     function = inspect.unwrap(getattr(member, "__func__", member))
@@ -229,7 +234,13 @@ def _contents(value: Any) -> list[Any]:
 
 
 def _pickled_parts(value: Any) -> list[Any]:
-    reduced = value.__reduce__() if isinstance(value, np.ufunc) else value.__reduce_ex__(4)
+    # An object of a package, such as SciPy's `norm`, may hold a state that differs by process.
+    home = vars(sys.modules.get(type(value).__module__, sys))
+    names = [name for name, member in home.items() if member is value]
+    if names and not is_users(home):
+        return [home["__name__"].partition(".")[0], min(names)]
+    reducer = copyreg.dispatch_table.get(type(value))
+    reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
         return [reduced]
     maker, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
