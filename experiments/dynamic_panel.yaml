@@ -28,6 +28,6 @@ report:
     main:
       caption: Maximum likelihood with and without the bias correction
       measures: [bias, empirical_se, rmse, coverage]
-      rows: [parameter, methods]
-      columns: [T, measure]
+      rows: [parameter, T]
+      columns: [methods, measure]
       errors: note

@@ -44,6 +44,14 @@ def test_the_walk_through_of_a_new_scenario(cli):
     assert "exists already" in cli("new mine", status=2)
 
 
+def test_reports(cli, monkeypatch):
+    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    follow("reports.md", cli)
+    assert "OLS" in Path("results/tables/lags_main.tex").read_text()
+    verdict = Path("results/scoreboard.md").read_text(encoding="utf-8").splitlines()[4]
+    assert "| nickell | Published bias | within Monte Carlo error |  | 6 |" in verdict
+
+
 def test_the_tutorial(cli):
     follow("your-own-data.md", cli)
     assert Path("income_fit/forecasts.csv").read_text().splitlines()[1].startswith("2010,")

@@ -4,12 +4,16 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from dask.system import CPU_COUNT
+
 from stsim.cli.printing import print_columns
 from stsim.errors import InputError
 from stsim.report.build import read_sections, write_report
 from stsim.report.comparison import Score, scoreboard
 from stsim.report.export import export_store
 from stsim.report.facts import partial_warning
+
+_MOST_PROCESSES = 6
 
 
 def report(arguments: Namespace) -> None:
@@ -31,7 +35,7 @@ def print_report(
 ) -> None:
     """Write the report, and print its scoreboard, its cautions and where it is."""
     sections = read_sections(stores, overrides)
-    page, *scoreboards = write_report(sections, out)
+    page, *scoreboards = write_report(sections, out, min(CPU_COUNT, _MOST_PROCESSES))
     print_columns(map(_score_line, scoreboard(sections)), indent="  ")
     for section in sections:
         for sentence in filter(None, (*section.cautions, section.origin)):

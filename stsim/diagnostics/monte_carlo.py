@@ -38,9 +38,12 @@ def _positive(x: Floats) -> Floats:
 def _centred(x: Floats) -> tuple[Floats, Floats, Floats]:
     """The count, the mean, and the deviations from it, which are zero where `x` is NaN."""
     missing = np.isnan(x)
-    n = x.shape[-1] - missing.sum(axis=-1, dtype=float)
-    centre = np.where(missing, 0.0, x).sum(axis=-1) / _at_least(1, n)
-    deviations = np.where(missing, 0.0, x - centre[..., None])
+    has_gaps = missing.any()
+    n = usable(x) if has_gaps else np.full(x.shape[:-1], float(x.shape[-1]))
+    centre = (np.where(missing, 0.0, x) if has_gaps else x).sum(axis=-1) / _at_least(1, n)
+    deviations = x - centre[..., None]
+    if has_gaps:
+        deviations[missing] = 0.0
     lost_to_rounding = deviations.sum(axis=-1) / _at_least(1, n)
     return n, centre + lost_to_rounding, deviations
 
@@ -53,7 +56,7 @@ def mean(x: Floats) -> Summary:
     """The mean. Its error is sd/√n, or √(p(1 − p)/n) where every value is 0 or 1."""
     n, centre, deviations = _centred(x)
     error = _error_of_mean(deviations, n)
-    is_share = ((x == 0) | (x == 1)).sum(axis=-1) == n
+    is_share = ((x == 0) | (x == 1) | np.isnan(x)).all(axis=-1)
     return Summary(centre, np.where(is_share, error * np.sqrt(1 - 1 / _positive(n)), error), n)
 
 

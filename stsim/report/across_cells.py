@@ -11,7 +11,7 @@ import xarray as xr
 from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.diagnostics.monte_carlo import Summary
-from stsim.report.reading import Block
+from stsim.report.reading import CellRun
 from stsim.report.results import Results
 from stsim.report.summary import COUNT, ERROR, VALUE
 from stsim.studies.measure import Measure
@@ -30,13 +30,13 @@ def paired_cells(results: Results, name: str, axis: str, base: Any) -> xr.Datase
         partner = (*cell[:position], base, *cell[position + 1 :])
         if partner != cell and partner in results.settings:
             count = results.store.target(cell)
-            blocks = [results.reader.cell(each, count) for each in (cell, partner)]
-            pieces = partial(_side_by_side, measure, *blocks)
-            found[:, [place]] = measure.summarise(pieces, blocks[0].replications)
+            cell_runs = [results.reader.cell(each, count) for each in (cell, partner)]
+            pieces = partial(_side_by_side, measure, *cell_runs)
+            found[:, [place]] = measure.summarise(pieces, cell_runs[0].replications)
     return results.over_grid(measure, Summary(*found)).drop_sel({axis: [base]})
 
 
-def _side_by_side(measure: Measure, own: Block, partner: Block) -> Iterator[Floats]:
+def _side_by_side(measure: Measure, own: CellRun, partner: CellRun) -> Iterator[Floats]:
     for pieces in zip(own.pieces(), partner.pieces(), strict=True):
         yield np.concatenate([piece.terms(measure) for piece in pieces])
 

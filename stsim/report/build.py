@@ -34,12 +34,12 @@ def read_sections(paths: Iterable[str | Path], overrides: Sequence[str] = ()) ->
     return list(sections.values())
 
 
-def write_report(sections: list[Section], out: str | Path) -> list[Path]:
+def write_report(sections: list[Section], out: str | Path, processes: int = 1) -> list[Path]:
     """Write the page, tables and figures. Return the page's path, and then any scoreboard's."""
     title = "Monte Carlo studies"
     if len(sections) == 1:
         title = f"Monte Carlo study: {sections[0].name}"
-    return write_files(title, sections, Path(out))
+    return write_files(title, sections, Path(out), processes)
 
 
 def _section(store: Store, overrides: Sequence[str]) -> Section:

@@ -45,9 +45,9 @@ def combined_table(
     names = {measure: results.measures[measure].heading or measure for measure in found}
     names |= options.labels
     rows, columns = _layout(summary, rows, columns)
-    notes = [options.note, _units(factors, names), _baseline(results, found)]
+    notes = [options.note, _units(results, factors, names), _baseline(results, found)]
     if options.errors == "note":
-        notes.append(_largest_errors(found, names))
+        notes.append(_error_note(found, names))
     table = tabulate(
         summary,
         name,
@@ -136,13 +136,17 @@ def _layout(
     return [*leading, *rest, *rows], columns
 
 
-def _units(factors: Mapping[str, float], names: Mapping[str, str]) -> str:
-    sentences = []
-    for factor in dict.fromkeys(factors.values()):
-        subjects = [names[measure] for measure in factors if factors[measure] == factor]
-        if factor != 1:
-            sentences.append(f"{in_words(subjects)} × {factor:g}.")
-    return " ".join(sentences)
+def _units(results: Results, factors: Mapping[str, float], names: Mapping[str, str]) -> str:
+    by_unit: dict[str, list[str]] = {}
+    for measure, factor in factors.items():
+        if factor == 100 and results.measures[measure].percent:
+            by_unit.setdefault("in percent", []).append(names[measure])
+        elif factor != 1:
+            by_unit.setdefault(f"multiplied by {factor:g}", []).append(names[measure])
+    return " ".join(
+        f"{in_words(subjects)} {'is' if len(subjects) == 1 else 'are'} {unit}."
+        for unit, subjects in by_unit.items()
+    )
 
 
 def _baseline(results: Results, found: Mapping[str, xr.Dataset]) -> str:
@@ -153,12 +157,17 @@ def _baseline(results: Results, found: Mapping[str, xr.Dataset]) -> str:
     return f"Comparisons are with {in_words(list(bases))}, in the replications that both have."
 
 
-def _largest_errors(found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:
-    bounds = []
+def _error_note(found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:
+    parts = []
     for measure, summary in found.items():
-        largest = np.fmax.reduce(summary[ERROR].values.ravel())
-        if 0 < largest < np.inf:
-            decimals = decimals_for(np.array([largest]))
-            bound = np.ceil(largest * 10**decimals) / 10**decimals
-            bounds.append(f"{printed(bound, decimals)} ({names[measure]})")
-    return f"Monte Carlo standard errors are at most {in_words(bounds)}." if bounds else ""
+        errors = summary[ERROR].values[~np.isnan(summary[ERROR].values)]
+        if errors.any():
+            typical = _two_digits(np.median(errors))
+            parts.append(f"{names[measure]} {typical} ({_two_digits(errors.max())})")
+    if not parts:
+        return ""
+    return f"Median (and largest) Monte Carlo standard errors: {listed(parts, 40)}."
+
+
+def _two_digits(error: float) -> str:
+    return printed(error, decimals_for(np.array([error]))) if error else "0"

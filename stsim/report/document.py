@@ -190,6 +190,8 @@ def decimals_for(errors: Floats, digits: int = 2) -> int:
 
 def symbol(dim: Any) -> str:
     """A dimension's name for print. The report's own begin with #, which no axis can."""
+    if dim == "methods":
+        return "method"
     return _SYMBOLS.get(dim, greek(str(dim).lstrip("#")))
 
 

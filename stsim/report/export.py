@@ -80,7 +80,7 @@ def _arrays(results: Results, piece: Piece) -> dict[str, Any]:
 
 
 def _pieces(results: Results) -> Iterator[Piece]:
-    return (piece for block in results.reader.blocks() for piece in block.pieces())
+    return (piece for cell_run in results.reader.cell_runs() for piece in cell_run.pieces())
 
 
 def _rows(results: Results) -> Iterator[Any]:
@@ -99,7 +99,7 @@ def _long(results: Results, piece: Piece, name: str, values: Any) -> dict[str, A
         "#value": values[known],
     }
     for position, axis in enumerate(results.axes):
-        part[axis] = np.array([cell[position] for cell in piece.block.cells], object)[cells]
+        part[axis] = np.array([cell[position] for cell in piece.cell_run.cells], object)[cells]
     for dim, index in zip(results.reader.dims[name], own, strict=True):
         part[dim] = np.array(results.design.labels[dim], object)[index]
     return part
@@ -162,7 +162,7 @@ def _write_netcdf(results: Results, path: Path) -> None:
         for piece in _pieces(results):
             rows = slice(piece.replications.start, piece.replications.stop)
             for name, values in _arrays(results, piece).items():
-                for cell, own in zip(piece.block.cells, values, strict=True):
+                for cell, own in zip(piece.cell_run.cells, values, strict=True):
                     variables[name][(*results.design.index(cell), rows)] = own
 
 

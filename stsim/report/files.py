@@ -28,8 +28,10 @@ _SCORE_FILES = ("scoreboard.md", "comparison.csv")
 _Files = dict[str, str | bytes]
 
 
-def write_files(title: str, sections: Sequence[Section], out: Path) -> list[Path]:
-    """Write out/index.html, out/tables and out/figures.
+def write_files(
+    title: str, sections: Sequence[Section], out: Path, processes: int = 1
+) -> list[Path]:
+    """Write out/index.html, out/tables and out/figures, which several `processes` may draw.
 
     Return the page's path, and then that of any scoreboard.
     """
@@ -41,7 +43,7 @@ def write_files(title: str, sections: Sequence[Section], out: Path) -> list[Path
             files[section.name] |= _table_files(table, tables[-1])
     figures = {stem(s.name, f.name): (s.name, f) for s in sections for f in s.figures}
     images = {}
-    rendered = render_all([figure for _, figure in figures.values()])
+    rendered = render_all([figure for _, figure in figures.values()], processes)
     for (name, (owner, _)), formats in zip(figures.items(), rendered, strict=True):
         images[name] = formats["png"]
         files[owner] |= {f"figures/{name}.{suffix}": x for suffix, x in formats.items()}

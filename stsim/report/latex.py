@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from stsim.report.document import Entry, Table
 from stsim.report.latex_text import escaped
 
-_WIDTH = 455  # points, with a margin for the error of `_points`
+_WIDTH = 460  # points, with a margin for the error of `_points`
 _HEIGHT = 500  # points that are left for the rows
 
 
@@ -24,7 +24,8 @@ class _Type:
 
 _SMALL = _Type(r"\small", 4.63, 5, 11)
 _FOOTNOTE = _Type(r"\footnotesize", 4.25, 4, 9.5)
-_SCRIPT = _Type(r"\scriptsize", 3.99, 2, 8)
+_SCRIPT = _Type(r"\scriptsize", 3.99, 5, 8)
+_TIGHT = _Type(r"\scriptsize", 3.99, 2, 8)
 
 
 def latex(table: Table, label: str) -> str:
@@ -51,12 +52,12 @@ def _cut(table: Table, rows: slice, columns: slice) -> Table:
 
 def _fitted(table: Table) -> tuple[Table, _Type]:
     """The table with a place for its errors, and its type."""
-    choices = [(table, size) for size in (_SMALL, _FOOTNOTE, _SCRIPT)]
+    choices = [(table, size) for size in (_SMALL, _FOOTNOTE, _SCRIPT, _TIGHT)]
     if table.errors == "auto":
         beside = replace(table, errors="beside")
         below = replace(table, errors="below")
         choices = [(beside, _SMALL), (beside, _FOOTNOTE), (below, _SMALL), (below, _FOOTNOTE)]
-        choices.append((below, _SCRIPT))
+        choices += [(below, _SCRIPT), (below, _TIGHT)]
     widths = {id(placed): _digits_wide(placed) for placed, _ in choices}
     narrow = [(t, size) for t, size in choices if _points(widths[id(t)], size) <= _WIDTH]
     on_one_page = [(t, size) for t, size in narrow if len(_row_runs(t, size)) == 1]
@@ -163,7 +164,7 @@ def _body(table: Table) -> Iterator[str]:
 def _float(table: Table, size: _Type, caption: str) -> str:
     alignment = "l" * len(table.row_dims) + "r" * len(table.columns)
     lines = [
-        r"\begin{table}[htbp]",
+        r"\begin{table}[!htbp]",
         r"\centering",
         caption,
         rf"\smallskip{size.command}\setlength{{\tabcolsep}}{{{size.gap}pt}}",
@@ -192,7 +193,7 @@ def latex_document(names: list[str]) -> str:
         r"\usepackage[margin=1in]{geometry}",
         r"\usepackage{booktabs}",
         r"\makeatletter",
-        r"\renewcommand{\@makecaption}[2]{\small\bfseries #2\par\smallskip}",
+        r"\renewcommand{\@makecaption}[2]{\centering\small\bfseries #2\par\smallskip}",
         r"\makeatother",
         r"\begin{document}",
         *(inputs or [r"\mbox{}"]),

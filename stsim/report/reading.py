@@ -23,7 +23,7 @@ _KEPT_VALUES = 2**24
 
 
 class Reader:
-    """Cuts a store into blocks of cells.
+    """Cuts a store into runs of cells.
 
     `constants` take the place of outputs, or add to them. Each has the cells as its first axis, in
     the order of the design.
@@ -69,9 +69,9 @@ class Reader:
     def _by_cell(self, name: str) -> Floats:
         """An output that is the same in all replications of a cell."""
         constant = Measure.of(name, summary=monte_carlo.largest)
-        return np.concatenate([block.summarise(constant).value for block in self.blocks()])
+        return np.concatenate([cell_run.summarise(constant).value for cell_run in self.cell_runs()])
 
-    def blocks(self) -> Iterator["Block"]:
+    def cell_runs(self) -> Iterator["CellRun"]:
         """All cells, in runs that are small enough to summarise at once."""
         first = 0
         longest = 1
@@ -79,16 +79,16 @@ class Reader:
             target = max(self.store.target(cell), 1)
             size = (place - first + 1) * max(longest, target) * self.design.width
             if size > _PIECE_VALUES and place > first:
-                yield Block(self, slice(first, place), longest)
+                yield CellRun(self, slice(first, place), longest)
                 first = place
                 longest = 1
             longest = max(longest, target)
-        yield Block(self, slice(first, len(self.cells)), longest)
+        yield CellRun(self, slice(first, len(self.cells)), longest)
 
-    def cell(self, cell: Labels, replications: int) -> "Block":
+    def cell(self, cell: Labels, replications: int) -> "CellRun":
         """The first replications of one cell."""
         place = self.places[cell]
-        return Block(self, slice(place, place + 1), replications)
+        return CellRun(self, slice(place, place + 1), replications)
 
     @cached_property
     def places(self) -> dict[Labels, int]:
@@ -96,7 +96,7 @@ class Reader:
         return {cell: place for place, cell in enumerate(self.cells)}
 
 
-class Block:
+class CellRun:
     """The cells at some `places`, up to a number of `replications`."""
 
     def __init__(self, reader: Reader, places: slice, replications: int) -> None:
@@ -135,16 +135,16 @@ class Block:
 
 
 class Piece(Mapping[str, Floats]):
-    """Some replications of a block, one cell after another along the first axis.
+    """Some replications of a run of cells, one cell after another along the first axis.
 
     An output is read when it is first asked for. It is NaN where its method has no result.
     """
 
-    def __init__(self, block: Block, replications: range) -> None:
-        self.block = block
+    def __init__(self, cell_run: CellRun, replications: range) -> None:
+        self.cell_run = cell_run
         self.replications = replications
-        self._reader = block.reader
-        self._labels = block.reader.design.labels
+        self._reader = cell_run.reader
+        self._labels = cell_run.reader.design.labels
         self._read: dict[str, Any] = {}
         self._known: dict[str, Floats] = {}
 
@@ -169,7 +169,7 @@ class Piece(Mapping[str, Floats]):
 
         Cells that agree in the settings that it reads are computed together.
         """
-        groups = self.block.groups(measure.reads)
+        groups = self.cell_run.groups(measure.reads)
         parts = []
         for settings, positions in groups:
             values = self if len(groups) == 1 else _SomeCells(self, positions)
@@ -182,7 +182,7 @@ class Piece(Mapping[str, Floats]):
 
     def by_cell(self, values: Floats) -> Floats:
         """Values of this piece as (cell, replication, ...)."""
-        return values.reshape(len(self.block.cells), len(self.replications), *values.shape[1:])
+        return values.reshape(len(self.cell_run.cells), len(self.replications), *values.shape[1:])
 
     def stored(self, name: str) -> Any:
         """An array as the store has it, or a constant repeated for each replication."""
@@ -192,11 +192,11 @@ class Piece(Mapping[str, Floats]):
 
     def _fetch(self, name: str) -> Any:
         if name in self._reader.constants:
-            values = self._reader.constants[name][self.block.places]
+            values = self._reader.constants[name][self.cell_run.places]
             return np.repeat(values, len(self.replications), axis=0)
         if name in self._reader.dims and name not in self._reader.design.outputs:
             return np.full_like(self.stored("estimate"), np.nan)  # limits that nobody stored
-        found = self._reader.store.read_cells(name, self.block.cells, self.replications)
+        found = self._reader.store.read_cells(name, self.cell_run.cells, self.replications)
         return found.reshape(-1, *found.shape[2:])
 
     def corrected(self, name: str) -> Floats:
@@ -252,7 +252,8 @@ class Piece(Mapping[str, Floats]):
         if "se" in outputs:
             se = self.corrected("se")
             if "lower" in self:
-                se = np.where(np.isnan(se), self.corrected("upper") - self.corrected("lower"), se)
+                reach = np.maximum(np.abs(self.corrected("lower")), np.abs(self.corrected("upper")))
+                se = np.where(np.isnan(se) | np.isinf(reach), reach, se)
             numbers.append(se)
         return numbers
 

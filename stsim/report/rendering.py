@@ -1,17 +1,34 @@
 """Figures as PNG and PDF files, in the house style."""
 
+import atexit
+import multiprocessing
+import shutil
+import signal
+import sys
+import tempfile
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from io import BytesIO
+from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from stsim.report.document import Figure
 
 WIDTH = 6.5  # inches: the text width of most journals
 
+Formats = dict[str, bytes]
+"""A figure's files by their suffix."""
+
+_WHOLE_FONT = "DejaVu Sans"
+_SMALL_FONT = "stsim Sans"
+_USUAL_CHARACTERS = " –—−×≤≥²†…₀₁₂₃₄₅₆₇₈₉ΓΔΘΛΞΠΣΥΦΨΩαβγδεζηθικλμνξπρστυφχψω"
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # else each title searches for its place, whenever it is drawn
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
@@ -25,15 +42,43 @@ _STYLE: Any = {
 }
 
 
-def render(figure: Figure) -> dict[str, bytes]:
-    """A figure as PNG and as PDF."""
+@cache
+def _fonts() -> list[str]:
+    """Matplotlib's font, preceded by its usual characters as a font of their own.
+
+    Matplotlib parses a whole font again for each PDF, which would take a third of the time.
+    """
+    from fontTools import subset
+    from matplotlib import font_manager
+
+    options = subset.Options(layout_features=["kern"], glyph_names=True, notdef_outline=True)
+    options.drop_tables += ["FFTM", "MATH"]
+    font = subset.load_font(font_manager.findfont(_WHOLE_FONT), options)
+    subsetter = subset.Subsetter(options)
+    subsetter.populate(unicodes=[*range(32, 127), *map(ord, _USUAL_CHARACTERS)])
+    subsetter.subset(font)
+    for record in font["name"].names:
+        if record.toUnicode() == _WHOLE_FONT:
+            record.string = _SMALL_FONT
+    try:
+        folder = tempfile.mkdtemp(prefix="stsim-font-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        font.save(Path(folder, "small.ttf"))
+    except OSError:
+        return [_WHOLE_FONT]
+    font_manager.fontManager.addfont(Path(folder, "small.ttf"))
+    return [_SMALL_FONT, _WHOLE_FONT]
+
+
+def _render(figure: Figure) -> Formats:
     import matplotlib.style
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure as Canvas
 
     png = BytesIO()
     pdf = BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    style: Any = ["default", _STYLE, {"font.family": _fonts()}]
+    with matplotlib.style.context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Canvas(figsize=(WIDTH, 3), dpi=200, layout="constrained")
         agg = FigureCanvasAgg(canvas)
@@ -44,6 +89,46 @@ def render(figure: Figure) -> dict[str, bytes]:
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
-def render_all(figures: Sequence[Figure]) -> list[dict[str, bytes]]:
-    """Each figure as PNG and as PDF."""
-    return [render(figure) for figure in figures]
+def render_all(figures: Sequence[Figure], processes: int = 1) -> list[Formats]:
+    """Each figure as PNG and as PDF.
+
+    On Linux, forked `processes` share the work. A caller with busy threads must not ask for them.
+    """
+    if not figures:
+        return []
+    _fonts()  # once, for all processes
+    count = min(processes, len(figures)) if sys.platform == "linux" else 1
+    shares = [figures[first::count] for first in range(count)]
+    helpers = [_start(share) for share in shares[1:]]
+    try:
+        found = [[_render(figure) for figure in shares[0]]]
+        found += map(_received, (pipe for _, pipe in helpers), shares[1:])
+    finally:
+        for process, pipe in helpers:
+            pipe.close()
+            process.kill()
+            process.join()
+    return [found[place % count][place // count] for place in range(len(figures))]
+
+
+def _start(figures: Sequence[Figure]) -> tuple[Any, Connection]:
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_help, args=(figures, receiver, sender), daemon=True)
+    process.start()
+    sender.close()
+    return process, receiver
+
+
+def _help(figures: Sequence[Figure], receiver: Connection, sender: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    receiver.close()  # so that sending fails, and this process ends, if the parent has died
+    with suppress(Exception):  # the parent draws them again, and meets the error itself
+        sender.send([_render(figure) for figure in figures])
+
+
+def _received(pipe: Connection, figures: Sequence[Figure]) -> list[Formats]:
+    try:
+        return pipe.recv()
+    except (EOFError, OSError):
+        return [_render(figure) for figure in figures]

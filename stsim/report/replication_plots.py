@@ -103,6 +103,7 @@ def distribution(draws: list[Draws], name: str, canvas: "Canvas") -> None:
         beyond = f" ({hidden:,} beyond the axis)" if hidden else ""
         ax.set(title=wrapped(cell, len(cells)), xlabel=f"Estimate of {name}{beyond}")
         ax.set_ylim(bottom=0)
+        ax.locator_params(axis="x", nbins=6)
     axes[0].set_ylabel("Density")
     legend(canvas, axes)
 

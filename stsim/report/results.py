@@ -94,10 +94,10 @@ class Results:
 
     def _one_pass(self, measures: dict[Any, Measure]) -> dict[Any, xr.Dataset]:
         found = {key: self.blank(measure) for key, measure in measures.items()}
-        for block in self.reader.blocks():
+        for cell_run in self.reader.cell_runs():
             for key, arrays in found.items():
                 if arrays.size:
-                    arrays[:, block.places] = block.summarise(measures[key])
+                    arrays[:, cell_run.places] = cell_run.summarise(measures[key])
         return {key: self.over_grid(measures[key], Summary(*found[key])) for key in found}
 
     def blank(self, measure: Measure) -> Floats:

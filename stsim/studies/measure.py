@@ -83,7 +83,9 @@ class Measure:
         return wary.summarise(lambda: (self.terms(x, settings) for x in pieces()), replications)
 
     def _reduce(self, terms: Floats) -> Summary:
-        np.copyto(terms, np.nan, where=~np.isfinite(terms).all(axis=0))
+        finite = np.isfinite(terms)
+        if not finite.all():
+            terms[:, ~finite.all(axis=0)] = np.nan
         with np.errstate(over="ignore", invalid="ignore"):  # squares of huge values
             return self.summary(*terms)
 

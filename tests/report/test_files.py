@@ -106,3 +106,14 @@ def test_a_new_report_leaves_no_table_of_the_old_design(cli):
         path.stem.removeprefix("fstar_lattice_") for path in Path("results/tables").glob("*.md")
     }
     assert names == {"table1", "rmse_3", "recovery", "notes"}
+
+
+@needs_latex
+def test_the_table_of_dynamic_panel_fits_one_page(cli, folder, monkeypatch):
+    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    cli("run dynamic_panel replications=20 cluster=serial")
+    cli("report results/dynamic_panel.zarr")
+    table = Path("results/tables/dynamic_panel_main.tex").read_text()
+    assert table.count(r"\begin{table}") == 1
+    assert "Bias & SD & RMSE & Coverage" in table
+    assert not re.search("Overfull|too large", compile_tables(folder / "results"))

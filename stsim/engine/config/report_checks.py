@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 
 from stsim.data.text import read_text
@@ -17,10 +18,7 @@ def planned_report(
     options: ReportOptions, design: Design, source: ReportSource, folders: Sequence[Path]
 ) -> ReportSource:
     """Check the block before a run, and return what the store is to keep of its origin."""
-    methods = design.settings(next(iter(design.cells))).get("methods")
-    kinds = [method.get("kind", "") for method in methods.values()] if methods else []
-    has_own_method = design.study == "general" and any("." in kind for kind in kinds)
-    vocabulary = Vocabulary(design, options, source.grid, complete=not has_own_method)
+    vocabulary = Vocabulary(design, options, source.grid, complete=not _has_own_method(design))
     check_summaries(options, vocabulary)
     check_layout(options, vocabulary)
     if options.published is None:
@@ -29,6 +27,15 @@ def planned_report(
     with naming(options.published):
         read_published(text, vocabulary)
     return source.model_copy(update={"published": text})
+
+
+def _has_own_method(design: Design) -> bool:
+    """Whether a method is the user's, whose names are known only once it has run."""
+    if design.study != "general":
+        return False
+    cells = design.cells if design.inputs else islice(design.cells, 1)
+    methods = (method for cell in cells for method in design.settings(cell)["methods"].values())
+    return any("." in method["kind"] for method in methods)
 
 
 def find_published(name: str, folders: Sequence[Path]) -> Path:

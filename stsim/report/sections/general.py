@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from stsim._settings import is_keyed
 from stsim.engine.config.keys import flatten
 from stsim.engine.config.report_options import TableOptions
 from stsim.errors import listed
 from stsim.report.combined import combined_table
-from stsim.report.document import Section, Table
+from stsim.report.document import Section, Table, label
 from stsim.report.results import Results
 from stsim.report.sections.any_study import laid_out
 from stsim.report.sections.general_figures import general_figures
 from stsim.report.sections.grouping import grouping_parts
-from stsim.report.summary import VALUE, has_values, scaled, stacked
+from stsim.report.summary import COUNT, VALUE, has_values, scaled, stacked
 from stsim.studies.analysis import METHODS
+from stsim.studies.components import GROUPS
 from stsim.studies.counts import COUNTS
 from stsim.studies.general.measures import BASELINE
+from stsim.studies.user_code import snapshots
 
 # The opening table has the first of these sets of measures that has any value.
 _OPENINGS = (
@@ -30,6 +33,7 @@ _OPENINGS = (
 )
 _QUANTILES = ("quantile_05", "quantile_25", "median", "quantile_75", "quantile_95")
 _HEAVY_TAILS = 5  # RMSE over median absolute error; it is 1.5 for an unbiased normal estimator
+_ENOUGH_FOR_TAILS = 50
 _MOST_METHODS_ACROSS = 3
 
 
@@ -118,7 +122,8 @@ def _cautions(results: Results) -> Iterator[str]:
             f"No true value is known for {unknown}, in at least some cells. There they have no "
             "bias, RMSE or coverage."
         )
-    if wild := _named(results, (rmse > _HEAVY_TAILS * typical) & (typical > 0)):
+    can_tell = (results.summary("rmse")[COUNT].values >= _ENOUGH_FOR_TAILS) & (typical > 0)
+    if wild := _named(results, can_tell & (rmse > _HEAVY_TAILS * typical)):
         yield (
             f"A few extreme estimates dominate the RMSE of {wild}, in at least some cells. There "
             "the bias, SD, RMSE and their Monte Carlo errors are unreliable. Use the median bias "
@@ -141,8 +146,13 @@ def _named(results: Results, found: Any) -> str:
 def _design(results: Results) -> dict[str, str]:
     design = {}
     for key in ("weights", "process", "noise"):
-        kinds = dict.fromkeys(component["kind"] for component in results.values(key))
-        design[key.capitalize()] = _described(listed(kinds), results.shared(key) or {})
+        kinds = listed(dict.fromkeys(_kind(component["kind"]) for component in results.values(key)))
+        settings = dict(results.shared(key) or {})
+        if built_in := GROUPS[key].built_in().get(kinds):
+            for name, field in built_in.model_fields.items():
+                if not is_keyed(field) and settings.get(name) == field.default:
+                    settings.pop(name, None)
+        design[key.capitalize()] = _described(kinds, settings)
     design["Periods"] = f"T = {results.spelled('T')}"
     if any(results.values("horizon")):
         design["Periods"] += f", and {results.spelled('horizon')} more to forecast"
@@ -159,14 +169,23 @@ def _methods(results: Results) -> Iterator[str]:
     for name, own in methods.items():
         alike = [other for other in methods.values() if other.get("kind") == own.get("kind")]
         special = {key: x for key, x in own.items() if any(o.get(key) != x for o in alike)}
-        described = _described(own.get("kind", name), special)
+        described = _described(_kind(own.get("kind", name)), special)
         yield name if described == name else f"{name}: {described}"
+
+
+def _kind(target: str) -> str:
+    """A component's name, without the digest that follows the name of a notebook's function."""
+    return target.partition(snapshots.MARK)[0]
 
 
 def _described(kind: str, settings: Mapping[str, Any]) -> str:
     texts = []
     for key, value in flatten(settings).items():
-        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        text = (
+            label(value)
+            if isinstance(value, str | float)
+            else json.dumps(value, ensure_ascii=False)
+        )
         if key != "kind" and value not in (None, [], {}):
             texts.append(f"{key} = {text if len(text) <= 40 else text[:39] + '…'}")
     return f"{kind} ({listed(texts, 12)})" if texts else kind

@@ -47,8 +47,9 @@ def _pooled_squared_error(values: Arrays, settings: _Settings) -> Floats:
 
 
 def standard_errors(values: Arrays) -> Floats:
-    """The standard errors that are positive. What is zero by construction has none."""
-    return np.where(values["se"] > 0, values["se"], np.nan)
+    """The standard errors that are positive and finite. What is zero by construction has none."""
+    se = values["se"]
+    return np.where((se > 0) & (se < np.inf), se, np.nan)
 
 
 def interval(values: Arrays, settings: _Settings) -> tuple[Floats, Floats]:
@@ -65,7 +66,9 @@ def interval(values: Arrays, settings: _Settings) -> tuple[Floats, Floats]:
 def _covered(values: Arrays, settings: _Settings) -> Floats:
     lower, upper = interval(values, settings)
     truth = values["method_truth"]
-    return indicator((lower <= truth) & (truth <= upper), upper - lower + truth)
+    # An interval that a method leaves open on one side still covers, or misses.
+    needed = np.where(np.isnan(lower) | np.isnan(upper), np.nan, values["estimate"] + truth)
+    return indicator((lower <= truth) & (truth <= upper), needed)
 
 
 def _interval_length(values: Arrays, settings: _Settings) -> Floats:

@@ -1,6 +1,8 @@
 """The simulation of Gehman and Wei: is the spatial aggregate of a STAR(1,1) process again one?"""
 
+from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -19,6 +21,19 @@ from stsim.studies.measure import Measure, indicator
 from stsim.studies.study import Study
 
 _COPIES = 3  # of the burn-in, and of the covariance
+
+
+@dataclass(frozen=True)
+class _SiteLevel:
+    """What the model of the sites makes of a batch of `panels` under some `settings`."""
+
+    settings: tuple[object, ...]
+    panels: Floats
+    centred: Floats
+    forecast_errors: Floats
+
+
+_latest: deque[_SiteLevel] = deque(maxlen=1)
 
 
 def _increase(values: Arrays, _: object) -> Floats:
@@ -115,31 +130,48 @@ class AggregationStudy(Study):
         return {"panel": self._process.simulate(streams, self.T + self.horizon)}
 
     def analyse(self, data: Arrays) -> Arrays:
-        sites = data["panel"]
-        if self.centre:
-            sites = sites - sites[:, : self.T].mean(axis=1, keepdims=True)
-        _, site_errors = self._fit(sites, self._weights)
-        phi, errors = self._fit(self.regions.apply(sites), self.regions.weights)
+        sites = self._site_level(data["panel"])
+        regions = self.regions.apply(sites.centred)
+        phi = self._fit(regions, self.regions.weights)
+        errors = _one_step_errors(regions, self.regions.weights, phi)
         fitted = self.T - 1
         p = portmanteau(errors[:, :fitted], self.lags, min(self.regions.weights.n, 2)).p_value
         return {
             "white_noise": indicator(p > self.level, p),
             "p_white_noise": p,
             "msfe_aggregate": _msfe(errors[:, fitted:]),
-            "msfe_disaggregate": _msfe(self.regions.apply(site_errors[:, fitted:])),
+            "msfe_disaggregate": _msfe(self.regions.apply(sites.forecast_errors)),
             "phi_y0": phi[:, 0],
             "phi_y1": phi[:, 1],
         }
 
-    def _fit(self, panels: Floats, weights: Weights) -> tuple[Floats, Floats]:
-        """The coefficients from the first T periods, and their one-step errors over all."""
+    def _site_level(self, panels: Floats) -> _SiteLevel:
+        """Cells that differ in their regions analyse one batch in turn, and share this part."""
+        settings = (self.T, self.centre, self.estimator, self.shrinkage)
+        for earlier in tuple(_latest):
+            if earlier.settings == settings and np.array_equal(earlier.panels, panels):
+                return earlier
+        centred = panels
+        if self.centre:
+            centred = panels - panels[:, : self.T].mean(axis=1, keepdims=True)
+        phi = self._fit(centred, self._weights)
+        errors = _one_step_errors(centred[:, self.T - 1 :], self._weights, phi)
+        found = _SiteLevel(settings, panels.copy(), centred, errors)
+        _latest.append(found)
+        return found
+
+    def _fit(self, panels: Floats, weights: Weights) -> Floats:
+        """The coefficients (replications, 2) from the first T periods."""
         iterate = self.estimator == "iterated_fgls"
         fit = fgls(panels[:, : self.T], weights, iterate=iterate, shrinkage=self.shrinkage)
-        if not fit.converged:
+        if not np.all(fit.converged):
             raise EstimationError("iterated FGLS did not converge.")
-        own, spatial = np.nan_to_num(fit.coefficients).transpose(2, 0, 1)[..., None]
-        errors = panels[:, 1:] - (own * panels + spatial * weights.lag(panels))[:, :-1]
-        return fit.coefficients[:, 0], errors
+        return fit.coefficients[:, 0]
+
+
+def _one_step_errors(panels: Floats, weights: Weights, phi: Floats) -> Floats:
+    own, spatial = np.nan_to_num(phi).T[..., None, None]
+    return panels[:, 1:] - (own * panels + spatial * weights.lag(panels))[:, :-1]
 
 
 def _msfe(errors: Floats) -> Floats:
