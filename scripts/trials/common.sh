@@ -89,7 +89,6 @@ check_door() {
   echo "ok: the key is on no command line, and in no file that another user can read"
 }
 
-# Usage: has_results FOLDER
 has_results() {
-  compgen -G "$1/own.zarr/estimate/c*"
+  grep " run, " driver.log
 }

@@ -28,7 +28,7 @@ try_wall_time() {
   stsim run own --out queued methods.own.pause=0.25 "${cluster[@]}" cluster.walltime=00:01:00 \
     cluster.options.scheduler_options.port=8786 2>driver.log &
   local driver=$!
-  await 240 has_results queued
+  await 240 has_results
   refuse_jobs
   check_door 127.0.0.1:8786
   await 240 grep "refused a job" driver.log
@@ -39,7 +39,7 @@ try_wall_time() {
   echo "ok: two-core jobs were replaced after their wall time, and after a refusal"
   check_equal queued
   await 60 queue_is_empty
-  [ -z "$(ls -A "$HOME" | grep '\.pem$')" ] || fail "credentials were left behind"
+  [ -z "$(find "$HOME" -name '*.pem')" ] || fail "credentials were left behind"
 }
 
 try_shards() {
