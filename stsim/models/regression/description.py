@@ -102,10 +102,9 @@ def simulation(
         process["intercept"] = float(time_effects.mean())
     if time_effects is not None:
         process["time_sd"] = float(time_effects.std())
-    error_weights = specification.error_weights
     return Simulation(
         process,
         regressors={x: fitted.design.regressors[x][0] for x in specification.regressors},
         rho=estimates.get("rho"),
-        error_weights=None if error_weights is specification.weights else error_weights,
+        error_weights=specification.error_weights if specification.has_two_weights else None,
     )

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats, Ints, compiled, contiguous
+from stsim.errors import InputError
 from stsim.models.batches import refuse
+from stsim.models.fit import checked_panel
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
 
@@ -29,8 +32,9 @@ class DesignBatch:
         with np.errstate(invalid="ignore", over="ignore"):  # such replications are refused below
             raw_squares = _squares(terms)
             self.means = terms.mean(axis=(2, 3))
-            terms = self.without_levels(terms)
-            self.columns = np.insert(terms, [count - 1], self._level_columns(), axis=1)
+            self.columns = self.without_levels(terms)
+            if len(levels := self._level_columns()):
+                self.columns = np.insert(self.columns, [count - 1], levels, axis=1)
             self.products = cross_products(self.columns, self.columns)
         refuse(~np.isfinite(raw_squares.sum(axis=1)), "the data are not all finite.")
         self._require_full_rank(raw_squares)
@@ -133,6 +137,24 @@ class DesignBatch:
     def residuals(self, coefficients: Floats) -> Floats:
         """The errors u (R, T′, N) that coefficients (R, K) leave."""
         return unexplained(self.columns, coefficients)
+
+
+def checked_regressors(regressors: Any, n: int) -> dict[str, Floats]:
+    """Each regressor as a panel (T, n); one of shape (n,) is a single period."""
+    if regressors is None:
+        return {}
+    if not isinstance(regressors, Mapping):
+        raise InputError(
+            f"regressors is a {type(regressors).__name__}, but must map names to panels, "
+            "such as {'price': price}."
+        )
+    checked = {}
+    for name, values in regressors.items():
+        try:
+            checked[str(name)] = checked_panel(np.atleast_2d(values), n, 1)
+        except ValueError as error:
+            raise InputError(f"regressor '{name}': {error}") from None
+    return checked
 
 
 def unexplained(columns: Floats, coefficients: Floats) -> Floats:

@@ -12,6 +12,7 @@ from stsim.models.batches import convergence_warnings, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.regression.dependence import CD, LEAST_PERIODS_OF_CD
+from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.fitted import (
     NESTED_AT_EDGE,
     FittedBatch,
@@ -20,7 +21,7 @@ from stsim.models.regression.fitted import (
 )
 from stsim.models.regression.forecasts import Forecaster
 from stsim.models.regression.options import RegressionOptions, design_bytes
-from stsim.models.regression.result import RegressionFit, checked_regressors, labelled_fit
+from stsim.models.regression.result import RegressionFit, labelled_fit
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import Terms, chosen_terms
 from stsim.models.results import CONVERGED, Estimates, columns
@@ -103,7 +104,8 @@ class Regression(Model[OptionsT, RegressionFit]):
         return f"the likelihood is highest at the edge of {names}'s range. Check the weights."
 
     def _replication_bytes(self, periods: int) -> int:
-        return design_bytes(self.weights.n, periods)
+        levels = periods if self.specification.has_time_dummies else 1
+        return design_bytes(self.weights.n, periods, len(self.specification.terms) + levels + 1)
 
     def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
         specification = self.specification
@@ -114,9 +116,8 @@ class Regression(Model[OptionsT, RegressionFit]):
         estimates[SIGMA2] = solution.sigma2
         se[SIGMA2] = solution.sigma2_se
         asked = set(wanted.parameters)
-        runs = [
-            run for run in specification.runs if asked & {*impact_names(self.regressors, [run])}
-        ]
+        used = specification.regressors
+        runs = [run for run in specification.runs if asked & set(impact_names(used, [run]))]
         if runs:
             names, values, errors = fitted.impacts(runs)
             estimates |= columns(names, values)

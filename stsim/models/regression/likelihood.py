@@ -146,7 +146,7 @@ class Likelihood:
         row[:, -1] = self._periods * self._spectrum.log_determinant(delta)[1]
         if not self._specification.has_error:
             return row
-        if self._error_spectrum is self._spectrum:
+        if not self._specification.has_two_weights:
             row[:, -2] = self._periods * self._spectrum.overlap(delta, rho)
             return row
         for r in range(len(row)):

@@ -85,7 +85,7 @@ def _instruments(design: DesignBatch) -> Floats:
     for _ in range(specification.instruments):
         powers.append(specification.weights.lag(powers[-1]))
     lags = np.concatenate(powers, axis=1)
-    if specification.error_spectrum is not specification.spectrum:
+    if specification.has_two_weights:
         lags = np.concatenate([lags, specification.error_spectrum.lag(lags)], axis=1)
     levels = design.columns[:, len(specification.terms) : -1]
     return np.concatenate([design.without_levels(lags), levels], axis=1)

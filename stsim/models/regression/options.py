@@ -10,16 +10,18 @@ from stsim.errors import InputError
 from stsim.models.model import ModelOptions
 from stsim.models.regression.terms import Effects
 from stsim.space.spectrum import spectrum_bytes
+from stsim.space.spectrum.base import GRID_SIZE
 
 _EFFECTS = "the fixed effects, which replace the intercept"
 _COVERAGE = "in a sweep with a horizon, also check the forecast intervals"
 _ERROR_WEIGHTS = {"error_weights": "the error's own weights M; otherwise those of the model"}
-_COPIES = 40  # of the panel: about ten columns, each also centred, lagged and filtered
+_USUAL_COLUMNS = 8
 
 
-def design_bytes(sites: int, periods: int) -> int:
+def design_bytes(sites: int, periods: int, columns: int = _USUAL_COLUMNS) -> int:
     """The memory that each replication of a batch takes, besides what they all share."""
-    return 8 * _COPIES * sites * periods
+    copies = 5  # each column is also centred, lagged and filtered
+    return 8 * (copies * columns * sites * periods + 2 * GRID_SIZE**2)
 
 
 class RegressionOptions(ModelOptions):

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,8 @@ from stsim.errors import DataWarning, InputError, listed, suggest
 from stsim.models.batches import warn_unconverged
 from stsim.models.fit import Fit, Simulation, checked_panel
 from stsim.models.regression import description
-from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch
+from stsim.models.regression.design import checked_regressors
+from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch, offered_tests
 from stsim.models.regression.forecasts import Forecaster
 from stsim.models.regression.terms import Terms
 
@@ -252,11 +253,14 @@ class RegressionFit(Fit):
         lines = description.notes(self._fitted)
         if self.bias_corrected:
             lines.append("The estimates are corrected for the bias that fixed effects cause.")
-        if (impacts := self.impacts()).names:
+        impacts = self.impacts()
+        if impacts.names and len(self.panel) > 1:
+            lines.append(_HELD)
+        if impacts.names:
             table = impacts.table().to_string(float_format="{:.5g}".format, na_rep="-")
-            lines += ["", *table.splitlines(), ""]
-            if len(self.panel) > 1:
-                lines.append(_HELD)
+            lines += ["", *table.splitlines()]
+        if impacts.names and offered_tests(self._fitted.specification):
+            lines.append("")
         return lines
 
     def cautions(self) -> list[str]:
@@ -294,21 +298,3 @@ def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
 
 def _only(test: ChiSquareTest) -> ChiSquareTest:
     return ChiSquareTest(float(test.statistic[0]), test.df)
-
-
-def checked_regressors(regressors: Any, n: int) -> dict[str, Floats]:
-    """Each regressor as a panel (T, n); one of shape (n,) is a single period."""
-    if regressors is None:
-        return {}
-    if not isinstance(regressors, Mapping):
-        raise InputError(
-            f"regressors is a {type(regressors).__name__}, but must map names to panels, "
-            "such as {'price': price}."
-        )
-    checked = {}
-    for name, values in regressors.items():
-        try:
-            checked[str(name)] = checked_panel(np.atleast_2d(values), n, 1)
-        except ValueError as error:
-            raise InputError(f"regressor '{name}': {error}") from None
-    return checked

@@ -102,9 +102,18 @@ class Specification:
         return spectrum_of(self.weights)
 
     @cached_property
+    def has_two_weights(self) -> bool:
+        """Whether the error has weights that differ from W."""
+        if self.error_weights is None or self.error_weights is self.weights:
+            return False
+        return bool((self.error_weights.matrix != self.weights.matrix).nnz)
+
+    @cached_property
     def error_spectrum(self) -> Spectrum:
         """That of M; of W if the model has no ρ."""
-        return spectrum_of(self.error_weights or self.weights)
+        if self.error_weights is not None and self.has_two_weights:
+            return spectrum_of(self.error_weights)
+        return self.spectrum
 
     @cached_property
     def symmetric_weights(self) -> Weights:
@@ -131,7 +140,7 @@ class Specification:
 
     def error_lag(self, values: Floats) -> Floats:
         """Mv for panels (..., T, N) from which the effects are removed, and likewise without."""
-        lagged = (self.error_weights or self.weights).lag(values)
+        lagged = self.error_spectrum.lag(values)
         if self.by_time and not self.has_time_dummies:
             lagged -= lagged.mean(axis=-1, keepdims=True)
         return lagged
@@ -153,7 +162,7 @@ class Specification:
             return
         if self.estimator in ("2sls", "gmm"):
             self._require_instruments()
-        elif self.has_error and not self.regressors and self.error_spectrum is self.spectrum:
+        elif self.has_error and not self.regressors and not self.has_two_weights:
             raise InputError(
                 "without regressors, delta and rho on the same weights cannot be told apart. "
                 "Add a regressor, or set error_weights."
@@ -169,7 +178,7 @@ class Specification:
         spatial = [name for name, term in self.terms.items() if term.kind in SPATIAL_LAGS]
         found = [("weights", self.weights, name) for name in spatial[:1]]
         if self.error_weights is not None:
-            key = "weights" if self.error_weights is self.weights else "error_weights"
+            key = "error_weights" if self.has_two_weights else "weights"
             found.append((key, self.error_weights, "rho"))
         return found
 
