@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.data import Panel, Transforms
 from stsim.data.panels.calendars import format_time
 from stsim.diagnostics.autocorrelation import normal_quantile
-from stsim.errors import DataWarning, InputError, listed
+from stsim.errors import DataWarning, InputError, listed, require_count
 from stsim.fitting.regressors import matched_regressors
 from stsim.models.fit import Fit
 from stsim.space import Weights

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stsim._checks import require_count
 from stsim._numeric import Floats, Ints, contiguous
 from stsim.diagnostics.autocorrelation import normal_quantile, space_time_portmanteau
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
-from stsim.errors import InputError
+from stsim.errors import InputError, require_count
 from stsim.models.summaries import coefficient_lines
 from stsim.space.weights import Weights
 

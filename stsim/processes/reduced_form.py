@@ -9,11 +9,12 @@ from scipy import sparse
 from stsim._numeric import Floats, contiguous
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic_equation import spectral_radius
-from stsim.space.operators import LARGE_MAP
+from stsim.space.operators import ALMOST_ONE, LARGE_MAP
 from stsim.space.spectrum import spectrum_of
-from stsim.space.weights import Weights
+from stsim.space.weights import Weights, end_of_spectrum
 
 _MOST_COLUMNS = 10_000  # of a transition matrix whose row sums are worked out exactly
+_SHARED_COLUMNS = 1021  # a prime, so that the sites that share one form no line of a lattice
 _COLUMNS_AT_ONCE = 128
 
 
@@ -61,13 +62,28 @@ class _SolvedRecursion(Autoregression):
     def spectral_radius(self) -> float:
         return float(spectral_radius(spectrum_of(self._weights), *self._coefficients))
 
+    @property
+    def is_stationary(self) -> bool:
+        """The spectral radius rests on bounds, so only exact eigenvalues can refuse a process."""
+        if super().is_stationary:
+            return True
+        delta, tau, eta = self._coefficients
+        ends = (end_of_spectrum(self._weights, is_upper=side) for side in (True, False))
+        return all(abs((tau + eta * end) / (1 - delta * end)) < ALMOST_ONE for end in ends)
+
     @cached_property
     def _bound(self) -> float:
+        """The largest sum of a row's absolute values.
+
+        On a very large map, sites share a column. That changes a sum only where two of them are
+        near enough to cancel.
+        """
         if min(self._coefficients) >= 0:  # then no entry of the transition is negative
             return float(self._step(np.ones(self.n)).max())
-        if self.n <= _MOST_COLUMNS:
-            sums = np.zeros(self.n)
-            for first in range(0, self.n, _COLUMNS_AT_ONCE):
-                sums += np.abs(self._step(np.eye(_COLUMNS_AT_ONCE, self.n, first))).sum(axis=0)
-            return float(sums.max())
-        return self.spectral_radius
+        count = self.n if self.n <= _MOST_COLUMNS else _SHARED_COLUMNS
+        column_of = np.arange(self.n) % count
+        sums = np.zeros(self.n)
+        for first in range(0, count, _COLUMNS_AT_ONCE):
+            columns = np.arange(first, first + _COLUMNS_AT_ONCE)
+            sums += np.abs(self._step(np.equal.outer(columns, column_of) * 1.0)).sum(axis=0)
+        return float(sums.max())

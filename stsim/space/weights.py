@@ -149,8 +149,8 @@ class Weights:
         callable
             It applies the multiplier along the last axis of an array (..., N).
         """
-        if abs(rho) * self.largest_row_sum >= ALMOST_ONE:
-            end = _end_of_spectrum(self, is_upper=rho > 0)
+        if not _is_surely_in_range(self, rho):
+            end = end_of_spectrum(self, is_upper=rho > 0)
             if rho * end >= ALMOST_ONE:
                 side = "below" if rho > 0 else "above"
                 raise InputError(
@@ -227,12 +227,19 @@ def _multiplier(weights: Weights, rho: float) -> SpatialMultiplier:
     return SpatialMultiplier(weights.matrix, rho)
 
 
-@lru_cache(maxsize=16)
-def _end_of_spectrum(weights: Weights, is_upper: bool) -> float:
-    """The largest or the least real part of an eigenvalue; for a large map, a close bound on it."""
+def _is_surely_in_range(weights: Weights, rho: float) -> bool:
+    """Whether bounds show it. On a large map, they take far less time than an eigenvalue."""
     from stsim.space.spectrum import spectrum_of
 
+    if abs(rho) * weights.largest_row_sum < ALMOST_ONE:
+        return True
     if weights.n <= LARGE_MAP:
-        return extreme_eigenvalue(weights.matrix, "LR" if is_upper else "SR").real
+        return False
     lowest, highest = spectrum_of(weights).range
-    return 1 / highest if is_upper else 1 / lowest
+    return lowest < rho / ALMOST_ONE < highest
+
+
+@lru_cache(maxsize=16)
+def end_of_spectrum(weights: Weights, *, is_upper: bool) -> float:
+    """The largest or the least real part of an eigenvalue."""
+    return extreme_eigenvalue(weights.matrix, "LR" if is_upper else "SR").real

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stsim.errors import InputError
 from stsim.processes import Noise, Streams
 from stsim.processes.dynamic import DynamicProcess
-from stsim.space import lattice
+from stsim.space import Points, lattice
+from stsim.space.operators import extreme_eigenvalue
 
 ROOK = lattice(3).row_standardised()
 NOISE = Noise.independent(9)
@@ -85,3 +86,24 @@ def test_the_sparse_recursion_of_many_sites_is_the_dense_one(monkeypatch, signs)
     assert_allclose(solved.simulate(Streams(1, 3), 5)[0], expected, atol=1e-12)
     with pytest.raises(InputError, match="not stationary"):
         DynamicProcess(weights, Noise.independent(42), **options | {"tau": 1.1})
+
+
+def test_sites_that_share_columns_give_the_dense_burn_in(monkeypatch):
+    weights = lattice(33, contiguity="queen").row_standardised()
+    options = {"delta": 0.7, "tau": 0.5, "eta": -0.4}
+    dense = DynamicProcess(weights, Noise.independent(weights.n), **options).burn_in
+    monkeypatch.setattr("stsim.processes.reduced_form.LARGE_MAP", 0)
+    monkeypatch.setattr("stsim.processes.reduced_form._MOST_COLUMNS", 0)
+    assert DynamicProcess(weights, Noise.independent(weights.n), **options).burn_in == dense
+
+
+def test_a_large_map_refuses_only_what_its_eigenvalues_forbid():
+    points = Points(np.random.default_rng(0).random((2600, 2)))
+    weights = points.nearest(5).row_standardised()
+    least = extreme_eigenvalue(weights.matrix, "SR").real
+    noise = Noise.independent(weights.n)
+    DynamicProcess(weights, noise, delta=0.999 / least)
+    with pytest.raises(InputError, match=f"Keep it above {1 / least:.4g}"):
+        DynamicProcess(weights, noise, delta=1.001 / least)
+    eta = (0.99 * (1 - 0.01 * least) - 0.6) / least  # a spectral radius of 0.99
+    assert DynamicProcess(weights, noise, delta=0.01, tau=0.6, eta=eta).burn_in > 500

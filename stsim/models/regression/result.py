@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stsim._checks import require_count
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.errors import DataWarning, InputError, listed, suggest
+from stsim.errors import DataWarning, InputError, listed, require_count, suggest
 from stsim.models.batches import warn_unconverged
 from stsim.models.fit import Fit, Simulation, checked_panel
 from stsim.models.regression import description
