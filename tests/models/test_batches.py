@@ -4,9 +4,11 @@ import warnings
 from dataclasses import fields
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import stsim
 from stsim.errors import ConvergenceWarning, InputError
 from stsim.models import MODELS, model
 from stsim.models.samples import Batch
@@ -45,10 +47,10 @@ def prepared(name, options):
     return kind(kind.options_class.parse(options), WEIGHTS, regressors)
 
 
-def simulate(count):
+def simulate(count, periods=PERIODS + HORIZON):
     process = LinearProcess(star_dynamics(WEIGHTS, 0.5, 0.3), Noise.sar(WEIGHTS, 0.3))
-    x = Streams(2, count).normal(PERIODS + HORIZON, WEIGHTS.n)
-    return process.simulate(Streams(1, count), PERIODS + HORIZON) + x / 2, x
+    x = Streams(2, count).normal(periods, WEIGHTS.n)
+    return process.simulate(Streams(1, count), periods) + x / 2, x
 
 
 def fit_batch(estimator, panels, x):
@@ -164,12 +166,26 @@ def removes_levels(name, options):
 
 @pytest.mark.parametrize(("name", "options"), [v for v in VARIANTS if removes_levels(*v)])
 def test_forecasts_follow_the_level_of_the_data(name, options):
-    """The other models have no intercept, and `stsim.fit` centres the data for them."""
     (panel,), (x,) = simulate(1)
     estimator = prepared(name, options)
     expected = forecast(estimator, fit_alone(estimator, panel, x)[0], x)
     found = forecast(estimator, fit_alone(estimator, panel + 1e6, x)[0], x)
     assert_allclose(found - 1e6, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [v for v in VARIANTS if not MODELS[v[0]].takes_regressors]
+)
+@pytest.mark.filterwarnings("ignore::stsim.errors.StsimWarning")
+def test_a_fit_of_users_data_follows_their_level(name, options):
+    """Models without an intercept rely on the centring that `stsim.fit` does for them."""
+    (panel,), _ = simulate(1, 200)
+    options = {key: value for key, value in options.items() if key != "intercept_sd"}
+    plain, moved = (
+        stsim.fit(pd.DataFrame(y, columns=WEIGHTS.sites), WEIGHTS, name, **options).forecast(2)
+        for y in (panel, panel + 1e6)
+    )
+    assert_allclose(moved - 1e6, plain, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -15,6 +15,7 @@ from stsim.models.simultaneous.options import SystemEstimator
 from stsim.models.simultaneous.restrictions import FreeTerms
 
 _REMEDY = "Use 2sls, more periods or fewer sites."
+_ROUNDING = 1e-14  # a share of a sum of squares that is no more than rounding error
 _LEAST_EXPLAINED = 1e-12  # the share of a term's squares that its instruments alone must explain
 
 
@@ -153,8 +154,12 @@ class System:
         """The diagonal of Σ, and its inverse, which must exist where it is `needed`."""
         sigma = self._error_products(gamma) / self._periods
         inverse = invert(sigma)
-        refuse(needed & ~(inverse.inflation < SINGULAR), singular_covariance(self._n, _REMEDY))
-        return np.diagonal(sigma, 0, 1, 2), inverse.matrix()
+        variances = np.diagonal(sigma, 0, 1, 2)
+        responses = np.diagonal(self._products, 0, 1, 2)[:, : self._n] / self._periods
+        fits_exactly = (variances <= _ROUNDING * responses).any(axis=1)
+        singular = fits_exactly | ~(inverse.inflation < SINGULAR)
+        refuse(needed & singular, singular_covariance(self._n, _REMEDY))
+        return variances, inverse.matrix()
 
     def _gls_covariance(self, precision: Floats, products: Floats) -> Floats:
         rows = self._terms.rows

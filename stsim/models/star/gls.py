@@ -49,6 +49,7 @@ class _Products(NamedTuple):
     ee: Floats
 
 
+@np.errstate(invalid="ignore")
 def fgls(
     panels: Floats,
     weights: Weights,
@@ -82,7 +83,9 @@ def fgls(
     for _ in range(_MOST_STEPS):
         errors = invert(squares * to_covariance)
         singular = np.zeros_like(going)
-        singular[going] = ~(errors.inflation < SINGULAR)
+        # The iteration can drive a site's residuals to zero, which leaves only rounding error.
+        shares = np.diagonal(squares, 0, 1, 2) / np.diagonal(products.ee, 0, 1, 2)
+        singular[going] = ~(errors.inflation < SINGULAR) | (shares.min(axis=1) < 1 / SINGULAR)
         refuse(singular, singular_covariance(n, _REMEDY))
         step, variances[going] = _gls_step(products, errors.matrix(), absent[going])
         has_moved = np.abs(step - steps[going]).max(axis=(1, 2)) >= _SETTLED

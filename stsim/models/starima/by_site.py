@@ -139,13 +139,13 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
         minima = fits.minima
         found: dict[str, Any] = {}
         if self.options.selects:
-            found["dropped"] = self._columns(1.0 - minima.kept.reshape(count, -1), wanted)
+            found["dropped"] = self._columns(minima.dropped.reshape(count, -1), wanted)
         if batch.horizon:
             shape = (count, self.weights.n, batch.horizon)
             found["forecast"] = fits.forecast(batch.horizon).reshape(shape).mT.copy()
             found["forecast_se"] = fits.forecast_se(batch.horizon).reshape(shape).mT.copy()
         by_site = fits.converged.reshape(count, -1)
-        converged = by_site.all(axis=1)
+        converged = np.asarray(by_site.all(axis=1))
         return Estimates(
             **found,
             estimates=self._columns(minima.values.reshape(count, -1), wanted),

@@ -60,7 +60,7 @@ class Starima(Model[StarimaOptions, StarimaFit]):
         found: dict[str, Any] = {}
         if self.options.selects:
             found["orders"] = fits.orders()
-            found["dropped"] = self._columns(1.0 - fits.minima.kept, wanted)
+            found["dropped"] = self._columns(fits.minima.dropped, wanted)
         if batch.horizon:
             found["forecast"] = fits.forecast(batch.horizon)
             found["forecast_se"] = fits.forecast_se(batch.horizon)

@@ -44,6 +44,11 @@ class Minima:
         """Of shape (R, K), with NaN for the terms that were dropped."""
         return np.where(self.kept, np.sqrt(np.diagonal(self.covariance, 0, 1, 2)), np.nan)
 
+    @property
+    def dropped(self) -> Floats:
+        """Of shape (R, K), with 1 for a term that was dropped and 0 for the others."""
+        return np.where(self.kept, 0.0, 1.0)
+
     def replace_rows(self, rows: Ints, other: "Minima", chosen: Ints | slice = slice(None)) -> None:
         """Put the `chosen` searches of another in these rows."""
         for field in fields(self):

@@ -13,6 +13,8 @@ from stsim.models.var.least_squares import Regressions, own_variances, unrestric
 from stsim.models.var.options import MinnesotaVarOptions, PriorOptions, SpatialVarOptions
 from stsim.models.var.result import VarFit
 
+_CACHED_VALUES = 2**16
+
 
 @dataclass(frozen=True)
 class _Prior:
@@ -124,19 +126,20 @@ def _ridge_solutions(
     gram: Floats, ridges: Floats, targets: Floats, means: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """For each equation's A = X′X + diag(ridge): A⁻¹·target, A⁻¹·means and the diagonal of A⁻¹."""
-    solutions = np.empty((2, *ridges.shape))
-    diagonals = np.empty(ridges.shape)
+    _, n, size = ridges.shape
     sides = np.stack(np.broadcast_arrays(targets, means), axis=-1)
-    system = gram.copy()
-    k = np.arange(gram.shape[1])
-    unpenalised = gram[:, k, k]
-    for i in range(ridges.shape[1]):  # one at a time, because all N inverses take N³p² numbers
-        system[:, k, k] = unpenalised + ridges[:, i]
-        inverse = invert(system)
-        solutions[:, :, i] = np.moveaxis(inverse.times(sides[:, i]), -1, 0)
-        diagonals[:, i] = inverse.diagonal
+    solutions = np.empty(sides.shape)
+    diagonals = np.empty(ridges.shape)
+    step = max(1, _CACHED_VALUES // gram.size)  # all N inverses would take N³p² numbers
+    for first in range(0, n, step):
+        some = slice(first, first + step)
+        systems = gram[:, None].repeat(min(step, n - first), axis=1)
+        systems[..., range(size), range(size)] += ridges[:, some]
+        inverse = invert(systems)
+        solutions[:, some] = inverse.times(sides[:, some])
+        diagonals[:, some] = inverse.diagonal
     refuse(
         ~np.isfinite(diagonals),
         "the lags are collinear, and the prior is too loose to tell them apart. Tighten it.",
     )
-    return solutions[0], solutions[1], diagonals
+    return solutions[..., 0].copy(), solutions[..., 1].copy(), diagonals

@@ -31,10 +31,17 @@ def elastic_nets(
     count, rows, size = x.shape
     slopes = np.empty((count, penalties.shape[1], y.shape[2], size))
     converged = np.ones(count, np.bool_)
-    moments = (cross_products(x) / rows, y.mT @ x / rows, column_squares(y) / rows)
-    lassos = penalties * l1_ratio
-    ridges = penalties * (1 - l1_ratio)
-    _paths(*map(contiguous, (*moments, lassos, ridges)), *effort, slopes, converged)
+    _paths(
+        contiguous(cross_products(x) / rows),
+        contiguous(y.mT @ x / rows),
+        contiguous(column_squares(y) / rows),
+        penalties * l1_ratio,
+        penalties * (1 - l1_ratio),
+        effort.tolerance,
+        effort.most_sweeps,
+        slopes,
+        converged,
+    )
     return slopes.mT, converged
 
 

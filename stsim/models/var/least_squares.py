@@ -80,7 +80,7 @@ def least_squares(data: Regressions) -> tuple[Floats, Floats, Flags]:
     # A diagonal entry of P is one over the length of what the regressors before it leave of one.
     squares = np.diagonal(gram, axis1=-2, axis2=-1) + data.rows * data.x_mean[..., 0, :] ** 2
     ratios = np.diagonal(root, axis1=-2, axis2=-1) ** 2 * squares
-    return slopes, root, ~(ratios < NEGLIGIBLE**-2).all(axis=-1)
+    return slopes, root, ~(ratios.max(axis=-1) < NEGLIGIBLE**-2)
 
 
 def unrestricted(data: Regressions) -> tuple[Floats, Floats]:

@@ -49,7 +49,7 @@ class SparseVar(AnyVar[SparseVarOptions, SparseVarFit]):
         x = lags_of(panels, options.lags)
         y = panels[:, options.lags :]
         if options.penalty is None:
-            penalties = _candidates(*x.shape[1:], options)
+            penalties = _candidates(x.shape[1], x.shape[2], options)
             errors = _validation_errors(x, y, penalties, options)
             penalty = penalties[errors.argmin(axis=1)]
         else:

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from linearmodels.system import SUR
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stsim.errors import EstimationError, InputError
+from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_fstar, fit_star, fit_ustar
 from stsim.models.star.gls import fgls
 from stsim.models.star.likelihood_grouping import likelihood_groups
@@ -54,6 +55,39 @@ def test_fgls_is_stacked_generalised_least_squares():
     fit = fit_star(y, ROOK, "fgls")
     assert_allclose(fit.estimates, peer.params)
     assert_allclose(fit.standard_errors, np.sqrt(np.diag(peer.normalized_cov_params)))
+
+
+@pytest.mark.parametrize("estimator", ["fgls", "iterated_fgls"])
+def test_fgls_by_site_matches_linearmodels(estimator):
+    weights = lattice(2).row_standardised()
+    (y,) = simulate(weights, periods=40)
+    z = weights.lag(y)
+    system = {f"site{i}": (y[1:, i], np.column_stack([y[:-1, i], z[:-1, i]])) for i in range(4)}
+    iterate = estimator == "iterated_fgls"
+    peer = SUR(system).fit(method="gls", iterate=iterate, tol=1e-12, cov_type="unadjusted")
+    fit = fit_ustar(y, weights, estimator)
+    assert_allclose(fit.estimates, peer.params, rtol=1e-7)
+    assert_allclose(fit.standard_errors, peer.std_errors, rtol=1e-7)
+
+
+def test_fgls_keeps_its_digits_when_the_past_explains_almost_everything():
+    process = LinearProcess(star_dynamics(ROOK, 1.12, 0.0), Noise.sar(ROOK, 0.4), burn_in=0)
+    (y,) = process.simulate(Streams(5), 130)
+    e = fit_star(y, ROOK).residuals
+    root = np.linalg.inv(np.linalg.cholesky(e.T @ e / 129)).T
+    x = np.column_stack([(y[:-1] @ root).ravel(), (ROOK.lag(y[:-1]) @ root).ravel()])
+    peer = sm.OLS((y[1:] @ root).ravel(), x).fit(method="qr")
+    fit = fit_star(y, ROOK, "fgls")
+    assert np.abs(y).max() > 1e6
+    assert_allclose(fit.estimates, peer.params, rtol=0, atol=1e-13)
+    assert_allclose(fit.standard_errors, np.sqrt(np.diag(peer.normalized_cov_params)))
+
+
+def test_unsettled_iterations_are_flagged(monkeypatch):
+    monkeypatch.setattr("stsim.models.star.gls._MOST_STEPS", 2)
+    with pytest.warns(ConvergenceWarning) as raised:
+        assert not fit_star(simulate(ROOK)[0], ROOK, "iterated_fgls").converged
+    assert raised[0].filename == __file__
 
 
 def test_iterated_fgls_of_a_panel_ignores_its_batch():

@@ -8,7 +8,7 @@ from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_star, fit_starima
 from stsim.models.starima import Starima
-from stsim.models.starima.filters import lay_out
+from stsim.models.starima.filters import by_site, lay_out
 from stsim.models.starima.options import StarimaOptions
 from stsim.processes import Noise, Streams
 from stsim.processes.starima import StarimaProcess, Term
@@ -90,6 +90,45 @@ def test_minimum_on_the_wind_panel_matches_a_second_opinion(reference):
 def test_filter_recovers_the_errors_of_the_process():
     (y,) = simulate(SEASONAL, 40, season=4, burn_in=0)
     assert_allclose(filtered(SEASONAL, y)[0], WHITE.draw(Streams(1), 40)[0], atol=1e-12)
+
+
+def plain_errors(coefficients, panel, season=4):
+    """θ⁻¹Θ⁻¹Φφ of a panel, with each polynomial as one dense matrix over all periods."""
+    orders = [np.eye(7), *(order.dense() for order in ROAD.neighbour_orders(2))]
+    polynomials = dict.fromkeys(["phi", "Phi", "Theta", "theta"], np.eye(panel.size))
+    for name, value in coefficients.items():
+        term = Term.from_name(name)
+        lag = np.kron(np.eye(len(panel), k=-term.reach(season)), orders[term.order])
+        polynomials[term.factor] = polynomials[term.factor] - value * lag
+    phi, seasonal_phi, seasonal_theta, theta = polynomials.values()
+    errors = np.linalg.solve(seasonal_theta @ theta, seasonal_phi @ phi @ panel.ravel())
+    return errors.reshape(panel.shape)
+
+
+@pytest.mark.parametrize("periods", [3, 20])
+def test_the_filter_matches_its_plain_twin_in_any_order_of_terms(periods):
+    (y,) = simulate(SEASONAL, periods, season=4)
+    terms = dict(reversed(SEASONAL.items())) | {"phi_2_2": 0.1}
+    layout = lay_out(ROAD, tuple(map(Term.from_name, terms)), 4)
+    values = np.array([list(terms.values())])
+    errors = layout.errors(values, y[None])
+    assert_allclose(errors[0], plain_errors(terms, y), atol=1e-12)
+    assert_allclose(layout.drive(values, errors)[0], y, atol=1e-12)
+    paths = filtered(terms, y)
+    assert_allclose(paths[0], errors[0], atol=1e-12)
+    counted = paths[:, 2:].reshape(len(paths), -1)
+    moments = layout.moments(values, by_site(y[None]), np.arange(1), 2)
+    assert_allclose(moments[0], counted @ counted.T, atol=1e-10)
+
+
+def test_the_minimum_is_scipys_on_the_plain_twin():
+    (y,) = simulate(STARMA, 25)
+    peer = least_squares(
+        lambda x: plain_errors(dict(zip(STARMA, x, strict=True)), y).ravel(),
+        list(STARMA.values()),
+        ftol=1e-13,
+    )
+    assert_allclose(fit_starima(y, ROAD, ma=1).estimates, peer.x, atol=1e-5)
 
 
 def test_derivatives_match_finite_differences():

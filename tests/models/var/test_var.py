@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR
 
 from stsim.errors import EstimationError, InputError
@@ -56,6 +57,18 @@ def test_fit_matches_statsmodels(intercept):
     centre, *ends = peer.forecast_interval(PANEL[-2:], 5)
     assert_allclose(fit.forecast(5), centre)
     assert_allclose(fit.forecast_interval(5), ends)
+
+
+@pytest.mark.parametrize("size", [1e1, 1e3, 1e7])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_nearly_collinear_lags_keep_the_accuracy_of_qr(size, intercept):
+    y = PANEL + size * np.sin(np.arange(120) / 5)[:, None]
+    x = np.column_stack([y[:-1], np.ones(119)]) if intercept else y[:-1]
+    peer = OLS(y[1:, 0], x).fit(method="qr")
+    fit = fit_var(y, ROOK, intercept=intercept)
+    assert_allclose(fit.estimates[: x.shape[1]], peer.params, rtol=1e-6)
+    spreads = np.sum(np.linalg.pinv(x) ** 2, axis=1)  # statsmodels inverts R′R, and loses digits
+    assert_allclose(fit.standard_errors[: x.shape[1]] ** 2, peer.scale * spreads, rtol=1e-6)
 
 
 def test_intervals_cover():

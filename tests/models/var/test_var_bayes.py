@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import OLS
 
 from stsim.models import fit_minnesota_var, fit_spatial_var, fit_var
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
@@ -63,6 +64,28 @@ def test_spatial_posterior_is_least_squares_with_dummy_observations():
     assert_allclose(fit.estimates[18:27], beta)
     variance = np.sum((y - x @ beta) ** 2) / (58 - 9)
     assert_allclose(fit.standard_errors[18:27] ** 2, variance * np.sum(inverse**2, axis=1))
+
+
+@pytest.mark.parametrize("level", [0, 1e6])
+@pytest.mark.parametrize("options", [{}, {"intercept_sd": 0.5}, {"intercept": False}])
+def test_minnesota_posterior_matches_statsmodels_on_dummy_observations(options, level):
+    panel = PANEL * [1, 2, 3, 4] + level
+    intercept = options.get("intercept", True)
+    ones = np.ones((58, int(intercept)))
+    x = np.column_stack([panel[1:-1], panel[:-2], ones])
+    own = [OLS(panel[2:, i], np.c_[x[:, [i, 4 + i]], ones]).fit(method="qr") for i in range(4)]
+    s = np.sqrt([peer.ssr / 58 for peer in own])
+    sd = 0.1 * np.array([0.5, 1, 0.5, 0.5]) * s[1] / s
+    sd = np.r_[sd, sd / 2, options.get("intercept_sd", np.inf)][: x.shape[1]]
+    dummies = np.diag(s[1] / sd)
+    peer = OLS(np.r_[panel[2:, 1], dummies[:, 1]], np.vstack([x, dummies])).fit(method="qr")
+
+    fit = fit_minnesota_var(panel, CHAIN, lags=2, **options)
+    assert_allclose(fit.estimates.reshape(4, -1)[1], peer.params, rtol=1e-6, atol=1e-9)
+    assert_allclose(fit.residuals[:, 1], peer.resid[:58], atol=1e-7)
+    root = np.linalg.inv(np.linalg.qr(peer.model.exog, mode="r"))
+    variances = np.sum(peer.resid[:58] ** 2) / 57 * np.sum(root**2, axis=1)
+    assert_allclose(fit.standard_errors.reshape(4, -1)[1] ** 2, variances, rtol=1e-6)
 
 
 def test_priors_range_from_their_mean_to_least_squares():
