@@ -14,55 +14,74 @@ from stsim.space import Aggregation, consecutive_runs, lattice, rectangular_bloc
 Loop = Callable[[np.random.Generator], Any]
 
 
-def _recurse(transition: Any, shocks: Any) -> Any:
+def recurse(transition: Any, shocks: Any) -> Any:
     for t in range(1, len(shocks)):
         shocks[t] += transition @ shocks[t - 1]
     return shocks
 
 
-def fstar(rows: int, groups: int, periods: int, rho: float, alpha: float = 0.01) -> Loop:
-    w, n = lattice(rows).row_standardised().dense(), rows**2
+def _least_squares(y: Any, lags: Any, sites: Any) -> tuple[Any, Any]:
+    """φ and ψ of some sites, and their covariance."""
+    x = lags[:-1, sites].reshape(-1, 2)
+    response = y[1:, sites].ravel()
+    inverse = np.linalg.inv(x.T @ x)
+    beta = inverse @ (x.T @ response)
+    return beta, inverse * np.sum((response - x @ beta) ** 2) / (len(x) - 2)
+
+
+def _most_alike(first: Any, second: Any, alpha: float = 0.01) -> int | None:
+    """Which pair of fits differs least, unless Holm's procedure rejects them all."""
+    difference = first[0] - second[0]
+    solved = np.linalg.solve(first[1] + second[1], difference[..., None])[..., 0]
+    p = np.exp(-0.5 * (difference * solved).sum(axis=-1))
+    kept = np.sort(p) * np.arange(len(p), 0, -1) > alpha
+    return int(p.argmax()) if kept.any() else None
+
+
+def wald_groups(w: Any, y: Any) -> tuple[Any, Any, Any]:
+    """Each site's label, its own coefficients, and those of its group."""
+    lags = np.stack([y, y @ w.T], axis=-1)
+    fits = [_least_squares(y, lags, [i]) for i in range(len(w))]
+    own, covariances = map(np.array, zip(*fits, strict=True))
+    free = list(range(len(w)))
+    labels = np.arange(len(w))
+    grouped = own.copy()
+    while len(free) > 1:
+        a, b = np.array(free)[np.array(np.triu_indices(len(free), 1))]
+        k = _most_alike((own[a], covariances[a]), (own[b], covariances[b]))
+        if k is None:
+            break
+        members = [a[k], b[k]]
+        while True:
+            free = [i for i in free if i not in members]
+            pooled = _least_squares(y, lags, members)
+            k = _most_alike(pooled, (own[free], covariances[free])) if free else None
+            if k is None:
+                break
+            members.append(free[k])
+        labels[members] = members[0]
+        grouped[members] = pooled[0]
+    return labels, own, grouped
+
+
+def fstar(rows: int, groups: int, periods: int, rho: float) -> Loop:
+    w = lattice(rows).row_standardised().dense()
+    n = rows**2
     truth = consecutive_runs(n, groups)
     phi, psi = np.array([[0.5, 0.3, 0.8, 0.1, 0.4, 0.7], [0.3, 0.6, 0.1, 0.7, 0.4, 0]])[:, truth]
     transition = np.diag(phi) + psi[:, None] * w
 
-    def choice(first: Any, second: Any) -> int | None:
-        difference, covariance = first[0] - second[0], first[1] + second[1]
-        solved = np.linalg.solve(covariance, difference[..., None])[..., 0]
-        p = np.exp(-0.5 * (difference * solved).sum(axis=-1))
-        kept = np.sort(p) * np.arange(len(p), 0, -1) > alpha
-        return int(p.argmax()) if kept.any() else None
-
     def replicate(rng: np.random.Generator) -> Any:
         shocks = rng.standard_normal((100 + periods + 4, n))
-        y = _recurse(transition, rho * shocks @ w.T if rho else shocks)[100:]
+        y = recurse(transition, rho * shocks @ w.T if rho else shocks)[100:]
+        labels, own, grouped = wald_groups(w, y[:periods])
         lags = np.stack([y, y @ w.T], axis=-1)
-
-        def fit(sites: Any) -> tuple[Any, Any]:
-            x, response = lags[: periods - 1, sites].reshape(-1, 2), y[1:periods, sites].ravel()
-            inverse = np.linalg.inv(x.T @ x)
-            beta = inverse @ (x.T @ response)
-            return beta, inverse * np.sum((response - x @ beta) ** 2) / (len(x) - 2)
-
-        own, covariances = map(np.array, zip(*(fit([i]) for i in range(n)), strict=True))
-        free, labels, grouped = list(range(n)), np.arange(n), own.copy()
-        while len(free) > 1:
-            a, b = np.array(free)[np.array(np.triu_indices(len(free), 1))]
-            if (k := choice((own[a], covariances[a]), (own[b], covariances[b]))) is None:
-                break
-            members = [a[k], b[k]]
-            while True:
-                free, pooled = [i for i in free if i not in members], fit(members)
-                if not free or (k := choice(pooled, (own[free], covariances[free]))) is None:
-                    break
-                members.append(free[k])
-            labels[members], grouped[members] = members[0], pooled[0]
+        common, _ = _least_squares(y[:periods], lags[:periods], slice(None))
         table = np.zeros((groups, n))
         np.add.at(table, (truth, labels), 1)
         pairs = [np.sum(x * (x - 1) / 2) for x in (table, table.sum(axis=0), table.sum(axis=1))]
         errors = [
-            y[periods:] - (lags[periods - 1 : -1] * c).sum(axis=-1)
-            for c in (fit(slice(None))[0], own, grouped)
+            y[periods:] - (lags[periods - 1 : -1] * c).sum(axis=-1) for c in (common, own, grouped)
         ]
         return len(set(labels)), pairs, np.sqrt(np.mean(np.square(errors), axis=(1, 2)))
 
@@ -85,9 +104,10 @@ def aggregation(phi0: float, phi1: float) -> Loop:
         return y[1:] - x @ np.linalg.lstsq(white, (y[1:200] @ root.T).ravel())[0]
 
     def replicate(rng: np.random.Generator) -> Any:
-        z = _recurse(phi0 * np.eye(16) + phi1 * w, rng.standard_normal((301, 16)))[1:]
+        z = recurse(phi0 * np.eye(16) + phi1 * w, rng.standard_normal((301, 16)))[1:]
         z -= z[:200].mean(axis=0)
-        fine, results = errors(z, w), []
+        fine = errors(z, w)
+        results = []
         for a, w_y in levels:
             v = errors(z @ a.T, w_y)
             e = v[:199] - v[:199].mean(axis=0)
@@ -114,7 +134,8 @@ def moran(rho: float, r: float) -> Loop:
         t = later @ (r * first + np.sqrt(1 - r**2) * second + rho / 3 * (w @ s))
         lag = w @ ((t - t.mean()) / t.std())
         c = np.corrcoef([s, t, lag])
-        plain, other = c[:2, 2], c[1::-1, 2]
+        plain = c[:2, 2]
+        other = c[1::-1, 2]
         partial = (plain - c[0, 1] * other) / np.sqrt((1 - c[0, 1] ** 2) * (1 - other**2))
         correlations = np.array([plain[0], *partial])
         return correlations * lag.std(), 2 * ndtr(-np.abs(correlations) * np.sqrt(99))

@@ -1,0 +1,153 @@
+"""This checkout and the first release, each run in processes of its own.
+
+Nothing here imports stsim at the top, because a child must first choose which one it gets.
+"""
+
+import atexit
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import psutil
+
+RELEASE = "9e8f2d1"
+ROOT = Path(__file__).resolve().parents[2]
+
+Experiment = str | Mapping[str, Any]
+"""The name of a built-in experiment with its overrides, as on the command line, or a mapping."""
+
+_FEW = 2  # replications, in a run that shows what any run costs
+_LONG_ENOUGH = 0.6  # seconds, for a run's replications to stand out from that cost
+
+
+@dataclass(frozen=True)
+class Usage:
+    """A command's wall time, and the peak megabytes of its driver and of its largest worker."""
+
+    seconds: float
+    driver: float
+    worker: float
+
+
+class Version:
+    """The stsim whose source is in a folder."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    @cached_property
+    def _process(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, get_context("spawn"), _choose, (self.root,))
+
+    def run(self, experiment: Experiment, replications: int) -> float:
+        """The processor time of `stsim.run` on one thread, from planning to the opened store."""
+        return self._process.submit(_run, experiment, replications).result()
+
+    def command(self, line: str, **environment: str) -> Usage:
+        """Run `stsim LINE` in an empty folder."""
+        arguments = [sys.executable, "-m", "stsim", *line.split()]
+        variables = {**os.environ, "PYTHONPATH": str(self.root), **environment}
+        peaks: dict[int, int] = {}
+        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
+            started = time.perf_counter()
+            driver = psutil.Popen(
+                arguments, cwd=folder, env=variables, stdout=output, stderr=output
+            )
+            while driver.poll() is None:
+                with suppress(psutil.Error, subprocess.TimeoutExpired):
+                    for process in (driver, *driver.children(recursive=True)):
+                        peaks[process.pid] = max(
+                            peaks.get(process.pid, 0), process.memory_info().rss
+                        )
+                    driver.wait(0.2)
+            taken = time.perf_counter() - started
+            if driver.returncode:
+                output.seek(0)
+                sys.exit(f"stsim {line} failed:\n{output.read().decode()}")
+        own = peaks.pop(driver.pid, 0)
+        return Usage(taken, own / 1e6, max(peaks.values(), default=0) / 1e6)
+
+
+@cache
+def current() -> Version:
+    """The stsim of this checkout."""
+    return Version(ROOT)
+
+
+@cache
+def release() -> Version:
+    """The first release, from an archive of its commit in a temporary folder."""
+    parts = ["stsim", "conf", "experiments"]
+    archive = subprocess.run(["git", "archive", RELEASE, *parts], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"This section needs commit {RELEASE}, but git says: {archive.stderr.decode()}")
+    folder = Path(tempfile.mkdtemp(prefix="stsim-release-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return Version(folder)
+
+
+def per_replication(runs: Sequence[tuple[Version, Experiment]], rounds: int = 3) -> list[float]:
+    """The seconds that one more replication adds to each of some runs.
+
+    Each is the difference between a long run and a very short one. The runs take turns, so that a
+    busy moment slows all alike, and the median of the rounds counts.
+    """
+    counts = [_enough_replications(*run) for run in runs]
+    times: list[list[float]] = [[] for _ in runs]
+    for _ in range(rounds):
+        for (version, experiment), count, own in zip(runs, counts, times, strict=True):
+            added = version.run(experiment, count) - version.run(experiment, _FEW)
+            own.append(added / (count - _FEW))
+    return [median(own) for own in times]
+
+
+def _enough_replications(version: Version, experiment: Experiment) -> int:
+    version.run(experiment, _FEW)  # imports and compiles
+    fixed = version.run(experiment, _FEW)
+    count = 16
+    while (added := version.run(experiment, count) - fixed) < _LONG_ENOUGH / 8:
+        count *= 8
+    return max(16, round(count * _LONG_ENOUGH / added))
+
+
+def _choose(root: Path) -> None:
+    sys.path.insert(0, str(root))
+    warnings.simplefilter("ignore")
+    import stsim
+
+    if not Path(stsim.__file__).is_relative_to(root):
+        raise RuntimeError(f"stsim was imported from {stsim.__file__}, and not from {root}")
+
+
+def _run(experiment: Experiment, replications: int) -> float:
+    import stsim
+
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(experiment, str):
+            name, *overrides = experiment.split()
+        else:  # the release takes no mapping, but JSON is YAML
+            name = f"{folder}/timed.yaml"
+            overrides = []
+            Path(name).write_text(json.dumps(experiment))
+        overrides += [f"replications={replications}", "cluster=serial"]
+        started = time.process_time()
+        stsim.run(name, overrides, folder)
+        return time.process_time() - started
