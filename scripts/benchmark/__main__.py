@@ -17,6 +17,7 @@ SECTIONS = {
     "commands": "whole commands, with `stsim reproduce` beside the release",
     "first_run": "the first run after installing, which compiles",
     "fits": "single fits, and STAR on many sites",
+    "large_n": "the spatial lag model on up to 100,000 sites, beside R's spatialreg",
     "scaling": "more workers, more replications, and the driver's own rate",
 }
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim._position import positions
 from stsim.errors import InputError
 from stsim.models.batches import convergence_warnings, refuse, warn_unconverged
 from stsim.models.model import Model
@@ -78,7 +77,7 @@ class Starima(Model[StarimaOptions, StarimaFit]):
         """The p-values of the fits that converged, and the errors of tests that cannot be made."""
         p_values = np.full(len(fits.converged), np.nan)
         errors = {}
-        for r in positions(len(p_values)):
+        for r in range(len(p_values)):
             try:
                 tests = fits.labelled(r, self.options.test_lags).requested_tests()
             except InputError as error:

@@ -1,10 +1,9 @@
-"""Time the spatial lag model on many sites, on one thread: python scripts/large_n.py
+"""Time the spatial lag model on many sites, on one thread.
 
 Each row runs in a process of its own, after a small run has loaded the code. The times are
 processor times. R's spatialreg fits the same data, if R has it.
 """
 
-import os
 import resource
 import shutil
 import subprocess
@@ -110,8 +109,6 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def main() -> None:
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"  # for the processes that do the work
     for side, replications in ((30, 5000), (100, 500)):
         milliseconds = 1e3 * apart(sweep, side, replications)
         print(f"each of {replications} replications, N = {side**2:,}: {milliseconds:.2f} ms")
@@ -122,7 +119,3 @@ def main() -> None:
         print(f"one fit, {graph}, N = 10,000: {seconds:.2f} s, delta = {delta:.7f}; {peer}")
     seconds, _, memory = apart(one_fit, "queen", 317)
     print(f"one fit, queen, N = {317**2:,}: {seconds:.1f} s, with a peak of {memory:.2f} GB")
-
-
-if __name__ == "__main__":
-    main()
