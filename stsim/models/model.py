@@ -122,19 +122,12 @@ class Model(Estimator, Generic[OptionsT, FitT]):
 
     def _analyse(self, sample: Sample, wanted: Outline) -> Result:
         fit = self.fit(sample.panel, sample.regressors)
-        result = self._result(fit, sample)
-        if CONVERGED in self.outline.statistics:
-            result = replace(result, statistics={**result.statistics, CONVERGED: fit.converged})
-        if wanted.tests:
-            p_values = {name: test.p_value for name, test in fit.requested_tests().items()}
-            result = replace(result, p_values=p_values)
-        return result
-
-    def _result(self, fit: FitT, sample: Sample) -> Result:
-        """What a sweep stores of a fit, besides its tests and whether it converged."""
+        tests = fit.requested_tests() if wanted.tests else {}
         return Result(
             estimates=dict(zip(fit.names, fit.estimates.tolist(), strict=True)),
             se=dict(zip(fit.names, fit.standard_errors.tolist(), strict=True)),
+            p_values={name: test.p_value for name, test in tests.items()},
+            statistics={CONVERGED: fit.converged} if CONVERGED in wanted.statistics else {},
             forecast=fit.forecast(sample.horizon) if sample.horizon else None,
         )
 
