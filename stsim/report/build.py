@@ -95,7 +95,7 @@ def _asked_tables(results: Results) -> tuple[list[Table], list[str]]:
         tables += found.tables
         if found.unmatched:
             cautions.append(unmatched_caution(results, found.unmatched))
-    return tables, cautions
+    return [replace(table, is_asked=True) for table in tables], cautions
 
 
 def _grid(results: Results) -> dict[str, str]:

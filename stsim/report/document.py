@@ -20,6 +20,7 @@ FEWER = 0.99
 
 MARK = "†"
 
+_MOST_ROWS = 300
 _SYMBOLS = {"rho": "ρ", "phi0": "φ₀", "phi1": "φ₁", "alpha": "α", "#found": "G*"}
 _NAMED_BY_SYMBOLS = ("parameter", "test", "quantity")
 
@@ -57,7 +58,8 @@ class Table:
     `numbers` (row, column, field) has the fields of `Entry`. `errors` says where they are printed.
     `names` replaces dimensions and labels in print, and `label` is for LaTeX. `is_compared` puts
     the table on the scoreboard, with `remark` beside its verdict, which may be `provisional`. A
-    page folds a `detail` away. `in_symbols` prints Greek letters for the names that spell them.
+    page folds a `detail` away. A long table is cut short in all but its CSV file, unless it
+    `is_asked` for by the user. `in_symbols` prints Greek letters for the names that spell them.
     """
 
     name: str
@@ -76,6 +78,7 @@ class Table:
     remark: str = ""
     provisional: bool = False
     detail: bool = False
+    is_asked: bool = False
     in_symbols: bool = False
 
     def part(self, name: str) -> Floats:
@@ -100,7 +103,7 @@ class Table:
         """Whether any error is printed with its value."""
         return self.errors not in ("note", "none") and not np.isnan(self.part("error")).all()
 
-    def first_rows(self, most: int) -> "Table":
+    def first_rows(self, most: int = _MOST_ROWS) -> "Table":
         """The table cut to a length that a reader can use. Its note then says so."""
         if len(self.rows) <= most:
             return self

@@ -21,7 +21,6 @@ from stsim.report.text_formats import (
 )
 from stsim.studies.registry import REPRODUCED
 
-_MOST_DETAIL_ROWS = 500  # of a table that nobody asked for, except in CSV
 _RECORD = ".report.json"
 _SCORE_FILES = ("scoreboard.md", "comparison.csv")
 
@@ -67,7 +66,7 @@ def write_files(
 
 
 def _table_files(table: Table, name: str) -> _Files:
-    shown = table.first_rows(_MOST_DETAIL_ROWS) if table.detail else table
+    shown = table if table.is_asked else table.first_rows()
     return {
         f"tables/{name}.md": markdown(shown),
         f"tables/{name}.csv": table_csv(table),

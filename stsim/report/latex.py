@@ -5,10 +5,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
-from stsim.report.document import Entry, Table
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.report.document import Entry, Table, printed
 from stsim.report.latex_text import escaped
 
 _WIDTH = 460  # points, with a margin for the error of `_points`
+_UNUSUAL_WIDTHS = dict.fromkeys(" .,()[]_fijlrt", 0.67) | dict.fromkeys("-−=%mw", 1.56)
 _HEIGHT = 500  # points that are left for the rows
 
 
@@ -52,33 +56,43 @@ def _cut(table: Table, rows: slice, columns: slice) -> Table:
 
 def _fitted(table: Table) -> tuple[Table, _Type]:
     """The table with a place for its errors, and its type."""
-    choices = [(table, size) for size in (_SMALL, _FOOTNOTE, _SCRIPT, _TIGHT)]
+    sizes = (_SMALL, _FOOTNOTE, _SCRIPT, _TIGHT)
+    choices = [(table, size) for size in sizes]
     if table.errors == "auto":
         beside = replace(table, errors="beside")
         below = replace(table, errors="below")
-        choices = [(beside, _SMALL), (beside, _FOOTNOTE), (below, _SMALL), (below, _FOOTNOTE)]
-        choices += [(below, _SCRIPT), (below, _TIGHT)]
-    widths = {id(placed): _digits_wide(placed) for placed, _ in choices}
-    narrow = [(t, size) for t, size in choices if _points(widths[id(t)], size) <= _WIDTH]
+        choices = [(beside, size) for size in sizes[:2]] + [(below, size) for size in sizes]
+    narrow = [(t, size) for t, size in choices if _points(_digits_wide(t), size) <= _WIDTH]
     on_one_page = [(t, size) for t, size in narrow if len(_row_runs(t, size)) == 1]
     return (on_one_page or narrow or choices[-1:])[0]
 
 
 def _text_width(text: str) -> float:
     """About how many digits are as wide."""
-    widths = {**dict.fromkeys(" .,()[]_fijlrt", 0.67), **dict.fromkeys("-−=%mw", 1.56)}
-    return sum(widths.get(char, 1.45 if char.isupper() else 1.02) for char in text)
+    return sum(_UNUSUAL_WIDTHS.get(char, 1.45 if char.isupper() else 1.02) for char in text)
+
+
+def _widest(numbers: Floats, decimals: Floats) -> float:
+    """The width of the widest number, which is the least or the largest of its decimals."""
+    texts = [""]
+    for places in set(decimals.tolist()):
+        own = numbers[decimals == places]
+        texts += [printed(end.reduce(own), int(places)) for end in (np.fmin, np.fmax)]
+    return max(map(_text_width, texts))
 
 
 def _digits_wide(table: Table) -> list[float]:
     """The width of each column, those of the labels first."""
-    stubs = zip(map(table.dim_text, table.row_dims), *table.stubs(), strict=True)
-    widths = [max(map(_text_width, set(column))) for column in stubs]
-    for entries in zip(*table.entries, strict=True):
-        value = _text_width(max((e.printed(e.value) + e.mark for e in entries), key=len))
-        error = 0.0
-        if table.shows_errors:
-            error = 0.85 * _text_width(max((f"({e.printed(e.error)})" for e in entries), key=len))
+    widths = []
+    for depth, dim in enumerate(table.row_dims):
+        labels = [table.label_text(dim, x) for x in {row[depth] for row in table.rows}]
+        widths.append(max(map(_text_width, [table.dim_text(dim), *labels])))
+    decimals = table.with_decimals[..., -1].T
+    for values, errors, own in zip(
+        table.part("value").T, table.part("error").T, decimals, strict=True
+    ):
+        value = _widest(values, own)
+        error = 0.85 * (_widest(errors, own) + _text_width("()")) if table.shows_errors else 0
         widths.append(value + 0.7 + error if table.errors == "beside" else max(value, error))
     for level in reversed(table.headings()):
         end = len(table.row_dims)

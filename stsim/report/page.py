@@ -10,9 +10,6 @@ from stsim.report import document
 from stsim.report.comparison import RULE, Score
 from stsim.report.document import Section, Table
 
-_MOST_ROWS = 500
-_MOST_DETAIL_ROWS = 250
-
 
 def page_html(
     title: str, sections: Sequence[Section], scores: Sequence[Score], images: Mapping[str, bytes]
@@ -40,8 +37,7 @@ def page_html(
 
 
 def _shown(table: Table) -> Table:
-    most = _MOST_DETAIL_ROWS if table.detail else _MOST_ROWS
-    return replace(table.first_rows(most), in_symbols=True)
+    return replace(table.first_rows(), in_symbols=True)
 
 
 def _number(value: float, decimals: float) -> str:

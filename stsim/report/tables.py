@@ -85,7 +85,18 @@ def listing(
     numbers = np.array(entries, float).reshape(len(rows), len(columns), len(Entry._fields))
     row_labels = [key if isinstance(key, tuple) else (key,) for key in rows]
     column_labels = [(column,) for column in columns]
-    return Table(name, title, note, row_dims, ["column"], row_labels, column_labels, numbers, "se")
+    return Table(
+        name,
+        title,
+        note,
+        row_dims,
+        ["column"],
+        row_labels,
+        column_labels,
+        numbers,
+        "se",
+        is_asked=True,
+    )
 
 
 def _labels(summary: xr.Dataset, dims: Sequence[str], places: Any) -> list[tuple[Any, ...]]:
