@@ -49,7 +49,10 @@ def test_reports(cli, monkeypatch):
     follow("reports.md", cli)
     assert "OLS" in Path("results/tables/lags_main.tex").read_text()
     verdict = Path("results/scoreboard.md").read_text(encoding="utf-8").splitlines()[4]
-    assert "| nickell | Published bias | within Monte Carlo error |  | 6 |" in verdict
+    assert (
+        "| nickell | Bias beside the published values | within Monte Carlo error |  | 6 |"
+        in verdict
+    )
 
 
 def test_the_tutorial(cli):

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stsim.engine.config.vocabulary import MEASURE
-from stsim.errors import listed
-from stsim.report.document import MARK, Table
+from stsim.report.document import MARK, Table, in_words
 from stsim.report.results import Results
 from stsim.report.summary import COUNT, VALUE, slices, stacked
 from stsim.report.tables import tabulate
@@ -77,7 +76,7 @@ def count_cautions(results: Results) -> list[str]:
         mishaps = [f"{_HAPPENINGS[name]} {n:,.0f}" for name, n in numbers.items() if n]
         if mishaps:
             run = part[COUNT].max().item()
-            sentence = f"{method or 'The study'} {listed(mishaps)} of {run:,.0f} replications."
+            sentence = f"{method or 'The study'} {in_words(mishaps)} of {run:,.0f} replications."
             cautions.append(" ".join([sentence, *_first_remarks(results, method)]))
     if len(cautions) > _MOST_REMARKS:
         cautions[_MOST_REMARKS:] = ["The table of counts has the other methods."]

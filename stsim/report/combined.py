@@ -9,7 +9,7 @@ import xarray as xr
 from stsim.engine.config.report_options import TableOptions
 from stsim.engine.config.vocabulary import MEASURE
 from stsim.errors import listed
-from stsim.report.document import Table, decimals_for, printed
+from stsim.report.document import Table, decimals_for, in_words, printed
 from stsim.report.results import Results
 from stsim.report.summary import DECIMALS, ERROR, VALUE, dims_of, has_values, scaled, stacked
 from stsim.report.tables import tabulate
@@ -37,10 +37,10 @@ def combined_table(
         found = _tests_beside_parameters(results, found)
 
     factors = {measure: _factor(results, options, measure) for measure in found}
-    found = {
-        measure: _for_print(summary, factors[measure], _digits(options.digits, measure))
-        for measure, summary in found.items()
-    }
+    found = {measure: scaled(summary, factors[measure]) for measure, summary in found.items()}
+    for measure, digits in _digits(results, options, found, factors).items():
+        decimals = xr.full_like(found[measure][VALUE], digits)
+        found[measure] = found[measure].assign({DECIMALS: decimals})
     summary = stacked(MEASURE, found)
     names = {measure: results.measures[measure].heading or measure for measure in found}
     names |= options.labels
@@ -61,11 +61,6 @@ def combined_table(
         label=options.label,
     )
     return table, empty
-
-
-def in_words(names: list[str]) -> str:
-    """Names joined as a sentence joins them."""
-    return f"{listed(names[:-1], 20)} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def _subset(summary: xr.Dataset, where: Mapping[str, list[Any]]) -> xr.Dataset:
@@ -100,15 +95,23 @@ def _factor(results: Results, options: TableOptions, measure: str) -> float:
     return options.scale.get(measure, 100 if results.measures[measure].percent else 1)
 
 
-def _digits(digits: int | Mapping[str, int], measure: str) -> int | None:
-    return digits.get(measure) if isinstance(digits, Mapping) else digits
-
-
-def _for_print(summary: xr.Dataset, factor: float, digits: int | None) -> xr.Dataset:
-    summary = scaled(summary, factor)
-    if digits is None:
-        digits = _usual_digits(summary, least=1 if factor == 100 else 0)
-    return summary.assign({DECIMALS: xr.full_like(summary[VALUE], digits)})
+def _digits(
+    results: Results,
+    options: TableOptions,
+    found: Mapping[str, xr.Dataset],
+    factors: Mapping[str, float],
+) -> dict[str, int]:
+    """Each measure's decimals. By default, measures in the same units have the same."""
+    if isinstance(options.digits, int):
+        return dict.fromkeys(found, options.digits)
+    units = {}
+    most: dict[tuple[str, bool, float], int] = {}
+    for name, summary in found.items():
+        measure = results.measures[name]
+        unit = units[name] = (measure.like, measure.percent, factors[name])
+        usual = _usual_digits(summary, least=1 if factors[name] == 100 else 0)
+        most[unit] = max(most.get(unit, 0), usual)
+    return {name: options.digits.get(name, most[units[name]]) for name in found}
 
 
 def _usual_digits(summary: xr.Dataset, least: int) -> int:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.errors import listed
 from stsim.report.symbols import greek
 
 if TYPE_CHECKING:
@@ -111,6 +112,23 @@ class Table:
         note = f"{self.note} {cut}".strip()
         return replace(self, rows=self.rows[:most], numbers=self.numbers[:most], note=note)
 
+    def with_published_rows(self) -> "Table":
+        """The table with two more rows under each of its own: the published values and their z."""
+        numbers = np.full((len(self.rows), 3, *self.numbers.shape[1:]), np.nan)
+        numbers[:, 0] = self.with_decimals
+        numbers[:, 1, :, 0] = self.part("published")
+        numbers[:, 1, :, -1] = self.with_decimals[..., -1]
+        numbers[:, 2, :, 0] = self.part("z")
+        numbers[:, 2, :, -1] = 1
+        return replace(
+            self,
+            row_dims=[*self.row_dims, "#source"],
+            rows=[
+                (*row, source) for row in self.rows for source in ("simulated", "published", "z")
+            ],
+            numbers=numbers.reshape(-1, *self.numbers.shape[1:]),
+        )
+
     def dim_text(self, dim: str) -> str:
         """A dimension's name for print."""
         usual = symbol(dim) if self.in_symbols else _SYMBOLS.get(dim, dim.lstrip("#"))
@@ -209,11 +227,13 @@ def label_in_symbols(dim: str, value: Any) -> str:
 
 
 def describe(labels: Mapping[Any, Any]) -> str:
-    """Labels for a figure. A word stands alone, and a number follows its dimension's name."""
-    return ", ".join(
-        label_in_symbols(dim, x) if isinstance(x, str) else f"{symbol(dim)} = {label(x)}"
-        for dim, x in labels.items()
-    )
+    """Labels for a figure. A word that explains itself goes without its dimension's name."""
+    texts = []
+    for dim, value in labels.items():
+        is_clear = len(labels) == 1 or dim in ("methods", *_NAMED_BY_SYMBOLS)
+        text = label_in_symbols(dim, value)
+        texts.append(text if isinstance(value, str) and is_clear else f"{symbol(dim)} = {text}")
+    return ", ".join(texts)
 
 
 def printed(value: float, decimals: int) -> str:
@@ -221,6 +241,11 @@ def printed(value: float, decimals: int) -> str:
     if math.isnan(value):
         return ""
     return f"{value:.2e}" if abs(value) >= 1e7 else f"{value:z.{decimals}f}"
+
+
+def in_words(texts: Sequence[str], last: str = "and") -> str:
+    """Texts joined as a sentence joins them."""
+    return f"{listed(texts[:-1], 12)} {last} {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def counted(number: float, noun: str) -> str:

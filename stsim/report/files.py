@@ -67,6 +67,8 @@ def write_files(
 
 def _table_files(table: Table, name: str) -> _Files:
     shown = table if table.is_asked else table.first_rows()
+    if table.is_asked and table.is_compared:
+        shown = shown.with_published_rows()
     return {
         f"tables/{name}.md": markdown(shown),
         f"tables/{name}.csv": table_csv(table),

@@ -171,7 +171,7 @@ def _body(table: Table) -> Iterator[str]:
         if shows_errors and table.errors == "beside":
             cells = [x and x + gap + _error(e) for x, e in zip(cells, entries, strict=True)]
         yield _line([*map(escaped, stub), *cells])
-        if shows_errors and table.errors == "below":
+        if shows_errors and table.errors == "below" and any(map(_error, entries)):
             yield _line([*("" for _ in stub), *map(_error, entries)])
 
 

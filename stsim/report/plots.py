@@ -77,7 +77,7 @@ def panels(
     return axes[:count]
 
 
-def legend(canvas: "Canvas", axes: Sequence["Axes"], across: int = 6, title: str = "") -> None:
+def legend(canvas: "Canvas", axes: Sequence["Axes"], across: int = 7, title: str = "") -> None:
     """One legend above the panels, with each label once."""
     found: dict[str, Any] = {}
     for ax in axes:
@@ -129,7 +129,7 @@ def faceted_curves(
     axes = panels(canvas, len(parts), sharex=True, sharey=True)
     for ax, (labels, part) in zip(axes, parts, strict=True):
         curves(ax, part, x, order)
-        ax.set_title(wrapped(describe(labels), len(parts)))
+        ax.set_title(wrapped(describe(labels), min(len(parts), 3)))
         if reference is not None:
             ax.axhline(reference, color=GREY, linewidth=0.6, zorder=0)
     if summary.sizes[x] <= 6 and not isinstance(summary[x].values[0], str):
@@ -139,9 +139,9 @@ def faceted_curves(
     legend(canvas, axes)
 
 
-def wrapped(title: str, count: int) -> str:
-    """A title for one of `count` panels, broken after its commas where it would be too wide."""
-    room = 100 // min(count, 3)
+def wrapped(title: str, across: int) -> str:
+    """A title for one of several panels `across`, broken after commas where it is too wide."""
+    room = 96 // across
     lines: list[str] = []
     for part in title.split(", "):
         if lines and len(lines[-1]) + len(part) < room:

@@ -60,23 +60,27 @@ def _table(
     summary = summary.isel(
         {dim: known.any([d for d in known.dims if d != dim]).values for dim in known.dims}
     )
-    subject = listed(parts)
-    title = f"Table {name}. Published {subject}" if rows[0].table else f"Published {subject}"
-    stated = [row.n if row.n >= 1 else results.options.published_replications for row in rows]
-    is_assumed = any(
-        n is None and math.isnan(row.mcse) for n, row in zip(stated, rows, strict=True)
-    )
+    headings = {measure: results.measures[measure].heading or measure for measure in parts}
+    title = f"{listed(headings.values())} beside the published values"
+    stated = [_stated_replications(results, row) for row in rows]
+    is_assumed = any(math.isnan(row.mcse) and not n for row, n in zip(rows, stated, strict=True))
+    across = [dim for dim in (METHODS, MEASURE) if summary.sizes.get(dim, 0) > 1]
     return tabulate(
         summary,
         f"published_{name}",
-        title,
+        f"Table {name}. {title}" if rows[0].table else title,
         rows=[dim for dim in ("parameter", "test") if summary.sizes.get(dim, 0) > 1],
-        columns=[dim for dim in (METHODS, MEASURE) if summary.sizes.get(dim, 0) > 1]
-        or ["test" if "test" in summary.dims else MEASURE],
+        columns=across or ["test" if "test" in summary.dims else MEASURE],
+        names=headings,
         is_compared=True,
         remark="assumes as many replications there as here" if is_assumed else "",
-        provisional=results.has_fewer(max((n or 0) for n in stated)),
+        provisional=results.has_fewer(max(stated)),
     )
+
+
+def _stated_replications(results: Results, row: PublishedValue) -> float:
+    """Those behind a published value, or 0 if nobody has said."""
+    return row.n if row.n >= 1 else results.options.published_replications or 0
 
 
 def _compared(
@@ -107,7 +111,7 @@ def _compared(
         if row.mcse >= 0:
             variance = variances[index] or abs(row.value * (1 - row.value))
             replications.values[index] = variance / row.mcse**2 if row.mcse else math.inf
-        elif stated := (row.n if row.n >= 1 else results.options.published_replications):
+        elif stated := _stated_replications(results, row):
             replications.values[index] = stated
     # A spreadsheet drops trailing zeros, so the longest number shows how the paper rounded.
     decimals = max(row.decimals for row in rows)

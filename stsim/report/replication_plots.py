@@ -140,7 +140,7 @@ def qq_plot(draws: list[Draws], name: str, canvas: "Canvas") -> None:
 def zip_plot(draws: list[Draws], name: str, canvas: "Canvas") -> None:
     """Each replication's interval, ranked by how nearly it misses the truth."""
     drawn = [one for one in draws if len(one.intervals)]
-    drawn = first_few(canvas, drawn, len(drawn))
+    drawn = first_few(canvas, drawn, len(drawn), 16)
     across = min(4, len({one.method for one in drawn}))
     axes = panels(canvas, len(drawn), across, 2.1, sharey=True)
     for ax, one in zip(axes, drawn, strict=True):

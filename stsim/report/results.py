@@ -13,9 +13,9 @@ from stsim.engine.config.report_checks import check_summaries
 from stsim.engine.config.vocabulary import Vocabulary
 from stsim.engine.store.reading import Store
 from stsim.engine.store.status import Progress, progress
-from stsim.errors import listed, naming
+from stsim.errors import naming
 from stsim.report.brief import Brief
-from stsim.report.document import label
+from stsim.report.document import in_words, label
 from stsim.report.givens import Givens
 from stsim.report.reading import Reader
 from stsim.report.summary import COUNT, ERROR, PLANNED, VALUE, labelled
@@ -64,8 +64,7 @@ class Results:
 
     def spelled(self, key: str) -> str:
         """A setting's values for a sentence."""
-        texts = [label(value) for value in self.values(key)]
-        return f"{listed(texts[:-1])} or {texts[-1]}" if len(texts) > 1 else texts[0]
+        return in_words([label(value) for value in self.values(key)], "or")
 
     def has_fewer(self, replications: float) -> bool:
         """Whether any cell has had fewer replications than this."""

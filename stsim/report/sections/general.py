@@ -1,6 +1,5 @@
 """The general study: its design, its cautions, and each method's performance."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,22 +16,15 @@ from stsim.report.results import Results
 from stsim.report.sections.any_study import laid_out
 from stsim.report.sections.general_figures import general_figures
 from stsim.report.sections.grouping import grouping_parts
-from stsim.report.summary import COUNT, VALUE, has_values, scaled, stacked
+from stsim.report.summary import COUNT, VALUE, has_values, scaled, slices, stacked
 from stsim.studies.analysis import METHODS
 from stsim.studies.components import GROUPS
 from stsim.studies.counts import COUNTS
 from stsim.studies.general.measures import BASELINE
 from stsim.studies.user_code import snapshots
 
-# The opening table has the first of these sets of measures that has any value.
-_OPENINGS = (
-    ["bias", "empirical_se", "rmse", "coverage"],
-    ["estimate", "empirical_se"],
-    ["forecast_rmse", "forecast_coverage"],
-    ["rejection"],
-)
 _QUANTILES = ("quantile_05", "quantile_25", "median", "quantile_75", "quantile_95")
-_HEAVY_TAILS = 5  # RMSE over median absolute error; it is 1.5 for an unbiased normal estimator
+_WITHOUT_ESTIMATES = ("rejection", "forecast_rmse", "statistic")  # these open such a report
 _ENOUGH_FOR_TAILS = 50
 _MOST_METHODS_ACROSS = 3
 
@@ -59,9 +51,12 @@ def _known(results: Results, name: str) -> bool:
 
 
 def _opening_table(results: Results) -> list[Table]:
-    measures = next((names for names in _OPENINGS if _known(results, names[0])), None)
-    if measures is None or results.options.wanted_tables:
+    """The usual measures of the estimates side by side, unless the user has tables."""
+    if results.options.wanted_tables or not _known(results, "estimate"):
         return []
+    measures = ["estimate", "empirical_se"]
+    if _known(results, "bias"):
+        measures = ["bias", "empirical_se", "rmse", "coverage"]
     layout: dict[str, Any] = {"columns": [METHODS, "measure"], "errors": "note"}
     if len(results.design.labels[METHODS]) > _MOST_METHODS_ACROSS and len(measures) > 2:
         layout = {"rows": [METHODS], "columns": ["measure"]}
@@ -93,7 +88,8 @@ def _table(results: Results, name: str) -> Table | None:
     note = measure.note.format(**words)
     digits = 1 if measure.percent else None
     table = laid_out(results, summary, name, title, note, columns=[METHODS], digits=digits)
-    return replace(table, detail=True)
+    leads = not (results.options.wanted_tables or _known(results, "estimate"))
+    return replace(table, detail=not (leads and name in _WITHOUT_ESTIMATES))
 
 
 def _quantile_table(results: Results) -> list[Table]:
@@ -113,19 +109,19 @@ def _cautions(results: Results) -> Iterator[str]:
         )
     if not _known(results, "estimate"):
         return
-    truth, estimate, rmse, typical = (
-        summary[VALUE].values
-        for summary in results.summarise("truth", "estimate", "rmse", "median_absolute_error")
+    names = ("truth", "estimate", "empirical_se", "quantile_05", "quantile_95")
+    truth, estimate, sd, low, high = (
+        summary[VALUE].values for summary in results.summarise(*names)
     )
     if unknown := _named(results, np.isnan(truth) & ~np.isnan(estimate)):
         yield (
             f"No true value is known for {unknown}, in at least some cells. There they have no "
             "bias, RMSE or coverage."
         )
-    can_tell = (results.summary("rmse")[COUNT].values >= _ENOUGH_FOR_TAILS) & (typical > 0)
-    if wild := _named(results, can_tell & (rmse > _HEAVY_TAILS * typical)):
+    can_tell = (results.summary("estimate")[COUNT].values >= _ENOUGH_FOR_TAILS) & (high > low)
+    if wild := _named(results, can_tell & (sd > high - low)):  # a normal law has 0.3 times that
         yield (
-            f"A few extreme estimates dominate the RMSE of {wild}, in at least some cells. There "
+            f"A few extreme values dominate the estimates of {wild}, in at least some cells. There "
             "the bias, SD, RMSE and their Monte Carlo errors are unreliable. Use the median bias "
             "and the median absolute error."
         )
@@ -150,16 +146,31 @@ def _design(results: Results) -> dict[str, str]:
         settings = dict(results.shared(key) or {})
         if built_in := GROUPS[key].built_in().get(kinds):
             for name, field in built_in.model_fields.items():
-                if not is_keyed(field) and settings.get(name) == field.default:
+                # A default is worth showing if it is a coefficient, and is not switched off.
+                is_idle = not (is_keyed(field) and field.default)
+                if is_idle and settings.get(name) == field.default:
                     settings.pop(name, None)
         design[key.capitalize()] = _described(kinds, settings)
     design["Periods"] = f"T = {results.spelled('T')}"
     if any(results.values("horizon")):
         design["Periods"] += f", and {results.spelled('horizon')} more to forecast"
-    design["Methods"] = "\n".join(_methods(results))
-    if results.shared("parameters") is None and "parameter" not in results.design.labels:
-        design["Parameters"] = "None is stored. Name them in `parameters` if a method has many."
+    methods = list(_methods(results))
+    are_bare = methods == results.design.labels[METHODS]
+    design["Methods"] = ", ".join(methods) if are_bare else "\n".join(methods)
+    if results.shared("parameters") is None and (bare := _without_estimates(results)):
+        design["Parameters"] = (
+            f"None is stored for {listed(bare)}. A method with many stores only those that the key "
+            "parameters names."
+        )
     return design
+
+
+def _without_estimates(results: Results) -> list[str]:
+    methods = results.design.labels[METHODS]
+    if "estimate" not in results.measures:
+        return methods
+    having = [labels[METHODS] for labels, _ in slices(results.summary("estimate"), [METHODS])]
+    return [method for method in methods if method not in having]
 
 
 def _methods(results: Results) -> Iterator[str]:
@@ -179,13 +190,17 @@ def _kind(target: str) -> str:
 
 
 def _described(kind: str, settings: Mapping[str, Any]) -> str:
-    texts = []
-    for key, value in flatten(settings).items():
-        text = (
-            label(value)
-            if isinstance(value, str | float)
-            else json.dumps(value, ensure_ascii=False)
-        )
-        if key != "kind" and value not in (None, [], {}):
-            texts.append(f"{key} = {text if len(text) <= 40 else text[:39] + '…'}")
+    given = {key: x for key, x in settings.items() if key != "kind" and x not in (None, [], {})}
+    texts = [f"{key} = {_text(value)}" for key, value in given.items()]
     return f"{kind} ({listed(texts, 12)})" if texts else kind
+
+
+def _text(value: Any) -> str:
+    """A setting in short. The provenance has it in full."""
+    if isinstance(value, Mapping) and "kind" in value:
+        return _kind(value["kind"])
+    if isinstance(value, Mapping):
+        return "{" + listed((f"{key}: {_text(x)}" for key, x in value.items()), 6) + "}"
+    if isinstance(value, list):
+        return f"[{listed(map(_text, value), 6)}]"
+    return str(value).lower() if isinstance(value, bool) else label(value)

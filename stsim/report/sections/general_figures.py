@@ -70,11 +70,14 @@ def _power(results: Results, x: str | None, test: str | None) -> Iterator[Figure
     if not tests:
         return
     level = results.shared("level")
+    series = _series(results)
+    if not set(series) & set(varying(rejection)):
+        series.append("test")
     draw = partial(
         faceted_curves,
         summary=rejection,
         x=x,
-        series=_series(results),
+        series=series,
         ylabel=f"Rejections of {greek(tests[0])} (%)" if len(tests) == 1 else "Rejections (%)",
         reference=100 * level if level else None,
     )
