@@ -69,7 +69,7 @@ def wary_mean(x: Floats) -> Summary:
     n, _, deviations = _centred(x)
     padded = np.sqrt(np.vecdot(deviations, deviations) + 2) / (n + 4)
     is_whole = (x == np.rint(x)).sum(axis=-1) == n
-    return found._replace(error=np.where(is_whole, np.maximum(padded, found.error), found.error))
+    return Summary(found.value, np.where(is_whole, np.maximum(padded, found.error), found.error), n)
 
 
 def root_mean(squares: Floats) -> Summary:
@@ -182,7 +182,7 @@ def adjusted_power(rejected: Floats, swing: Floats, elsewhere: Floats) -> Summar
     """
     power = mean(rejected)
     error = np.hypot(power.error, mean(swing).value)
-    return power._replace(error=error * mean(elsewhere).value)
+    return Summary(power.value, error * mean(elsewhere).value, power.n)
 
 
 def total(x: Floats) -> Summary:

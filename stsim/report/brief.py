@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stsim._paths import EXPERIMENTS, yaml_files
+from stsim.data.references import with_environment
 from stsim.data.text import read_text
 from stsim.engine.config.compose import compose
 from stsim.engine.config.overrides import apply_overrides
@@ -88,7 +89,7 @@ def _options(config: dict[str, Any], overrides: Sequence[str]) -> ReportOptions:
         key = next(iter(config["grid"]))
         raise InputError(f"{key} takes one value. Write a list in brackets, as [a,b].")
     with naming("report"):
-        return ReportOptions.parse(config.get("report") or {})
+        return ReportOptions.parse(with_environment(config.get("report") or {}))
 
 
 def _experiment_file(store: Store, source: ReportSource) -> Path | None:

@@ -17,6 +17,7 @@ from stsim.report.files import write_files
 from stsim.report.published_tables import published_tables, unmatched_caution
 from stsim.report.results import Results
 from stsim.report.sections.any_study import any_study_section
+from stsim.studies.counts import COUNTED
 from stsim.studies.registry import BUILT_IN
 
 
@@ -46,6 +47,7 @@ def _section(store: Store, overrides: Sequence[str]) -> Section:
     results = Results(store, read_brief(store, overrides))
     with naming(results.brief.name):
         check_layout(results.options, results.vocabulary)
+    results.expect(*COUNTED)
     has_results = bool(results.progress.done.any())
     section = _writer(results.design.study)(results) if has_results else Section("", "No results")
     asked, cautions = _asked_tables(results) if has_results else ([], [])

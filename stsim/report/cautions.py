@@ -11,7 +11,7 @@ from stsim.report.results import Results
 from stsim.report.summary import COUNT, VALUE, slices, stacked
 from stsim.report.tables import tabulate
 from stsim.studies.analysis import METHODS, WHOLE
-from stsim.studies.counts import COUNTS
+from stsim.studies.counts import COUNTED, COUNTS
 
 _MOST_REMARKS = 8
 _MOST_ROWS_OPEN = 12
@@ -37,7 +37,7 @@ def rule(results: Results) -> str:
 
 
 def _counts(results: Results) -> dict[str, xr.Dataset]:
-    found = dict(zip(COUNTS, results.summarise(*COUNTS), strict=True))
+    found = dict(zip(COUNTS, results.summarise(*COUNTED), strict=True))
     return {name: summary[[VALUE, COUNT]] for name, summary in found.items()}
 
 

@@ -52,6 +52,10 @@ class Entry(NamedTuple):
         return printed(number, int(self.decimals))
 
 
+FIELDS = list(Entry.__annotations__)
+"""The order of an entry's numbers in an array."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """`rows` and `columns` hold one label for each of their dimensions.
@@ -84,7 +88,7 @@ class Table:
 
     def part(self, name: str) -> Floats:
         """One field of all entries, as (row, column)."""
-        return self.numbers[..., Entry._fields.index(name)]
+        return self.numbers[..., FIELDS.index(name)]
 
     @cached_property
     def with_decimals(self) -> Floats:

@@ -17,7 +17,6 @@ from stsim.studies.analysis import METHODS
 from stsim.studies.general import released
 from stsim.studies.measure import Measure
 
-_COUNTED = {measure.like for measure in counts.COUNTS.values()}
 _PIECE_VALUES = 2**20
 _KEPT_VALUES = 2**24
 
@@ -39,7 +38,7 @@ class Reader:
         self.constants: dict[str, Floats] = {}
         self.is_general = self.design.study == "general"
         by_method = (METHODS,) if self.is_general else ()
-        self.dims |= {measure.like: by_method for measure in counts.COUNTS.values()}
+        self.dims |= dict.fromkeys(counts.COUNTED, by_method)
         if self.is_general:
             self._prepare_corrections()
 
@@ -158,7 +157,7 @@ class Piece(Mapping[str, Floats]):
         return name in self._reader.dims or name in self._reader.constants
 
     def __getitem__(self, name: str) -> Floats:
-        if name in _COUNTED:
+        if name in counts.COUNTED:
             return self._counts[name]
         if name not in self._known:
             self._known[name] = self._usable(name)

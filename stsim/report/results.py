@@ -19,8 +19,9 @@ from stsim.report.document import in_words, label
 from stsim.report.givens import Givens
 from stsim.report.reading import Reader
 from stsim.report.summary import COUNT, ERROR, PLANNED, VALUE, labelled
+from stsim.studies.counts import COUNTS
 from stsim.studies.measure import Measure, offered
-from stsim.studies.study import declared_measures, reported_study
+from stsim.studies.study import reported_study
 
 
 class Results:
@@ -38,9 +39,12 @@ class Results:
         self.axes = self.vocabulary.axes
         self.reader = Reader(store, omit_unconverged=self.options.unconverged == "omit")
         self.settings = dict(zip(self.reader.cells, self.reader.settings, strict=True))
-        self.measures = offered(declared_measures(self.design.study), self.reader.dims)
+        own = offered(reported_study(self.design.study).measures, self.reader.dims)
+        self.measures = own | {measure.like: measure for measure in COUNTS.values()}
+        self.measures |= {name: measure for name, measure in COUNTS.items() if name not in own}
         self.givens = Givens(self)
         self._summaries: dict[str, xr.Dataset] = {}
+        self._expected: dict[str, Measure] = {}
 
     @cached_property
     def progress(self) -> Progress:
@@ -75,6 +79,10 @@ class Results:
         dims = [dim for dim in self.reader.dims[measure.like] if dim not in measure.without]
         return {dim: self.design.labels[dim] for dim in dims} | dict(measure.adds)
 
+    def expect(self, *names: str) -> None:
+        """Have the next pass over the store summarise some measures too, which are needed later."""
+        self._expected |= {name: self.measures[name] for name in names}
+
     def summary(self, name: str) -> xr.Dataset:
         """One measure."""
         return self.summarise(name)[0]
@@ -87,7 +95,10 @@ class Results:
             for key, m in zip(keys, wanted, strict=True)
             if key not in self._summaries
         }
-        made = self._one_pass(new) if new else {}
+        made = {}
+        if new:
+            made = self._one_pass({**new, **self._expected})
+            self._expected = {}
         self._summaries |= {key: summary for key, summary in made.items() if isinstance(key, str)}
         return [self._summaries[key] if isinstance(key, str) else made[key] for key in keys]
 
@@ -100,9 +111,9 @@ class Results:
         return {key: self.over_grid(measures[key], Summary(*found[key])) for key in found}
 
     def blank(self, measure: Measure) -> Floats:
-        """Room for the fields of a `Summary`, as (field, cell, entry)."""
+        """Room for the three fields of a `Summary`, as (field, cell, entry)."""
         width = np.prod([len(labels) for labels in self.coords(measure).values()], dtype=int)
-        return np.full((len(Summary._fields), len(self.settings), width), np.nan)
+        return np.full((3, len(self.settings), width), np.nan)
 
     def over_grid(self, measure: Measure, found: Summary) -> xr.Dataset:
         """Arrays (cell, entry) as a summary. It is NaN where the grid has no cell."""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stsim._numeric import Floats
-from stsim.report.document import FEWER, MARK, Entry, Table, label
+from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table, label
 from stsim.report.summary import dims_of
 
 _MOST_COLUMNS = 16
@@ -45,7 +45,7 @@ def tabulate(
     shape = [np.prod([summary.sizes[dim] for dim in dims], dtype=int) for dims in (rows, columns)]
     fields = {
         field: summary[f"#{field}"].values.reshape(shape)
-        for field in Entry._fields
+        for field in FIELDS
         if f"#{field}" in summary
     }
     known = ~np.isnan(fields["value"])
@@ -55,11 +55,11 @@ def tabulate(
     kept_rows = np.flatnonzero(shown.any(axis=1))
     kept_columns = np.flatnonzero(known.any(axis=0))
     kept = np.ix_(kept_rows, kept_columns)
-    numbers = np.full((len(kept_rows), len(kept_columns), len(Entry._fields)), np.nan)
+    numbers = np.full((len(kept_rows), len(kept_columns), len(FIELDS)), np.nan)
     for field, values in fields.items():
-        numbers[..., Entry._fields.index(field)] = np.where(known[kept], values[kept], np.nan)
+        numbers[..., FIELDS.index(field)] = np.where(known[kept], values[kept], np.nan)
     if digits is not None:
-        numbers[..., Entry._fields.index("decimals")] = digits
+        numbers[..., FIELDS.index("decimals")] = digits
 
     row_labels = _labels(summary, rows, kept_rows)
     column_labels = _labels(summary, columns, kept_columns)
@@ -78,11 +78,9 @@ def listing(
     digits: int | None = 3,
 ) -> Table:
     """A table from rows of numbers, or of pairs of an estimate and its standard error."""
-    decimals = np.nan if digits is None else digits
-    entries = [
-        [Entry(*np.atleast_1d(x))._replace(decimals=decimals) for x in row] for row in rows.values()
-    ]
-    numbers = np.array(entries, float).reshape(len(rows), len(columns), len(Entry._fields))
+    entries = [[Entry(*np.atleast_1d(x)) for x in row] for row in rows.values()]
+    numbers = np.array(entries, float).reshape(len(rows), len(columns), len(FIELDS))
+    numbers[..., FIELDS.index("decimals")] = np.nan if digits is None else digits
     row_labels = [key if isinstance(key, tuple) else (key,) for key in rows]
     column_labels = [(column,) for column in columns]
     return Table(

@@ -31,3 +31,6 @@ COUNTS = {
     "missing": Measure.of(REPORTED, summary=_incomplete, heading="Missing"),
     "infinite": Measure.of(INFINITE, summary=monte_carlo.total, heading="Infinite"),
 }
+
+COUNTED = [measure.like for measure in COUNTS.values()]
+"""Their other names, which unlike the first no output of a user's study can take."""

@@ -51,7 +51,10 @@ class Measure:
         """The terms (term, replication, entry), with the measure's own axes laid out flat."""
         with np.errstate(all="ignore"):  # what is not finite is left out, and counted elsewhere
             found = self.compute(values, settings)
-        terms = np.stack(np.broadcast_arrays(*found)) if isinstance(found, tuple) else found[None]
+        if isinstance(found, tuple):
+            terms = np.stack(np.broadcast_arrays(*found))
+        else:
+            terms = np.asarray(found)[None]
         return terms.reshape(*terms.shape[:2], -1).astype(float, copy=False)
 
     def summarise(self, pieces: Callable[[], Iterable[Floats]], replications: int) -> Summary:

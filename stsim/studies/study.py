@@ -11,9 +11,9 @@ from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.processes import Streams
 from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
-from stsim.studies.counts import COUNTS
 from stsim.studies.inputs import Inputs
-from stsim.studies.measure import Measure
+from stsim.studies.measure import Measure as Measure
+from stsim.studies.measure import indicator as indicator  # a user's `measures` are built of both
 from stsim.studies.registry import BUILT_IN
 
 _COPIES = 4  # of one replication's data that a study typically holds at once
@@ -22,7 +22,26 @@ _COPIES = 4  # of one replication's data that a study typically holds at once
 class Study(Settings):
     """What one replication does. An instance is one cell, and its fields are the cell's settings.
 
-    A replication's results must not depend on which others share its batch.
+    A study of your own defines `outputs`, `generate` and `analyse`. A replication's results must
+    not depend on which others share its batch.
+
+    Examples
+    --------
+    >>> import stsim
+    >>> class Largest(stsim.Study):
+    ...     n: int
+    ...
+    ...     def outputs(self):
+    ...         return {"largest": {}}
+    ...
+    ...     def generate(self, streams):
+    ...         return {"x": streams.normal(self.n)}
+    ...
+    ...     def analyse(self, data):
+    ...         return {"largest": data["x"].max(axis=1)}
+    >>> study = Largest(n=10)
+    >>> study.analyse(study.generate(stsim.processes.Streams(1, 3)))["largest"].shape
+    (3,)
     """
 
     version: ClassVar[int] = 1
@@ -39,7 +58,20 @@ class Study(Settings):
 
     @classmethod
     def parse(cls, values: Any, inputs: Any = None) -> Self:
-        """Validate plain values, as `Settings.parse` does. A user's study gets its data files."""
+        """Validate plain values. A user's study gets its copies of the data files that they name.
+
+        Parameters
+        ----------
+        values : mapping
+            The settings by name.
+        inputs : Inputs, optional
+            Where to find those files.
+
+        Returns
+        -------
+        Study
+            One cell.
+        """
         if inputs is not None and (target := inputs.target_of(cls)):
             values = inputs.with_copies(target, values)
         return super().parse(values, inputs)
@@ -48,37 +80,97 @@ class Study(Settings):
         """Raise InputError if the settings do not fit together. It runs before the sweep."""
 
     def size(self) -> int:
-        """Roughly how many numbers one replication's data hold; batches are cut by it."""
+        """Say how large one replication's data are, so that batches can be cut to fit.
+
+        Returns
+        -------
+        int
+            Roughly how many numbers they hold.
+        """
         return 10_000
 
     def bytes_needed(self) -> int:
-        """Roughly how many bytes a worker needs for one replication. It runs before `check`."""
+        """Say how much memory a worker needs for one replication. This runs before `check`.
+
+        Returns
+        -------
+        int
+            Roughly how many bytes.
+        """
         return 8 * _COPIES * self.size()
 
     def sites(self) -> Sequence[str] | None:
-        """The ids of the data's columns, for saving a replayed panel."""
+        """Name the data's columns, for saving a replayed panel.
+
+        Returns
+        -------
+        sequence of str or None
+            The ids of the sites, or None to number them.
+        """
         return None
 
     @abstractmethod
     def outputs(self) -> Outputs:
-        """The arrays that `analyse` returns."""
+        """Announce the arrays that `analyse` returns.
+
+        Returns
+        -------
+        dict
+            For each output, the labels of its axes after the replication; {} for a number.
+        """
 
     @abstractmethod
     def generate(self, streams: Streams) -> Arrays:
-        """Simulate the data of a batch, drawing from `streams` alone."""
+        """Simulate the data of a batch.
+
+        Parameters
+        ----------
+        streams : stsim.processes.Streams
+            One random stream for each replication. Draw from nothing else.
+
+        Returns
+        -------
+        mapping of str to ndarray
+            Named arrays whose first axis is the replication.
+        """
 
     @abstractmethod
     def analyse(self, data: Arrays) -> Arrays:
-        """Estimate and test. An exception costs only the replications that raise it."""
+        """Estimate and test. An exception costs only the replications that raise it.
+
+        Parameters
+        ----------
+        data : mapping of str to ndarray
+            What `generate` returned.
+
+        Returns
+        -------
+        mapping of str to ndarray
+            Each of the `outputs`, with the replication as its first axis.
+        """
 
     def analyses(self) -> Mapping[str, Analysis]:
-        """The parts of `analyse` that run, fail and are stored apart, by their method's name."""
+        """Give the parts of `analyse` that run, fail and are stored apart.
+
+        Returns
+        -------
+        mapping of str to Analysis
+            Each part under its method's name. By default the whole study is one part.
+        """
         return {WHOLE: _WholeStudy(self)}
 
     def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
-        """The outputs that belong to no analysis and are the same in every replication.
+        """Give the outputs that belong to no analysis and are the same in every replication.
 
-        They follow `labels`, which may be those of many cells.
+        Parameters
+        ----------
+        labels : mapping of str to sequence
+            The labels of the outputs' axes, which may be those of many cells.
+
+        Returns
+        -------
+        dict of str to Constant
+            The values at those labels; none by default.
         """
         return {}
 
@@ -114,8 +206,3 @@ def study_class(name: str, inputs: Inputs) -> type[Study]:
 def reported_study(name: str) -> type[Study]:
     """The class that a report may consult. A user's code is never run for one."""
     return study_class(name, Inputs()) if name in BUILT_IN else Study
-
-
-def declared_measures(name: str) -> dict[str, Measure]:
-    """The measures that a report on a study knows besides its outputs."""
-    return {**reported_study(name).measures, **COUNTS}

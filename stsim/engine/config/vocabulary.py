@@ -12,7 +12,8 @@ from stsim.engine.config.design import Design
 from stsim.engine.config.keys import flatten
 from stsim.engine.config.report_options import ReportOptions, spellings
 from stsim.errors import InputError, listed, suggest
-from stsim.studies.study import declared_measures
+from stsim.studies.counts import COUNTS
+from stsim.studies.study import reported_study
 
 MEASURE = "#measure"
 """The dimension along which measures lie. No axis can have its name."""
@@ -20,11 +21,11 @@ MEASURE = "#measure"
 USUAL_DIMS = ("methods", "parameter", "test", "horizon")
 """The dimensions that every summary has a column for."""
 
-_OWN_COLUMNS = ("measure", "value", "mcse", "n")
+_OWN_COLUMNS = ("measure", "value", "mcse", "n", "output")
 
 
 def column_name(dim: str) -> str:
-    """A dimension's name among the columns of a summary, some of whose names it cannot take."""
+    """A dimension's column in a summary or an export, whose own columns keep their names."""
     return f"{dim}_axis" if dim in _OWN_COLUMNS else dim.lstrip("#")
 
 
@@ -62,7 +63,8 @@ class Vocabulary:
     ) -> None:
         self.design = design
         self.complete = complete
-        self.measures = list(dict.fromkeys([*declared_measures(design.study), *design.outputs]))
+        declared = reported_study(design.study).measures
+        self.measures = list(dict.fromkeys([*declared, *design.outputs, *COUNTS]))
         self.axes = {axis.name: list(axis.points) for axis in design.axes}
         self.labels: dict[str, list[Any]] = self.axes | design.labels
         self.pools = options.pool or _usual_pools(design.labels.get("parameter", []))

@@ -19,7 +19,6 @@ from stsim.report.sections.grouping import grouping_parts
 from stsim.report.summary import COUNT, VALUE, has_values, scaled, slices, stacked
 from stsim.studies.analysis import METHODS
 from stsim.studies.components import GROUPS
-from stsim.studies.counts import COUNTS
 from stsim.studies.general.measures import BASELINE
 from stsim.studies.user_code import snapshots
 
@@ -33,7 +32,7 @@ def general_section(results: Results) -> Section:
     """The report on a store of the general study."""
     titled = [name for name, measure in results.measures.items() if measure.title]
     alone = [name for name in titled if not results.measures[name].given]
-    results.summarise(*alone, *COUNTS, *(x for x in _QUANTILES if x in results.measures))
+    results.summarise(*alone, *(x for x in _QUANTILES if x in results.measures))
     results.summarise(*titled)
     tables = [*_opening_table(results), *filter(None, (_table(results, x) for x in titled))]
     tables += _quantile_table(results)
