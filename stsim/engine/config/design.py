@@ -23,9 +23,9 @@ class Design:
     """`cells` holds each cell's resolved settings as JSON, and `recipes` what its results rest on.
 
     `outputs` names each output's own dimensions. Those in `constants` belong to no replication.
-    Labels are `announced` before a run, or else `found` in a method's results. `given` is the
-    scope of all that each method has ever announced or returned. `derived` has the keys that were
-    written as `${other}`, so that they may follow an axis.
+    Labels are `announced` before a run, or else `found` in results: by method, by the patterns
+    that selected them, and by dimension. `given` is the scope of all that each method has ever
+    announced or returned. `derived` has the keys written as `${other}`, which may follow an axis.
     """
 
     study: str
@@ -38,7 +38,7 @@ class Design:
     announced: dict[str, list[Any]]
     inputs: dict[str, str]
     constants: tuple[str, ...] = ()
-    found: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    found: dict[str, dict[str, dict[str, list[Any]]]] = field(default_factory=dict)
     given: dict[str, str] = field(default_factory=dict)
     derived: tuple[str, ...] = ()
 
@@ -47,7 +47,9 @@ class Design:
         """The labels of each output's dimensions, over all cells and methods."""
         labels = dict(self.announced)
         for method in self.methods:
-            for dim, found in self.found.get(method, {}).items():
+            selections = [found for _, found in sorted(self.found.get(method, {}).items())]
+            pairs = [pair for found in selections for pair in found.items()]
+            for dim, found in sorted(pairs, key=lambda pair: -len(pair[1])):  # the widest first
                 labels[dim] = list(dict.fromkeys([*labels.get(dim, ()), *found]))
         return labels
 

@@ -15,7 +15,7 @@ from stsim.engine.config.kinds import drop_unfit
 from stsim.engine.config.memory import worker_allowance
 from stsim.engine.config.options import ExperimentOptions, split_keys
 from stsim.engine.config.overrides import apply_overrides
-from stsim.engine.config.recipes import has_patterns
+from stsim.engine.config.recipes import patterns_of
 from stsim.engine.config.report_checks import planned_report
 from stsim.engine.config.report_source import ReportSource
 from stsim.errors import InputError, naming, suggest
@@ -122,7 +122,7 @@ def _check_precision(plan: Plan) -> None:
     precision = plan.options.precision
     measures = list(plan.measures)
     recipes = plan.design.recipes.values()
-    if any(has_patterns(method.scope) for recipe in recipes for method in recipe.methods.values()):
+    if any(patterns_of(method.scope) for recipe in recipes for method in recipe.methods.values()):
         # A function's outputs are known only once it has run.
         measures += [x for name, m in plan.study.measures.items() for x in (name, m.like)]
     if precision and precision.measure not in measures:

@@ -116,9 +116,9 @@ def _is_pattern(line: str) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def has_patterns(scope: str) -> bool:
-    """Whether a scope asks for labels that its method does not announce."""
-    return any(map(_is_pattern, scope_lines(scope)))
+def patterns_of(scope: str) -> str:
+    """The lines of a scope that ask for labels which its method does not announce, if any."""
+    return "\n".join(sorted(filter(_is_pattern, scope_lines(scope))))
 
 
 @lru_cache(maxsize=1024)

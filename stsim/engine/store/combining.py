@@ -15,6 +15,7 @@ from stsim.engine.config.recipes import (
     joint_scope,
     label_line,
     lines_of,
+    patterns_of,
     scope_lines,
 )
 from stsim.engine.store.aligning import ConflictError
@@ -125,10 +126,7 @@ def combined(first: Design, second: Design) -> Design:
             dim: united(first.announced.get(dim, ()), second.announced.get(dim, ()))
             for dim in first.announced | second.announced
         },
-        found={
-            method: _joint_labels(first.found.get(method, {}), second.found.get(method, {}))
-            for method in first.found | second.found
-        },
+        found=_joint_found(first.found, second.found),
         inputs=first.inputs | second.inputs,
     )
     return replace(design, given=_given(design, first.given, second.given))
@@ -152,18 +150,16 @@ def _given(design: Design, *earlier: Mapping[str, str]) -> dict[str, str]:
     return given
 
 
-def _joint_labels(
-    first: Mapping[str, list[Any]], second: Mapping[str, list[Any]]
-) -> dict[str, list[Any]]:
-    """A method's labels keep its own order if it has only one, and are sorted otherwise.
+def _joint_found(first: Any, second: Any) -> Any:
+    """Unite two tables like `Design.found`, at any of their levels.
 
-    So their order does not depend on which replication came first.
+    A method's labels keep its own order if it has only one, and are sorted otherwise. So their
+    order does not depend on which replication came first.
     """
-    joint = {**first, **second}
-    for dim in first.keys() & second.keys():
-        if first[dim] != second[dim]:
-            joint[dim] = in_order({*first[dim], *second[dim]})
-    return joint
+    if isinstance(first, list):
+        return first if first == second else in_order({*first, *second})
+    shared = {key: _joint_found(first[key], second[key]) for key in first.keys() & second.keys()}
+    return first | second | shared
 
 
 def with_findings(design: Design, method: str, scope: str, outputs: Outputs) -> Design:
@@ -173,14 +169,12 @@ def with_findings(design: Design, method: str, scope: str, outputs: Outputs) -> 
     unannounced = {
         dim: [x for x in labels[dim] if label_line(dim, x) not in announced] for dim in labels
     }
-    found = _joint_labels(
-        design.found.get(method, {}), {dim: xs for dim, xs in unannounced.items() if xs}
-    )
+    found = {dim: labels for dim, labels in unannounced.items() if labels}
     leading = (METHODS,) if design.by_method else ()
     return replace(
         design,
         outputs=design.outputs | {name: (*leading, *axes) for name, axes in outputs.items()},
-        found=design.found | {method: found} if found else design.found,
+        found=_joint_found(design.found, {method: {patterns_of(scope): found}} if found else {}),
         given=design.given
         | {method: joint_scope(design.given[method], as_scope(lines_of(outputs)))},
     )

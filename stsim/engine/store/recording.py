@@ -10,7 +10,7 @@ import numpy as np
 from stsim.engine.config import limits
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.design import RESERVED, Design
-from stsim.engine.config.recipes import constants_basis, has_patterns
+from stsim.engine.config.recipes import constants_basis, patterns_of
 from stsim.engine.store.combining import with_findings
 from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.engine.store.indexing import spread, within
@@ -49,7 +49,7 @@ class Recorder:
     def add(self, result: ResultBatch) -> None:
         """Take some results. They are safe once they have been flushed."""
         scope = self._scope(result)
-        outputs = result.ordered_outputs() if has_patterns(scope) else result.outputs
+        outputs = result.ordered_outputs() if patterns_of(scope) else result.outputs
         labels = [(name, *map(tuple, axes.values())) for name, axes in outputs.items()]
         if (signature := (result.method, scope, *labels)) not in self._fitting:
             self._adopt(with_findings(self._design, result.method, scope, outputs))
