@@ -22,7 +22,8 @@ class ProgressDisplay(Observer):
     def started(self, outcome: Outcome) -> None:
         plan = outcome.plan
         count = outcome.backlog.replications
-        line = f"{plan.name}: {count:,} replications to run in {len(plan.design.cells):,} cells"
+        cells = "1 cell" if len(plan.design.cells) == 1 else f"{len(plan.design.cells):,} cells"
+        line = f"{plan.name}: {count:,} replications to run in {cells}"
         if outcome.shard.count > 1:
             line += f", as shard {outcome.shard}"
         if plan.options.precision:

@@ -3,7 +3,7 @@
 import dask
 import pytest
 
-from stsim.engine.running.clusters import Cluster
+from stsim.engine.clusters import Cluster
 from stsim.errors import InputError
 
 

@@ -16,7 +16,7 @@ import xarray as xr
 from distributed import Client, Security
 
 import stsim
-from stsim.engine.running.clusters import Slurm, jobs
+from stsim.engine.clusters import Slurm, jobs
 
 pytestmark = [
     pytest.mark.usefixtures("toy"),

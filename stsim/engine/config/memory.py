@@ -9,7 +9,7 @@ from typing import Any
 
 import psutil
 
-from stsim.engine.running.clusters import Cluster
+from stsim.engine.clusters import Cluster
 from stsim.errors import InputError
 
 _SMALLER = "Use fewer sites or periods, a shorter burn-in, or other components"

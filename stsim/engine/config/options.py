@@ -6,9 +6,9 @@ from pydantic import Field, field_validator
 
 from stsim._settings import Settings
 from stsim.data.references import resolved, with_environment
+from stsim.engine.clusters import Cluster
 from stsim.engine.config.limits import MOST_REPLICATIONS
 from stsim.engine.config.report_options import ReportOptions
-from stsim.engine.running.clusters import Cluster
 from stsim.errors import InputError, suggest
 from stsim.studies.components import GROUPS
 from stsim.studies.inputs import Inputs

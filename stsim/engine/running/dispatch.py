@@ -2,11 +2,12 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
-from stsim.engine.running.isolation import release_child
+from stsim.engine.clusters.pools import Call, Pool
+from stsim.engine.running.isolation import perform, release_child
 from stsim.engine.running.lookout import Lookout
 from stsim.engine.running.outcome import Observer, Outcome
-from stsim.engine.running.pools import Pool
 from stsim.engine.running.task import Answer, Task
 from stsim.engine.store.format import FAILED, PENDING
 from stsim.engine.store.results import ResultBatch
@@ -28,7 +29,7 @@ class Dispatcher:
         self.backlog = outcome.backlog
         self.recorder = outcome.recorder
         self.speed = 0.0  # work per second, once a task has been timed
-        self.in_flight: dict[int, Task] = {}  # by their ids, the oldest first
+        self.in_flight: dict[Call, Task] = {}  # the oldest first
         self.failing: set[str] = set()
 
     def run(self) -> None:
@@ -67,15 +68,16 @@ class Dispatcher:
             self._submit(task)
 
     def _submit(self, task: Task) -> None:
-        self.pool.submit(task)
-        self.in_flight[id(task)] = task
+        call = partial(perform, task)
+        self.pool.submit(call)
+        self.in_flight[call] = task
 
     def _collect(self) -> None:
         finished = self.pool.next_finished()
         if finished is None:
             return
-        task, answer = finished
-        del self.in_flight[id(task)]
+        call, answer = finished
+        task = self.in_flight.pop(call)
         if answer is None:
             self._retry(task)
             return

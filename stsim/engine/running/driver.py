@@ -7,13 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from stsim.engine.clusters.pools import Pool
 from stsim.engine.config.plan import Plan
+from stsim.engine.provenance import new_run
 from stsim.engine.running.backlog import Backlog
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.dispatch import Dispatcher
 from stsim.engine.running.outcome import Observer, Outcome
-from stsim.engine.running.pools import Pool
-from stsim.engine.running.provenance import new_run
 from stsim.engine.running.shards import Shard
 from stsim.engine.store.destination import Destination
 from stsim.engine.store.files import recover

@@ -4,10 +4,10 @@ import threading
 import time
 from collections.abc import Hashable, Mapping
 
+from stsim.engine.clusters.pools import Call, Pool
 from stsim.engine.config.axes import Labels
 from stsim.engine.running.activity import activities
 from stsim.engine.running.outcome import Observer, Outcome
-from stsim.engine.running.pools import Pool
 from stsim.engine.running.task import Task
 
 _OVERDUE_SECONDS = 10.0
@@ -19,7 +19,7 @@ class Lookout:
     """Watches the tasks `in_flight`, the oldest first, while it is entered as a context."""
 
     def __init__(
-        self, outcome: Outcome, pool: Pool, observer: Observer, in_flight: Mapping[int, Task]
+        self, outcome: Outcome, pool: Pool, observer: Observer, in_flight: Mapping[Call, Task]
     ) -> None:
         self._outcome = outcome
         self._pool = pool

@@ -43,7 +43,7 @@ class Task:
 
     With the store's `labels`, the cells' constants are computed too. After `patience` seconds the
     worker hands back what it has not begun. `deaths` counts the times that workers died under this
-    task, and `version` is checked on the worker if it is given.
+    task.
     """
 
     study: str
@@ -54,7 +54,6 @@ class Task:
     time_limit: float | None = None
     patience: float = float("inf")
     deaths: int = 0
-    version: str | None = None
 
 
 @dataclass
@@ -66,11 +65,3 @@ class Answer:
     results: list[ResultBatch] = field(default_factory=list)
     constants: dict[Labels, Constants] = field(default_factory=dict)
     seconds: float = 0.0
-
-
-def version_mismatch(who: str, version: str) -> str:
-    """The message for workers that run other code than the driver."""
-    return (
-        f"{who} has stsim {version}, which is not the driver's. "
-        "Install the same stsim on the driver and on every worker."
-    )

@@ -17,11 +17,10 @@ from stsim.engine.config.axes import Labels
 from stsim.engine.config.recipes import MethodRecipe
 from stsim.engine.running.activity import TimeLimitExceeded, working_on
 from stsim.engine.running.cells import LoadedCell, checked, failure, joined, load_cell, note_of
-from stsim.engine.running.provenance import code_version
-from stsim.engine.running.task import Answer, Job, Task, version_mismatch
+from stsim.engine.running.task import Answer, Job, Task
 from stsim.engine.store.indexing import within
 from stsim.engine.store.results import ResultBatch
-from stsim.errors import StsimError, StsimWarning
+from stsim.errors import StsimWarning
 from stsim.studies.analysis import Arrays
 
 _BATCH_VALUES = 2**20  # enough to hide Python's overhead, and within the last-level cache
@@ -38,8 +37,6 @@ _batch_sizes: dict[Hashable, int] = {}
 
 def run_task(task: Task, timer: _Timer = nullcontext) -> Answer:
     """Compute a task's jobs in this process. Each method runs within the context of `timer`."""
-    if task.version not in (None, code_version()):
-        raise StsimError(version_mismatch("a worker", code_version()))
     _keep_freed_memory()
     started = time.perf_counter()
     deadline = started + task.patience

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from stsim.engine.running.isolation import perform
-from stsim.engine.running.task import Answer, Task
+Call = Callable[[], Any]
+"""A task as a pool sees it. It can be pickled, and it does not return None."""
 
 
 class Pool(Protocol):
@@ -17,10 +17,10 @@ class Pool(Protocol):
     def capacity(self) -> int:
         """How many tasks to keep in flight. It is never 0: some clusters start only for tasks."""
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Call) -> None:
         """Start a task, or queue it."""
 
-    def next_finished(self) -> tuple[Task, Answer | None] | None:
+    def next_finished(self) -> tuple[Call, Any] | None:
         """Wait a moment for a task to end. Its answer is None if its worker died."""
 
     def gather(self, function: Callable[[], Any]) -> list[Any]:
@@ -37,7 +37,7 @@ class SerialPool:
     """Runs each task when its answer is asked for."""
 
     def __init__(self) -> None:
-        self._tasks: deque[Task] = deque()
+        self._tasks: deque[Call] = deque()
 
     def workers(self) -> int:
         return 1
@@ -45,12 +45,12 @@ class SerialPool:
     def capacity(self) -> int:
         return 2
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Call) -> None:
         self._tasks.append(task)
 
-    def next_finished(self) -> tuple[Task, Answer]:
+    def next_finished(self) -> tuple[Call, Any]:
         task = self._tasks.popleft()
-        return task, perform(task)
+        return task, task()
 
     def gather(self, function: Callable[[], Any]) -> list[Any]:
         return [function()]

@@ -1,6 +1,6 @@
 """What a queue's job runs first: it sets Dask up, and then becomes Dask's worker command.
 
-`python -m stsim.engine.running.job_launcher [--credentials-on-stdin] ARGUMENTS` ends as
+`python -m stsim.engine.job_launcher [--credentials-on-stdin] ARGUMENTS` ends as
 `python ARGUMENTS`. It stands outside `clusters` so that it starts without importing NumPy.
 """
 

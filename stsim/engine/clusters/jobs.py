@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from stsim.engine.running.clusters.batch_system import BatchSystem, QueueCommandError
+from stsim.engine.clusters.batch_system import BatchSystem, QueueCommandError
 
 _TURN_SECONDS = 0.25
 _FIRST_DELAY_SECONDS = 1.0

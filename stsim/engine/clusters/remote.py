@@ -7,10 +7,10 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from stsim.engine.running.clusters.base import Cluster
-from stsim.engine.running.clusters.dask_pool import DaskPool
-from stsim.engine.running.clusters.dask_settings import close_quietly, quiet_dask
-from stsim.engine.running.pools import Pool
+from stsim.engine.clusters.base import Cluster
+from stsim.engine.clusters.dask_pool import DaskPool
+from stsim.engine.clusters.dask_settings import close_quietly, quiet_dask
+from stsim.engine.clusters.pools import Pool
 from stsim.errors import InputError, StsimError
 
 

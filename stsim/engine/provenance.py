@@ -22,6 +22,14 @@ def code_version() -> str:
     return f"{stsim.__version__}+{sha256(text.encode()).hexdigest()[:8]}"
 
 
+def version_mismatch(who: str, version: str) -> str:
+    """The message for workers that run other code than the driver."""
+    return (
+        f"{who} has stsim {version}, which is not the driver's. "
+        "Install the same stsim on the driver and on every worker."
+    )
+
+
 def new_run(cluster: str) -> dict[str, Any]:
     """The record of a run that starts now."""
     return {

@@ -5,14 +5,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from stsim.engine.running.clusters.roll_call import MORE_MEMORY, RollCall
-from stsim.engine.running.isolation import perform
-from stsim.engine.running.provenance import code_version
-from stsim.engine.running.task import Answer, Task
+from stsim.engine.clusters.pools import Call
+from stsim.engine.clusters.roll_call import MORE_MEMORY, RollCall
+from stsim.engine.provenance import code_version, version_mismatch
 from stsim.errors import RESUMABLE, StsimError
 
 _FEWEST_TASKS_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
@@ -35,7 +33,7 @@ class DaskPool:
         self._wait = wait
         self._own = own
         self._adaptive = adaptive
-        self._tasks: dict[Any, Task] = {}
+        self._tasks: dict[Any, Call] = {}
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._task_seconds = 0.5  # a running mean, from Dask's own first guess
         self._roll = RollCall(client, wait, checks_versions=not own)
@@ -75,15 +73,13 @@ class DaskPool:
         tasks = math.ceil(_GROWTH * target / self._task_seconds)
         return min(max(tasks, _FEWEST_TASKS_PER_WORKER), _MOST_TASKS_PER_WORKER)
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Call) -> None:
         version = None if self._own else code_version()
-        future = self._call(
-            self._client.submit, perform, replace(task, version=version), pure=False
-        )
+        future = self._call(self._client.submit, _perform, task, version, pure=False)
         self._tasks[future] = task
         future.add_done_callback(self._finished.put)
 
-    def next_finished(self) -> tuple[Task, Answer | None] | None:
+    def next_finished(self) -> tuple[Call, Any] | None:
         from distributed import KilledWorker
 
         try:
@@ -93,7 +89,7 @@ class DaskPool:
         if future not in self._tasks:
             return None
         try:
-            answer = future.result(timeout=30)
+            answer, seconds = future.result(timeout=30)
         except TimeoutError:  # the answer was lost with its worker, and Dask computes it again
             future.add_done_callback(self._finished.put)
             return None
@@ -107,7 +103,7 @@ class DaskPool:
                 f"a task could not run on its worker: {error!r}. {RESUMABLE}"
             ) from error
         else:
-            self._task_seconds += (max(answer.seconds, 1e-3) - self._task_seconds) / 10
+            self._task_seconds += (max(seconds, 1e-3) - self._task_seconds) / 10
         future.release()
         return self._tasks.pop(future), answer
 
@@ -142,3 +138,11 @@ class DaskPool:
         for future in stuck:
             self._call(future.cancel)
             self.submit(self._tasks.pop(future))
+
+
+def _perform(task: Call, version: str | None) -> tuple[Any, float]:
+    """On a worker: a task's answer and its seconds, if the worker has the driver's `version`."""
+    if version not in (None, code_version()):
+        raise StsimError(version_mismatch("a worker", code_version()))
+    started = time.perf_counter()
+    return task(), time.perf_counter() - started

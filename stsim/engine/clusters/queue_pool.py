@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from stsim.engine.running.clusters.batch_system import BatchSystem, QueueCommandError
-from stsim.engine.running.clusters.credentials import new_credentials, redirection
-from stsim.engine.running.clusters.dask_pool import DaskPool
-from stsim.engine.running.clusters.dask_settings import close_quietly, quiet_dask
-from stsim.engine.running.clusters.jobs import JobKeeper
-from stsim.engine.running.clusters.queue_options import QueueSetup
+from stsim.engine.clusters.batch_system import BatchSystem, QueueCommandError
+from stsim.engine.clusters.credentials import new_credentials, redirection
+from stsim.engine.clusters.dask_pool import DaskPool
+from stsim.engine.clusters.dask_settings import close_quietly, quiet_dask
+from stsim.engine.clusters.jobs import JobKeeper
+from stsim.engine.clusters.queue_options import QueueSetup
 from stsim.errors import ClusterWarning, InputError, StsimError
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from stsim.engine.running.clusters.dask_pool import DaskPool
-from stsim.engine.running.pools import Pool, SerialPool
+from stsim.engine.clusters.dask_pool import DaskPool
+from stsim.engine.clusters.pools import Pool, SerialPool
 from stsim.studies.components.base import Component
 
 Wait = Annotated[

@@ -9,8 +9,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
-from stsim.engine.running.provenance import code_version
-from stsim.engine.running.task import version_mismatch
+from stsim.engine.provenance import code_version, version_mismatch
 from stsim.errors import RESUMABLE, ClusterWarning, StsimError
 
 MORE_MEMORY = "Give the workers more memory, or turn off distributed.worker.memory.pause."
@@ -71,7 +70,7 @@ class RollCall:
     def _check_versions(self, patience: float) -> None:
         def version() -> str:  # local, so that it travels by value to a worker without stsim
             try:
-                from stsim.engine.running.provenance import code_version
+                from stsim.engine.provenance import code_version
             except ImportError:
                 return "missing"
             return code_version()

@@ -11,15 +11,15 @@ from importlib.util import find_spec
 
 from pydantic import Field
 
-from stsim.engine.running.clusters.base import Cluster, Wait
-from stsim.engine.running.clusters.dask_pool import DaskPool
-from stsim.engine.running.clusters.dask_settings import (
+from stsim.engine.clusters.base import Cluster, Wait
+from stsim.engine.clusters.dask_pool import DaskPool
+from stsim.engine.clusters.dask_settings import (
     ANY_LOOPBACK_PORT,
     LOOPBACK,
     close_quietly,
     quiet_dask,
 )
-from stsim.engine.running.pools import Pool
+from stsim.engine.clusters.pools import Pool
 from stsim.errors import InputError
 
 

@@ -6,8 +6,8 @@ import sys
 from dataclasses import dataclass
 from typing import Any, Self
 
-from stsim.engine.running import job_launcher
-from stsim.engine.running.clusters.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
+from stsim.engine import job_launcher
+from stsim.engine.clusters.dask_settings import ANY_LOOPBACK_PORT, LOOPBACK
 from stsim.errors import InputError
 
 _MERGED_TYPES = {

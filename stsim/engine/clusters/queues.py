@@ -10,11 +10,11 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
-from stsim.engine.running.clusters.base import Cluster, Wait
-from stsim.engine.running.clusters.batch_system import BatchSystem
-from stsim.engine.running.clusters.queue_options import QueueSetup, site_default
-from stsim.engine.running.clusters.queue_pool import start_queue
-from stsim.engine.running.pools import Pool
+from stsim.engine.clusters.base import Cluster, Wait
+from stsim.engine.clusters.batch_system import BatchSystem
+from stsim.engine.clusters.pools import Pool
+from stsim.engine.clusters.queue_options import QueueSetup, site_default
+from stsim.engine.clusters.queue_pool import start_queue
 from stsim.errors import InputError
 
 
