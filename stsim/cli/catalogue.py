@@ -20,7 +20,8 @@ from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.errors import InputError, suggest
 from stsim.studies.components.base import presets
 from stsim.studies.inputs import Inputs
-from stsim.studies.study import BUILT_IN, study_class
+from stsim.studies.registry import BUILT_IN
+from stsim.studies.study import study_class
 
 _WIDTH = 100
 _FOLDERS = [Path("experiments"), Path()]

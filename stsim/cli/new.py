@@ -15,6 +15,7 @@ from stsim.engine.config.compose import find_experiment, known_experiments
 from stsim.engine.config.mappings import NAME
 from stsim.engine.config.plan import Plan, make_plan
 from stsim.errors import InputError, listed
+from stsim.studies.inputs import Inputs
 from stsim.studies.user_code.files import file_name
 
 _STARTER = "star_estimators"
@@ -68,7 +69,10 @@ def _like_store(source: Path, path: Path) -> None:
 
     store = Store(source)
     experiment, lost = recovered_experiment(store.design, store.attrs)
-    recovered = RecoveredFiles(store.design.inputs)
+    inputs = Inputs(store.design.inputs)  # it may also hold code that has since been replaced
+    recovered = RecoveredFiles(inputs.needed(experiment | {"kind": store.design.study}))
+    if published := store.attrs["report"].get("published"):
+        recovered.add(published, store.attrs["report_source"]["published"].encode())
     files = recovered.files
     notes = recovered.notes
     if lost:

@@ -16,7 +16,13 @@ from stsim.studies.user_code.files import Files, file_name
 from stsim.studies.user_code.importing import run_program
 from stsim.studies.user_code.program import Program
 from stsim.studies.user_code.reach import Reach
-from stsim.studies.user_code.snapshots import MARK, Snapshot, restore, take_snapshot
+from stsim.studies.user_code.snapshots import (
+    Snapshot,
+    fingerprint_in,
+    restore,
+    take_snapshot,
+    without_fingerprints,
+)
 
 _NOT_DATA = ("kind", "weights", "regressors")  # they name components
 
@@ -43,7 +49,7 @@ class Inputs(Files):
 
     def load(self, target: str) -> Any:
         """The class or function named as `file.name`, in a Python file or an installed module."""
-        if MARK in target and target in self.contents:
+        if fingerprint_in(target) and target in self.contents:
             return restore(target, self.contents[target])
         module_name, _, name = target.rpartition(".")
         module = self.once(("module", module_name), lambda: self._module(target))
@@ -58,7 +64,7 @@ class Inputs(Files):
         """The subclass of `base` that `target` names."""
         found = self.load(target)
         if not (isinstance(found, type) and issubclass(found, base)) or found is base:
-            name = target.partition(MARK)[0]
+            name = without_fingerprints(target)
             raise InputError(f"{name} is no subclass of stsim.{base.__name__}. Make it one.")
         self._targets[found] = target
         return found
@@ -76,7 +82,7 @@ class Inputs(Files):
             if isinstance(value, Mapping) and not _names_a_component(value):
                 return {name: swapped(name, item) for name, item in value.items()}
             entry = self._data_of(target, key, value)
-            if entry and entry == value:
+            if entry and fingerprint_in(entry):
                 return copy_object(entry, restore(entry, self.contents[entry]))
             if entry:
                 return self.once(("path", entry), lambda: self.data_path(entry))
@@ -108,7 +114,7 @@ class Inputs(Files):
         return {entry: self.contents[entry] for entry in sorted(entries)}
 
     def _program(self, target: str) -> Program | None:
-        if MARK in target:
+        if fingerprint_in(target):
             return None
         module_name = target.rpartition(".")[0]
         return self.once(("program", module_name), lambda: Program.named(module_name, self))
@@ -129,20 +135,18 @@ class Inputs(Files):
     def _code_digest(self, target: str) -> str:
         program = self._program(target)
         if program is None:
-            return target.partition(MARK)[2]
+            return fingerprint_in(target)
         name = target.rpartition(".")[2]
         return self.once(("code", target), lambda: Reach(program).fingerprint(name, self))
 
     def _data_digest(self, entry: str) -> str:
-        if entry == file_name(entry):  # an object
-            return entry.partition(MARK)[2]
-        return self.once(("data", entry), lambda: self.data_digest(entry))
+        return fingerprint_in(entry) or self.once(("data", entry), lambda: self.data_digest(entry))
 
     def _data_of(self, target: str, key: str, value: Any) -> str | None:
         """The entry of the data file or object that a setting names, unless the code writes it."""
         if key in _NOT_DATA or not isinstance(value, str) or not {".", "/"} & set(value):
             return None
-        if MARK in value and value in self.contents:
+        if fingerprint_in(value) and value in self.contents:
             return value
         written = self.once(("written", target), lambda: self._written(target))
         if key in written or PurePath(value).suffix == ".log":

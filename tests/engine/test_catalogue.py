@@ -5,7 +5,8 @@ import pytest
 from stsim.engine.config.compose import known_experiments
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.studies.inputs import Inputs
-from stsim.studies.study import BUILT_IN, study_class
+from stsim.studies.registry import BUILT_IN
+from stsim.studies.study import study_class
 
 CLASSES = [
     *((kind, cls) for group in ALL_GROUPS.values() for kind, cls in group.built_in().items()),

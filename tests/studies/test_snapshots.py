@@ -172,6 +172,7 @@ def test_objects_run_in_a_process_that_has_none_of_their_files(helper):
     objects = [helper.used, *(namespace[name] for name in (*NAMES, "through", "late", "kernel"))]
     inputs = Inputs()
     order = [inputs.add_object(value) for value in objects]
+    assert list(Snapshot.read(inputs.contents[order[-2]]).files) == ["near.py"]
     Path("near.py").unlink()
     program = (
         "import json, sys; from stsim.studies.inputs import Inputs\n"

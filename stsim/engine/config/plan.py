@@ -1,6 +1,5 @@
 """From an experiment and its overrides to a plan in which every cell has been validated."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,7 +21,7 @@ from stsim.errors import InputError, naming, suggest
 from stsim.studies.inputs import Inputs
 from stsim.studies.measure import Measure, targets
 from stsim.studies.study import Study
-from stsim.studies.user_code.snapshots import MARK
+from stsim.studies.user_code.snapshots import without_fingerprints
 
 _LONGEST_MESSAGE = 1000
 
@@ -63,7 +62,7 @@ def make_plan(experiment: Experiment, overrides: Iterable[str] = (), client: Any
         with naming(composed.path.name if composed.path else composed.name):
             return _plan(composed, overrides, client)
     except InputError as error:
-        raise InputError(_shortened(str(error))) from None
+        raise InputError(_shortened(without_fingerprints(str(error)))) from None
 
 
 def _plan(composed: Composed, overrides: list[str], client: Any) -> Plan:
@@ -113,7 +112,6 @@ def _plan(composed: Composed, overrides: list[str], client: Any) -> Plan:
 
 def _shortened(message: str) -> str:
     """A message may quote a value of any length. Its start and end say what matters."""
-    message = re.sub(f"{MARK}[0-9a-f]{{16}}", "", message)
     half = _LONGEST_MESSAGE // 2
     return message if len(message) <= _LONGEST_MESSAGE else f"{message[:half]} … {message[-half:]}"
 

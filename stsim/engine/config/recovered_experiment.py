@@ -11,6 +11,7 @@ from stsim.engine.config.grid import names_of
 from stsim.engine.config.keys import assign, cell_settings, flatten, look_up
 from stsim.engine.config.kinds import group_at
 from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.config.report_options import ReportOptions
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 
@@ -47,7 +48,7 @@ def recovered_experiment(
     tail = {
         "grid": {key: _written(key, points) for key, points in axes.items()},
         "exclude": _exclusions(design, list(axes)),
-        "report": {key: value for key, value in attrs["report"].items() if value},
+        "report": _without_defaults(attrs["report"], ReportOptions.model_fields),
     }
     fields = {} if "." in design.study else study_class(design.study, Inputs()).model_fields
     settings = _without_defaults(_brief(fixed, ""), fields)

@@ -1,14 +1,14 @@
 """The code and data files that a store keeps, as files again. None of the code is run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import count
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
 from stsim.studies.user_code.files import IN_PLACE, KEPT, file_name, original_bytes, variant_of
 from stsim.studies.user_code.listing import GAP
-from stsim.studies.user_code.snapshots import MARK, Snapshot
+from stsim.studies.user_code.snapshots import Snapshot, fingerprint_in, without_fingerprints
 
 
 class RecoveredFiles:
@@ -20,21 +20,27 @@ class RecoveredFiles:
         self._new_names: dict[str, str] = {}
         self._modules: dict[str, dict[str, str]] = {}
         readings: dict[str, dict[str, str]] = {}
-        objects = [entry for entry in inputs if MARK in entry and inputs[entry][:9] == '{"python"']
+        objects = {key: Snapshot.read(inputs[key]) for key in inputs if fingerprint_in(key)}
         for entry, text in inputs.items():
             content = original_bytes(entry, text)
             if content is not None:
-                self._add(file_name(entry), content)
+                self.add(file_name(entry), content)
             elif variant_of(entry) == IN_PLACE:
                 self.notes.append(f"{file_name(entry)} was too large to be kept in the store.")
             elif entry not in objects:
                 readings.setdefault(file_name(entry), {})[variant_of(entry)] = text
         for name, variants in readings.items():
-            self._add(name, json.dumps(variants).encode(), KEPT)
-        for target in objects:
-            self._add_object(target, Snapshot.read(inputs[target]).listing)
+            self.add(name, json.dumps(variants).encode(), KEPT)
+        for snapshot in objects.values():
+            for name in snapshot.files.keys() - self.files.keys():
+                self.add(name, snapshot.files[name].encode())
+        for target, snapshot in objects.items():
+            self._add_object(target, snapshot.listing)
         for module, statements in self._modules.items():
-            self.files[_file_of(module)] = ("\n\n\n".join(statements.values()) + "\n").encode()
+            text = _joined(statements.values())
+            self.files[_file_of(module)] = text.encode()
+            if GAP in text:
+                self.notes.append(f"{_file_of(module)} lacks some values. Search it for '{GAP}'.")
 
     def renamed(self, settings: Any) -> Any:
         """Settings that name these files."""
@@ -44,7 +50,8 @@ class RecoveredFiles:
             return [self.renamed(item) for item in settings]
         return self._new_names.get(settings, settings) if isinstance(settings, str) else settings
 
-    def _add(self, name: str, content: bytes, ending: str = "") -> None:
+    def add(self, name: str, content: bytes, ending: str = "") -> None:
+        """Add a file, under another name if its own would lead out of the folder."""
         new_name = name.removesuffix(ending) + ending
         if not _stays_inside(name):
             last = PureWindowsPath(new_name).name.lstrip(".~")
@@ -60,7 +67,7 @@ class RecoveredFiles:
 
     def _add_object(self, target: str, listing: dict[str, str]) -> None:
         """Objects of one notebook share a file, unless they give one name two meanings."""
-        old_name = target.partition(MARK)[0]
+        old_name = without_fingerprints(target)
         home = old_name.rpartition(".")[0]
         if not all(part.isidentifier() for part in home.split(".")):
             home = "main"
@@ -73,13 +80,17 @@ class RecoveredFiles:
                 break
         self._modules[module] = statements | listing
         self._new_names[target] = f"{module}.{list(listing)[-1]}"
-        if any(GAP in statement for statement in listing.values()):
-            self.notes.append(f"{_file_of(module)} lacks some values. Search it for '{GAP}'.")
         if self._new_names[target] != old_name:
             self.notes.append(
                 f"{old_name} is now {self._new_names[target]}. If it shapes the data, the draws "
                 "will be new ones."
             )
+
+
+def _joined(statements: Collection[str]) -> str:
+    imports = sorted(text for text in statements if text.startswith(("import ", "from ")))
+    others = [text for text in statements if text not in imports]
+    return "\n\n\n".join(["\n".join(imports), *others]).lstrip() + "\n"
 
 
 def _file_of(module: str) -> str:

@@ -21,7 +21,7 @@ from stsim.engine.config.recipes import (
 from stsim.engine.store.aligning import ConflictError
 from stsim.errors import listed
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
-from stsim.studies.user_code.snapshots import MARK
+from stsim.studies.user_code.snapshots import fingerprint_in
 
 _LONGEST_VALUE = 70
 
@@ -72,7 +72,7 @@ class Differences:
         keys = own or [key for key in differing if not key.startswith(f"{METHODS}.")]
         if in_code or not keys:
             self.add_code(method)
-            keys = [key for key in own if MARK not in str(after.get(key))]
+            keys = [key for key in own if not fingerprint_in(str(after.get(key)))]
         for key in [key for key in keys if key in before and key in after] or keys:
             self.add_setting(key, before.get(key, "none"), after.get(key, "none"))
 
@@ -89,6 +89,7 @@ class Differences:
         """Note that the code or the data files of a method differ, or those of the whole study."""
         first = self.first.inputs
         files = [name for name, text in self.second.inputs.items() if first.get(name, text) != text]
+        files = [name for name in files if not fingerprint_in(name)]  # two pickles of one object
         cause = f" ({listed(files)}: the file has changed)" if files else ""
         self.lines[f"{method} code"] = f"{_subject(method)} has other code or data{cause}"
 

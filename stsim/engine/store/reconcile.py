@@ -18,7 +18,7 @@ from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
-from stsim.studies.user_code.snapshots import MARK
+from stsim.studies.user_code.snapshots import fingerprint_in
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def _with_unasked_cells(old: Design, plan: Plan) -> Design:
     data = {
         name: text
         for name, text in old.inputs.items()
-        if not (name.endswith(".py") or MARK in name)
+        if not (name.endswith(".py") or fingerprint_in(name))
     }
     inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders)
     unfit: dict[Labels, InputError] = {}

@@ -185,7 +185,7 @@ def _methods(results: Results) -> Iterator[str]:
 
 def _kind(target: str) -> str:
     """A component's name, without the digest that follows the name of a notebook's function."""
-    return target.partition(snapshots.MARK)[0]
+    return snapshots.without_fingerprints(target)
 
 
 def _described(kind: str, settings: Mapping[str, Any]) -> str:

@@ -15,7 +15,7 @@ from stsim.errors import InputError, suggest
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.reuse import reused
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.snapshots import MARK
+from stsim.studies.user_code.snapshots import without_fingerprints
 
 _LONGEST_SHARED = 10_000  # bytes of settings
 _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
@@ -77,7 +77,7 @@ class Component(Settings):
             Its settings by name. The user's code is there by its name alone, so that the same
             class draws the same numbers from a file and from a notebook.
         """
-        return super().identity() | {"kind": self.kind.partition(MARK)[0]}
+        return super().identity() | {"kind": without_fingerprints(self.kind)}
 
     def cache_key(self) -> str:
         """Give a key under which what this component builds may be kept.

@@ -8,13 +8,13 @@ import sys
 import textwrap
 from functools import partial
 from pathlib import Path, PurePath
-from types import FunctionType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from stsim.studies.user_code import functions
-from stsim.studies.user_code.origins import is_users, is_users_class
+from stsim.studies.user_code.origins import is_users, is_users_class, packaged_name
 from stsim.studies.user_code.survey import unwrapped
 from stsim.studies.user_code.syntax import global_chains
 
@@ -24,21 +24,20 @@ GAP = "...  # fill this in"
 _MOST_NUMBERS = 10_000
 
 
-def listing(name: str, value: Any) -> dict[str, str]:
-    """Statements, by the name that each defines, of which the last stands for this value."""
-    writer = _Writer()
-    if not hasattr(value, "__name__"):  # a partial or an instance, whose name is that of its maker
-        name = f"my_{name}"
-    writer.define(name, value)
-    return writer.statements
+class Listing:
+    """`statements` are by the name that each defines, and the last stands for the value.
 
+    `files` holds the source of the user's modules that they import.
+    """
 
-class _Writer:
-    def __init__(self) -> None:
+    def __init__(self, name: str, value: Any) -> None:
         self.statements: dict[str, str] = {}
+        self.files: dict[str, str] = {}
         self._values: dict[str, Any] = {}
+        # A partial or an instance has the name of what it was made from.
+        self._define(name if hasattr(value, "__name__") else f"my_{name}", value)
 
-    def define(self, name: str, value: Any) -> None:
+    def _define(self, name: str, value: Any) -> None:
         if name in self._values:
             if self._values[name] is not value and self._expression(value) != self._text(name):
                 self.statements[name] = f"{name} = {GAP}: two values had this name"
@@ -51,11 +50,25 @@ class _Writer:
         return self.statements.get(name, "").removeprefix(f"{name} = ")
 
     def _statement(self, name: str, value: Any) -> str:
-        if isinstance(value, ModuleType) and not is_users(vars(value)):
+        if isinstance(value, ModuleType):
+            self._add_file(value)
             return f"import {value.__name__} as {name}".removesuffix(f" as {value.__name__}")
-        if getattr(value, "__name__", None) == name:
+        if place := packaged_name(value):
+            return "from {} import {} as {}".format(*place, name).removesuffix(f" as {place[1]}")
+        if getattr(value, "__name__", None) == name and not isinstance(value, MethodType):
             return self._definition(value) or f"{name} = {GAP}"
         return f"{name} = {self._expression(value) or GAP}"
+
+    def _add_file(self, module: ModuleType) -> None:
+        path = getattr(module, "__file__", None)
+        if not path or not is_users(vars(module)) or module.__name__ == "__main__":
+            return
+        ending = "/__init__.py" if hasattr(module, "__path__") else ".py"
+        name = module.__name__.replace(".", "/") + ending
+        if name not in self.files:
+            self.files[name] = "".join(linecache.getlines(path))
+            for member in list(vars(module).values()):
+                self._add_file(inspect.getmodule(member) or module)
 
     def _definition(self, value: Any) -> str | None:
         """The `def`, `class` or `import` that gives a function or class its own name."""
@@ -69,6 +82,8 @@ class _Writer:
         found = functions.definition(function) if isinstance(function, FunctionType) else None
         if found is None:
             return None
+        for module in functions.inner_imports(function).values():
+            self._add_file(module)
         self._define_used(found.node, function.__globals__ | functions.outer_values(function))
         return _segment(found.node, found.source)
 
@@ -98,18 +113,21 @@ class _Writer:
         for name in dict.fromkeys(chain[0] for chain in global_chains(node)):
             is_own_name = name == getattr(node, "name", None)
             if name in namespace and not name.startswith("__") and not is_own_name:
-                self.define(name, namespace[name])
+                self._define(name, namespace[name])
 
     def _expression(self, value: Any) -> str | None:
         if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_NUMBERS:
             numbers = self._expression(value.tolist())
-            self.define("numpy", np)
+            self._define("numpy", np)
             return numbers and f"numpy.array({numbers}, {str(value.dtype)!r})[()]"
         if isinstance(value, PurePath):
-            self.define("pathlib", sys.modules["pathlib"])
+            self._define("pathlib", sys.modules["pathlib"])
             return f"pathlib.Path({str(value)!r})"
+        if isinstance(value, MethodType):
+            owner = self._expression(value.__self__)
+            return owner and f"{owner}.{value.__name__}"
         if isinstance(value, partial):
-            self.define("partial", partial)
+            self._define("partial", partial)
             positional = [("", item) for item in (value.func, *value.args)]
             return self._call("partial", [*positional, *value.keywords.items()])
         name = getattr(value, "__name__", None)
@@ -118,10 +136,10 @@ class _Writer:
                 return name
             if not name.isidentifier():
                 return self._definition(value)
-            self.define(name, value)
+            self._define(name, value)
             return name
         if is_users_class(type(value)):
-            self.define(type(value).__name__, type(value))
+            self._define(type(value).__name__, type(value))
             return self._instance(value)
         try:
             ast.literal_eval(text := repr(value))

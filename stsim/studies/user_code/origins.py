@@ -44,6 +44,15 @@ def is_users_class(cls: type) -> bool:
     return is_python and (was_made or is_users(vars(module)))
 
 
+def packaged_name(value: Any) -> tuple[str, str] | None:
+    """The module and name of an instance that an installed package has made, as SciPy's `norm`."""
+    home = vars(sys.modules.get(type(value).__module__, sys))
+    names = [name for name, member in home.items() if member is value]
+    if not names or home["__name__"] == "builtins" or is_users(home):
+        return None
+    return home["__name__"], min(names)
+
+
 @cache
 def _holds_packages(folder: Path) -> bool:
     if folder.name in ("site-packages", "dist-packages"):

@@ -129,9 +129,11 @@ class Reach:
         chain = chain_of(callee)
         names = self._resolve(module, chain) if chain else set()
         for statement in (s for name in names for s in self._binders.get(name, ())):
-            if isinstance(statement, _DEFINITIONS) and statement not in entered:
+            if not isinstance(statement, _DEFINITIONS):
+                continue
+            yield from self._values_in(module, arguments, installed_too=False)
+            if statement not in entered:
                 entered.add(statement)
-                yield from self._values_in(module, arguments, installed_too=False)
                 yield from self._changed_by(statement, ast.walk(statement), entered)
 
     def _values_in(

@@ -12,28 +12,39 @@ from typing import Any
 from stsim._copies import digest
 from stsim.errors import InputError
 
-MARK = "#"
-"""In a target such as `main.ols#4f…`, what follows this mark is the fingerprint of a snapshot."""
+_FINGERPRINT = re.compile(r"#([0-9a-f]{16})")  # as in the target main.ols#4f…
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`pickled` is what runs, and `listing` is its source for people to read.
-
-    `written` holds the words by which it names files that it writes.
+    """`pickled` is what runs. `listing` is its source for people to read, and `files` has that of
+    the user's modules which it imports. `written` holds the words by which it names files that it
+    writes.
     """
 
     python: str
     pickled: str
     listing: dict[str, str]
+    files: dict[str, str]
     written: list[str]
 
     @classmethod
     def read(cls, text: str) -> "Snapshot":
         """A snapshot from its entry among the inputs. No code is run."""
         return cls(**json.loads(text))
+
+
+def fingerprint_in(target: str) -> str:
+    """The fingerprint that the target of a snapshot carries. Any other text has none."""
+    found = _FINGERPRINT.search(target)
+    return found[1] if found else ""
+
+
+def without_fingerprints(text: str) -> str:
+    """A target, or a message that quotes some, with the names alone."""
+    return _FINGERPRINT.sub("", text)
 
 
 def plain_name(value: Any) -> str:
@@ -44,7 +55,7 @@ def plain_name(value: Any) -> str:
 
 def take_snapshot(value: Any) -> tuple[str, str]:
     """The target that stands for an object, and its entry among the inputs."""
-    from stsim.studies.user_code.listing import listing
+    from stsim.studies.user_code.listing import Listing
     from stsim.studies.user_code.pickling import dumps
     from stsim.studies.user_code.survey import Survey
 
@@ -59,15 +70,16 @@ def take_snapshot(value: Any) -> tuple[str, str]:
             "inside the function, or put it in a file and name it as file.name."
         ) from None
     module = getattr(_innermost(value), "__module__", None) or "__main__"
-    snapshot = Snapshot(_PYTHON, pickled, listing(name, value), sorted(survey.written))
-    return f"{module.strip('_')}.{name}{MARK}{fingerprint}", json.dumps(asdict(snapshot))
+    listing = Listing(name, value)
+    snapshot = Snapshot(_PYTHON, pickled, listing.statements, listing.files, sorted(survey.written))
+    return f"{module.strip('_')}.{name}#{fingerprint}", json.dumps(asdict(snapshot))
 
 
 @lru_cache(maxsize=256)
 def restore(target: str, text: str) -> Any:
     """A copy of the object, which later changes to the original do not reach."""
     snapshot = Snapshot.read(text)
-    name = target.partition(MARK)[0]
+    name = without_fingerprints(target)
     if snapshot.python != _PYTHON:
         raise InputError(
             f"{name} comes from a notebook or script under Python {snapshot.python}, and cannot "

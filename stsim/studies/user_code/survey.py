@@ -23,7 +23,7 @@ from stsim._copies import digest
 from stsim.errors import InputError
 from stsim.studies.user_code import functions
 from stsim.studies.user_code.files import Files
-from stsim.studies.user_code.origins import is_users, is_users_class
+from stsim.studies.user_code.origins import is_users, is_users_class, packaged_name
 from stsim.studies.user_code.syntax import Chain, text_patterns, written_files
 
 _OF_NAMED_TUPLES = ("__new__", "_make", "_replace", "_asdict")
@@ -234,11 +234,8 @@ def _contents(value: Any) -> list[Any]:
 
 
 def _pickled_parts(value: Any) -> list[Any]:
-    # An object of a package, such as SciPy's `norm`, may hold a state that differs by process.
-    home = vars(sys.modules.get(type(value).__module__, sys))
-    names = [name for name, member in home.items() if member is value]
-    if names and not is_users(home):
-        return [home["__name__"].partition(".")[0], min(names)]
+    if place := packaged_name(value):  # it may hold a state that differs by process
+        return [place[0].partition(".")[0], place[1]]
     reducer = copyreg.dispatch_table.get(type(value))
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
