@@ -11,14 +11,19 @@ from stsim.models.outline import Outline
 from stsim.models.results import Estimates, Result, ResultStack
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth
+from stsim.space.weights import Weights
 
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
 class Estimator(ABC):
-    """A way to analyse the panels of one cell. `outline` says what it will report."""
+    """A way to analyse the panels of one cell. `outline` says what it will report.
+
+    `further` holds any matrices that it uses besides its weights, such as `error_weights`.
+    """
 
     outline: Outline
+    further: Mapping[str, Weights] = {}
 
     @abstractmethod
     def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:

@@ -52,6 +52,8 @@ class Model(Estimator, Generic[OptionsT, FitT]):
     name: ClassVar[str]
     options_class: ClassVar[type[ModelOptions]]
     takes_regressors: ClassVar[bool] = False
+    has_other_forms: ClassVar[bool] = False
+    """Whether other options can give the same process with other values under the same names."""
 
     def __init__(
         self,
@@ -147,7 +149,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         """
         stated = {name: truth.stated(name) for name in names if self._means_the_same(truth, name)}
         is_complete = len(stated) == len(names) and not np.isnan(list(stated.values())).any()
-        if is_complete and self.weights is truth.weights:
+        if is_complete and self.weights is truth.weights and not self.has_other_forms:
             return stated
         equations = truth.equations()
         exact = {} if equations is None else self._exact_values(equations)

@@ -1,5 +1,7 @@
 """What is true of a process, and the algebra that puts it into another model's terms."""
 
+import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +18,7 @@ Polynomial = dict[int, sparse.csr_array]
 _DIGITS = 12  # what is left of a coefficient after the rounding errors of this algebra
 _ZERO = 1e-10
 _MOST_DENSE_SITES = 2000
+_ON_WEIGHTS = re.compile(r"delta|eta|psi|(psi|theta|theta_lag)\[.*\]|([pP]hi|[tT]heta)_\d+_1")
 
 
 @dataclass(frozen=True)
@@ -52,30 +55,58 @@ class Truth:
     `stated(name)` is the value of a parameter of the process's own family, or NaN. `equations()`
     gives its linear form, if it has one. `terms` are the STARIMA terms that it names, which
     like its `orders` hold under the (d, D, season) of `differencing`; a process that gives none
-    is taken at its word. `groups` (N,) are its sites' true groups.
+    is taken at its word. `groups` (N,) are its sites' true groups. `error_weights` is the matrix of
+    any `rho`. A process that `has_steady_mean` has neither regressors nor a drift.
     """
 
     weights: Weights
+    error_weights: Weights
     stated: Callable[[str], float]
     equations: Callable[[], Equations | None] = lambda: None
     terms: Collection[str] = ()
     differencing: tuple[int, int, int] | None = None
     orders: Mapping[str, int] = field(default_factory=dict)
     groups: Ints | None = None
+    has_steady_mean: bool = False
 
     def centred(self) -> "Truth":
         """The truth for a method that sees each site's series less its mean."""
+        intercept = 0.0 if self.has_steady_mean else np.nan
 
         def stated(name: str) -> float:
             value = self.stated(name)
             is_intercept = name.partition("[")[0] == "intercept"
-            return 0.0 if is_intercept and not np.isnan(value) else value
+            return intercept if is_intercept and not np.isnan(value) else value
 
         def equations() -> Equations | None:
             found = self.equations()
-            return None if found is None else replace(found, intercept=np.zeros(found.n))
+            if found is None:
+                return None
+            return replace(found, intercept=np.zeros(found.n) if self.has_steady_mean else None)
 
         return replace(self, stated=stated, equations=equations)
+
+    def on_scale_of(self, weights: Weights, error_weights: Weights) -> "Truth":
+        """The truth for a method that uses these matrices.
+
+        A coefficient on W means something else once the rows of W have other sums, unless it is 0.
+        """
+        is_rescaled = not _have_same_scale(weights, self.weights)
+        is_error_rescaled = not _have_same_scale(error_weights, self.error_weights)
+
+        def stated(name: str) -> float:
+            value = self.stated(name)
+            if is_error_rescaled and name == "rho" and value:
+                return np.nan
+            if is_rescaled and _ON_WEIGHTS.fullmatch(name) and value:
+                return np.nan
+            return value
+
+        return replace(self, stated=stated) if is_rescaled or is_error_rescaled else self
+
+
+def _have_same_scale(first: Weights, second: Weights) -> bool:
+    return math.isclose(first.largest_row_sum, second.largest_row_sum)
 
 
 def among(values: Mapping[str, float]) -> Callable[[str], float]:

@@ -156,6 +156,13 @@ class DynamicProcess:
             )
         return sources
 
+    @property
+    def has_white_forcing(self) -> bool:
+        """Whether what the regressors add in one period is unrelated to what they add in others."""
+        lagged = [f"{term}[{x}]" for term in ("beta_lag", "theta_lag") for x in self.regressors]
+        has_lags = any(self.coefficients[name] for name in lagged)
+        return not has_lags and all(source.is_white for source in self._sources)
+
     @cached_property
     def truth(self) -> dict[str, float]:
         """Every coefficient, zeros too, and every impact, by the names that a fit gives them."""

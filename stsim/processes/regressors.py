@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -21,12 +21,14 @@ class Regressors:
 
     `draw(streams, before, periods)` gives an array for each name. It covers the periods of the
     panel and some `before` them, and broadcasts to (replications, before + periods, N). `fixed`
-    regressors are the same in every replication.
+    regressors are the same in every replication. `is_white` says that they are known to be
+    independent over time.
     """
 
     names: tuple[str, ...]
     draw: Callable[[Streams, int, int], dict[str, Floats]]
     fixed: bool = False
+    is_white: bool = False
 
 
 def random_regressors(
@@ -66,7 +68,7 @@ def random_regressors(
             drawn[name] = values
         return drawn
 
-    return Regressors(tuple(names), draw)
+    return Regressors(tuple(names), draw, is_white=not (persistence or constant))
 
 
 @compiled
@@ -147,6 +149,6 @@ def held_fixed(regressors: Regressors, seed: int) -> Regressors:
     def draw_once(before: int, periods: int) -> dict[str, Floats]:
         return regressors.draw(Streams(entropy), before, periods)
 
-    return Regressors(
-        regressors.names, lambda _, before, periods: draw_once(before, periods), fixed=True
+    return replace(
+        regressors, draw=lambda _, before, periods: draw_once(before, periods), fixed=True
     )

@@ -1,11 +1,10 @@
 """How every regression is fitted, to one panel or to a batch."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from stsim.errors import InputError, naming
 from stsim.models.batches import convergence_warnings, warn_unconverged
@@ -24,10 +23,11 @@ from stsim.models.regression.options import RegressionOptions, design_bytes
 from stsim.models.regression.result import RegressionFit, labelled_fit
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import Terms, chosen_terms
+from stsim.models.regression.truth import common_factor_values, response_terms
 from stsim.models.results import CONVERGED, Estimates, columns
 from stsim.models.samples import Batch, Sample
-from stsim.models.truth import Equations, common, site_coefficients
-from stsim.processes.dynamic_equation import RESPONSE_TERMS, impact_names
+from stsim.models.truth import Equations, Truth, common
+from stsim.processes.dynamic_equation import impact_names
 
 SIGMA2 = "sigma2"
 
@@ -144,17 +144,16 @@ class Regression(Model[OptionsT, RegressionFit]):
             warnings=notes,
         )
 
+    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
+        values = dict(super().truth(truth, names))
+        intercept = values.get("intercept", np.nan)
+        return values | common_factor_values(self.specification, truth, self.regressors, intercept)
+
     def _exact_values(self, equations: Equations) -> Mapping[str, float]:
         """δ, τ, η and the intercept, if the process has no lags that the model lacks."""
-        n = self.weights.n
-        identity = sparse.eye_array(n, format="csr")
-        basis = [(0, self.weights.matrix), (1, identity), (1, self.weights.matrix)]
-        by_site = None if equations.moving else site_coefficients(equations.lags, n, basis)
-        shared = None if by_site is None else common(by_site[0])
-        if shared is None:
-            return {}
-        values = dict(zip(RESPONSE_TERMS, shared.tolist(), strict=True))
-        if any(value and name not in self.specification.terms for name, value in values.items()):
+        values = response_terms(equations, self.weights)
+        lacking = [name for name in values if values[name] and name not in self.specification.terms]
+        if not values or lacking:
             return {}
         intercept = None if equations.intercept is None else common(equations.intercept[None])
         if intercept is not None:

@@ -48,6 +48,7 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
 
     name = "simultaneous"
     options_class = SimultaneousOptions
+    has_other_forms = True  # a system without simultaneous terms can be the reduced form
 
     def prepare(self) -> Outline:
         options = self.options

@@ -99,13 +99,11 @@ class AnyVar(Model[_Options, _Fit]):
         }
 
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
-        """The process's reduced form, unless moving averages give that endless lags."""
+        """The process's reduced form, if the model has all its lags. Moving averages add more."""
         equations = truth.equations()
-        if equations is None:
+        reduced = None if equations is None else equations.reduced()
+        if reduced is None or reduced.moving or max(reduced.lags, default=0) > self.options.lags:
             return {name: truth.stated(name) for name in names}
-        reduced = equations.reduced()
-        if reduced is None or reduced.moving:
-            return {}
         n = self.weights.n
         blocks = [
             reduced.lags[k].toarray() if k in reduced.lags else np.zeros((n, n))

@@ -247,4 +247,5 @@ class SimultaneousSource(WithoutRegressors, kind="simultaneous"):
             lambda streams, periods: process().simulate(streams, periods),
             _first_known(among(noise.truth), lambda name: process().truth.get(name, np.nan)),
             equations=equations,
+            has_steady_mean=self.burn_in is None or not intercepts.any(),
         )

@@ -38,6 +38,10 @@ class NoiseSource(Component):
     def build(self, weights: Weights, law: Law) -> Noise:
         """The noise at these sites."""
 
+    def links(self, weights: Weights) -> Weights:
+        """The matrix of its spatial coefficient, if it has one, given that of the process."""
+        return weights
+
 
 class _Scaled(NoiseSource):
     """Noise whose independent draws may have a variance for each site, or follow a variable."""
@@ -102,7 +106,7 @@ class _Spatial(_Scaled):
         None, description="its own W, if that is not the one of the process"
     )
 
-    def _links(self, weights: Weights) -> Weights:
+    def links(self, weights: Weights) -> Weights:
         if self.weights is None:
             return weights
         with naming("weights"):
@@ -119,14 +123,14 @@ class SarErrors(_Spatial, kind="sar"):
         return super().bytes_needed(sites, periods) + multiplier_bytes(sites)
 
     def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
-        return Noise.sar(self._links(weights), self.rho, variance, law)
+        return Noise.sar(self.links(weights), self.rho, variance, law)
 
 
 class MovingAverage(_Spatial, kind="moving_average"):
     """A spatial moving average, ε = η + ρWη."""
 
     def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
-        return Noise.moving_average(self._links(weights), self.rho, variance, law)
+        return Noise.moving_average(self.links(weights), self.rho, variance, law)
 
 
 class SpatialLag(_Spatial, kind="spatial_lag"):
@@ -135,7 +139,7 @@ class SpatialLag(_Spatial, kind="spatial_lag"):
     rho: Keyed[float] = Field(0.7, description="the spatial coefficient")
 
     def _mix(self, weights: Weights, variance: Floats, law: Law) -> Noise:
-        return Noise.spatial_lag(self._links(weights), self.rho, variance, law)
+        return Noise.spatial_lag(self.links(weights), self.rho, variance, law)
 
 
 class Factor(_Scaled, kind="factor"):

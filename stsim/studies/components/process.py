@@ -30,17 +30,20 @@ class PreparedProcess:
     equations: Callable[[], Equations | None] = lambda: None
     terms: Collection[str] = ()
     differencing: tuple[int, int, int] | None = None
+    has_steady_mean: bool = True
 
-    def known(self, weights: Weights) -> Truth:
-        """All that is true of it, given its weights."""
+    def known(self, weights: Weights, error_weights: Weights) -> Truth:
+        """All that is true of it, given its weights and those of its noise."""
         return Truth(
             weights=weights,
+            error_weights=error_weights,
             stated=self.truth,
             equations=cache(self.equations),
             terms=self.terms,
             differencing=self.differencing,
             orders=self.orders,
             groups=self.groups,
+            has_steady_mean=self.has_steady_mean,
         )
 
 
@@ -139,7 +142,8 @@ class Process(Component):
             It simulates batches of replications.
         """
         simulate = partial(self.simulate, weights, noise)
-        return PreparedProcess(simulate, among(self.truth(weights)), regressors=None)
+        truth = among(self.truth(weights))
+        return PreparedProcess(simulate, truth, regressors=None, has_steady_mean=False)
 
 
 class FunctionProcess(FunctionCall, Process):

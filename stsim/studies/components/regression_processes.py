@@ -123,14 +123,15 @@ class _Regression(BuiltInProcess):
     def _prepare(
         self, kind: type[DynamicProcess], weights: Weights, noise: Noise, **options: Any
     ) -> PreparedProcess:
-        known_effects = 0.0 if self.site_effects is None else self.site_effects
+        given_effects = 0.0 if self.site_effects is None else self.site_effects
+        known_effects = at_sites("site_effects", given_effects, weights)
         process = kind(
             weights,
             noise,
             intercept=self.intercept,
             site_sd=self.site_sd,
             time_sd=self.time_sd,
-            site_effects=at_sites("site_effects", known_effects, weights),
+            site_effects=known_effects,
             persistence=self.persistence,
             confounding=self.confounding,
             regressors=self._build_regressors(weights),
@@ -146,15 +147,25 @@ class _Regression(BuiltInProcess):
         def truth(name: str) -> float:
             return process.truth[name] if name in impacts else known.get(name, np.nan)
 
-        def equations() -> Equations:
-            delta, tau, eta = (known.get(term, 0.0) for term in ("delta", "tau", "eta"))
+        level = self.intercept + known_effects
+
+        def equations() -> Equations | None:
+            if not process.has_white_forcing:  # then y has more lags than its equation shows
+                return None
+            delta, tau, eta = (known[term] for term in ("delta", "tau", "eta"))
             past = tau * sparse.eye_array(weights.n, format="csr") + eta * weights.matrix
             has_level = not (process.regressors or self.site_sd or self.time_sd)
-            level = self.intercept + at_sites("site_effects", known_effects, weights)
             lags = {0: delta * weights.matrix, 1: past}
             return Equations(weights.n, lags, intercept=level if has_level else None)
 
-        return PreparedProcess(process.simulate, truth, process.regressors, equations=equations)
+        may_drift = self.burn_in is not None and bool(level.any() or self.site_sd)
+        return PreparedProcess(
+            process.simulate,
+            truth,
+            process.regressors,
+            equations=equations,
+            has_steady_mean=not (process.regressors or may_drift),
+        )
 
 
 def _is_by_name(regressors: Any) -> bool:

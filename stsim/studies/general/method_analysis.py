@@ -49,7 +49,8 @@ class MethodAnalysis(Analysis):
         self._estimator = estimator
         self._weights = weights
         self._setting = setting
-        self._truth = setting.truth.centred() if method.centre else setting.truth
+        truth = setting.truth.on_scale_of(weights, estimator.further.get("error_weights", weights))
+        self._truth = truth.centred() if method.centre else truth
 
     @property
     def outline(self) -> Outline:

@@ -12,6 +12,7 @@ from stsim._numeric import Floats
 from stsim._settings import Keyed, Names
 from stsim.errors import InputError, naming
 from stsim.models.estimator import Estimator
+from stsim.models.truth import Truth
 from stsim.processes import Law, Noise, Streams
 from stsim.space import Weights
 from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
@@ -89,6 +90,11 @@ class GeneralStudy(Study):
             build = partial(self.process.build, weights, noise)
             return reused_if_small(weights.n, build, (self.process, weights, noise))
 
+    @cached_property
+    def _truth(self) -> Truth:
+        weights = self.weights.weights
+        return self._process.known(weights, self.noise.links(weights))
+
     def _build_noise(self) -> Noise:
         return self.noise.build(self.weights.weights, Law(self.noise.law, self.noise.df))
 
@@ -130,7 +136,7 @@ class GeneralStudy(Study):
             level=self.level,
             selection=self._selection,
             parameters=self._selection.parameters(outlines),
-            truth=self._process.known(true),
+            truth=self._truth,
         )
         return {name: MethodAnalysis(*parts, setting) for name, parts in prepared.items()}
 
@@ -199,9 +205,9 @@ class GeneralStudy(Study):
     def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
         parameters = labels.get("parameter", ())
         polynomials = labels.get("polynomial", ())
-        shape = len(labels[METHODS])
-        truths = np.full((shape, len(parameters)), np.nan)
-        orders = np.full((shape, len(polynomials)), np.nan)
+        count = len(labels[METHODS])
+        truths = np.full((count, len(parameters)), np.nan)
+        orders = np.full((count, len(polynomials)), np.nan)
         for row, name in enumerate(labels[METHODS]):
             if name in self._analyses:
                 truths[row] = self._analyses[name].true_values(parameters)
@@ -220,24 +226,30 @@ class GeneralStudy(Study):
 
     def stated_truths(self, parameters: Sequence[str], *, centred: bool = False) -> list[float]:
         """The truths of a user's own method, which are those that the process states."""
-        truth = self._process.known(self.weights.weights)
-        return list(map((truth.centred() if centred else truth).stated, parameters))
+        truth = self._truth.centred() if centred else self._truth
+        return [truth.stated(name) for name in parameters]
 
     def _shared_truths(
         self, methods: Sequence[str], parameters: Sequence[str], truths: Floats
     ) -> Floats:
-        """Each parameter's truth where all methods that announce it agree, and otherwise NaN."""
-        found: dict[str, set[float | None]] = {name: set() for name in parameters}
+        """Each parameter's truth where all methods that report it agree, and otherwise NaN.
+
+        A method that announces no names is asked only about those that no other announces.
+        """
+        announced: dict[str, set[float | None]] = {name: set() for name in parameters}
+        unannounced: dict[str, set[float | None]] = {name: set() for name in parameters}
         for method, row in zip(methods, truths.tolist(), strict=True):
             if method not in self._analyses:
                 continue
-            announced = set(self._analyses[method].outline.parameters)
+            outline = self._analyses[method].outline
+            own = set(parameters if outline.is_open else outline.parameters)
+            found = unannounced if outline.is_open else announced
             for name, value in zip(parameters, row, strict=True):
-                if name in announced:
+                if name in own:
                     found[name].add(None if np.isnan(value) else value)
         shared = []
-        for name, values in found.items():
-            values = values or {self._process.truth(name)}
+        for name in parameters:
+            values = announced[name] or unannounced[name] or {self._process.truth(name)}
             shared.append(values.pop() if len(values) == 1 else None)
         return np.array(shared, np.float64)
 
