@@ -163,13 +163,14 @@ class Table:
         return levels or [[("value", 1)]]
 
     def stubs(self) -> list[list[str]]:
-        """Each row's labels, blank where they repeat the row above."""
+        """Each row's labels, blank where they repeat the row above. A dash stands for none."""
         stubs = []
         above: tuple[Any, ...] = ()
         for row in self.rows:
             stub = []
             for depth, (dim, value) in enumerate(zip(self.row_dims, row, strict=True), 1):
-                stub.append("" if row[:depth] == above[:depth] else self.label_text(dim, value))
+                is_new = row[:depth] != above[:depth]
+                stub.append((self.label_text(dim, value) or "–") if is_new else "")
             stubs.append(stub)
             above = row
         return stubs

@@ -77,7 +77,7 @@ def stacked(dim: str, summaries: Mapping[str, xr.Dataset]) -> xr.Dataset:
         whole = summary.expand_dims({other: [""] for other in labels if other not in summary.dims})
         places = np.ix_(*(_positions(coords[other], whole[other].values) for other in labels))
         for name in whole:
-            arrays[str(name)][k][places] = whole[name].transpose(*labels).values
+            arrays[str(name)][k, ...][places] = whole[name].transpose(*labels).values
     return labelled(coords, arrays)
 
 

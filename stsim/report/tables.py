@@ -120,7 +120,8 @@ def _span(counts: Floats) -> str:
 def _basis(table: Table) -> str:
     if np.isnan(table.part("n")).all():
         return ""
-    used = f"entry uses {_span(table.part('n'))} replications."
+    span = _span(table.part("n"))
+    used = "entry uses 1 replication." if span == "1" else f"entry uses {span} replications."
     if table.shows_errors:
         return f"Monte Carlo standard errors in parentheses; an {used}"
     return f"An {used}"

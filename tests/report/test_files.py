@@ -1,15 +1,18 @@
 import re
 import shutil
 import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import stsim
 from stsim.report.build import read_sections
-from stsim.report.document import Section
+from stsim.report.document import Figure, Section
 from stsim.report.files import write_files
 from stsim.report.latex_text import escaped
+from stsim.report.rendering import render_all
 from stsim.report.tables import listing
 
 AWKWARD = ["<b>", "A&B_1%", "=1+1", "$x^2$ {a|b} #~\\", "[São Tomé] ψ 東京", "*"]
@@ -117,3 +120,20 @@ def test_the_table_of_dynamic_panel_fits_one_page(cli, folder, monkeypatch):
     assert table.count(r"\begin{table}") == 1
     assert "Bias & SD & RMSE & Coverage" in table
     assert not re.search("Overfull|too large", compile_tables(folder / "results"))
+
+
+def test_a_store_in_which_everything_failed_says_so(toy, cli):
+    cli("run toy grid={} fail_below=99 replications=3", status=1)
+    assert "failed in 3 of 3 replications" in cli("report results/toy.zarr")
+    assert Path("results/tables/toy_counts.md").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are figures shared out")
+def test_several_processes_draw_the_same_figures_and_an_error_is_not_lost():
+    def line(slope, canvas):
+        canvas.subplots().plot([0, 1], [0, 1 / slope])
+
+    figures = [Figure("", "", "", partial(line, slope)) for slope in (1, 2, 3)]
+    assert render_all(figures, 2) == render_all(figures)
+    with pytest.raises(ZeroDivisionError):
+        render_all([figures[0], Figure("", "", "", partial(line, 0))], 2)
