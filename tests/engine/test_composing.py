@@ -39,6 +39,7 @@ def test_an_entry_of_defaults_writes_out_its_components_defaults(folder):
         "defaults: [{noise: sar}]\nnoise: {rho: 0.2, law: t}",
         "noise: {kind: sar, rho: 0.2, law: t}",
         "noise: {kind: sar, law: t}\ngrid: {noise.rho: [0.1, 0.2]}\nreport: {rows: rho}",
+        "noise: {kind: sar, law: t}\ngrid: {link: {weak: {noise.rho: 0.1}, no: {noise.rho: 0}}}",
     ],
 )
 @pytest.mark.parametrize(

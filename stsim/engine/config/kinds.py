@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stsim.engine.config.axes import labelled
-from stsim.engine.config.keys import NAMING_KEYS, look_up
+from stsim.engine.config.axes import labelled, settings_of
+from stsim.engine.config.keys import NAMING_KEYS, assign, copied, flatten, look_up
 from stsim.engine.config.options import ALL_GROUPS
 from stsim.errors import InputError
 from stsim.studies.components.base import Component
@@ -47,7 +47,7 @@ class Kinds:
                 for naming_key in NAMING_KEYS:
                     mapping.pop(naming_key, None)
             inherited = {name for mapping in earlier for name in mapping}
-            own_axes = {axis: axes[axis] for axis in axes if axis.startswith(f"{key}.")}
+            own_axes = {axis: axes[axis] for axis in axes if _lies_within(key, axis, axes[axis])}
             self.changes[key] = KindChange(key, inherited, own_axes)
             self._kinds[key] = new
         if not isinstance(component, dict):
@@ -75,11 +75,24 @@ def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> No
             if not _takes(group, own, name, value, inputs):
                 settings.pop(name, None)
     for key, values in axes.items():
-        name = key.removeprefix(f"{change.key}.")
+        prefix = f"{change.key}."
         points = labelled(key, values).values()
-        if "." not in name and not any(_takes(group, settings, name, x, inputs) for x in points):
+        flat = [flatten({key: point} if key.startswith(prefix) else point) for point in points]
+        pairs = [(name.removeprefix(prefix), point[name]) for point in flat for name in point]
+        if not any(_takes(group, settings, name, value, inputs) for name, value in pairs):
             del config["grid"][key]
-            _drop_from_report(config.get("report"), (key, name))
+            _drop_from_report(config.get("report"), (key, key.rpartition(".")[2]))
+
+
+def _lies_within(component: str, axis: str, values: Any) -> bool:
+    """Whether an axis sets nothing but settings of the component at a dotted key."""
+    prefix = f"{component}."
+    if axis.startswith(prefix):
+        return True
+    points = values.values() if isinstance(values, dict) else values
+    is_paired = isinstance(values, list | dict) and all(isinstance(x, dict) for x in points)
+    keys = settings_of(values) if is_paired else set()
+    return bool(keys) and all(key.startswith(prefix) for key in keys)
 
 
 def _takes(
@@ -87,8 +100,10 @@ def _takes(
 ) -> bool:
     problem = _problem(group, settings, inputs)
     if "${" in str(value) and problem is None:
-        return name in group.parse(settings, inputs).resolved()
-    return _problem(group, settings | {name: value}, inputs) in (None, problem)
+        return name.partition(".")[0] in group.parse(settings, inputs).resolved()
+    tried = copied(settings)
+    assign(tried, name, value)
+    return _problem(group, tried, inputs) in (None, problem)
 
 
 def _problem(group: type[Component], settings: dict[str, Any], inputs: Inputs) -> str | None:
