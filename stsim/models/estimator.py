@@ -51,12 +51,11 @@ class Estimator(ABC):
 def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outline) -> Estimates:
     """Analyse a batch in a loop. An exception or warning belongs to its own replication."""
     stack = ResultStack(len(batch))
-    forecast_shape = (batch.horizon, batch.weights.n)
     with recorded_warnings() as raised:
         for index in positions(len(batch)):
             try:
                 result = analyse(batch[index])
-                outline.check(result, forecast_shape)
+                outline.check(result, batch.horizon, batch.weights.n)
                 stack.add(index, result)
             except (Exception, SystemExit) as error:
                 stack.errors[index] = error

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,18 +41,20 @@ class Outline:
         tests = [name for name in self.tests if self.periods_for_tests.get(name, 0) <= periods]
         return replace(self, tests=tests)
 
-    def check(self, result: Result, forecast_shape: tuple[int, ...]) -> None:
-        """Raise ValueError if a result has what would otherwise be dropped or misread."""
-        for array in (result.forecast, result.forecast_se):
-            if array is not None and np.shape(array) != forecast_shape:
-                raise ValueError(
-                    f"a forecast must have the shape {forecast_shape}, not {np.shape(array)}"
-                )
+    def check(self, result: Result, horizon: int, n: int, leading: tuple[int, ...] = ()) -> None:
+        """Raise ValueError if a result has what would otherwise be dropped or misread.
+
+        `leading` is the shape that each value of a whole batch's result has in front.
+        """
+        _require_shape("a forecast", result.forecast, (*leading, horizon, n))
+        _require_shape("a forecast", result.forecast_se, (*leading, horizon, n))
+        _require_shape("`groups`", result.groups, (*leading, n))
+        _require_shape("`confidence`", result.confidence, (*leading, n))
         if result.lower.keys() != result.upper.keys():
             raise ValueError("`lower` and `upper` must name the same parameters")
         if self.is_open:
             return
-        for found in (result.estimates, result.se, result.lower):
+        for found in (result.estimates, result.se, result.lower, result.dropped or ()):
             _require_listed(found, self._parameters, "parameters")
         tests = [
             name for name in result.p_values if name.rpartition("=")[0] not in self._parameters
@@ -64,6 +67,11 @@ class Outline:
     @cached_property
     def _parameters(self) -> frozenset[str]:
         return frozenset(self.parameters)
+
+
+def _require_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
+    if array is not None and np.shape(array) != shape:
+        raise ValueError(f"{name} must have the shape {shape}, not {np.shape(array)}")
 
 
 def _require_listed(found: Collection[str], known: Collection[str], listing: str) -> None:

@@ -14,7 +14,9 @@ CONVERGED = "converged"
 Columns = Mapping[str, Floats]
 """For each name, an array with one number per replication."""
 
-_BY_NAME = ("estimates", "se", "lower", "upper", "p_values", "statistics", "orders")
+BY_NAME = ("estimates", "se", "lower", "upper", "p_values", "statistics", "orders")
+"""The fields of a `Result` that map names to numbers."""
+
 _BY_SITE = ("forecast", "forecast_se", "groups", "confidence")
 
 
@@ -97,19 +99,22 @@ class ResultStack:
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._by_name: dict[str, dict[str, Floats]] = {key: {} for key in (*_BY_NAME, "dropped")}
+        self._by_name: dict[str, dict[str, Floats]] = {key: {} for key in (*BY_NAME, "dropped")}
         self._by_site: dict[str, Floats] = {}
         self.errors: dict[int, BaseException] = {}
         self.warnings: dict[int, str] = {}
 
     def add(self, rows: int | slice, result: Result) -> None:
         """Enter one replication's result, or with a slice a result whose values are arrays."""
-        for key in _BY_NAME:
+        for key in BY_NAME:
             for name, value in getattr(result, key).items():
                 self._enter(key, name, rows, value)
         if result.dropped is not None:
             for name in result.estimates:
-                self._enter("dropped", name, rows, name in result.dropped)
+                self._column("dropped", name)[rows] = 0
+            for name in result.dropped:
+                self._column("dropped", name)[rows] = 1
+                self._column("estimates", name)[rows] = 0
         for key in _BY_SITE:
             array = getattr(result, key)
             if array is None:
@@ -119,16 +124,23 @@ class ResultStack:
                 self._by_site[key] = np.full((self._count, *shape), np.nan)
             self._by_site[key][rows] = _group_numbers(array) if key == "groups" else array
 
-    def _enter(self, key: str, name: str, rows: int | slice, value: Any) -> None:
+    def _column(self, key: str, name: str) -> Floats:
         known = self._by_name[key]
         if name not in known:
             known[name] = np.full(self._count, np.nan)
-        try:
-            known[name][rows] = value
-        except (TypeError, ValueError):
-            wanted = "one number" if isinstance(rows, int) else f"{self._count} numbers"
-            found = f"a {type(value).__name__} of shape {np.shape(value)}"
-            raise ValueError(f"'{name}' in `{key}` must be {wanted}, but is {found}") from None
+        return known[name]
+
+    def _enter(self, key: str, name: str, rows: int | slice, value: Any) -> None:
+        # One number for a whole batch is likely to mix its replications.
+        if isinstance(rows, int) or np.size(value) == self._count:
+            try:
+                self._column(key, name)[rows] = value
+                return
+            except (TypeError, ValueError):
+                pass
+        wanted = "one number" if isinstance(rows, int) else "one number for each replication"
+        found = f"a {type(value).__name__} of shape {np.shape(value)}"
+        raise ValueError(f"'{name}' in `{key}` must be {wanted}, but is {found}")
 
     def finish(self) -> Estimates:
         """All that was entered."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from stsim._settings import Settings
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, listed, suggest
 from stsim.processes import Streams
 from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
 from stsim.studies.inputs import Inputs
@@ -134,7 +134,6 @@ class Study(Settings):
             Named arrays whose first axis is the replication.
         """
 
-    @abstractmethod
     def analyse(self, data: Arrays) -> Arrays:
         """Estimate and test. An exception costs only the replications that raise it.
 
@@ -148,6 +147,7 @@ class Study(Settings):
         mapping of str to ndarray
             Each of the `outputs`, with the replication as its first axis.
         """
+        raise NotImplementedError(f"{type(self).__name__} has no analysis of all methods together")
 
     def analyses(self) -> Mapping[str, Analysis]:
         """Give the parts of `analyse` that run, fail and are stored apart.
@@ -174,6 +174,26 @@ class Study(Settings):
         """
         return {}
 
+    @classmethod
+    def remarks_after_run(
+        cls, settings: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]
+    ) -> list[str]:
+        """Say what is wrong with the settings, where only the results can show it.
+
+        Parameters
+        ----------
+        settings : mapping
+            Those of the first cell.
+        labels : mapping of str to sequence
+            The labels of the outputs' axes in the store.
+
+        Returns
+        -------
+        list of str
+            Warnings for the user; none by default.
+        """
+        return []
+
 
 class _WholeStudy(Analysis):
     def __init__(self, study: Study) -> None:
@@ -196,7 +216,11 @@ class _WholeStudy(Analysis):
 def study_class(name: str, inputs: Inputs) -> type[Study]:
     """A built-in study by its name, or the user's as `file.Class`."""
     if "." in name:
-        return inputs.load_class(name, Study)
+        found = inputs.load_class(name, Study)
+        required = ("outputs", "generate", "analyse")
+        if absent := [key for key in required if getattr(found, key) is getattr(Study, key)]:
+            raise InputError(f"the study {found.__name__} lacks {listed(absent)}. Define each.")
+        return found
     if name not in BUILT_IN:
         raise InputError(f"unknown study '{name}'. {suggest(name, BUILT_IN)}")
     module, class_name = BUILT_IN[name].study.rsplit(".", 1)

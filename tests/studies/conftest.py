@@ -30,12 +30,21 @@ def outcome(study):
     def run(count=3, **settings):
         made = study(**settings)
         data = made.generate(Streams(0, count))
-        with np.errstate(all="ignore"):
-            values = made.analyse(data)
+        labels = {dim: list(own) for axes in made.outputs().values() for dim, own in axes.items()}
         arrays = {}
         for name, axes in made.outputs().items():
-            labels = {dim: list(own) for dim, own in axes.items()}
-            arrays[name] = xr.DataArray(values[name], {"r": range(count)} | labels)
+            coordinates = {"r": range(count)} | {dim: labels[dim] for dim in axes}
+            arrays[name] = xr.DataArray(np.nan, coordinates, list(coordinates))
+        for name, constant in made.constants(labels).items():
+            arrays[name][:] = constant.values
+        for method, analysis in made.analyses().items():
+            with np.errstate(all="ignore"):
+                found = analysis.run(data)
+            if found.errors:
+                raise found.errors[min(found.errors)]
+            for name in analysis.outputs():
+                place = {dim: list(own) for dim, own in found.outputs[name].items()}
+                arrays[name].loc[place | {"methods": method}] = found.values[name]
         return data, xr.Dataset(arrays)
 
     return run

@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import stsim
+from stsim.errors import ReplicationWarning
 from stsim.processes import Streams
 
 CODE = """
+import collections
 import warnings
 
 import numpy as np
@@ -58,6 +60,52 @@ def array(sample):
     return {"means": sample.panel.mean(axis=0)}
 
 
+def from_a_fit(sample):
+    fit = stsim.models.fit_star(sample.panel, sample.weights)
+    return stsim.Result(fit.params, fit.se, p_values=None)
+
+
+def numbered(sample):
+    return dict(enumerate(sample.panel[0, :2]))
+
+
+def named(sample):
+    return collections.namedtuple("Found", "low high")(0.0, 1.0)
+
+
+def selecting(sample):
+    return stsim.Result({"a": 1.0}, {"a": 1.0}, dropped="ab")
+
+
+def sometimes_exact(sample):
+    own = {"a=0": 0.5} if sample.panel[0, 0] > 0 else {}
+    return stsim.Result({"a": 0.0}, {"a": 1.0}, own)
+
+
+def few_groups(sample):
+    return stsim.Result(groups=[0, 1])
+
+
+def bare(sample):
+    return stsim.Result(0.5)
+
+
+def doubling(sample):
+    matrix = sample.weights.matrix
+    matrix *= 2
+    return {"sum": matrix.sum()}
+
+
+@stsim.batched
+def pooled(batch):
+    return {"mean": batch.panels.mean()}
+
+
+class Unfinished(stsim.Study):
+    def outputs(self):
+        return {"x": {}}
+
+
 def with_price(weights, noise, streams, periods, slope=2.0):
     price = streams.normal(periods, weights.n)
     return slope * price + noise.draw(streams, periods), {"price": price}
@@ -103,7 +151,13 @@ def test_bad_settings_of_a_function(findings, method, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("number", "returned a float"), ("array", "must be one number")]
+    ("name", "message"),
+    [
+        ("number", "returned a float"),
+        ("array", "must be one number"),
+        ("few_groups", "`groups` must have the shape (9,)"),
+        ("bare", "`estimates` must map names to numbers"),
+    ],
 )
 def test_a_wrong_return_value_is_explained(findings, name, message):
     assert message in str(findings(f"own.{name}")[1].errors[0])
@@ -156,3 +210,65 @@ def test_a_dropped_term_is_zero_and_is_not_rejected(outcome):
     assert_array_equal([dropped.estimate, dropped.lower, dropped.upper], 0)
     assert (dropped.p_value == [1, 0]).all()
     assert_allclose(kept.upper - kept.estimate, norm.ppf(0.975) * kept.se)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [("from_a_fit", ["phi", "psi"]), ("numbered", ["0", "1"]), ("named", ["low", "high"])],
+)
+def test_other_forms_of_a_mapping(findings, name, labels):
+    found = findings(f"own.{name}", 2)[1]
+    assert found.outputs["estimate"]["parameter"] == labels
+    assert np.isfinite(found.values["estimate"]).all()
+
+
+def test_a_dropped_term_needs_no_estimate(findings):
+    found = findings("own.selecting", 1)[1]
+    assert found.outputs["p_value"]["test"] == ["a=0", "ab=0"]
+    assert found.values["estimate"].tolist() == [[1, 0]]
+    assert_allclose(found.values["p_value"], [[2 * norm.sf(1), 1]])
+
+
+def test_an_own_p_value_takes_nothing_from_other_replications(findings):
+    panels, found = findings("own.sometimes_exact")
+    assert_array_equal(found.values["p_value"][:, 0], np.where(panels[:, 0, 0] > 0, 0.5, 1))
+
+
+def run_own(methods, **settings):
+    Path("own.py").write_text(CODE)
+    design = {"weights": "rook", "process": "star", "T": 20, "methods": methods}
+    run = {"name": "own", "replications": 5, "cluster": "serial"}
+    return stsim.run(run | design | settings)
+
+
+def test_one_number_for_a_batch_does_not_mix_replications(folder):
+    found = run_own(["own.pooled", "own.mean"]).estimate.values
+    assert_allclose(found[:, 0], found[:, 1])
+
+
+def test_a_change_to_the_weights_is_refused_and_reaches_no_other_method(folder):
+    alone = run_own(["star"], name="alone")
+    with pytest.warns(ReplicationWarning, match="Change a copy"):
+        beside = run_own(["own.doubling", "star"])
+    assert_array_equal(beside.estimate.sel(methods="star"), alone.estimate.sel(methods="star"))
+    assert (beside.method_status.sel(methods="own.doubling") == 2).all()
+
+
+def test_a_pattern_that_matches_no_result_is_named(folder):
+    with pytest.warns(ReplicationWarning) as raised:
+        run_own(["own.mean", "star"], parameters=["m*", "phi", "pis"], tests=["phi=0", "mean=0"])
+    assert [str(warning.message).split(". ")[0] for warning in raised] == [
+        "parameters: no method returned 'pis'",
+        "tests: no method returned 'mean=0'",
+    ]
+
+
+def test_a_method_of_which_nothing_is_stored_says_so(findings):
+    found = findings("own.mean", 2, parameters=["maen"])[1]
+    assert found.warnings[1].endswith("`parameters` matches none of mean")
+
+
+def test_a_study_that_lacks_a_step_is_refused(folder):
+    Path("own.py").write_text(CODE)
+    with pytest.raises(stsim.InputError, match="Unfinished lacks generate, analyse"):
+        stsim.run({"name": "own", "study": "own.Unfinished"})

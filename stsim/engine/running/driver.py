@@ -1,5 +1,6 @@
 """The driver: it holds each store's lock, has the missing results computed, and alone writes."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -96,6 +97,10 @@ def _fill(
             f"ran into {fault.rstrip(': .')}. Put that right. {RESUMABLE}"
         )
     outcome.finished_store = destination.close(recorder.store)
+    settings = json.loads(next(iter(outcome.plan.design.cells.values())))
+    if outcome.computed:
+        for remark in outcome.plan.study.remarks_after_run(settings, outcome.store.design.labels):
+            observer.tell(outcome, remark)
     return outcome
 
 

@@ -1,23 +1,21 @@
 """The group `method`, and the user's own methods: classes and plain functions."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
 
 from pydantic import Field
 
-from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
+from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
-from stsim.models.results import Estimates, Result, ResultStack
-from stsim.models.samples import Batch, Sample
+from stsim.models.results import Result
+from stsim.models.samples import Sample
 from stsim.space import Weights
 from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
+from stsim.studies.components.own_estimator import TAKES_BATCH, OwnEstimator
 from stsim.studies.components.weights import WeightsSource
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_TAKES_BATCH = "stsim_takes_batch"
 
 
 def batched(function: _Function) -> _Function:
@@ -42,7 +40,7 @@ def batched(function: _Function) -> _Function:
     ... def mean(batch):
     ...     return {"mean": batch.panels.mean(axis=(1, 2))}
     """
-    setattr(function, _TAKES_BATCH, True)
+    setattr(function, TAKES_BATCH, True)
     return function
 
 
@@ -151,45 +149,3 @@ class FunctionMethod(FunctionCall, Method):
 
     def prepare_estimator(self, weights: Weights, regressors: Sequence[str]) -> Estimator:
         return OwnEstimator(self.bound(), Outline())
-
-
-class OwnEstimator(Estimator):
-    """A user's code, which takes one `Sample` or, if it is `batched`, a whole `Batch`."""
-
-    def __init__(self, analyse: Callable[[Any], Any], outline: Outline) -> None:
-        self._analyse = analyse
-        self._takes_batch = _takes_batch(analyse)
-        lists_names = outline.parameters or outline.tests or outline.statistics
-        self.outline = replace(outline, is_open=not lists_names)
-
-    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
-        if not self._takes_batch:
-            return one_by_one(self._result, batch, self.outline)
-        with recorded_warnings() as raised:
-            result = self._result(batch.copy())
-        stack = ResultStack(len(batch))
-        if raised and len(batch) > 1:
-            raise RuntimeError("a warning cannot be traced to its replication within a batch")
-        if raised:
-            stack.warnings[0] = warning_text(raised[0].message)
-        self.outline.check(result, (len(batch), batch.horizon, batch.weights.n))
-        stack.add(slice(None), result)
-        return stack.finish()
-
-    def _result(self, data: Sample | Batch) -> Result:
-        found = self._analyse(data)
-        if isinstance(found, Result):
-            return found
-        if hasattr(found, "items"):  # a pandas Series is no Mapping
-            estimates: Mapping[str, float] = dict(found.items())
-            return Result(estimates)
-        raise TypeError(
-            "a method must return a stsim.Result or a mapping of estimates, such as "
-            f"{{'phi': 0.5}}, but it returned a {type(found).__name__}"
-        )
-
-
-def _takes_batch(function: Callable[..., Any]) -> bool:
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, _TAKES_BATCH, False)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from stsim._numeric import Floats
 from stsim.diagnostics.rand import rand_index
+from stsim.errors import listed
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
 from stsim.models.results import Columns, Estimates
@@ -154,7 +155,8 @@ class MethodAnalysis(Analysis):
             values[name] = np.full((len(batch), *map(len, axes.values())), np.nan)
             values[name][:] = known.get(name, np.nan)
             values[name][failed] = np.nan
-        return Findings(outputs, values, dict(found.errors), dict(found.warnings))
+        notes = _unstored_warnings(found) if self.outline.is_open and not outputs else {}
+        return Findings(outputs, values, dict(found.errors), notes | dict(found.warnings))
 
     def _split(self, data: Arrays) -> tuple[Batch, Floats]:
         """What the method sees, and the periods that it is to forecast."""
@@ -196,19 +198,21 @@ class MethodAnalysis(Analysis):
         return values
 
     def _p_values(self, found: Estimates, tests: Sequence[str]) -> Columns:
-        """The method's own p-values, and those of normal tests of single parameters."""
+        """The method's own p-values, and where it gives none the normal tests of parameters."""
         p_values = dict(found.p_values)
         for test in tests:
             name, value = hypothesis(test)
-            if test in p_values or name not in found.estimates:
+            if name not in found.estimates:
                 continue
             null = self._true_value(name) if value == TRUTH else float(value)
             se = found.se.get(name, np.nan)
             # Without a positive standard error, an estimate is fixed by construction.
             z = (found.estimates[name] - null) / np.where(se > 0, se, np.nan)
-            p_values[test] = 2 * ndtr(-np.abs(z))
+            normal = 2 * ndtr(-np.abs(z))
             if name in found.dropped and not np.isnan(null):
-                p_values[test][found.dropped[name] == 1] = float(null == 0)
+                normal[found.dropped[name] == 1] = float(null == 0)
+            own = p_values.get(test, normal)
+            p_values[test] = np.where(np.isnan(own), normal, own)
         return p_values
 
     def _true_value(self, name: str) -> float:
@@ -255,3 +259,16 @@ def _table(found: Mapping[str, Floats], names: Iterable[str], count: int) -> Flo
         if name in found:
             table[:, position] = found[name]
     return table
+
+
+def _unstored_warnings(found: Estimates) -> dict[int, str]:
+    """For each replication that has estimates, the warning that none of them is stored."""
+    names: dict[int, list[str]] = {}
+    for name, column in found.estimates.items():
+        for position in np.flatnonzero(~np.isnan(column)).tolist():
+            names.setdefault(position, []).append(name)
+    return {
+        position: f"nothing is stored, because `parameters` matches none of {listed(sorted(own))}"
+        for position, own in names.items()
+        if position not in found.errors
+    }

@@ -65,6 +65,21 @@ class Selection:
             nearest = suggest(pattern, _tests("*", stored, own))
             raise InputError(f"tests: no method reports '{pattern}'. {nearest}")
 
+    def unmatched(self, parameters: Sequence[str], tests: Sequence[str]) -> list[str]:
+        """A sentence for each pattern that fits none of the names that were stored."""
+        lines = [
+            f"parameters: no method returned '{pattern}'. Check its spelling."
+            for pattern in self.parameter_patterns or ()
+            if pattern != "*" and not matching(pattern, parameters)
+        ]
+        lines += [
+            f"tests: no method returned '{pattern}'. Check its spelling. To test a parameter, "
+            "store it, and return its standard error."
+            for pattern in self.test_patterns or ()
+            if pattern != "*" and not _tests(pattern, (), tests)
+        ]
+        return lines
+
 
 def _tests(pattern: str, parameters: Sequence[str], own: Sequence[str]) -> list[str]:
     name, value = hypothesis(pattern)

@@ -158,6 +158,13 @@ class GeneralStudy(Study):
         if not (is_open or self.outputs()):
             raise InputError("the methods have too many parameters to store. Set `parameters`.")
 
+    @classmethod
+    def remarks_after_run(
+        cls, settings: Mapping[str, Any], labels: Mapping[str, Sequence[Any]]
+    ) -> list[str]:
+        selection = Selection(settings.get("parameters"), settings.get("tests"))
+        return selection.unmatched(labels.get("parameter", ()), labels.get("test", ()))
+
     def sites(self) -> tuple[str, ...]:
         return self.weights.weights.sites
 
@@ -266,27 +273,6 @@ class GeneralStudy(Study):
                     f"not {np.shape(values)}"
                 )
         return {name: np.asarray(values, np.float64) for name, values in data.items()}
-
-    def analyse(self, data: Arrays) -> Arrays:
-        """All announced outputs together. The first error of any method is raised."""
-        outputs = self.outputs()
-        labels = {dim: own for axes in outputs.values() for dim, own in axes.items()}
-        count = len(data[PANEL])
-        values = {
-            name: np.full((count, *map(len, axes.values())), np.nan)
-            for name, axes in outputs.items()
-        }
-        for name, constant in self.constants(labels).items():
-            values[name][:] = constant.values
-        for position, analysis in enumerate(self._analyses.values()):
-            found = analysis.run(data)
-            if found.errors:
-                raise found.errors[min(found.errors)]
-            for name in analysis.outputs():
-                axes = found.outputs[name].items()
-                places = [[labels[dim].index(label) for label in own] for dim, own in axes]
-                values[name][:, position][np.ix_(range(count), *places)] = found.values[name]
-        return values
 
 
 def _by_name(entries: list[Any]) -> dict[str, Any]:

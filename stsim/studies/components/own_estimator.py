@@ -1,0 +1,103 @@
+"""A user's function or `analyse` as an estimator, with checks of what it returns and changes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
+from stsim.models.outline import Outline
+from stsim.models.results import BY_NAME, Estimates, Result, ResultStack
+from stsim.models.samples import Batch, Sample
+from stsim.space import Weights
+
+TAKES_BATCH = "stsim_takes_batch"
+"""The attribute with which `stsim.batched` marks a function."""
+
+
+class OwnEstimator(Estimator):
+    """A user's code, which takes one `Sample` or, if it is `batched`, a whole `Batch`."""
+
+    def __init__(self, analyse: Callable[[Any], Any], outline: Outline) -> None:
+        self._analyse = analyse
+        self._takes_batch = _takes_batch(analyse)
+        lists_names = outline.parameters or outline.tests or outline.statistics
+        self.outline = replace(outline, is_open=not lists_names)
+
+    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+        with _unchanged(batch.weights):
+            if self._takes_batch:
+                return self._all_at_once(batch)
+            return one_by_one(self._result, batch, self.outline)
+
+    def _all_at_once(self, batch: Batch) -> Estimates:
+        with recorded_warnings() as raised:
+            result = self._result(batch.copy())
+        stack = ResultStack(len(batch))
+        if raised and len(batch) > 1:
+            raise RuntimeError("a warning cannot be traced to its replication within a batch")
+        if raised:
+            stack.warnings[0] = warning_text(raised[0].message)
+        self.outline.check(result, batch.horizon, batch.weights.n, leading=(len(batch),))
+        stack.add(slice(None), result)
+        return stack.finish()
+
+    def _result(self, data: Sample | Batch) -> Result:
+        found = self._analyse(data)
+        if isinstance(found, Result):
+            return _in_plain_form(found)
+        if not _has_names(found):
+            raise TypeError(
+                f"the method returned a {type(found).__name__}. Return a mapping of estimates, "
+                "such as {'phi': 0.5}, or a result such as stsim.Result(fit.params, fit.se)"
+            )
+        return Result(_by_name("estimates", found))
+
+
+def _takes_batch(function: Callable[..., Any]) -> bool:
+    while isinstance(function, partial):
+        function = function.func
+    return getattr(function, TAKES_BATCH, False)
+
+
+def _has_names(values: Any) -> bool:
+    """Whether this is a mapping, a pandas Series or a named tuple."""
+    return hasattr(values, "items") or hasattr(values, "_asdict")
+
+
+def _by_name(key: str, values: Any) -> dict[str, Any]:
+    if values is None:
+        return {}
+    if not _has_names(values):
+        raise TypeError(f"`{key}` must map names to numbers, but is a {type(values).__name__}")
+    pairs = values.items() if hasattr(values, "items") else values._asdict().items()
+    return {str(name): value for name, value in pairs}
+
+
+def _in_plain_form(result: Result) -> Result:
+    """The result with dicts for its mappings, and with text for its names."""
+    changes: dict[str, Any] = {key: _by_name(key, getattr(result, key)) for key in BY_NAME}
+    if result.dropped is not None:
+        dropped = [result.dropped] if isinstance(result.dropped, str) else result.dropped
+        changes["dropped"] = [str(name) for name in dropped]
+    return replace(result, **changes)
+
+
+@contextmanager
+def _unchanged(weights: Weights) -> Iterator[None]:
+    """Undo and refuse a change to the weights, which the process and other methods share."""
+    matrix = weights.matrix
+    starts, columns, values = weights.rows  # these are copies
+    try:
+        yield
+    finally:
+        now = (matrix.indptr, matrix.indices, matrix.data)
+        if weights.matrix is not matrix or not all(map(np.array_equal, now, weights.rows)):
+            matrix.indptr = starts.astype(matrix.indptr.dtype)
+            matrix.indices = columns.astype(matrix.indptr.dtype)
+            matrix.data = values.copy()
+            weights.matrix = matrix
+            raise ValueError("the method changed weights.matrix. Change a copy of it instead")
