@@ -18,6 +18,7 @@ class Design:
     periods: int
     horizon: int = 0
     variables: int = 1
+    parameters: str | None = None  # those to store, where there are too many by default
 
     def experiment(self, method: Mapping[str, Any]) -> dict[str, Any]:
         return {
@@ -27,6 +28,7 @@ class Design:
             "methods": {"timed": method},
             "T": self.periods,
             "horizon": self.horizon,
+            "parameters": [self.parameters] if self.parameters else None,
         }
 
     @property
@@ -48,7 +50,7 @@ class Row:
 
 STAR = Design("star", rows=5, periods=100)
 FORECASTS = replace(STAR, horizon=4)
-SYSTEM = Design("simultaneous", rows=3, periods=200)
+SYSTEM = Design("simultaneous", rows=3, periods=200, parameters="w0*")
 SHORT = Design("dynamic", rows=7, periods=10, variables=2)
 
 TARGETS = [
