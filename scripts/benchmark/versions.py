@@ -33,7 +33,7 @@ Experiment = str | Mapping[str, Any]
 """The name of a built-in experiment with its overrides, as on the command line, or a mapping."""
 
 _FEW = 2  # replications, in a run that shows what any run costs
-_LONG_ENOUGH = 0.6  # seconds, for a run's replications to stand out from that cost
+_LONG_ENOUGH = 0.5  # seconds, for a run's replications to stand out from that cost
 
 
 @dataclass(frozen=True)
@@ -123,9 +123,9 @@ def _enough_replications(version: Version, experiment: Experiment) -> int:
     version.run(experiment, _FEW)  # imports and compiles
     fixed = version.run(experiment, _FEW)
     count = 16
-    while (added := version.run(experiment, count) - fixed) < _LONG_ENOUGH / 8:
-        count *= 8
-    return max(16, round(count * _LONG_ENOUGH / added))
+    while (added := version.run(experiment, count) - fixed) < _LONG_ENOUGH:
+        count = round(count * 1.3 * _LONG_ENOUGH / max(added, _LONG_ENOUGH / 10))
+    return count
 
 
 def _choose(root: Path) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import stsim
 
-_PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "dask", "zarr", "xarray", "hydra-core")
+_PACKAGES = ("numpy", "scipy", "numba", "dask", "zarr", "xarray", "hydra-core")
 
 
 @cache

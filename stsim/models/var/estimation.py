@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -18,6 +17,7 @@ from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth, rounded
 from stsim.models.var.forecasts import forecast_errors, forecasts
 from stsim.models.var.least_squares import Regressions, unrestricted
+from stsim.models.var.names import CoefficientNames
 from stsim.models.var.options import VarOptions
 from stsim.models.var.result import VarFit
 
@@ -49,7 +49,7 @@ class AnyVar(Model[_Options, _Fit]):
 
     def prepare(self) -> Outline:
         options = self.options
-        names = _names(self.weights.sites, options.lags, options.intercept)
+        names = CoefficientNames(self.weights.sites, options.lags, options.intercept)
         return Outline(names, least_periods=options.least_periods(self.weights.n))
 
     @abstractmethod
@@ -88,7 +88,7 @@ class AnyVar(Model[_Options, _Fit]):
             "title": f"{self.title}({self.options.lags})",
             "sites": self.weights.sites,
             "panel": panel,
-            "names": self.outline.parameters,
+            "names": tuple(self.outline.parameters),
             "estimates": estimates[0],
             "standard_errors": errors[0],
             "residuals": found.residuals[0],
@@ -136,14 +136,3 @@ class Var(AnyVar[VarOptions, VarFit]):
             spreads=np.concatenate([column_squares(root), intercept_spread], axis=1)[:, None],
             df=data.rows - data.x.shape[2] - self.options.intercept,
         )
-
-
-@lru_cache(maxsize=16)
-def _names(sites: tuple[str, ...], lags: int, intercept: bool) -> tuple[str, ...]:
-    """Equation by equation: a_k[i,j] for lag k of site j in the equation of i, then c[i]."""
-    names = []
-    for target in sites:
-        names += [f"a_{k}[{target},{source}]" for k in range(1, lags + 1) for source in sites]
-        if intercept:
-            names.append(f"c[{target}]")
-    return tuple(names)

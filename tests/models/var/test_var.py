@@ -85,11 +85,17 @@ def test_options_declare_the_names_and_the_shortest_panel(fit, model, options):
     outline = model(model.options_class.parse(options), ROOK).outline
     least = outline.least_periods
     result = fit(PANEL[:least], ROOK, **options)
-    assert result.names == outline.parameters
+    assert result.names == tuple(outline.parameters)
+    assert len(result.names) == len(outline.parameters)
     assert np.isfinite(result.forecast_interval(2)).all()
     assert "VAR" in result.summary()
     with pytest.raises(InputError, match=f"needs at least {least}"):
         fit(PANEL[: least - 1], ROOK, **options)
+
+
+def test_a_panel_of_too_many_sites_is_refused_before_its_coefficients_are_named():
+    with pytest.raises(InputError, match="needs at least 90003"):
+        fit_var(np.zeros((2, 90_000)), lattice(300))
 
 
 @pytest.mark.parametrize("fit", [fit_var, fit_minnesota_var, fit_spatial_var])
