@@ -88,3 +88,13 @@ def test_a_later_format_asks_for_an_upgrade(toy, cli):
     root = Path("results/toy.zarr/zarr.json")
     root.write_text(root.read_text().replace('"stsim_format": 2', '"stsim_format": 99'))
     assert "Upgrade stsim" in cli("status results/toy.zarr", status=2)
+
+
+def test_a_store_of_format_2_opens_replays_and_extends(cli):
+    shutil.copytree(FIXTURES / "format_2", ".", dirs_exist_ok=True)
+    before = stsim.open("kept.zip")
+    assert before.method_status.sum(["T", "replication"]).values.tolist() == [8, 14]
+    assert stsim.replay("kept.zip", 3, T=20, method="star").gap < 1e-9
+    cli("merge kept.zip")
+    assert "ran 2 replications" in cli("run kept.yaml replications=5")
+    xr.testing.assert_equal(stsim.open("results/kept.zarr").isel(replication=slice(4)), before)

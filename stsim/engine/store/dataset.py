@@ -3,13 +3,10 @@
 from itertools import product
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from stsim.engine.store.format import BlockKey
-from stsim.engine.store.indexing import overlap, within
 from stsim.engine.store.reading import Store
 
 _READ_AT_ONCE = 2**26  # bytes
@@ -51,13 +48,6 @@ class _StoredArray(BackendArray):
         inner = spans[len(axes) + 1 :]
         cells = list(product(*(list(a.points)[s] for a, s in zip(axes, grid, strict=True))))
         start, stop, step = replications.indices(layout.replications)
-        rows = range(start, stop)
-        found = np.empty((len(cells), len(rows), *sizes[len(axes) + 1 :]), self.dtype)
-        for tile, (numbers, offsets) in layout.by_tile(cells).items():
-            for run in layout.runs(rows):
-                part = overlap(run, rows)
-                block = self._store.load(BlockKey(tile, run))
-                values = block.array(self._name, offsets, within(part, run))
-                found[numbers, within(part, rows)] = values[:, :, *inner]
+        found = self._store.gather(self._name, cells, range(start, stop), self._store.load, inner)
         kept = [size for size, part in zip(sizes, key, strict=True) if isinstance(part, slice)]
         return found[:, ::step].reshape(kept)

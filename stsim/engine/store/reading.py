@@ -34,9 +34,6 @@ class Store:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self._open()
-
-    def _open(self) -> None:
         if not current(self.path).exists():
             raise _no_store(self.path)
         self.files = open_files(current(self.path))
@@ -118,10 +115,6 @@ class Store:
         """How many replications a cell has when it is complete."""
         return int(self.manifest.targets[self.layout.positions[cell]].max())
 
-    def read(self, name: str, cell: Labels, replications: range | None = None) -> Any:
-        """An array of one cell, as `read_cells` gives it, with the replication as first axis."""
-        return self.read_cells(name, [cell], replications)[0]
-
     def read_cells(
         self, name: str, cells: Sequence[Labels], replications: range | None = None
     ) -> Any:
@@ -132,13 +125,24 @@ class Store:
         """
         everything = range(self.replications)
         rows = everything if replications is None else overlap(replications, everything)
+        return self.gather(name, cells, rows, self.block)
+
+    def gather(
+        self,
+        name: str,
+        cells: Sequence[Labels],
+        rows: range,
+        source: Callable[[BlockKey], Block],
+        inner: Sequence[slice] = (),
+    ) -> Any:
+        """The same from the blocks that `source` gives, and with only the `inner` labels."""
         shape, dtype = entry_of(self.design, name)
-        found = np.empty((len(cells), len(rows), *shape), dtype)
+        found = np.empty((len(cells), len(rows), *np.empty(shape)[*inner].shape), dtype)
         for tile, (numbers, offsets) in self.layout.by_tile(cells).items():
             for run in self.layout.runs(rows):
                 part = overlap(run, rows)
-                block = self.block(BlockKey(tile, run))
-                found[numbers, within(part, rows)] = block.array(name, offsets, within(part, run))
+                values = source(BlockKey(tile, run)).array(name, offsets, within(part, run))
+                found[numbers, within(part, rows)] = values[:, :, *inner]
         return found
 
     def parts(self, cell: Labels, rows: range) -> Iterator[tuple[Block, int, range]]:
