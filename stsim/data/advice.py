@@ -1,13 +1,16 @@
-"""Options in a message, spelled as its reader must type them."""
+"""What the readers tell their user, with options spelled as that user must type them."""
 
 import json
+import logging
 import shlex
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
 from stsim.data.options import WEIGHTS_FLAGS, PanelOptions
+from stsim.errors import DataWarning
 
 Value = str | bool
 _MOST_CHOICES = 6
@@ -97,10 +100,21 @@ def option(name: str, *values: Value) -> str:
     choices = [f"`{text}`" for text in dict.fromkeys(spell(name, value) for value in values)]
     if len(choices) > _MOST_CHOICES + 1:
         choices = [*choices[:_MOST_CHOICES], f"one of {len(choices) - _MOST_CHOICES} more"]
-    return either(choices)
+    return _either(choices)
 
 
-def either(choices: Iterable[str]) -> str:
+def warn(message: str) -> None:
+    """Question data that can be used, but may not mean what their owner thinks."""
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def show_notes(source: object, notes: Iterable[str]) -> None:
+    """Log the notes on a file that no summary will list, such as one that an experiment reads."""
+    for note in dict.fromkeys(notes):
+        logging.getLogger("stsim").warning("stsim: note on %s: %s", source, note)
+
+
+def _either(choices: Iterable[str]) -> str:
     """Join alternatives as "a, b or c"."""
     *others, last = choices
     return f"{', '.join(others)} or {last}" if others else last

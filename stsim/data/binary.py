@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stsim.data.files import DataFile, reading_as
+from stsim.data.options import WeightsOptions
 from stsim.errors import InputError
 
 
@@ -30,13 +31,17 @@ def _stata(file: DataFile) -> Any:
         if all(isinstance(value, str) for value in labelled[name].dropna().unique()):
             frame[f"{name}_code"] = frame[name]
             frame[name] = labelled[name]
+            file.notes.append(f"Read {name} as its labels, and its numbers as {name}_code.")
     return frame
 
 
 def _parquet(file: DataFile) -> Any:
     from pyarrow import parquet
 
-    return parquet.ParquetFile(io.BytesIO(file.content)).read(use_threads=False).to_pandas()
+    table = parquet.ParquetFile(io.BytesIO(file.content)).read(use_threads=False)
+    if b"geo" in (table.schema.metadata or {}) and isinstance(file.options, WeightsOptions):
+        return _geopandas(file).read_parquet(io.BytesIO(file.content))
+    return table.to_pandas()
 
 
 def _feather(file: DataFile) -> Any:
@@ -78,11 +83,16 @@ def _numpy(file: DataFile) -> Any:
 
 
 def _map(file: DataFile) -> Any:
+    options = file.options
+    return _geopandas(file).read_file(file.path, layer=options.sheet, encoding=options.encoding)
+
+
+def _geopandas(file: DataFile) -> Any:
     try:
         import geopandas
     except ImportError:
         raise needs_geo(str(file.path)) from None
-    return geopandas.read_file(file.path, layer=file.options.sheet, encoding=file.options.encoding)
+    return geopandas
 
 
 def needs_geo(source: str) -> InputError:

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path, PurePath
 from typing import TypeVar
@@ -75,6 +75,7 @@ _FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
     ("a database", "Export the table as CSV.", (".sqlite", ".db", ".mdb", ".accdb"), ()),
     ("an archive", "Unpack it first.", (".7z", ".rar", ".tar", ".tgz", ".zst"), ()),
     ("a document", "Copy its table into a spreadsheet.", (".pdf", ".docx"), (b"%PDF",)),
+    ("an XML file", "Download the data again as CSV.", (".xml",), (b"<?xml",)),
     ("a web page", "Download the data again as CSV.", (), (b"<!DOCTYPE html", b"<!doctype html")),
 ]
 
@@ -88,6 +89,7 @@ class DataFile:
     suffix: str
     format: str
     options: FileOptions
+    notes: list[str] = field(default_factory=list)
 
     def text(self) -> str:
         """The content as text."""
@@ -99,7 +101,10 @@ class DataFile:
 
     def part(self, noun: str, names: Sequence[str], likely: Sequence[str]) -> str:
         """The sheet or other part that the options name, or else the only likely one."""
-        return choose_part(self.path, noun, names, likely, self.options.sheet)
+        chosen = choose_part(self.path, noun, names, likely, self.options.sheet)
+        if self.options.sheet is None and (others := [name for name in names if name != chosen]):
+            self.notes.append(f"Read the {noun} {chosen} of {self.path}, and not {listed(others)}.")
+        return chosen
 
 
 def open_file(source: str | os.PathLike[str], options: FileOptions) -> DataFile:

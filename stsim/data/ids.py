@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from stsim.data.advice import option
+from stsim.data.advice import option, warn
 from stsim.data.marks import AFTER_ID
 from stsim.errors import InputError, listed
+
+Known = Sequence[Sequence[str]]
+"""The lists of ids that the weights have; a map may have several."""
 
 # Names of the column of ids. The first few are sure enough to win over the rest.
 SURE_SITE_NAMES = ("site", "siteid", "id")
@@ -19,6 +22,7 @@ SITE_NAMES = (
     *("location", "municipality", "name", "node", "nuts", "place", "province", "region"),
     *("sensor", "state", "station", "unit", "zone"),
 )
+_ID_LIKE = re.compile(r"^id|(id|no|num|number|key|index)$|code|fips")
 
 
 def label(cell: object) -> str:
@@ -108,6 +112,30 @@ def pair(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
+def pair_sites(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
+    """Like `pair`, but lists of one length may also differ by one change to every id.
+
+    One list may count from 0 and the other from 1. Or ours may have a prefix, as `y.Ash` and
+    `gdp4101` have after R or Stata reshaped a table.
+    """
+    mine = set(ours)
+    other = set(theirs)
+    pairs = pair(mine, other)
+    if len(pairs) == len(mine) or len(mine) != len(other):
+        return pairs
+    if is_counter(other):
+        is_shifted = is_counter(mine)
+        return dict(zip(by_number(mine), by_number(other), strict=True)) if is_shifted else pairs
+    prefix = re.split(r"\d", min(mine))[0]
+    for length in range(1, len(prefix) + 1):
+        if not all(site.startswith(prefix[:length]) for site in mine):
+            break
+        bare = pair([site[length:] for site in mine], other)
+        if len(bare) == len(mine):
+            return {site: bare[site[length:]] for site in mine}
+    return pairs
+
+
 def _alone(sites: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
     """The ids that share their key with no other, by that key."""
     groups = defaultdict(list)
@@ -131,30 +159,60 @@ def agreement(ours: Iterable[str], theirs: Iterable[str]) -> int:
     return len(shared) if is_sure else 0
 
 
+def is_id_name(title: str) -> bool:
+    """Whether a column has a name such as `state` or `POLY_ID`."""
+    return fold(title) in SITE_NAMES or bool(_ID_LIKE.search(fold(title)))
+
+
+def may_be_ids(columns: Mapping[str, Sequence[str]], usual: str | None) -> dict[str, Sequence[str]]:
+    """Any column may hold the numbers 1 to N, as a rank does, so its name must speak for it."""
+    return {
+        title: ids
+        for title, ids in columns.items()
+        if title == usual or is_id_name(title) or not is_counter(ids)
+    }
+
+
 def best_ids(
-    source: str,
-    candidates: Mapping[str, Sequence[str]],
-    usual: str | None,
-    known: Iterable[Sequence[str]],
+    source: str, candidates: Mapping[str, Sequence[str]], usual: str | None, known: Known
 ) -> str | None:
     """The column whose ids agree best with one of another file's lists; `usual` wins a tie."""
+    likely = may_be_ids(candidates, usual)
     best: list[str] = []
     most = 0
     for theirs in known:
-        scores = {title: agreement(ids, theirs) for title, ids in candidates.items()}
+        scores = {title: agreement(ids, theirs) for title, ids in likely.items()}
         top = max(scores.values(), default=0)
         winners = [title for title, score in scores.items() if score == top]
         if top > most or (top == most > 0 and usual in winners):
             best = winners
             most = top
-    if usual in best:
-        return usual
-    if len(best) > 1 and len({tuple(map(loose, candidates[title])) for title in best}) > 1:
-        raise InputError(
-            f"{source}: the columns {listed(best)} all hold the other file's ids, but in different "
-            f"orders. Choose one with {option('site', *best)}."
+    if not best:
+        return None
+    chosen = usual if usual is not None and usual in best else best[0]
+    doubtful = [
+        title for title, ids in candidates.items() if title not in likely and not is_running(ids)
+    ]
+    doubtful = [title for title in doubtful if agreement(candidates[title], candidates[chosen])]
+    rivals = [
+        title for title in best + doubtful if _is_rival(candidates[title], candidates[chosen])
+    ]
+    if rivals:
+        message = (
+            f"{source}: the columns {listed([chosen, *rivals])} all hold the other file's ids, but "
+            f"in different orders. Choose one with {option('site', chosen, *rivals)}."
         )
-    return best[0] if best else None
+        if chosen != usual and set(rivals) & set(best):
+            raise InputError(message)
+        warn(f"{message} For now, {chosen} is taken.")
+    return chosen
+
+
+def _is_rival(ids: Sequence[str], chosen: Sequence[str]) -> bool:
+    """Whether a column gives the sites other ids than the chosen one."""
+    pairs = set(zip(ids, chosen, strict=True))
+    differs = any(loose(a) != loose(b) for a, b in pairs)
+    return differs and len(pairs) == len(set(chosen))
 
 
 def mismatch(here: str, ours: Sequence[str], there: str, theirs: Sequence[str]) -> str:

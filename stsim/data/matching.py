@@ -1,11 +1,10 @@
 """Putting a panel and its weights on the same sites."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from stsim.data.advice import FIT, about_weights, advising, option
+from stsim.data.advice import FIT, about_weights, advising, option, warn
 from stsim.data.ids import (
     agreement,
     best_ids,
@@ -13,16 +12,19 @@ from stsim.data.ids import (
     fold,
     in_order,
     is_counter,
+    is_running,
     loose,
+    may_be_ids,
     mismatch,
     pair,
+    pair_sites,
 )
 from stsim.data.options import MatchOptions, PanelOptions, WeightsOptions
 from stsim.data.panels.panel import Panel, select
 from stsim.data.panels.reading import panel_from
 from stsim.data.weights.loaded import Origin, is_standardised, origin_of
 from stsim.data.weights.reading import weights_from
-from stsim.errors import DataWarning, InputError, listed, naming
+from stsim.errors import InputError, listed, naming
 from stsim.space import Weights
 
 
@@ -40,7 +42,7 @@ def read_together(
     match = MatchOptions.parse({"match": match}).match
     with advising(FIT):
         found = weights_from(weights, of_weights)
-        known = list(found.origin.id_columns.values())
+        known = list(may_be_ids(found.origin.id_columns, found.origin.usual_column).values())
         if not known and found.origin.labelled is not False:
             known = [found.sites]
         panel = panel_from(data, of_panel, [] if match == "position" else known)
@@ -79,6 +81,9 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     labelled = origin.labelled
     if labelled is None:
         labelled = panel.labelled and len(pair(panel.sites, weights.sites)) == len(panel.sites)
+        labelled = labelled or bool(origin.file and panel.labelled and is_counter(panel.sites))
+        if labelled and origin.file and match != "position" and not is_running(panel.sites):
+            panel = _noted(panel, f"Took {origin.file} to be in the order of the data's numbers.")
     if match != "position" and panel.labelled and labelled:
         panel, theirs = _by_id(panel, weights, origin, drop=match == "common")
     else:
@@ -93,12 +98,8 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
         panel = replace(panel, sites=tuple(theirs), source_sites=source_sites, labelled=True)
     result = Weights(chosen.matrix, panel.sites, chosen.coordinates)
     if islands := result.islands:
-        _warn(f"these sites have no neighbours, so their spatial lag is zero: {listed(islands)}.")
+        warn(f"these sites have no neighbours, so their spatial lag is zero: {listed(islands)}.")
     return panel, result
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _noted(panel: Panel, *notes: str) -> Panel:
@@ -112,7 +113,7 @@ def _all_sites(panel: Panel) -> set[str]:
 def _with_best_ids(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel, Weights, Origin]:
     """The weights under the column of their source whose ids agree best with the panel's."""
     columns = origin.id_columns
-    usual = next((title for title, ids in columns.items() if tuple(ids) == weights.sites), None)
+    usual = origin.usual_column
     with about_weights():
         best = best_ids(origin.file or "the weights", columns, usual, [list(_all_sites(panel))])
     if best is None:
@@ -127,10 +128,7 @@ def _by_id(
     panel: Panel, weights: Weights, origin: Origin, *, drop: bool
 ) -> tuple[Panel, list[str]]:
     read = _all_sites(panel)
-    pairs = pair(read, weights.sites)
-    if len(pairs) < len(read) == weights.n and is_counter(read) and is_counter(weights.sites):
-        # One side counts from 0 and the other from 1.
-        pairs = dict(zip(by_number(read), by_number(weights.sites), strict=True))
+    pairs = pair_sites(read, weights.sites)
     shared = in_order(site for site in panel.sites if site in pairs)
     if respelt := [site for site in shared if fold(site) != fold(pairs[site])]:
         example = f"{respelt[0]} in the data with {pairs[respelt[0]]} in the weights"
@@ -144,7 +142,7 @@ def _by_id(
     if lists:
         panel = _noted(panel, f"Dropped the unmatched sites. {lists}")
         if not _are_alike(read, weights.sites):
-            _warn(
+            warn(
                 f"the shared ids may be alike only by chance. {_remedy(panel, weights, origin, 0)}"
             )
     return select(panel, shared), [pairs[site] for site in shared]
@@ -197,21 +195,34 @@ def _by_position(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel,
     if tuple(theirs) != weights.sites:
         panel = _noted(panel, "Put the weights' sites in the order of their numbers.")
     pairs = dict(zip(ours, theirs, strict=True))
+    by_id = pair_sites(ours, theirs) if panel.labelled and origin.labelled else {}
+    crossed = [site for site in ours if by_id.get(site) != pairs[site]]
+    if crossed and len(by_id) == len(ours):
+        warn(
+            f"the ids of the data match those of the weights, but by position {crossed[0]} is paired "
+            f"with {pairs[crossed[0]]}. To pair by id, use {option('match', 'id')}."
+        )
     kept = set(panel.sites)
     sites = [site for site in ours if site in kept]
     return select(panel, sites), [pairs[site] for site in sites]
+
+
+def _column_advice(panel: Panel, origin: Origin) -> str:
+    fitting = [title for title, ids in origin.id_columns.items() if agreement(ids, panel.sites)]
+    with about_weights():
+        return f"If a column holds them, use {option('site', *fitting)}" if fitting else "Add them"
 
 
 def _report_position(panel: Panel, theirs: list[str], origin: Origin, labelled: bool) -> None:
     confirm = option("match", "position")
     if origin.file and not labelled:
         raise InputError(
-            f"{origin.file} has no site ids that match the data. Add them, or use {confirm} "
-            f"if its order is {listed(panel.sites, 4)}."
+            f"{origin.file} has no site ids that match the data. {_column_advice(panel, origin)}, "
+            f"or use {confirm} if its order is {listed(panel.sites, 4)}."
         )
     bare = "data" if labelled else "weights"
     order = theirs if labelled else panel.sites
-    _warn(
+    warn(
         f"the {bare} have no site ids, so they are matched by position to {listed(order, 4)}. "
         f"Confirm that order with {confirm}."
     )

@@ -215,7 +215,7 @@ def test_numbers_from_1_to_n_are_ids_only_under_a_name_that_says_so():
     with pytest.raises(InputError, match="different sites"):
         align(panel_of(1, 2, 3), read_weights(places, rule="knn:1"))
     places = places.assign(POLY_ID=[1, 2, 3], OLD_ID=[2, 3, 1])
-    with pytest.raises(InputError, match='site="POLY_ID"` or `site="OLD_ID"'):
+    with pytest.raises(InputError, match='site="POLY_ID"`, `site="OLD_ID"` or `site="rank"'):
         align(panel_of(1, 2, 3), read_weights(places, rule="knn:1"))
 
 

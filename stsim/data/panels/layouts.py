@@ -1,17 +1,16 @@
 """The layout of a table, and the observations in a wide or a bare one."""
 
-import warnings
 from dataclasses import replace
-from itertools import pairwise
-from typing import TYPE_CHECKING
 
-from stsim.data.advice import option
-from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, label, repeated
+import pandas as pd
+
+from stsim.data.advice import option, warn
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, Known, is_running, label, repeated
 from stsim.data.options import PanelOptions
+from stsim.data.panels.calendars import count_gaps
 from stsim.data.panels.long import named_variables, read_long
 from stsim.data.panels.observations import Observations, from_grids, steps
 from stsim.data.panels.site_columns import (
-    Known,
     columns_of_sites,
     likely_ids,
     series_advice,
@@ -26,10 +25,7 @@ from stsim.data.panels.time_columns import (
 )
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import DataTable
-from stsim.errors import DataWarning, InputError, listed
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stsim.errors import InputError, listed
 
 
 def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Observations:
@@ -63,12 +59,12 @@ def _by_layout(
         may_be_across = options.layout is None and not names_sites
         if may_be_across and has_times_across(table, free, options, known):
             return read_sites_in_rows(table, free, options, known)
-        time = _rising_column(table, others) if sites else []
+        time = _spare_column(table, others) if sites else []
         time = time or _unnamed_time(table, others, options, known)
     free = [j for j in free if j not in time]
     times = times_in(table, time, options.dates) if time else None
     if _is_long(table, free, options, times, len(time), has_site_columns=bool(sites)):
-        return read_long(table, free, times, options, known)
+        return read_long(table, free, times, time, options, known)
     return _wide(table, free, times, options, sites)
 
 
@@ -101,12 +97,16 @@ def _unnamed_time(
     return [] if is_long and counting and table.count(*counting) == len(table) else counting
 
 
-def _rising_column(table: DataTable, others: list[int]) -> list[int]:
-    """The one named column beside those of the sites, if its whole numbers rise as times do."""
+def _spare_column(table: DataTable, others: list[int]) -> list[int]:
+    """The one named column before those of the sites, if it has whole numbers as times do."""
     named = [j for j in others if not table.is_unnamed(j)]
-    if len(named) != 1 or named[0] > 1 or not all(map(str.isdecimal, table.labels(named[0]))):
+    named = [j for j in named if not is_running(table.labels(j))] or named
+    if len(named) != 1 or named[0] > others.index(named[0]) + 1:
         return []
-    if not all(int(a) < int(b) for a, b in pairwise(table.labels(named[0]))):
+    if not all(map(str.isdecimal, table.labels(named[0]))):
+        return []
+    numbers = pd.Index(map(int, table.labels(named[0])))
+    if not numbers.is_unique or (count_gaps(numbers) and not numbers.is_monotonic_increasing):
         return []
     table.notes.append(f"Took the column {table.titles(named)} for the time.")
     return named
@@ -121,7 +121,7 @@ def _is_long(
     table: DataTable,
     free: list[int],
     options: PanelOptions,
-    times: "pd.Index | None",
+    times: pd.Index | None,
     time_parts: int,
     *,
     has_site_columns: bool,
@@ -150,7 +150,7 @@ def _bare(table: DataTable, columns: list[int]) -> Observations:
 def _wide(
     table: DataTable,
     free: list[int],
-    times: "pd.Index | None",
+    times: pd.Index | None,
     options: PanelOptions,
     known_sites: list[int],
 ) -> Observations:
@@ -162,13 +162,13 @@ def _wide(
         labels = [j for j in labels if not table.is_text(j)]
     words = [j for j in free if j not in labels + known_sites and table.is_text(j)]
     columns = [j for j in free if j not in labels + words]
-    _check_wide(table, columns, words, has_times=has_times)
+    _check_wide(table, columns, words, has_times=has_times, has_sites=bool(known_sites))
     if labels:
         table.notes.append(f"Left out the column(s) {table.titles(labels)}.")
     if words:
-        _warn(f"{table.name}: columns without numbers are left out: {table.titles(words)}.")
+        warn(f"{table.name}: columns without numbers are left out: {table.titles(words)}.")
     if times is None and options.time is None and table.lines is not None:
-        _warn(
+        warn(
             f"{table.name} has no column of times, so its rows are taken to be in time order. "
             f"Confirm that with {option('time', 'none')}. If it has no header either, use "
             f"{option('layout', 'bare')}."
@@ -178,14 +178,17 @@ def _wide(
     times = steps(len(table)) if times is None else times
     grids = {"value": table.numbers(columns)}
     seen = from_grids(table.name, grids, times, sites, lambda i, _: table.row(i))
-    return replace(seen, series_advice=lambda: series_advice(table, words, list(times), []))
+    return replace(seen, series_advice=lambda: series_advice(table, words, list(times), [], []))
 
 
-def _check_wide(table: DataTable, columns: list[int], words: list[int], *, has_times: bool) -> None:
+def _check_wide(
+    table: DataTable, columns: list[int], words: list[int], *, has_times: bool, has_sites: bool
+) -> None:
     titles = [table.top[j] for j in columns]
     if not columns:
         raise InputError(f"{table.name} has no columns of numbers, one for each site.")
-    if all(map(is_number, titles)) and not all(label(title).isdecimal() for title in titles):
+    are_ids = has_sites or all(label(title).isdecimal() for title in titles)
+    if all(map(is_number, titles)) and not are_ids:
         raise InputError(
             f"{table.name} starts with numbers ({table.titles(columns)}), not with site ids. "
             f"Add a header, or use {option('layout', 'bare')} if it holds only values."
@@ -195,11 +198,8 @@ def _check_wide(table: DataTable, columns: list[int], words: list[int], *, has_t
         raise InputError(
             f"{table.name}: the column {name} holds neither numbers nor known times. If it holds "
             f"the sites of one period, use {option('site', name)}. If it holds the times, use "
-            f"{option('time', name)}. Otherwise use {option('ignore', name)}."
+            f"{option('time', name)}. If it holds the sites and the header the times, write those "
+            f"as in 2019, 2019Q1 or 2019-01. Otherwise use {option('ignore', name)}."
         )
     if twice := repeated(map(label, titles)):
         raise InputError(f"{table.name} has more than one column for {listed(twice)}. Keep one.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)

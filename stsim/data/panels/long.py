@@ -1,28 +1,28 @@
 """Tables with a row for each site and time. One without times is a single period."""
 
-from typing import TYPE_CHECKING
+import pandas as pd
 
 from stsim._numeric import Ints
 from stsim.data.advice import option
-from stsim.data.ids import SITE_NAMES, is_running, numbered, repeated, spellings
+from stsim.data.ids import SITE_NAMES, Known, is_running, numbered, repeated, spellings
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, steps
-from stsim.data.panels.site_columns import Known, series_advice, site_ids, unclear_site
+from stsim.data.panels.site_columns import series_advice, site_ids, unclear_site
 from stsim.data.panels.time_columns import named_as_time, unclear_time
 from stsim.data.tables.id_columns import Ids
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 def read_long(
-    table: DataTable, free: list[int], times: "pd.Index | None", options: PanelOptions, known: Known
+    table: DataTable,
+    free: list[int],
+    times: pd.Index | None,
+    time_columns: list[int],
+    options: PanelOptions,
+    known: Known,
 ) -> Observations:
-    """The observations in a long table, given the time of each row."""
-    import pandas as pd
-
+    """The observations in a long table, given the time of each row and its columns."""
     variables = named_variables(table, options)
     free = [j for j in free if j not in variables]
     sites = site_ids(table, free, options.site, known) or _unnamed_sites(
@@ -36,14 +36,15 @@ def read_long(
     time, distinct = times.factorize(sort=True)
     ids = _one_spelling(sites.ids, time, table.notes)
     if options.value is None:
-        variables.insert(0, _value_column(table, free, ids))
+        variables.insert(0, _value_column(table, free, ids, time))
         free.remove(variables[0])
         if free:
             table.notes.append(f"Left out the column(s) {table.titles(free)}.")
     site, names = pd.Index(ids).factorize()
 
     def advise() -> str:
-        return series_advice(table, free, list(zip(ids, time, strict=True)), sites.columns)
+        keys = list(zip(ids, time, strict=True))
+        return series_advice(table, free, keys, sites.columns, time_columns)
 
     return Observations(
         table.name,
@@ -70,7 +71,7 @@ def named_variables(table: DataTable, options: PanelOptions) -> list[int]:
 
 
 def _unnamed_sites(
-    table: DataTable, free: list[int], times: "pd.Index | None", options: PanelOptions
+    table: DataTable, free: list[int], times: pd.Index | None, options: PanelOptions
 ) -> Ids:
     """The column that crosses the times, or in a single period the numbers of the rows."""
     if times is not None and times.nunique() > 1:
@@ -91,14 +92,15 @@ def _unnamed_sites(
     return Ids((), list(numbered(len(table))))
 
 
-def _value_column(table: DataTable, free: list[int], ids: list[str]) -> int:
+def _value_column(table: DataTable, free: list[int], ids: list[str], time: Ints) -> int:
     """The column that is named as the value, or else the only one that holds measurements."""
     labels = {*table.named(SITE_NAMES), *named_as_time(table, free), *range(table.levels)}
     numeric = [j for j in free if j not in labels and not table.is_unnamed(j)]
     numeric = [j for j in numeric if not table.is_text(j)]
     found = [j for j in table.named(["value", "obsvalue"]) if j in free] or numeric
     if len(found) > 1:
-        found = [j for j in found if _is_measured(table, j, ids)] or found
+        found = [j for j in found if _varies(table, j, ids)] or found
+        found = [j for j in found if _varies(table, j, time)] or found
     if not found:
         raise InputError(
             f"{table.name} has no column of numbers. "
@@ -112,10 +114,10 @@ def _value_column(table: DataTable, free: list[int], ids: list[str]) -> int:
     return found[0]
 
 
-def _is_measured(table: DataTable, j: int, ids: list[str]) -> bool:
-    """Whether a column neither counts the rows nor only describes the sites, as a code does."""
+def _varies(table: DataTable, j: int, keys: list[str] | Ints) -> bool:
+    """Whether a column neither counts the rows nor only describes the keys, as a code does."""
     cells = table.labels(j)
-    return not is_running(cells) and len(set(zip(ids, cells, strict=True))) > len(set(ids))
+    return not is_running(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys))
 
 
 def _one_spelling(ids: list[str], time: Ints, notes: list[str]) -> list[str]:

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from stsim._numeric import Floats, Ints
 from stsim.data.ids import numbered
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +22,7 @@ class Observations:
     source: str
     values: Floats
     variables: list[str]
-    times: "pd.Index"
+    times: pd.Index
     time: Ints
     sites: tuple[str, ...]
     site: Ints
@@ -38,7 +35,7 @@ class Observations:
 def from_grids(
     source: str,
     grids: dict[str, Floats],
-    times: "pd.Index",
+    times: pd.Index,
     sites: Sequence[str] | None,
     place: Callable[[int, int], str],
 ) -> Observations:
@@ -61,8 +58,6 @@ def from_grids(
     )
 
 
-def steps(count: int) -> "pd.Index":
+def steps(count: int) -> pd.Index:
     """The times of rows that have none of their own."""
-    import pandas as pd
-
     return pd.RangeIndex(1, count + 1, name="time")

@@ -1,22 +1,19 @@
-"""`read_panel`."""
+"""`read_panel`. The modules that do its work need pandas, so they are imported on first use."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from stsim.data.advice import warn
 from stsim.data.files import read_part
+from stsim.data.ids import Known
 from stsim.data.options import Conditions, Names, PanelOptions
 from stsim.data.panels.calendars import count_gaps
-from stsim.data.panels.observations import from_grids
 from stsim.data.panels.panel import Panel
-from stsim.data.panels.repairs import complete
-from stsim.data.panels.site_columns import Known
-from stsim.data.panels.sources import observe
 from stsim.data.tables.numbers import Notation
-from stsim.errors import DataWarning, InputError, listed, suggest
+from stsim.errors import InputError, listed, suggest
 
 _FOR_TABLES = ("layout", "time", "site", "where", "sheet", "decimal", "dates")
 
@@ -107,6 +104,9 @@ def read_panel(
 
 def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
     """The panel in a source. `known` are the ids of the weights, which help to find its own."""
+    from stsim.data.panels.repairs import complete
+    from stsim.data.panels.sources import observe
+
     if isinstance(source, Panel):
         return _revised(source, options)
     return complete(read_part(partial(observe, source, known=known), options), options)
@@ -114,10 +114,12 @@ def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
 
 def _revised(panel: Panel, options: PanelOptions) -> Panel:
     """A panel under further options. Flaws that were accepted when it was read stay accepted."""
+    from stsim.data.panels.observations import from_grids
+    from stsim.data.panels.repairs import complete
+
     given = options.identity()
     if idle := [name for name in _FOR_TABLES if name in given]:
-        message = f"a Panel has been read already, so these options do nothing: {listed(idle)}."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(f"a Panel has been read already, so these options do nothing: {listed(idle)}.")
     if given.keys() <= {*_FOR_TABLES, "encoding"}:
         return panel
     if options.gaps == "error" and count_gaps(panel.times):

@@ -2,21 +2,18 @@
 
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stsim._numeric import Floats
-from stsim.data.advice import option
+from stsim.data.advice import option, warn
 from stsim.data.options import PanelOptions
 from stsim.data.panels.calendars import calendar, format_time
 from stsim.data.panels.observations import Observations
 from stsim.data.panels.panel import Panel
 from stsim.errors import InputError, listed
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 _REMEDIES = ("trim", "interpolate", "drop-sites")
 _MOST_INVENTED = 1 / 3  # the share of interpolated values beyond which that is never advised
@@ -76,6 +73,23 @@ def _advice_on_holes(seen: Observations, options: PanelOptions) -> str:
     return f"Fill in what is missing, or use {option('missing', *map(','.join, working))}."
 
 
+def _restart(seen: Observations) -> str | None:
+    """A message if small numbers rise, fall back once and rise again, as weeks do at New Year."""
+    times = seen.times
+    if times.dtype.kind != "i" or len(times) < 6 or times[-1] > 366:
+        return None
+    order = pd.unique(seen.time)
+    is_rotated = order[0] > 0 and (np.diff(order) % len(order) == 1).all()
+    # Sites that start at different times give such an order too.
+    if not is_rotated or len(seen.time) < len(times) * len(seen.sites):
+        return None
+    return (
+        f"{seen.source}: the times run from {times[order[0]]} to {times[-1]} and then start again "
+        f"at {times[0]}, which is taken as the first. If they are parts of years, name a column "
+        f"of years too, as in {option('time', f'YEAR,{times.name}')}. Otherwise sort the rows."
+    )
+
+
 @dataclass
 class _Draft:
     """A panel under repair.
@@ -85,7 +99,7 @@ class _Draft:
     """
 
     seen: Observations
-    times: "pd.Index"
+    times: pd.Index
     sites: list[str]
     cube: Floats = field(init=False)
     added: Any = field(init=False)
@@ -93,8 +107,6 @@ class _Draft:
     notes: list[str] = field(default_factory=list)
 
     def fill(self, duplicates: str) -> None:
-        import pandas as pd
-
         seen = self.seen
         n = len(self.sites)
         if not len(self.times) or n < 2:
@@ -167,7 +179,12 @@ class _Draft:
         times = self.times
         self.added = np.zeros(len(times), bool)
         periods = calendar(times) if len(times) > 1 else times
-        if periods is not None and len(periods) == len(times):
+        has_gaps = periods is None or len(periods) > len(times)
+        if restart := _restart(self.seen):
+            if has_gaps and gaps == "error":
+                raise InputError(restart)
+            warn(restart)
+        if not has_gaps:
             return
         if gaps == "ignore":
             self.notes.append("Took unevenly spaced periods as consecutive.")
@@ -192,7 +209,7 @@ class _Draft:
             f"Correct them. {self._advice_to_ignore()}"
         )
 
-    def _gaps(self, absent: "pd.Index") -> InputError:
+    def _gaps(self, absent: pd.Index) -> InputError:
         remedy = "Add the periods"
         if self.added.mean() <= _MOST_INVENTED:
             remedy += f", or fill them with {option('gaps', 'interpolate')}"

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from stsim.data.advice import option
-from stsim.data.ids import agreement, best_ids, pair
+from stsim.data.ids import Known, agreement, best_ids, is_counter, pair
+from stsim.data.panels.time_columns import finer_times
 from stsim.data.tables.id_columns import (
     Ids,
     column_pairs,
@@ -15,9 +16,6 @@ from stsim.data.tables.id_columns import (
 )
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
-
-Known = Sequence[Sequence[str]]
-"""The lists of ids that the weights have; a map may have several."""
 
 
 def columns_of_sites(table: DataTable, among: list[int], known: Known) -> list[int]:
@@ -82,9 +80,9 @@ def evident_ids(
         if "" not in table.labels(j):
             candidates |= spanning(table, [j])
     likeliest = next(iter(candidates), None)
-    # Each kind of candidate is tried only if the simpler ones leave sites unmatched.
+    # Each kind of candidate is tried only if the simpler ones leave some doubt.
     for more in (single_columns, column_pairs):
-        if not any(_match_all(found.ids, known) for found in candidates.values()):
+        if not any(_are_certain(found.ids, known) for found in candidates.values()):
             candidates |= more(table, among)
     best = _best(table, candidates, likeliest, known)
     return None if best is None else (best, candidates[best])
@@ -97,19 +95,23 @@ def _best(
     return best_ids(table.name, lists, usual, known)
 
 
-def _match_all(ids: list[str], known: Known) -> bool:
-    return any(agreement(ids, theirs) == len(theirs) for theirs in known)
+def _are_certain(ids: list[str], known: Known) -> bool:
+    return not is_counter(ids) and any(agreement(ids, theirs) == len(theirs) for theirs in known)
 
 
-def series_advice(table: DataTable, among: list[int], keys: list[Any], sites: Sequence[int]) -> str:
+def series_advice(
+    table: DataTable, among: list[int], keys: list[Any], sites: Sequence[int], times: list[int]
+) -> str:
     """How to tell apart the rows that have one key, or nothing if no other column does so.
 
-    A key is a row's site, its time, or both. `sites` are the columns of the ids.
+    A key is a row's site, its time, or both. `sites` and `times` are their columns.
     """
     columns = _separating(table, among, keys)
     if not columns:
         return ""
     advice = f"They differ in {table.titles(columns)}."
+    if finer := finer_times(table, times, columns):
+        advice += f" If that is a part of the time, use {option('time', finer)}."
     is_widespread = 4 * len(set(keys)) <= 3 * len(keys)
     if is_widespread:
         names = table.handles(columns)
@@ -119,7 +121,7 @@ def series_advice(table: DataTable, among: list[int], keys: list[Any], sites: Se
         ]
         advice += f" Choose one series with {option('where', *conditions)}."
     elif not sites or not all(map(table.is_text, columns)):
-        return ""
+        return advice if finer else ""
     if sites:
         together = ",".join(table.handles([*sites, *columns]))
         advice += f" If they are different sites, use {option('site', together)}."

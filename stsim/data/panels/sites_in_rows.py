@@ -1,21 +1,20 @@
 """Tables with a row for each site, and the times in the names of the columns."""
 
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 
-from stsim.data.advice import option
-from stsim.data.ids import SITE_NAMES, fold
+from stsim.data.advice import option, warn
+from stsim.data.ids import SITE_NAMES, Known, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, from_grids
-from stsim.data.panels.site_columns import Known, evident_ids, series_advice, site_ids, unclear_site
+from stsim.data.panels.site_columns import evident_ids, series_advice, site_ids, unclear_site
 from stsim.data.panels.time_columns import mostly
 from stsim.data.panels.time_formats import is_time, is_year, tidy
 from stsim.data.panels.times import read_times
 from stsim.data.tables.id_columns import Ids
 from stsim.data.tables.table import DataTable
-from stsim.errors import DataWarning, InputError, listed, suggest
+from stsim.errors import InputError, listed, suggest
 
 Series = dict[int, object]
 """The columns of one variable, each with its time as it is written."""
@@ -43,7 +42,7 @@ def _split(title: str) -> tuple[str, str] | None:
 
 
 def _is_count(text: str) -> bool:
-    return bool(re.fullmatch(r"-?[\d.]*\d", tidy(text)))
+    return bool(re.fullmatch(r"-?[\d./]*\d", tidy(text)))
 
 
 def _by_stub(table: DataTable, among: list[int]) -> dict[str, Series]:
@@ -80,7 +79,7 @@ def has_times_across(
     if any(len(series) > 1 for series in dated.values()):
         has_words = any(map(table.is_text, others))
         return is_id or has_words or bool(evident_ids(table, others, options.site, known))
-    counted = [j for j in among if re.fullmatch(r"[tT]?[\d.]+|\D+\d{2,}", table.header[j])]
+    counted = [j for j in among if re.fullmatch(r"[tT]?[\d./]+|\D+\d{2,}", table.header[j])]
     return is_id and len(counted) > 1 and len(counted) > len(others)
 
 
@@ -114,7 +113,7 @@ def read_sites_in_rows(
     }
     seen = from_grids(table.name, grids, times, sites.ids, place)
     return replace(
-        seen, series_advice=lambda: series_advice(table, unused, sites.ids, sites.columns)
+        seen, series_advice=lambda: series_advice(table, unused, sites.ids, sites.columns, [])
     )
 
 
@@ -170,10 +169,8 @@ def _report_unused(table: DataTable, unused: list[int], options: PanelOptions) -
     dated = [j for j in unused if re.search(r"(19|20)\d\d", table.header[j])]
     dated = [j for j in dated if not table.is_text(j)]
     if dated and not options.value:
-        warnings.warn(
+        warn(
             f"{table.name}: the column(s) {table.titles(dated)} are not named like the other "
             "periods, and are left out. Rename any that is a period, or confirm with "
-            f"{option('ignore', ','.join([*options.ignore, *table.handles(dated)]))}.",
-            DataWarning,
-            stacklevel=2,
+            f"{option('ignore', ','.join([*options.ignore, *table.handles(dated)]))}."
         )

@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from stsim.data.binary import LOADERS, load
 from stsim.data.files import open_file
-from stsim.data.ids import numbered
+from stsim.data.ids import Known, numbered
 from stsim.data.options import PanelOptions, split_names
 from stsim.data.panels.layouts import observe_table
 from stsim.data.panels.observations import Observations, from_grids, steps
-from stsim.data.panels.site_columns import Known
 from stsim.data.tables.finding import read_table
 from stsim.data.tables.numbers import Notation
 from stsim.data.tables.table import frame_table
@@ -26,7 +26,10 @@ def observe(source: Any, options: PanelOptions, known: Known) -> Observations:
         return _from_object(source, None, options, known)
     file = open_file(source, options)
     if file.format in LOADERS:
-        return _from_object(load(file), str(file.path), options, known)
+        seen = _from_object(load(file), str(file.path), options, known)
+        return replace(seen, notes=[*file.notes, *seen.notes])
+    if file.suffix == ".json":
+        raise InputError(f"{file.path} is JSON, from which no panel is read. Save it as CSV.")
     return observe_table(read_table(file, options.na), options, known)
 
 
@@ -37,8 +40,6 @@ def _notation(options: PanelOptions) -> Notation:
 def _from_object(
     source: Any, file: str | None, options: PanelOptions, known: Known
 ) -> Observations:
-    import pandas as pd
-
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):

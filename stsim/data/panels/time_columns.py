@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
+from stsim.data.panels.calendars import count_gaps
 from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
 from stsim.data.panels.times import read_times
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TIME_NAMES = (
     *("time", "date", "datetime", "timestamp", "period", "timeperiod", "step", "timestep"),
@@ -23,14 +22,16 @@ _TIME_NAMES = (
     *("datum", "jahr", "fecha", "año", "ano", "anno", "année"),
 )
 _SHORT_NAMES = {"yr": "year", "qtr": "quarter"}
+_CLOCK = re.compile(r" (\d\d??)(?::?(\d\d))?$")  # 7, 0700 or 7:00
 _PARTS = {
-    ("year", "month", "day", "hour"): "{}-{}-{} {:0>2}:00",
+    ("year", "month", "day", "hour"): "{}-{}-{} {}",
     ("year", "month", "day"): "{}-{}-{}",
     ("year", "month"): "{}-{}",
     ("year", "quarter"): "{}Q{}",
     ("year", "week"): "{}W{}",
+    ("year", "period"): "{}-{}",
     ("date", "time"): "{} {}",
-    ("date", "hour"): "{} {:0>2}:00",
+    ("date", "hour"): "{} {}",
 }
 
 
@@ -117,7 +118,7 @@ def counting_column(table: DataTable, among: list[int]) -> list[int]:
     return []
 
 
-def times_in(table: DataTable, columns: list[int], dates: str | None) -> "pd.Index":
+def times_in(table: DataTable, columns: list[int], dates: str | None) -> pd.Index:
     """The time of each row."""
 
     def where(i: int) -> str:
@@ -132,7 +133,7 @@ def times_in(table: DataTable, columns: list[int], dates: str | None) -> "pd.Ind
 
 def _joined(table: DataTable, columns: list[int]) -> list[str]:
     """The text of each row's time, from columns such as year and month."""
-    found = _template(table, columns)
+    found = _template(table, columns) or _by_content(table, columns)
     if not found:
         raise InputError(
             f"{table.name}: the columns {table.titles(columns)} do not make a time. Give "
@@ -145,7 +146,33 @@ def _joined(table: DataTable, columns: list[int]) -> list[str]:
         first = [str(full_year(year, pivot)) for year in first]
         table.notes.append(f"Read the two-digit years as {min(first)} to {max(first)}.")
     texts = [template.format(*row) for row in zip(first, *others, strict=True)]
+    texts = [_CLOCK.sub(lambda at: f" {at[1]:0>2}:{at[2] or '00'}", text) for text in texts]
     return [re.sub("(?i)(?<=[qw])[qw]", "", text) for text in texts]
+
+
+def _by_content(table: DataTable, columns: list[int]) -> tuple[str, list[int]] | None:
+    """How to join a year with its part, or a date with its hour, whatever their names are."""
+    if len(columns) != 2:
+        return None
+    for order in (columns, columns[::-1]):
+        if mostly(is_year, table, order[0]):
+            return _PARTS["year", "period"], order
+        if mostly(is_date, table, order[0]):
+            return _PARTS["date", "hour"], order
+    return None
+
+
+def finer_times(table: DataTable, times: list[int], other: list[int]) -> str | None:
+    """The value of the option time that adds other columns, if together they make times."""
+    if not times:
+        return None
+    try:
+        finer = times_in(replace(table, notes=[]), [*times, *other], None)
+    except InputError:
+        return None
+    return (
+        ",".join(table.handles([*times, *other])) if count_gaps(finer) < finer.nunique() else None
+    )
 
 
 def _tidy_cells(table: DataTable, j: int) -> list[str]:

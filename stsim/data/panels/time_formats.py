@@ -6,15 +6,13 @@ Each reader here takes tidy texts, and gives NaT for a text that is not in its f
 import datetime
 import re
 import unicodedata
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stsim.data.ids import label
 from stsim.data.marks import AFTER_TIME
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
@@ -26,7 +24,8 @@ _YEAR = re.compile(rf"(?:x|y|yr|fy|year)?[ _]?{_Y}(?: \[yr\d+\])?")
 _PERIODS = [
     (unit, re.compile(pattern))
     for unit, pattern in [
-        ("quarter", rf"{_Y}[-:/_ ]?[qtk](?P<part>[1-4])"),
+        ("quarter", rf"{_Y}[-:/_ ]?[qtk]0?(?P<part>[1-4])"),
+        ("quarter", r"(?P<part>[1-4])q[-/ ]?(?P<year>\d{4}|\d\d)"),
         ("quarter", rf"[qt](?P<part>[1-4])[-/_ ]?{_Y}"),
         ("quarter", r"(?P<year>\d\d)[-:/ ]?q(?P<part>[1-4])"),
         ("quarter", rf"{_Y}[-:/. ]+(?P<part>i{{1,3}}|iv)"),
@@ -133,10 +132,8 @@ def coded_part(text: str, unit: str) -> Part | None:
     return Part(unit, found["year"], int(found["part"])) if found else None
 
 
-def periods(parts: list[Part | None], unit: str, pivot: int = USUAL_PIVOT) -> "pd.Index":
+def periods(parts: list[Part | None], unit: str, pivot: int = USUAL_PIVOT) -> pd.Index:
     """Parts of years as periods. A week may also have the unit "epidemiological week"."""
-    import pandas as pd
-
     found = []
     for part in parts:
         if part and unit.endswith(part.unit):
@@ -147,8 +144,6 @@ def periods(parts: list[Part | None], unit: str, pivot: int = USUAL_PIVOT) -> "p
 
 
 def _period(unit: str, year: int, number: int) -> Any:
-    import pandas as pd
-
     frequency, most = _UNITS[unit]
     if not 1 <= number <= most or not 1600 <= year < 2200:
         return None
@@ -159,10 +154,8 @@ def _period(unit: str, year: int, number: int) -> Any:
     return week if week < pd.Period(datetime.date(year + 1, 1, 4), frequency) else None
 
 
-def fractional_years(texts: list[str]) -> "pd.Index | None":
+def fractional_years(texts: list[str]) -> pd.Index | None:
     """Quarters or months as R writes them: 1982, 1982.25, 1982.5."""
-    import pandas as pd
-
     if not all(re.fullmatch(rf"{_Y}(\.\d+)?", text) for text in texts):
         return None
     for unit, parts in (("Q", 4), ("M", 12)):
@@ -185,6 +178,7 @@ def _date(text: str, order: str, pivot: int = USUAL_PIVOT) -> str | None:
     if compact := _COMPACT_DATE.fullmatch(text):
         year, month, day, hour, minute = compact.groups()
         return f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}" if hour else "")
+    text = re.sub(r"^(\d\d?)([a-z]{3})(?=\d)", r"\1 \2 ", text)  # 01jan2020, as in Stata and SAS
     if not (found := _DATE.fullmatch(text)):
         return None
     first, second, third, clock = found.groups()
@@ -199,10 +193,8 @@ def _date(text: str, order: str, pivot: int = USUAL_PIVOT) -> str | None:
     return f"{full_year(year, pivot):04}-{number:02}-{int(day):02} {clock or ''}".strip()
 
 
-def timestamps(texts: list[str], order: str, pivot: int = USUAL_PIVOT) -> "pd.DatetimeIndex":
+def timestamps(texts: list[str], order: str, pivot: int = USUAL_PIVOT) -> pd.DatetimeIndex:
     """Dates, perhaps with a time of day. 24:00 is the midnight that ends a day."""
-    import pandas as pd
-
     dates = [_date(text, order, pivot) or "" for text in texts]
     days_later = [len(_HOUR_24.findall(date)) for date in dates]
     dates = [_HOUR_24.sub("00", date) for date in dates]

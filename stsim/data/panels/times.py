@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stsim.data.advice import option
 from stsim.data.ids import label
@@ -12,9 +13,6 @@ from stsim.data.marks import AFTER_TIME
 from stsim.data.panels import time_formats as formats
 from stsim.data.panels.calendars import count_gaps, format_time
 from stsim.errors import InputError, listed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _ORDERS = ("day-first", "month-first")
 _STEP = re.compile(r"([a-z]*)[ _]?(-?\d{1,18})(?:\.0+)?")
@@ -24,7 +22,7 @@ _WEEKS = ("week", "epidemiological week")
 class _Reading(NamedTuple):
     """The times, with NaT where a text does not fit. `meaning` is empty if they are as written."""
 
-    times: "pd.Index"
+    times: pd.Index
     meaning: str = ""
 
 
@@ -34,10 +32,8 @@ def read_times(
     dates: str | None,
     title: str,
     notes: list[str],
-) -> "pd.Index":
+) -> pd.Index:
     """The time of each cell: integers, periods or timestamps. `title` is the column's name."""
-    import pandas as pd
-
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
     if isinstance(native := pd.Index(list(distinct)), pd.DatetimeIndex | pd.PeriodIndex):
         return native[codes]
@@ -60,9 +56,7 @@ def read_times(
     return times[codes]
 
 
-def _in_format(written: list[str], dates: str, place: Callable[[int], str]) -> "pd.Index":
-    import pandas as pd
-
+def _in_format(written: list[str], dates: str, place: Callable[[int], str]) -> pd.Index:
     try:
         times = pd.to_datetime(written, format=dates, errors="coerce")
     except (ValueError, re.error):
@@ -93,10 +87,15 @@ def _best(readings: Iterator[_Reading], texts: list[str], place: Callable[[int],
         return min(whole, key=lambda reading: count_gaps(reading.times))
     failures.append(np.array([not _STEP.fullmatch(text) for text in texts]))
     # Blame a cell that the commonest spelling does not cover.
-    k = int(np.argmax(min((failed for failed in failures if failed.any()), key=np.sum)))
+    failed = min((failed for failed in failures if failed.any()), key=np.sum)
+    if failed.all():
+        raise InputError(
+            f"{place(0)} is in no known format of times. Rewrite the times, or give their format "
+            f"in the codes of strptime, as in {option('dates', '%d/%m/%Y')}."
+        )
     raise InputError(
-        f"{place(k)} is not a time like the others. Correct it, delete the row if it is not "
-        f"data, or give the format of the times, as in {option('dates', '%d/%m/%Y')}."
+        f"{place(int(np.argmax(failed)))} is not a time like the others. "
+        "Correct it, or delete its row or column if that is not data."
     )
 
 
@@ -104,38 +103,47 @@ def _readings(
     texts: list[str], title: str, order: str | None, place: Callable[[int], str]
 ) -> Iterator[_Reading]:
     """Every way to read the texts, with the plainest first."""
-    import pandas as pd
-
-    years = [formats.year_of(text) for text in texts]
-    if None not in years:
-        yield _Reading(pd.Index(years))
+    if (years := _as_years(texts)) is not None:
+        yield _Reading(years)
         return
     if (fractional := formats.fractional_years(texts)) is not None:
         yield _Reading(fractional)
+    if any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts):
+        # As a number, the month 2019.10 loses its last digit.
+        texts = [re.sub(r"^(\d{4}\.\d)$", r"\g<1>0", text) for text in texts]
     yield from _as_periods(texts)
     yield from _as_numbers(texts, title)
     yield from _as_codes(texts)
     yield from _as_dates(texts, order, place)
-    yield from _with_century(texts, place)
+    yield from _with_century(texts, title, place)
 
 
-def _with_century(texts: list[str], place: Callable[[int], str]) -> Iterator[_Reading]:
-    """Readings without gaps of texts that start with a two-digit year, as 9912 and '99 do."""
-    import pandas as pd
-
-    width = max(map(len, texts))
-    padded = [text.zfill(width) if text.isdecimal() else text.lstrip("'’") for text in texts]
+def _with_century(texts: list[str], title: str, place: Callable[[int], str]) -> Iterator[_Reading]:
+    """Readings of texts that start with a two-digit year, as 99, '99 and 9912 do."""
+    width = max(2, *map(len, texts))
+    padded = [text.zfill(width) if text.isdecimal() else text for text in texts]
+    padded = [re.sub(r"^(['’]|fy ?|yr?)", "", text) for text in padded]
     if not all(re.fullmatch(r"\d\d(\d{0,4}|\D.*)", text) for text in padded):
         return
     pivot = formats.pivot_of([int(text[:2]) for text in padded])
     longer = [f"{formats.full_year(text[:2], pivot)}{text[2:]}" for text in padded]
-    years = [formats.year_of(text) for text in longer]
-    readings = [*_as_periods(longer), *_as_codes(longer), *_as_dates(longer, _ORDERS[0], place)]
-    if None not in years:
-        readings.insert(0, _Reading(pd.Index(years)))
-    for times, _ in readings:
+    # Steps with a long gap would fit too, so something else must speak for years with gaps.
+    years = _as_years(longer)
+    is_named = title in ("year", "yr")
+    if years is not None and (is_named or years.is_monotonic_increasing or not count_gaps(years)):
+        yield _Reading(years, "two-digit years")
+    for times, _ in [
+        *_as_periods(longer),
+        *_as_codes(longer),
+        *_as_dates(longer, _ORDERS[0], place),
+    ]:
         if not times.hasnans and count_gaps(times) == 0:
             yield _Reading(times, "starting with a two-digit year")
+
+
+def _as_years(texts: list[str]) -> pd.Index | None:
+    years = [formats.year_of(text) for text in texts]
+    return None if None in years else pd.Index(years)
 
 
 def _as_periods(texts: list[str]) -> Iterator[_Reading]:
@@ -151,8 +159,6 @@ def _as_periods(texts: list[str]) -> Iterator[_Reading]:
 
 
 def _as_numbers(texts: list[str], title: str) -> Iterator[_Reading]:
-    import pandas as pd
-
     steps = [step for text in texts if (step := _STEP.fullmatch(text))]
     if len(steps) < len(texts) or len({step[1] for step in steps}) > 1:
         return
@@ -164,13 +170,7 @@ def _as_numbers(texts: list[str], title: str) -> Iterator[_Reading]:
         yield _Reading(days, "a spreadsheet's count of days")
     else:
         yield _Reading(numbers)
-    if numbers.min() >= 0 and numbers.max() < 100:
-        pivot = formats.pivot_of(numbers)
-        years = pd.Index([formats.full_year(str(number), pivot) for number in numbers])
-        # Steps with a long gap would fit too, so something else must speak for years.
-        if title in ("year", "yr") or years.is_monotonic_increasing or count_gaps(years) == 0:
-            yield _Reading(years, "two-digit years")
-    elif all(re.fullmatch(r"[12]\d{6}", text) for text in texts):
+    if all(re.fullmatch(r"[12]\d{6}", text) for text in texts):
         days = pd.to_datetime(texts, format="%Y%j", errors="coerce")
         yield _Reading(days, "years with the day of the year")
 
@@ -207,7 +207,7 @@ def _as_dates(
         yield _Reading(_unambiguous(whole, place))
 
 
-def _unambiguous(readings: list["pd.Index"], place: Callable[[int], str]) -> "pd.Index":
+def _unambiguous(readings: list[pd.Index], place: Callable[[int], str]) -> pd.Index:
     """The only reading, or the only one without gaps: 1/2/2020 is then the first of a month."""
     if readings[0].equals(readings[-1]):
         return readings[0]

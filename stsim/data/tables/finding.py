@@ -1,21 +1,22 @@
 """Finding the table among the titles, units and footnotes of a text file or a worksheet."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from stsim.data.advice import warn
 from stsim.data.files import DataFile
 from stsim.data.ids import label, repeated
 from stsim.data.tables.cells import Row, read_rows
 from stsim.data.tables.numbers import Notation, is_number
 from stsim.data.tables.table import DataTable
-from stsim.errors import DataWarning, InputError
+from stsim.errors import InputError
 
-_FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|[*©]|# ", re.IGNORECASE)
-_SENTENCE = re.compile(r".*\D:( |$)|(\S+ +){4}")
+_FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|[*©]|# |---", re.IGNORECASE)
+_SENTENCE = re.compile(r".*\D:( |$)|(\S+ +){4}|\d\d?[.)/]? [^\W\d]+ [^\W\d]")
+_FLAG = re.compile(r"[a-z]{0,3}")
 _MOST_TITLES = 20
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 
@@ -37,13 +38,17 @@ def read_table(
     if len(rows) < start + 2:
         raise InputError(f"{name} has no rows of data below a header.")
     top, *body = rows[start:]
+    if len(body) > 1 and _names_the_rows(top, body[0]):
+        top = Row(top.line, [*_words(body[0]), *top.cells[len(body[0].filled) :]])
+        body = body[1:]
     if len(body) > 1 and _holds_units(*body[:2]):
-        _warn(f"{name}, line {body[0].line} has no numbers, and is left out as a row of units.")
+        warn(f"{name}, line {body[0].line} has no numbers, and is left out as a row of units.")
         body = body[1:]
     if separator and all(len(row.cells) == len(top.cells) + 1 and row.cells[-1] for row in body):
         top = Row(top.line, ["", *top.cells])  # R writes no name above its row names
     notation = Notation(file.options.decimal, separator in (",", " "), na)
     table = _with_key_split(_table(name, top, body, notation))
+    table.notes.extend(file.notes)
     for side, skipped in (("above", rows[:start]), ("below", footer)):
         if skipped:
             words = _words(skipped[0])[0][:40]
@@ -51,10 +56,6 @@ def read_table(
                 f"Skipped {len(skipped)} line(s) {side} the table in {name}, from '{words}'."
             )
     return table
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _words(row: Row) -> list[str]:
@@ -65,7 +66,11 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> DataTabl
     width = max(len(row.cells) for row in (top, *body))
     cells = np.array([row.cells + [""] * (width - len(row.cells)) for row in (top, *body)], object)
     used = np.flatnonzero((cells != "").any(axis=0))
-    if unnamed := [j for j in used[1:] if cells[0, j] == ""]:
+    unnamed = [j for j in used[1:] if cells[0, j] == ""]
+    flags = [j for j in unnamed if all(_FLAG.fullmatch(str(cell)) for cell in cells[:, j])]
+    notes = [f"Left out {len(flags)} unnamed column(s) of flags in {name}."] if flags else []
+    used = np.setdiff1d(used, flags)
+    if unnamed := [j for j in unnamed if j not in flags]:
         j = unnamed[0]
         row = body[np.argmax(cells[1:, j] != "")]
         raise InputError(
@@ -73,7 +78,8 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> DataTabl
             f"line {top.line}. Name the column, or quote cells that hold the separator."
         )
     lines = [row.line for row in body]
-    return DataTable(name, list(cells[0, used]), list(cells[1:, used].T), notation, lines, top.line)
+    columns = list(cells[1:, used].T)
+    return DataTable(name, list(cells[0, used]), columns, notation, lines, top.line, notes=notes)
 
 
 def _with_key_split(table: DataTable) -> DataTable:
@@ -120,7 +126,7 @@ def _without_total(name: str, rows: list[Row]) -> list[Row]:
         return rows
     if any(word in row.cells for row in rows[:-1]):  # then it is a site
         return rows
-    _warn(f"{name}, line {rows[-1].line}: the row '{word}' is left out.")
+    warn(f"{name}, line {rows[-1].line}: the row '{word}' is left out.")
     return rows[:-1]
 
 
@@ -129,15 +135,22 @@ def _is_pivot(rows: list[Row]) -> bool:
     if len(rows) < 4:
         return False
     variables, columns, index = rows[:3]
-    is_aligned = variables.filled == columns.filled[1:] and columns.filled[0] == 0
+    is_aligned = {1} <= set(variables.filled) <= set(columns.filled[1:]) and columns.filled[0] == 0
     has_index_name = index.filled == [0] and not re.search(r"\d", str(index.cells[0]))
-    return is_aligned and has_index_name and bool(repeated(_words(variables)))
+    is_merged = len(variables.filled) < len(columns.filled) - 1  # as in a workbook
+    is_grouped = bool(repeated(_words(variables))) or (
+        is_merged and str(index.cells[0]).isidentifier()
+    )
+    return is_aligned and has_index_name and is_grouped
 
 
 def _unpivoted(rows: list[Row]) -> list[Row]:
     """A pivot table in the long form that it was made from."""
     variables, columns, index, *body = rows
-    position = {(variables.cells[j], columns.cells[j]): j for j in variables.filled}
+    position = {}
+    for j in columns.filled[1:]:
+        above = max(k for k in variables.filled if k <= j)
+        position[variables.cells[above], columns.cells[j]] = j
     names = list(dict.fromkeys(name for name, _ in position))
     keys = list(dict.fromkeys(key for _, key in position))
     long = [Row(index.line, [index.cells[0], columns.cells[0], *names])]
@@ -147,6 +160,16 @@ def _unpivoted(rows: list[Row]) -> list[Row]:
             values = [cells.get(position.get((name, key), -1), "") for name in names]
             long.append(Row(row.line, [row.cells[0], key, *values]))
     return long
+
+
+def _names_the_rows(top: Row, row: Row) -> bool:
+    """Whether a row only names the columns of ids, below Eurostat's title TIME for the header."""
+    corner = top.cells[: len(row.filled)]
+    return (
+        set(corner) == {"TIME"}
+        and row.filled == list(range(len(corner)))
+        and not any(map(is_number, row.cells))
+    )
 
 
 def _holds_units(row: Row, below: Row) -> bool:

@@ -1,15 +1,13 @@
 """The columns of a table that may hold the ids of its sites."""
 
-import re
 from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, fold, is_counter
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, is_id_name
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
-_ID_LIKE = re.compile(r"^id|(id|no|num|number|key|index)$|code|fips")
 _MOST_PARTS = 6  # of the columns whose pairs are tried
 
 
@@ -30,29 +28,15 @@ def usual_columns(table: DataTable, among: Sequence[int]) -> list[int]:
     return [j for j in found if table.count(j) == most]
 
 
-def is_named_as_id(table: DataTable, j: int) -> bool:
-    """Whether a column has a name such as `state` or `POLY_ID`."""
-    title = fold(table.header[j])
-    return title in SITE_NAMES or bool(_ID_LIKE.search(title))
-
-
 def single_columns(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
-    """Each column that has an id on every row, by its handle.
-
-    Any column may hold the numbers 1 to N, so those count only under a name that says so.
-    """
-    found = {}
-    for j, handle in zip(among, table.handles(among), strict=True):
-        if not table.is_discrete(j) or "" in table.labels(j):
-            continue
-        if is_named_as_id(table, j) or not is_counter(table.labels(j)):
-            found[handle] = Ids((j,), table.labels(j))
-    return found
+    """Each column that has an id on every row, by its handle."""
+    full = [j for j in among if table.is_discrete(j) and "" not in table.labels(j)]
+    return {table.handles([j])[0]: Ids((j,), table.labels(j)) for j in full}
 
 
 def column_pairs(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
     """The ids that two columns make together, such as a province and its country."""
-    parts = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
+    parts = [j for j in among if table.is_text(j) or is_id_name(table.header[j])]
     parts = [j for j in parts if table.count(j) > 1][:_MOST_PARTS]
     found: dict[str, Ids] = {}
     for columns in permutations(parts, 2):

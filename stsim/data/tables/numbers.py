@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import option
+from stsim.data.advice import option, warn
 from stsim.data.marks import AFTER_NUMBER
 from stsim.errors import InputError, listed
 
@@ -18,6 +18,7 @@ _MISSING = re.compile(
     r"|na|n/a|n\.a\.|nan|null|none|<na>|missing|\.{1,3}|-{1,2}|—|:|\?"
     r"|#(n/a|div/0!|value!|ref!|num!|name\?|null!)"
 )
+_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -62,6 +63,8 @@ class Notation:
             numbers = self._from_text(flat, where, notes)
         for marker in self.na or ():
             numbers = self._without(marker, numbers, flat, notes)
+        if self.na is not None:
+            _question_codes(numbers, where, self.na)
         if np.isinf(numbers).any():
             k = int(np.argmax(np.isinf(numbers)))
             raise InputError(f"{where(k)}: '{flat[k]}' is not finite. Correct or empty the cell.")
@@ -130,6 +133,21 @@ class Notation:
         )
 
 
+def _question_codes(numbers: Floats, where: Callable[[int], str], na: Sequence[str]) -> None:
+    """Warn of a number such as -999 that lies far below all others."""
+    is_code = np.isin(numbers, _CODES)
+    others = numbers[~is_code & ~np.isnan(numbers)]
+    if not is_code.any() or not others.size:
+        return
+    k = int(np.argmax(is_code))
+    if numbers[k] < 2 * min(others.min(), 0):
+        code = f"{numbers[k]:g}"
+        warn(
+            f"{where(k)}: {code} is taken as a value. If it stands for a missing one, use "
+            f"{option('na', ','.join([*na, code]))}."
+        )
+
+
 def _is_marked(text: str) -> bool:
     """Whether a number has a footnote mark or a flag, or an accountant's sign for a loss."""
     return not text.rstrip(" .,")[-1].isdecimal()
@@ -152,6 +170,8 @@ def _tidy(cell: object) -> str:
 
 
 def _read(text: str, decimal: str) -> float | None:
+    if text == "inf":
+        return np.inf
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(re.sub(rf"[^\de+\-{decimal}]", "", text).replace(",", "."))
@@ -162,7 +182,7 @@ def is_number(cell: object) -> bool:
     if isinstance(cell, Real):
         return True
     text = _tidy(cell)
-    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+    return text == "inf" or any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
 def _plain(cells: Any) -> Floats | None:

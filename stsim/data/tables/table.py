@@ -167,7 +167,9 @@ class DataTable:
         """A column as site ids, none of which may be missing."""
         ids = self.labels(j)
         if "" in ids:
-            cause = " (pandas reads the id NA as missing)" if self.lines is None else ""
+            cause = " (pandas reads the id NA as missing)"
+            if self.lines is not None:
+                cause = " (a merged cell has it only in its first row)"
             raise InputError(f"{self.where(ids.index(''), j)}: fill in the missing id{cause}.")
         return ids
 

@@ -33,9 +33,16 @@ def look_like_distances(matrix: Any, *, expected: bool) -> bool:
         return False
     sides = _triangles(longer)
     broken = _share_broken(sides)
-    if expected and links.max() > 1 and broken < 0.1:
+    may_be_lengths = links.max() > 1
+    if expected and may_be_lengths and broken < 0.1:
         return True
-    return len(sides) > 3 and _share_broken(1 / sides) > max(0.15, 4 * broken)
+    # Neighbours make few triangles, with sides so alike that their reciprocals keep the rule too.
+    is_sparse = longer.nnz < links.shape[0] * (links.shape[0] - 1)
+    are_counts = links.max() <= 10 and not (links.data % 1).any()
+    if is_sparse and may_be_lengths and broken == 0 and not are_counts:
+        return True
+    least = 0.02 if expected and broken == 0 else 0.15
+    return len(sides) > 3 and _share_broken(1 / sides) > max(least, 4 * broken)
 
 
 def _triangles(links: Any) -> Floats:

@@ -1,17 +1,17 @@
 """Weights in an edge list: a row for each link."""
 
 import re
-import warnings
+from itertools import combinations
 
 import numpy as np
 
-from stsim.data.advice import option
-from stsim.data.ids import fold, in_order, spellings
+from stsim.data.advice import option, warn
+from stsim.data.ids import fold, in_order, is_id_name, spellings
 from stsim.data.options import WeightsOptions
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import DataTable
 from stsim.data.weights.loaded import Links, Origin, link_matrix
-from stsim.errors import DataWarning, InputError
+from stsim.errors import InputError
 
 _ENDS = [
     *(("from", "to"), ("source", "target"), ("origin", "destination"), ("src", "dst")),
@@ -19,7 +19,8 @@ _ENDS = [
     *(("id", "neighbor"), ("id", "neighbour"), ("i", "j"), ("id1", "id2"), ("site1", "site2")),
     *(("fromid", "toid"), ("node1", "node2")),
 ]
-_WEIGHT_NAMES = ("weight", "weights", "w", "wij", "value")
+_WIDEST = 10  # of the columns among which the ends are sought
+_WEIGHT_NAMES = ("weight", "weights", "w", "wij", "value", "freq")
 _DISTANCE_NAME = re.compile(r"dist|^(km|miles?|met(er|re)s?|length|cost|minutes|(travel)?time)$")
 
 
@@ -31,12 +32,22 @@ def named_ends(table: DataTable) -> list[int]:
     return []
 
 
+def matching_ends(table: DataTable) -> list[int]:
+    """The first two columns that hold the same ids, and no pair of them twice."""
+    repeating = table.repeating(range(min(len(table.top), _WIDEST)))
+    for a, b in combinations(repeating, 2):
+        is_alike = set(table.labels(a)) == set(table.labels(b)) and table.count(a) > 2
+        if is_alike and table.count(a, b) == len(table):
+            return [a, b]
+    return []
+
+
 def is_edge_list(table: DataTable) -> bool:
-    """Whether a table names its columns as links do, or starts with two columns of like ids."""
+    """Whether a table names its columns as links do, or has two columns of like ids."""
     if named_ends(table):
         return True
     if len(table.top) not in (2, 3):
-        return False
+        return bool(matching_ends(table))
     first, second = (set(map(fold, table.labels(j))) for j in (0, 1))
     return bool(first & second) or (table.is_text(0) and table.is_text(1))
 
@@ -87,7 +98,7 @@ def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable,
         if len(options.columns) not in (2, 3):
             raise InputError("the option columns must name a site, a neighbour and maybe a weight.")
         return table, [table.find(name, "columns") for name in options.columns]
-    if ends := named_ends(table):
+    if ends := named_ends(table) or (matching_ends(table) if len(table.top) > 3 else []):
         return table, ends + _weight_column(table, ends, options)
     if len(table.top) not in (2, 3):
         raise InputError(
@@ -98,18 +109,16 @@ def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable,
     if is_number(table.top[-1]) or ids & set(map(fold, table.header[:2])):
         table = table.without_header()
     elif len(table.top) == 2 and table.is_text(0) and table.lines is not None:
-        warnings.warn(
+        warn(
             f"{table.name}: '{table.titles([0, 1])}' is taken as a header, not a link. Confirm "
-            f"that with {option('columns', ','.join(table.handles([0, 1])))}, or add a header.",
-            DataWarning,
-            stacklevel=2,
+            f"that with {option('columns', ','.join(table.handles([0, 1])))}, or add a header."
         )
     return table, list(range(len(table.top)))
 
 
 def _weight_column(table: DataTable, ends: list[int], options: WeightsOptions) -> list[int]:
     rest = [j for j in range(len(table.top)) if j not in ends and not table.is_unnamed(j)]
-    numeric = [j for j in rest if not table.is_text(j)]
+    numeric = [j for j in rest if not table.is_text(j) and not is_id_name(table.header[j])]
     distances = [j for j in numeric if _is_distance(table, j)]
     weights = [j for j in table.named(_WEIGHT_NAMES) if j in rest]
     found = (distances or numeric) if options.rule else weights

@@ -12,6 +12,7 @@ from stsim.data.files import DataFile
 from stsim.data.ids import in_order, label, numbered, pair, repeated
 from stsim.data.tables.cells import Row
 from stsim.data.tables.numbers import Notation, is_number
+from stsim.data.text import write_file
 from stsim.data.weights.loaded import Links, Origin, link_matrix
 from stsim.errors import InputError, listed
 from stsim.space import Weights
@@ -27,7 +28,7 @@ def _header_and_rows(file: DataFile) -> tuple[int, list[Row]]:
     rows = _rows(file)
     words = rows[0].cells if rows else [""]
     match words:
-        case [count] | ["0", count, *_]:
+        case [count] | ["0", count, *_] | ["1", count, _, _, *_]:
             pass
         case ["1", count, name, *_] if not is_number(name):
             pass
@@ -84,9 +85,11 @@ def kind_of(file: DataFile) -> str | None:
 
 
 def read_neighbour_list(file: DataFile) -> Links:
-    """Binary weights from lines "id neighbour neighbour …", as Stata's spmat writes them."""
+    """Binary weights from lines "id neighbour …" as in Stata, or "id count neighbour …" (INLA)."""
     n, rows = _header_and_rows(file)
-    records = {words[0]: Row(line, list(dict.fromkeys(words[1:]))) for line, words in rows}
+    has_counts = n > 3 and all(words[1:2] == [str(len(words) - 2)] for _, words in rows)
+    first = 2 if has_counts else 1
+    records = {words[0]: Row(line, list(dict.fromkeys(words[first:]))) for line, words in rows}
     return _from_records(file.path, n, records)
 
 
@@ -178,7 +181,4 @@ def write_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
         f'"{name}": [\n' + ",\n".join(f"  {json.dumps(x, ensure_ascii=False)}" for x in items)
         for name, items in parts.items()
     )
-    try:
-        path.write_text("{" + "\n],\n".join(blocks) + "\n]}\n", encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    write_file(path, "{" + "\n],\n".join(blocks) + "\n]}\n")

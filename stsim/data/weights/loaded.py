@@ -24,6 +24,11 @@ class Origin:
     id_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
+    @property
+    def usual_column(self) -> str | None:
+        """The column whose ids the sites have until another file speaks for a different one."""
+        return None if self.labelled is False else next(iter(self.id_columns), None)
+
 
 class LoadedWeights(Weights):
     """Weights that remember their origin, so that they can be matched to a panel later."""

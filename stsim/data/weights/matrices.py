@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.ids import is_running, label, loose, mismatch, pair, repeated
+from stsim.data.ids import is_id_name, is_running, label, loose, mismatch, numbered, pair, repeated
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError, listed
@@ -54,6 +54,8 @@ def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
     j = _row_ids(table)
     if j is None and (table.levels or table.is_unnamed(0) or _has_words(table, 0)):
         j = 0
+    if j is None and extra == 1:
+        j = next((k for k in columns if is_id_name(table.header[k])), None)
     if j is None and extra == 1 and not is_number(table.top[0]) and is_running(table.header[1:]):
         j = 0
     if is_file and extra == 2 and all(map(is_number, table.top[1:])):
@@ -99,9 +101,10 @@ def _sites_and_columns(
     titles = [label(table.top[j]) for j in columns]
     if twice := repeated(titles):
         raise InputError(f"{table.name} has more than one column for {listed(twice)}. Keep one.")
-    if titles == [f"V{number}" for number in rows]:
-        return None, columns  # what R writes for a matrix without names
-    pairs = pair(rows, titles)
+    is_unnamed = titles == [f"V{number}" for number in numbered(len(rows))]  # as R writes it
+    if is_unnamed and tuple(rows) == numbered(len(rows)):
+        return None, columns
+    pairs = {} if is_unnamed and all(map(str.isdecimal, rows)) else pair(rows, titles)
     if len(pairs) == len(rows) == len(titles):
         position = dict(zip(titles, columns, strict=True))
         return rows, [position[pairs[site]] for site in rows]

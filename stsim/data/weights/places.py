@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import option
+from stsim.data.advice import option, warn
 from stsim.data.binary import needs_geo
-from stsim.data.ids import fold, in_order, numbered, repeated
+from stsim.data.ids import fold, in_order, is_id_name, is_running, numbered, repeated
 from stsim.data.options import WeightsOptions
 from stsim.data.tables.id_columns import (
     column_pairs,
     given_ids,
-    is_named_as_id,
     single_columns,
     usual_columns,
 )
@@ -23,15 +22,13 @@ from stsim.data.tables.numbers import Notation, is_number
 from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights.loaded import Origin
 from stsim.data.weights.rules import CONTIGUITY, apply_rule, examples, split_rule
-from stsim.errors import DataWarning, InputError, naming
+from stsim.errors import InputError, naming
 from stsim.space import Points, Weights
 
-_LONLAT = ("lon|long|lng|longitude", "lat|latitude")
+_LONLAT = ("lon|long|lng|longitude?", "lat|latitude?")
 _PLANAR = ("x|xcoord|coordx|easting", "y|ycoord|coordy|northing")
 # Names that hold one of those words, such as INTPTLON10, lat_dd or start_longitude.
-_LIKE_LONLAT = tuple(
-    rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy])|longitud" for words in _LONLAT
-)
+_LIKE_LONLAT = tuple(rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy])" for words in _LONLAT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +60,16 @@ class Places:
         xy = self.coordinates[[position[site] for site in ordered]]
         with naming(self.source):
             weights = apply_rule(Points(xy, ordered, lonlat=bool(self.lonlat)), rule)
-        links_all = name == "within" and weights.matrix.nnz == weights.n * (weights.n - 1)
+        # A distance in kilometres reaches across all points that are in degrees.
+        is_distance = name in ("within", "kernel") and is_number(argument)
+        links_all = is_distance and float(argument) > np.hypot(*np.ptp(xy, axis=0))
+        links_all |= name == "within" and weights.matrix.nnz == weights.n * (weights.n - 1)
         if self.lonlat is None and _may_be_degrees(xy) and (links_all or _look_like_degrees(xy)):
-            warnings.warn(
+            warn(
                 f"{self.source}: the coordinates look like degrees, but are taken as planar. For "
                 f"kilometres between longitudes and latitudes, use "
                 f"{option('distance', 'great-circle')}. Otherwise confirm with "
-                f"{option('distance', 'planar')}.",
-                DataWarning,
-                stacklevel=2,
+                f"{option('distance', 'planar')}."
             )
         return weights.select(sites)
 
@@ -182,9 +180,11 @@ def _ids(
         usual = [0]
     else:
         usual = usual_columns(table, among) or [j for j in last_resort if table.header[j]]
+    if not usual and last_resort and is_running(table.labels(last_resort[0])):
+        return None, replace(origin, labelled=None)  # the rows are numbered, as R numbers them
     if not usual:
         return None, replace(origin, labelled=False, id_columns=unique)
-    likely = [j for j in among if table.is_text(j) or is_named_as_id(table, j)]
+    likely = [j for j in among if table.is_text(j) or is_id_name(table.header[j])]
     flawless = [j for j in usual + likely if table.count(j) == len(table)]
     flawless = [j for j in flawless if "" not in table.labels(j)]
     if flawless and (len(usual) > 1 or flawless[0] != usual[0]):

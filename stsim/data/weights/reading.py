@@ -1,6 +1,5 @@
 """`read_weights`."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stsim._numeric import Floats
-from stsim.data.advice import about_weights, option
+from stsim.data.advice import about_weights, option, warn
 from stsim.data.files import read_part
 from stsim.data.ids import best_ids, mismatch, numbered, pair
 from stsim.data.options import Names, WeightsOptions
@@ -18,7 +17,7 @@ from stsim.data.weights.loaded import Links, LoadedWeights, Origin, standardised
 from stsim.data.weights.places import Places
 from stsim.data.weights.rules import apply_rule
 from stsim.data.weights.sources import read_source
-from stsim.errors import DataWarning, InputError, listed, naming
+from stsim.errors import InputError, listed, naming
 from stsim.space import Weights
 
 
@@ -102,21 +101,19 @@ def weights_from(source: Any, options: WeightsOptions) -> LoadedWeights:
     """The weights in a source."""
     with about_weights():
         found = read_part(partial(read_source, source), options)
-        origin = found.origin
         if isinstance(found, Places):
             weights = found.weights(options.rule)
         else:
             found = _without_self_links(found, options)
-            origin = found.origin
             weights = _from_links(found, options, is_checked=isinstance(source, Weights))
         if options.coordinates is not None:
-            places = _coordinates_of(weights, origin, options)
+            places = _coordinates_of(weights, found.origin, options)
             weights = Weights(weights.matrix, weights.sites, places)
     if options.binary:
         weights = Weights(weights.matrix.astype(bool), weights.sites, weights.coordinates)
     if options.standardise:
         weights = standardised(weights)
-    return LoadedWeights(weights, origin)
+    return LoadedWeights(weights, found.origin)
 
 
 def _name(links: Links) -> str:
@@ -124,14 +121,11 @@ def _name(links: Links) -> str:
 
 
 def _without_self_links(links: Links, options: WeightsOptions) -> Links:
-    shape = np.shape(links.matrix)
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise InputError(f"{_name(links)} must be a square matrix, but the shape is {shape}.")
     loops = np.flatnonzero(links.matrix.diagonal()).tolist()
     if not loops:
         return links
     if options.self_links == "error":
-        sites = links.sites or numbered(shape[0])
+        sites = links.sites or numbered(links.matrix.shape[0])
         raise InputError(
             f"{_name(links)}: these sites are their own neighbours: "
             f"{listed(sites[i] for i in loops)}. "
@@ -161,11 +155,9 @@ def _from_links(links: Links, options: WeightsOptions, *, is_checked: bool) -> W
     if options.entries == "distances":
         raise InputError(f"{name} holds distances. {remedy}.")
     if look_like_distances(weights.matrix, expected=links.often_distances):
-        warnings.warn(
+        warn(
             f"{name}: the weights look like distances, so far sites count most. {remedy}. "
-            f"If they are weights, confirm with {option('entries', 'weights')}.",
-            DataWarning,
-            stacklevel=4,
+            f"If they are weights, confirm with {option('entries', 'weights')}."
         )
     return weights
 
@@ -190,7 +182,7 @@ def _coordinates_of(weights: Weights, origin: Origin, options: WeightsOptions) -
     if not isinstance(places, Places):
         raise InputError("the option coordinates needs a table of coordinates or a map.")
     columns = places.origin.id_columns
-    best = best_ids(places.source, columns, next(iter(columns), None), [weights.sites])
+    best = best_ids(places.source, columns, places.origin.usual_column, [weights.sites])
     sites = columns[best] if best and origin.labelled else places.sites
     pairs = pair(weights.sites, sites or [])
     if sites is not None and (origin.labelled or len(pairs) == weights.n):
@@ -207,6 +199,5 @@ def _coordinates_of(weights: Weights, origin: Origin, options: WeightsOptions) -
             f"{places.source} has {len(places.coordinates)} sites, but the weights {weights.n}."
         )
     if sites is not None or origin.labelled:
-        message = f"{places.source} is matched to the weights by position, as only one has ids."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(f"{places.source} is matched to the weights by position, as only one has ids.")
     return places.coordinates

@@ -17,7 +17,7 @@ from stsim.data.tables.finding import read_table
 from stsim.data.tables.numbers import Notation
 from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights import graph_files
-from stsim.data.weights.edges import is_edge_list, named_ends, read_edges
+from stsim.data.weights.edges import is_edge_list, matching_ends, named_ends, read_edges
 from stsim.data.weights.loaded import Links, Origin, origin_of, origin_of_ids
 from stsim.data.weights.matrices import has_row_ids, is_square, read_square
 from stsim.data.weights.places import Places, is_lonlat, named_axes, shape_places, table_places
@@ -43,10 +43,10 @@ def read_source(source: Any, options: WeightsOptions) -> Links | Places:
 def _from_file(file: DataFile, options: WeightsOptions) -> Links | Places:
     if file.format in LOADERS:
         found = _from_object(load(file), str(file.path), options)
-        if isinstance(found, Links) and found.sites is None and file.format != "Stata":
-            # These formats cannot hold ids, so they can only mean the sites 1 to N.
-            return replace(found, origin=replace(found.origin, labelled=None))
-        return found
+        origin = replace(found.origin, notes=[*file.notes, *found.origin.notes])
+        if isinstance(found, Links) and found.sites is None:
+            origin = replace(origin, labelled=None)  # it can only mean the sites 1 to N
+        return replace(found, origin=origin)
     kind = options.kind if options.kind in _NEIGHBOUR_FILES else _KIND_BY_SUFFIX.get(file.suffix)
     if file.format == "text" and kind:
         return _NEIGHBOUR_FILES[kind](file)
@@ -96,18 +96,18 @@ def _only_matrix(dataset: Any, name: str, options: WeightsOptions) -> Any:
 
 
 def _from_array(source: Any, name: str, options: WeightsOptions) -> Links | Places:
-    if sparse.issparse(source):
-        return Links(source, None, Origin(False))
     try:
-        array = np.asarray(source, dtype=np.float64)
+        array = source if sparse.issparse(source) else np.asarray(source, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(
             "weights must be a path, a matrix of numbers, a DataFrame or a libpysal object, "
             f"not this {type(source).__name__}."
         ) from None
-    are_pairs = array.ndim == 2 and array.shape[1] == 2
+    are_pairs = isinstance(array, np.ndarray) and array.shape[1:] == (2,)
     if are_pairs and (options.kind == "coordinates" or options.rule or len(array) > 2):
         return Places(name, array, None, Origin(False), is_lonlat(options))
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise InputError(f"{name} must be a square matrix, but the shape is {array.shape}.")
     return Links(array, None, Origin(False))
 
 
@@ -117,7 +117,9 @@ def _from_table(table: DataTable, options: WeightsOptions) -> Links | Places:
         return table_places(table, options)
     if kind == "matrix":
         matrix, sites = read_square(table)
-        return Links(matrix, sites, Origin(sites is not None, notes=table.notes))
+        is_numbered = sites is None and len(table.top) > len(matrix) == len(table)
+        labelled = None if is_numbered else sites is not None
+        return Links(matrix, sites, Origin(labelled, notes=table.notes))
     if kind == "edges" or options.columns:
         return read_edges(table, options)
     raise InputError(
@@ -154,5 +156,8 @@ def _kind_under_rule(table: DataTable, options: WeightsOptions) -> str:
     is_wide_square = len(table.top) > 3 and is_square(table)
     if has_row_ids(table) or (is_wide_square and not named_axes(table, loosely=True)):
         return "matrix"
-    names_pairs = len(table.top) == 3 and table.count(0) < len(table) and is_edge_list(table)
+    if len(table.top) > 3:
+        names_pairs = bool(matching_ends(table)) and not named_axes(table, loosely=True)
+    else:
+        names_pairs = len(table.top) == 3 and table.count(0) < len(table) and is_edge_list(table)
     return "edges" if named_ends(table) or names_pairs else "coordinates"
