@@ -1,6 +1,6 @@
 """Putting a panel and its weights on the same sites."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -102,6 +102,28 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     return panel, result
 
 
+def at_sites_of(other: Panel, panel: Panel) -> Panel:
+    """Another variable at a panel's sites: by id, or else in the order of the panel's source."""
+    if not other.labelled and len(other.sites) == len(panel.source_sites):
+        return select(replace(other, sites=panel.source_sites), panel.sites)
+    theirs = {site: own for own, site in pair_sites(other.sites, _all_sites(panel)).items()}
+    absent = [site for site in panel.sites if site not in theirs or not other.labelled]
+    if absent:
+        raise InputError(f"it must have the sites {listed(absent, 4)}.")
+    if note := _respelling(panel.sites, theirs, "the regressor"):
+        other = _noted(other, note)
+    return select(other, [theirs[site] for site in panel.sites])
+
+
+def _respelling(sites: Sequence[str], pairs: Mapping[str, str], there: str) -> str | None:
+    """A note on the sites that are paired with an id of another spelling, if there are any."""
+    respelt = [site for site in sites if fold(site) != fold(pairs[site])]
+    if not respelt:
+        return None
+    example = f"{respelt[0]} in the data with {pairs[respelt[0]]} in {there}"
+    return f"Paired {len(respelt)} id(s) that differ, such as {example}."
+
+
 def _noted(panel: Panel, *notes: str) -> Panel:
     return replace(panel, notes=tuple(dict.fromkeys([*panel.notes, *notes])))
 
@@ -130,9 +152,8 @@ def _by_id(
     read = _all_sites(panel)
     pairs = pair_sites(read, weights.sites)
     shared = in_order(site for site in panel.sites if site in pairs)
-    if respelt := [site for site in shared if fold(site) != fold(pairs[site])]:
-        example = f"{respelt[0]} in the data with {pairs[respelt[0]]} in the weights"
-        panel = _noted(panel, f"Paired {len(respelt)} id(s) that differ, such as {example}.")
+    if note := _respelling(shared, pairs, "the weights"):
+        panel = _noted(panel, note)
     ours = [site for site in panel.sites if site not in pairs]
     theirs = list(set(weights.sites) - set(pairs.values()))
     lists = mismatch("the data", ours, origin.file or "the weights", theirs)
@@ -199,7 +220,7 @@ def _by_position(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel,
     crossed = [site for site in ours if by_id.get(site) != pairs[site]]
     if crossed and len(by_id) == len(ours):
         warn(
-            f"the ids of the data match those of the weights, but by position {crossed[0]} is paired "
+            f"the data and the weights have matching ids, but by position {crossed[0]} is paired "
             f"with {pairs[crossed[0]]}. To pair by id, use {option('match', 'id')}."
         )
     kept = set(panel.sites)

@@ -13,7 +13,7 @@ from stsim.data import Panel, Transforms
 from stsim.data.panels.calendars import format_time
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import DataWarning, InputError, listed, require_count
-from stsim.fitting.regressors import matched_regressors
+from stsim.fitting.regressors import with_regressors
 from stsim.models.fit import Fit
 from stsim.space import Weights
 from stsim.studies.components.model_methods import ModelMethod
@@ -168,7 +168,7 @@ class FittedModel:
                 f"regressors must be those of the fit: {listed(panel.regressors) or 'none'}."
             )
         times = panel.next_times(steps)
-        future = matched_regressors(regressors, panel, times, {})
+        future = with_regressors(panel, regressors, times, {}).regressors
         longer = replace(
             panel,
             values=np.pad(panel.values, ((0, steps), (0, 0)), "edge"),  # only to keep the shape

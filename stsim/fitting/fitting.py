@@ -10,7 +10,7 @@ from stsim.data.matching import read_together
 from stsim.data.options import PanelOptions, WeightsOptions, split_names
 from stsim.errors import InputError, listed, suggest
 from stsim.fitting.fitted_model import FittedModel
-from stsim.fitting.regressors import matched_regressors
+from stsim.fitting.regressors import with_regressors
 from stsim.models import MODELS
 from stsim.studies.components import Method
 from stsim.studies.components.model_methods import ModelMethod
@@ -86,7 +86,7 @@ def fit(
 
     panel, matched = read_together(data, weights, of_panel, of_weights, match)
     if apart:
-        panel = replace(panel, regressors=matched_regressors(apart, panel, panel.times, of_panel))
+        panel = with_regressors(panel, apart, panel.times, of_panel)
     if panel.regressors and not method.model.takes_regressors:
         others = [name for name, kind in MODELS.items() if kind.takes_regressors]
         raise InputError(
@@ -95,7 +95,8 @@ def fit(
     for name, source in further.items():
         if name not in method.further_weights:
             raise InputError(f"the model {model} takes no {name}. Leave them out.")
-        further[name] = align(panel, read_weights(source), match=match)[1]
+        noted, further[name] = align(panel, read_weights(source), match=match)
+        panel = replace(panel, notes=noted.notes)
 
     if centre is None:
         centre = method.centre or not method.fits_levels()

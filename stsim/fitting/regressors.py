@@ -4,37 +4,34 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from stsim._numeric import Floats
 from stsim.data import Panel, read_panel
+from stsim.data.matching import at_sites_of
 from stsim.data.panels.calendars import format_time
-from stsim.errors import InputError, listed, naming
+from stsim.errors import InputError, naming
 
 _OF_THE_RESPONSE = ("value", "regressors", "where")
 _OF_THE_FILE = ("layout", "sheet", "ignore", "time", "site")
 _OF_THE_SAMPLE = ("start", "end")
 
 
-def matched_regressors(
-    sources: Mapping[str, Any], panel: Panel, times: Any, options: Mapping[str, Any]
-) -> dict[str, Floats]:
-    """Each regressor at the panel's sites and at these times, read with the panel's options."""
+def with_regressors(
+    panel: Panel, sources: Mapping[str, Any], times: Any, options: Mapping[str, Any]
+) -> Panel:
+    """The panel with these regressors at its sites and at these times, and with their notes."""
     found = {}
+    notes = list(panel.notes)
     for name, source in sources.items():
         with naming(f"the regressor '{name}'"):
             other = _read(source, _without(options, _OF_THE_RESPONSE))
-        ids = other.sites if other.labelled else panel.source_sites
-        if len(ids) != len(other.sites) or not set(panel.sites) <= set(ids):
-            raise InputError(
-                f"the regressor '{name}' must have the sites {listed(panel.sites, 4)}."
-            )
+            other = at_sites_of(other, panel)
         if len(other.times) != len(times) or (other.labelled and not other.times.equals(times)):
             raise InputError(
                 f"the regressor '{name}' must have the {len(times)} periods from "
                 f"{format_time(times[0])} to {format_time(times[-1])}."
             )
-        position = {site: i for i, site in enumerate(ids)}
-        found[str(name)] = other.values[:, [position[site] for site in panel.sites]]
-    return found
+        found[str(name)] = other.values
+        notes += [f"The regressor {name}: {note}" for note in other.notes]
+    return replace(panel, regressors=found, notes=tuple(notes))
 
 
 def future_regressors(

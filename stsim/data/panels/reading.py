@@ -47,7 +47,7 @@ def read_panel(
 
     Parameters
     ----------
-    source : path, DataFrame, xarray object, array of shape (T, N) or Panel
+    source : path, DataFrame, Series, xarray object, array of shape (T, N) or (N,), or Panel
         A file may be delimited text (also compressed), xlsx, Stata, Parquet or NetCDF.
     layout : {"wide", "long", "sites-in-rows", "bare"}, optional
         A column for each site; a row for each site and time; a row for each site; or only values.

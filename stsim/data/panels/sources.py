@@ -10,7 +10,7 @@ from scipy import sparse
 
 from stsim.data.binary import LOADERS, load
 from stsim.data.files import open_file
-from stsim.data.ids import Known, numbered
+from stsim.data.ids import Known, is_counter, label, numbered
 from stsim.data.options import PanelOptions, split_names
 from stsim.data.panels.layouts import observe_table
 from stsim.data.panels.observations import Observations, from_grids, steps
@@ -40,6 +40,8 @@ def _notation(options: PanelOptions) -> Notation:
 def _from_object(
     source: Any, file: str | None, options: PanelOptions, known: Known
 ) -> Observations:
+    if isinstance(source, pd.Series) and source.index.nlevels == 1:
+        return _from_series(source, options)
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
@@ -50,6 +52,18 @@ def _from_object(
     if hasattr(source, "dims"):
         return _from_xarray(source, file or "the xarray object", options, known)
     return _from_array(source, file or "the array", options)
+
+
+def _from_series(series: pd.Series, options: PanelOptions) -> Observations:
+    """One period, with the ids in the index unless that only numbers the rows."""
+    if isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex):
+        raise InputError("the Series holds one site's times, but a panel needs two sites or more.")
+    seen = _from_array(series.to_numpy(na_value=np.nan), "the Series", options)
+    ids = list(map(label, series.index))
+    if series.index.name is None and series.index.dtype.kind == "i" and is_counter(ids):
+        return seen
+    site, names = pd.Index(ids).factorize()
+    return replace(seen, sites=tuple(names), site=site, labelled=True)
 
 
 def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) -> Observations:
@@ -88,6 +102,8 @@ def _from_array(source: Any, name: str, options: PanelOptions) -> Observations:
     if sparse.issparse(source):
         source = source.toarray()
     cells = source if isinstance(source, np.ndarray) else np.array(source, dtype=object)
+    if cells.ndim == 1:
+        cells = cells[None]  # one period
     if cells.ndim != 2 or not cells.size:
         raise InputError(
             "a panel is a path, a DataFrame, an xarray object or a time-by-site array, "

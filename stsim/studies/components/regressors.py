@@ -13,7 +13,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from stsim._numeric import Floats
 from stsim.data import read_panel
-from stsim.data.advice import EXPERIMENT, advising
+from stsim.data.advice import EXPERIMENT, advising, show_notes
 from stsim.data.ids import in_order
 from stsim.errors import InputError
 from stsim.processes.laws import Distribution, Law, LawName
@@ -184,6 +184,7 @@ class FileRegressors(RegressorSource, kind="file"):
             del options["value"]  # the whole table is this one regressor
         with advising(EXPERIMENT):
             panel = read_panel(path, **options)
+        show_notes(path.name, panel.notes)
         sites = in_order(panel.sites)
         position = {site: j for j, site in enumerate(panel.sites)}
         order = [position[site] for site in sites]

@@ -13,8 +13,9 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy import sparse
 
 from stsim.data import read_weights
-from stsim.data.advice import EXPERIMENT, advising
+from stsim.data.advice import EXPERIMENT, advising, show_notes
 from stsim.data.ids import in_order
+from stsim.data.weights.loaded import origin_of
 from stsim.errors import InputError, naming
 from stsim.space import Weights
 from stsim.studies.components.base import Component
@@ -136,6 +137,7 @@ class FileWeights(WeightsSource, kind="file"):
         """In the order of the ids, so that reordering the file changes nothing."""
         with advising(EXPERIMENT):
             found = read_weights(path, standardise=False, **self.options)
+        show_notes(path.name, origin_of(found).notes)
         weights = found.select(in_order(found.sites))
         links = weights.matrix.tocoo()
         parts = {"row": links.row, "column": links.col, "weight": links.data}
