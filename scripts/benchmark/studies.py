@@ -37,6 +37,7 @@ def main() -> None:
     print("Processor time for one more replication, in µs on one thread.\n")
     table = Table({"study": 23, "stsim": 0, "release": 0, "draws": 0, "plain loop": 0})
     for title, experiment, normals, plain in STUDIES:
-        times = per_replication([(current(), experiment), (release(), experiment)], rounds=2)
+        runs = [(current(), experiment), (release(), experiment)]
+        times = per_replication(runs, rounds=2, least=500)
         loop = seconds(lambda plain=plain: [plain(RNG) for _ in range(20)]) / 20
         table.row(title, *map(microseconds, [*times, draws(normals), loop]))

@@ -32,8 +32,7 @@ ROOT = Path(__file__).resolve().parents[2]
 Experiment = str | Mapping[str, Any]
 """The name of a built-in experiment with its overrides, as on the command line, or a mapping."""
 
-_FEW = 2  # replications, in a run that shows what any run costs
-_LONG_ENOUGH = 0.5  # seconds, for a run's replications to stand out from that cost
+_LONG_ENOUGH = 0.25  # seconds, for a run's replications to stand out from the cost of its start
 
 
 @dataclass(frozen=True)
@@ -104,25 +103,27 @@ def release() -> Version:
     return Version(folder)
 
 
-def per_replication(runs: Sequence[tuple[Version, Experiment]], rounds: int = 3) -> list[float]:
+def per_replication(
+    runs: Sequence[tuple[Version, Experiment]], rounds: int = 3, least: int = 8
+) -> list[float]:
     """The seconds that one more replication adds to each of some runs.
 
-    Each is the difference between a long run and a very short one. The runs take turns, so that a
-    busy moment slows all alike, and the median of the rounds counts.
+    A run's start costs the same whatever its length, so each time is the difference between a run
+    of `least` or more replications and one that is three times as long. The runs take turns, so
+    that a busy moment slows all alike, and the median of the rounds counts.
     """
-    counts = [_enough_replications(*run) for run in runs]
+    counts = [_enough_replications(*run, least) for run in runs]
     times: list[list[float]] = [[] for _ in runs]
     for _ in range(rounds):
         for (version, experiment), count, own in zip(runs, counts, times, strict=True):
-            added = version.run(experiment, count) - version.run(experiment, _FEW)
-            own.append(added / (count - _FEW))
+            added = version.run(experiment, 3 * count) - version.run(experiment, count)
+            own.append(added / (2 * count))
     return [median(own) for own in times]
 
 
-def _enough_replications(version: Version, experiment: Experiment) -> int:
-    version.run(experiment, _FEW)  # imports and compiles
-    fixed = version.run(experiment, _FEW)
-    count = 16
+def _enough_replications(version: Version, experiment: Experiment, count: int) -> int:
+    version.run(experiment, 2)  # imports and compiles
+    fixed = version.run(experiment, 2)
     while (added := version.run(experiment, count) - fixed) < _LONG_ENOUGH:
         count = round(count * 1.3 * _LONG_ENOUGH / max(added, _LONG_ENOUGH / 10))
     return count
