@@ -5,6 +5,7 @@ from pathlib import Path
 
 from stsim.cli.fit_arguments import read_fits
 from stsim.cli.new import experiment_path
+from stsim.cli.printing import print_wrapped
 from stsim.data import write_weights
 from stsim.data.text import write_file
 from stsim.engine.config.plan import make_plan
@@ -33,7 +34,8 @@ def write_experiment(arguments: Namespace) -> None:
         for file in files:
             file.unlink(missing_ok=True)
         raise
-    print(fit.summary(), "", *made.notes, sep="\n")
+    lines = [*fit.summary().splitlines(), "", *made.notes]
+    print_wrapped(lines, {*fit.cautions(), *fit.notes(), *made.notes})
     print(f"Wrote {path}, and beside it {listed(beside)}.")
     print(f"Next: stsim run {path.stem}")
 

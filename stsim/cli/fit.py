@@ -2,20 +2,22 @@
 
 import json
 import sys
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stsim.cli.fit_arguments import panel_options, read_fits
-from stsim.cli.printing import print_columns
+from stsim.cli.printing import print_columns, print_wrapped
 from stsim.data.advice import SHELL, advising
 from stsim.data.panels.calendars import format_time
 from stsim.data.text import write_file
-from stsim.errors import naming
+from stsim.errors import DataWarning, naming
 from stsim.fitting.comparison import Comparison, compare
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.regressors import future_regressors
@@ -42,7 +44,7 @@ def fit(arguments: Namespace) -> None:
         message = _write_report(first, arguments, forecasts, comparison)
         print(f"\n{message}", file=sys.stderr if arguments.json else sys.stdout)
     elif forecasts and not arguments.json:
-        print(f"\n{_csv(forecasts['forecasts'])}", end="")
+        _print_forecasts(forecasts)
 
 
 def _forecasts(fit: FittedModel, arguments: Namespace) -> Forecasts:
@@ -56,7 +58,9 @@ def _forecasts(fit: FittedModel, arguments: Namespace) -> Forecasts:
         steps = len(next(iter(regressors.values())).times)
     if steps is None:
         return {}
-    lower, upper = fit.forecast_interval(steps, regressors=regressors)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the forecasts below give the same ones
+        lower, upper = fit.forecast_interval(steps, regressors=regressors)
     frames = {
         "forecasts": fit.forecast(steps, regressors),
         "forecasts_lower": lower,
@@ -89,7 +93,7 @@ def _print_json(
 
 
 def _print_text(fit: FittedModel, comparison: Comparison | None) -> None:
-    print(fit.summary())
+    print_wrapped(fit.summary().splitlines(), {*fit.cautions(), *fit.notes()})
     if comparison is None:
         return
     # The estimates by site are long, so only the first weights' are printed.
@@ -97,6 +101,19 @@ def _print_text(fit: FittedModel, comparison: Comparison | None) -> None:
     for table in comparison_section(replace(comparison, estimates=first)).tables:
         print(f"\n{table.title}")
         print_columns(text_rows(table))
+
+
+def _print_forecasts(forecasts: Forecasts) -> None:
+    """Print a table to be read, and then the forecasts alone with all their digits, as CSV."""
+    frame = forecasts["forecasts"]
+    values = np.stack(list(forecasts.values()), axis=-1)
+    rows = [["site", "time", "forecast", "lower", "upper"]]
+    for i, site in enumerate(frame.columns):
+        for t, time in enumerate(frame.index):
+            rows.append([site, format_time(time), *(f"{value:.6g}" for value in values[t, i])])
+    print("\nForecasts with their 95% intervals")
+    print_columns(rows)
+    print(f"\n{_csv(frame)}", end="")
 
 
 def _write_report(

@@ -1,6 +1,9 @@
 """Plain text for the terminal."""
 
-from collections.abc import Iterable, Sequence
+import shutil
+import sys
+import textwrap
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 
@@ -10,6 +13,15 @@ def print_columns(rows: Iterable[Sequence[Any]], indent: str = "") -> None:
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     for row in texts:
         print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def print_wrapped(lines: Iterable[str], sentences: Container[str]) -> None:
+    """Print lines. On a terminal, those that are `sentences` are broken between their words."""
+    width = shutil.get_terminal_size().columns
+    for line in lines:
+        if line in sentences and sys.stdout.isatty():
+            line = textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False)
+        print(line)
 
 
 def duration(seconds: float) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import InputError
+from stsim.fitting.cautions import persistence
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.noise import FittedNoise, fitted_noise
 from stsim.models.fit import Simulation
@@ -64,7 +65,11 @@ def calibrate(fit: FittedModel, name: str) -> Calibration:
     process = dict(simulation.process)
     if simulation.regressors:
         process["regressors"] = _regressors(simulation.regressors, model.sites, made)
-    centre = {"centre": True} if fit.centred else {}
+    centre = {"centre": True} if fit.centred or fit.transforms.trend_terms else {}
+    if "detrend" in fit.transforms.names:
+        made.notes.append(
+            "No trend is simulated or removed, so the study does not show the bias from detrending."
+        )
     methods = {fit.method.kind: fit.method.identity() | further | centre}
     methods |= {rival: {"kind": rival} | centre for rival in simulation.rivals}
 
@@ -100,10 +105,16 @@ def _noise(
     shocks = fit.model.shocks[simulation.unsettled :]
     noise: FittedNoise = fitted_noise(shocks, fit.weights, simulation.rho)
     periods, n = shocks.shape
+    size = "one period" if periods == 1 else f"{periods} periods"
     made.notes.append(
         f"The noise is normal. It has {noise.description}, which is what residuals of "
-        f"{periods} period(s) at {n} sites support."
+        f"{size} at {n} sites support."
     )
+    if persistence(fit.model) is not None:
+        made.notes.append(
+            "Unlike the residuals, it is independent over time. So the study is likely to show "
+            "less spread than the estimates really have."
+        )
     settings = noise.settings | {"law": "normal"}
     if noise.covariance is not None:
         sites = fit.model.sites

@@ -13,12 +13,11 @@ from stsim.data import Panel, Transforms
 from stsim.data.panels.calendars import format_time
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import DataWarning, InputError, listed, require_count
+from stsim.fitting.cautions import common_cautions
 from stsim.fitting.regressors import with_regressors
 from stsim.models.fit import Fit
 from stsim.space import Weights
 from stsim.studies.components.model_methods import ModelMethod
-
-_NOTICEABLE_BIAS = 0.5  # in standard errors; a 95% interval then covers 92%
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,7 +185,7 @@ class FittedModel:
         str
             The estimates, what to beware of, and what was done to the data.
         """
-        return "\n".join([self.model.summary(), *self._centring_cautions(), "", *self.notes()])
+        return "\n".join([self.model.summary(), *self._common_cautions(), "", *self.notes()])
 
     def notes(self) -> list[str]:
         """Say what the data are, and what was done to them.
@@ -199,8 +198,9 @@ class FittedModel:
         first = format_time(self.data.times[0])
         last = format_time(self.data.times[-1])
         transforms = ", ".join(self.transforms.names) or "none"
+        span = f"from {first} to {last}" if len(self.data.times) > 1 else "in one period"
         lines = [
-            f"Data: {len(self.data.sites)} sites from {first} to {last}. Transforms: {transforms}.",
+            f"Data: {len(self.data.sites)} sites {span}. Transforms: {transforms}.",
             *self.data.notes,
         ]
         if self.weights.islands:
@@ -215,27 +215,10 @@ class FittedModel:
         list of str
             One sentence or two for each reason.
         """
-        return [*self.model.cautions(), *self._centring_cautions()]
+        return [*self.model.cautions(), *self._common_cautions()]
 
-    def _centring_cautions(self) -> list[str]:
-        """Each term of a polynomial trend that is estimated at each site adds the same bias."""
-        terms = self.transforms.trend_terms
-        # The fit's own figures rest on its biased estimates, and so are too small by this factor.
-        factor = terms / max(1 - terms / len(self.model.residuals), 0.5)
-        biases = {name: factor * bias for name, bias in self.model.centring_bias().items()}
-        se = self.se
-        ratios = {name: abs(bias) / se[name] for name, bias in biases.items() if se[name] > 0}
-        worst = max(ratios, key=ratios.__getitem__, default=None)
-        if worst is None or ratios[worst] < _NOTICEABLE_BIAS:
-            return []
-        removed = "mean" if terms == 1 else "trend"
-        return [
-            f"Removing each site's {removed} from only {len(self.model.panel)} periods biases "
-            f"{worst} by about {biases[worst]:.2g}, which is {ratios[worst]:.1f} standard errors, "
-            "so its interval and p-value mislead. For a STAR fit that corrects the bias from the "
-            "means, use `--model dynamic terms=time_space_recursive`, or in Python "
-            '`model="dynamic", terms="time_space_recursive"`. Its tau and eta are phi and psi.'
-        ]
+    def _common_cautions(self) -> list[str]:
+        return common_cautions(self.model, self.transforms.trend_terms)
 
     def _dated(self, forecasts: Floats) -> pd.DataFrame:
         return self._frame(forecasts, self.data.next_times(len(forecasts)))

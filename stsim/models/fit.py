@@ -13,6 +13,7 @@ from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import InputError, require_count
 from stsim.models.summaries import coefficient_lines
+from stsim.space.operators import ALMOST_ONE
 from stsim.space.weights import Weights
 
 if TYPE_CHECKING:
@@ -80,7 +81,11 @@ class Fit(ABC):
     converged: bool = True
 
     def __repr__(self) -> str:
-        return f"<{self.title}: {len(self.sites)} sites, {len(self.panel)} periods>"
+        return f"<{self._heading()}>"
+
+    def _heading(self) -> str:
+        periods = "1 period" if len(self.panel) == 1 else f"{len(self.panel)} periods"
+        return f"{self.title}: {len(self.sites)} sites, {periods}"
 
     @property
     def params(self) -> "pd.Series":
@@ -105,7 +110,7 @@ class Fit(ABC):
     @property
     def stationary(self) -> bool:
         """Whether the spectral radius is below 1."""
-        return self.spectral_radius < 1 - 1e-9
+        return self.spectral_radius < ALMOST_ONE
 
     @property
     def site_groups(self) -> SiteGroups | None:
@@ -342,6 +347,20 @@ class Fit(ABC):
         """
         raise InputError(f"there is no process for {self.title}. Calibrate another model.")
 
+    @property
+    def has_site_effects(self) -> bool:
+        """Whether the model removes each site's mean itself, and answers for the bias from that."""
+        return False
+
+    @property
+    def centring_remedy(self) -> str:
+        """What to do about the `centring_bias`."""
+        return (
+            "For a STAR fit that corrects the bias from the means, use "
+            "`--model dynamic terms=time_space_recursive`, or in Python "
+            '`model="dynamic", terms="time_space_recursive"`. Its tau and eta are phi and psi.'
+        )
+
     def centring_bias(self) -> dict[str, float]:
         """Approximate the bias that removing each site's sample mean gives the estimates.
 
@@ -381,7 +400,7 @@ class Fit(ABC):
             The estimates with their standard errors and normal p-values, the notes, the requested
             tests and the cautions.
         """
-        lines = [f"{self.title}: {len(self.sites)} sites, {len(self.panel)} periods", ""]
+        lines = [self._heading(), ""]
         lines += coefficient_lines(self.names, self.estimates, self.standard_errors)
         below = [*self.notes(), *self.test_lines(), *self.cautions()]
         if below:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.space.operators import ALMOST_ONE
 
+NOTICEABLE_BIAS = 0.5  # in standard errors; a 95% interval then covers 92%
 _CORRELATED = 0.1  # the mean correlation of residuals from which a summary warns
 
 
@@ -27,7 +29,7 @@ def coefficient_lines(names: Sequence[str], estimates: Floats, errors: Floats) -
 
 def stationarity_note(spectral_radius: float) -> str:
     """The line on whether the fitted model is stationary."""
-    verdict = "stationary" if spectral_radius < 1 - 1e-9 else "not stationary"
+    verdict = "stationary" if spectral_radius < ALMOST_ONE else "not stationary"
     return f"Spectral radius: {spectral_radius:.4f} ({verdict})"
 
 

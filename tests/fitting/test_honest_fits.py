@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import stsim
 from stsim.data import read_panel, write_weights
 from stsim.errors import DataWarning
+from stsim.fitting.calibrate import calibrate
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
@@ -73,6 +74,7 @@ def test_an_explosive_fit_of_any_family_says_so(model):
     panel = (20 + simulate(ROOK, 150)[0]) * 1.05 ** np.arange(150)[:, None]
     fit = stsim.fit(panel, ROOK, model)
     assert "(not stationary)" in fit.summary()
+    assert any("not stationary" in line for line in fit.cautions())
     with pytest.warns(DataWarning, match="may explode"):
         fit.forecast(2)
 
@@ -157,3 +159,46 @@ def test_a_users_own_preset_can_be_fitted(cli, weights):
     expected = stsim.fit(frame, weights, "arima", ar=2, robust=True)
     cli("fit panel.csv --weights weights.csv --model ours --json")
     assert json.loads(cli.out)["se"] == pytest.approx(expected.se.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("options", "is_biased"),
+    [
+        ({"effects": "none", "transform": "centre"}, True),
+        ({"effects": "site", "transform": "detrend"}, True),
+        ({"effects": "site", "transform": "centre"}, False),
+    ],
+)
+def test_a_regression_names_the_bias_from_a_transform(options, is_biased):
+    fit = stsim.fit(Streams(2).normal(12, 100)[0], WIDE, "dynamic", **options)
+    assert (abs(fit.params["tau"]) > 2 * fit.se["tau"]) == is_biased
+    assert any("biases tau" in line for line in fit.cautions()) == is_biased
+
+
+def test_residuals_that_persist_are_named_also_in_a_calibration():
+    panel = Streams(2).normal(12, 100)[0] + Streams(3).normal(100)
+    pooled = stsim.fit(panel, WIDE, "sar")
+    assert "with those of the period before" in pooled.summary()
+    assert "independent over time" in " ".join(calibrate(pooled, "pooled").notes)
+    assert stsim.fit(panel, WIDE, "sar", effects="site").cautions() == []
+
+
+def test_printed_forecasts_have_their_intervals_and_one_warning(cli, weights, long_table):
+    long_table[0].loc[:1940].to_csv("past.csv")
+    cli("fit past.csv --weights weights.csv --model dynamic --value y --regressors x --forecast 2")
+    assert cli.err.count("warning") == 1
+    *_, table, as_csv = cli.out.split("\n\n")
+    fit = stsim.fit("past.csv", weights, "dynamic", value="y", regressors="x")
+    with pytest.warns(DataWarning):
+        expected = [frame.loc[1942, "i"] for frame in (fit.forecast(2), *fit.forecast_interval(2))]
+    assert_allclose([float(x) for x in table.split()[-3:]], expected, rtol=1e-5)
+    assert as_csv.startswith("time,a,b")
+
+
+def test_a_terminal_gets_cautions_broken_between_words(cli, monkeypatch, weights):
+    labelled(simulate(ROOK, 8)[0]).to_csv("short.csv")
+    monkeypatch.setenv("COLUMNS", "70")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    printed = cli("fit short.csv --weights weights.csv")
+    assert "biases phi" in printed
+    assert max(map(len, printed.splitlines())) <= 70

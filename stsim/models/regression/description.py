@@ -9,9 +9,7 @@ from stsim.errors import EstimationError
 from stsim.models.fit import Simulation
 from stsim.models.regression.dependence import CD, MORAN
 from stsim.models.regression.fitted import FittedBatch
-from stsim.models.summaries import correlation_cautions, stationarity_note
-
-_NOTABLE_BIAS = 0.5  # in standard errors; a 95% interval then covers 92%
+from stsim.models.summaries import NOTICEABLE_BIAS, correlation_cautions, stationarity_note
 
 
 def test_title(fitted: FittedBatch, name: str) -> str:
@@ -71,7 +69,7 @@ def _bias_cautions(fitted: FittedBatch) -> list[str]:
         return []
     multiples = np.abs(bias) / fitted.solution.standard_errors[0, : len(names)]
     worst = int(multiples.argmax())
-    if not multiples[worst] >= _NOTABLE_BIAS:
+    if not multiples[worst] >= NOTICEABLE_BIAS:
         return []
     return [
         f"Estimating the effects biases {names[worst]} by about {bias[worst]:.2g}, which is "

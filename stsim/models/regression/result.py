@@ -262,6 +262,19 @@ class RegressionFit(Fit):
             lines.append("")
         return lines
 
+    @property
+    def has_site_effects(self) -> bool:
+        return self.site_effects is not None
+
+    @property
+    def centring_remedy(self) -> str:
+        return "Leave that transform out. Use effects=site, or effects=both for a common trend."
+
+    def centring_bias(self) -> dict[str, float]:
+        if "tau" not in self.names:
+            return {}
+        return {"tau": -(1 + self.params["tau"]) / len(self.residuals)}
+
     def cautions(self) -> list[str]:
         return super().cautions() + description.cautions(self._fitted)
 
