@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure as Canvas
 
 import stsim
 from stsim.report.build import read_sections
@@ -65,6 +66,12 @@ def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder)
         assert "Overfull" not in compile_tables(folder / "first")
 
 
+def laid_out_only(figure):
+    """Run a figure's own code, and spare the time that Matplotlib takes to print it."""
+    figure.draw(Canvas())
+    return {"png": b""}
+
+
 @pytest.mark.parametrize(
     "line",
     [
@@ -83,7 +90,8 @@ def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder)
         "dynamic_panel N=16 T=30 ~methods.uncorrected",
     ],
 )
-def test_a_changed_grid_is_reported(cli, line):
+def test_a_changed_grid_is_reported(cli, monkeypatch, line):
+    monkeypatch.setattr("stsim.report.rendering._render", laid_out_only)
     cli(f"run {line.replace(' ', ' replications=4 ', 1)} cluster=serial")
     store = f"results/{line.split()[0]}.zarr"
     (section,) = read_sections([store])

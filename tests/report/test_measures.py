@@ -215,6 +215,21 @@ def test_unconverged_fits_leave_every_measure_or_none(folder):
     assert one(stsim.summarise(found, unconverged="keep"), "bias").n == 200
 
 
+def test_forecast_rmse_is_not_below_that_of_the_noise(folder):
+    found = stsim.run(FIXTURES / "studies" / "forecast_rmse.yaml", ["cluster=serial"])
+    assert found.forecast_rmse.mean() == pytest.approx(0.94, abs=0.005)
+    assert one(stsim.summarise(found), "forecast_rmse").value == pytest.approx(1, abs=0.005)
+
+
+def test_one_methods_failures_leave_anothers_bias_as_it_is(folder):
+    found = stsim.run(FIXTURES / "studies" / "shared_failure.yaml", ["cluster=serial"])
+    summary = stsim.summarise(found)
+    bias = one(summary, "bias", methods="uncorrected", parameter="eta")
+    assert (round(bias.value, 3), bias.n) == (0.016, 1000)
+    assert one(summary, "failures", methods="corrected").value == 111
+    assert one(summary, "paired_bias", parameter="eta").n == 889
+
+
 @pytest.fixture(params=["now", "released"])
 def summary_of(request, folder):
     """The summary of a study as it is run now, or from the store that the first release wrote."""
