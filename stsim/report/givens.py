@@ -1,7 +1,6 @@
 """What some measures need from outside their cell: a baseline, pools and critical values."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -53,10 +52,12 @@ class Givens:
                 chosen = vocabulary.selection(cell)
                 return {dim: x[0] for dim, x in chosen.items()} if all(chosen.values()) else {}
         parameter, _, value = test.rpartition("=")
-        with suppress(ValueError):
-            if parameter in self._labels.get("parameter", ()):
-                return self._where_true(parameter, float(value))
-        return {}
+        try:
+            number = float(value)
+        except ValueError:
+            return {}
+        is_stored = parameter in self._labels.get("parameter", ())
+        return self._where_true(parameter, number) if is_stored else {}
 
     def _where_true(self, parameter: str, value: float) -> dict[str, Any]:
         truth = self._results.summary("truth")[VALUE].sel(parameter=parameter)

@@ -104,7 +104,9 @@ class CellRun:
         self.cells = reader.cells[places]
         self.settings = reader.settings[places]
         self.replications = max(1, min(replications, reader.store.replications))
-        self._width = len(self.cells) * max(reader.design.width, 1)
+        self._width = len(self.cells) * (
+            reader.design.width + 2 * len(counts.COUNTED) * len(reader.design.methods)
+        )
         self._kept: list[Piece] = []
         self._groups: dict[tuple[str, ...], list[tuple[dict[str, Any], list[int]]]] = {}
 

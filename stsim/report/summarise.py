@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from stsim.engine.config.report_options import ReportOptions
-from stsim.engine.store.reading import Store
+from stsim.engine.store.reading import Store, read_steadily
 from stsim.errors import InputError
 from stsim.report.brief import read_brief
 from stsim.report.frames import summary_frame
@@ -71,32 +71,31 @@ def summarise(
     2    fgls       phi  200
     3    fgls       psi  200
     """
-    opened = _opened(store)
-    brief = read_brief(opened)
     changes = {"baseline": baseline, "pool": pool, "size_at": size_at, "unconverged": unconverged}
     changes = {key: value for key, value in changes.items() if value is not None}
-    options = ReportOptions.parse(brief.options.resolved() | changes)
-    results = Results(opened, replace(brief, options=options))
-    if measures is None:
-        return summary_frame(results, results.usual_measures)
-    names = [measures] if isinstance(measures, str) else dict.fromkeys(measures)
-    return summary_frame(results, [results.vocabulary.measure(name) for name in names])
+    names = [measures] if isinstance(measures, str) else measures
+
+    def read(opened: Store) -> pd.DataFrame:
+        brief = read_brief(opened)
+        options = ReportOptions.parse(brief.options.resolved() | changes)
+        results = Results(opened, replace(brief, options=options))
+        if names is None:
+            return summary_frame(results, results.usual_measures)
+        return summary_frame(results, list(map(results.vocabulary.measure, dict.fromkeys(names))))
+
+    return read_steadily(_path_of(store) if isinstance(store, xr.Dataset) else store, read)
 
 
-def _opened(store: str | Path | xr.Dataset) -> Store:
-    if not isinstance(store, xr.Dataset):
-        return Store(store)
-    refusal = InputError(
+def _path_of(dataset: xr.Dataset) -> str:
+    """The store of a dataset. A part of one is refused, since the whole would be summarised."""
+    if "source" in dataset.encoding:
+        store = Store(dataset.encoding["source"])
+        sizes = {axis.name: len(axis.points) for axis in store.design.axes}
+        sizes |= {dim: len(labels) for dim, labels in store.design.labels.items()}
+        sizes["replication"] = store.replications
+        if all(dataset.sizes.get(dim) == size for dim, size in sizes.items()):
+            return dataset.encoding["source"]
+    raise InputError(
         "summarise takes a store's path, or its whole dataset as stsim.open gives it. Select rows "
         "from the summary afterwards."
     )
-    if "source" not in store.encoding:
-        raise refusal
-    opened = Store(store.encoding["source"])
-    design = opened.design
-    sizes = {axis.name: len(axis.points) for axis in design.axes}
-    sizes |= {dim: len(labels) for dim, labels in design.labels.items()}
-    sizes["replication"] = opened.replications
-    if any(store.sizes.get(dim) != size for dim, size in sizes.items()):
-        raise refusal
-    return opened

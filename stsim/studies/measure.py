@@ -13,7 +13,7 @@ from stsim.studies.analysis import Arrays
 
 Terms = Floats | tuple[Floats, ...]
 
-_MOST_VALUES = 2**22  # of one term in memory, unless a single entry has more replications
+_MOST_VALUES = 2**21  # of one term in memory, unless a single entry has more replications
 
 
 @dataclass(frozen=True)
