@@ -1,6 +1,8 @@
 """Which code and machine computed a store."""
 
 import platform
+import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import cache
 from hashlib import sha256
@@ -9,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import stsim
+from stsim.errors import StsimError
 
 _PACKAGES = ("numpy", "scipy", "numba", "dask", "zarr", "xarray", "hydra-core")
 
@@ -28,6 +31,17 @@ def version_mismatch(who: str, version: str) -> str:
         f"{who} has stsim {version}, which is not the driver's. "
         "Install the same stsim on the driver and on every worker."
     )
+
+
+def call_checked(task: Callable[[], Any], expected: str | None) -> tuple[Any, float]:
+    """On a worker: a task's answer and its seconds, if the worker has the `expected` stsim.
+
+    It stands outside `clusters`, so that a worker need not import them and every component.
+    """
+    if expected not in (None, code_version()):
+        raise StsimError(version_mismatch("a worker", code_version()))
+    started = time.perf_counter()
+    return task(), time.perf_counter() - started
 
 
 def new_run(cluster: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from stsim.engine.clusters.pools import Call
 from stsim.engine.clusters.roll_call import MORE_MEMORY, RollCall
-from stsim.engine.provenance import code_version, version_mismatch
+from stsim.engine.provenance import call_checked, code_version
 from stsim.errors import RESUMABLE, StsimError
 
 _FEWEST_TASKS_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
@@ -75,7 +75,7 @@ class DaskPool:
 
     def submit(self, task: Call) -> None:
         version = None if self._own else code_version()
-        future = self._call(self._client.submit, _perform, task, version, pure=False)
+        future = self._call(self._client.submit, call_checked, task, version, pure=False)
         self._tasks[future] = task
         future.add_done_callback(self._finished.put)
 
@@ -138,11 +138,3 @@ class DaskPool:
         for future in stuck:
             self._call(future.cancel)
             self.submit(self._tasks.pop(future))
-
-
-def _perform(task: Call, version: str | None) -> tuple[Any, float]:
-    """On a worker: a task's answer and its seconds, if the worker has the driver's `version`."""
-    if version not in (None, code_version()):
-        raise StsimError(version_mismatch("a worker", code_version()))
-    started = time.perf_counter()
-    return task(), time.perf_counter() - started
