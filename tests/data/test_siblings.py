@@ -5,10 +5,13 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
 from numpy.testing import assert_allclose
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 from scipy.spatial.distance import cdist
 
 import stsim
@@ -67,6 +70,14 @@ def eurostat_sheet():
     return written("Dataset:,GDP", "", header, "GEO (Labels)", *rows, "", "Flags:", "p,provisional")
 
 
+def raised_mark():
+    WIDE.to_excel("book.xlsx")
+    book = openpyxl.load_workbook("book.xlsx")
+    book.active["D5"] = CellRichText("18.5", TextBlock(InlineFont(vertAlign="superscript"), "2"))
+    book.save("book.xlsx")
+    return "book.xlsx"
+
+
 def merged_pivot():
     LONG.pivot(index="year", columns="site", values=["y"]).to_excel("pivot.xlsx")
     return "pivot.xlsx"
@@ -95,6 +106,12 @@ PANELS = {
     "R's reshape": lambda: written(WIDE.add_prefix("y.").to_csv()),
     "numbered notes": lambda: written(WIDE.to_csv(), "1 Provisional.", "2 Break in series, 2005."),
     "Eurostat's sheet": eurostat_sheet,
+    "raised mark": raised_mark,
+    "unnamed level": lambda: written(pd.concat({"gdp": WIDE}, axis=1).to_csv()),
+    "time last": lambda: written(
+        WIDE[::-1].assign(lag=range(6, -8, -1)).set_axis(range(14)).to_csv()
+    ),
+    "Portuguese": lambda: long_file("uf,ano,mes,y", "{site},{t.year},{t.month},{y}", MONTHS),
     "merged pivot": merged_pivot,
 }
 
@@ -157,11 +174,35 @@ def test_weeks_that_start_again_are_not_to_be_sorted():
         read_panel(wide_file([*range(8, 15), *range(1, 8)], "month"))
 
 
-def test_a_finer_time_is_advised_before_a_choice_of_series():
+def test_a_finer_time_is_advised_beside_a_choice_of_series():
     path = long_file("zone,Date,Hour Ending,y", "{site},{t[0]},{t[1]}:00,{y}", HOURS)
     with pytest.raises(InputError) as refusal:
         stsim.fit(path, GAL)
-    assert_clean(path, **remedies(refusal.value)[0])
+    assert_clean(path, **remedies(refusal.value)[-2])
+
+
+def test_steps_with_a_gap_are_not_two_digit_years():
+    steps = pd.Index([k for k in range(100) if k != 50], name="step")
+    with pytest.raises(InputError, match="no data for 50"):
+        read_panel(pd.DataFrame({"a": steps, "b": -steps}, steps))
+
+
+def test_several_series_are_never_to_be_averaged():
+    quantiles = pd.concat([LONG.assign(level=0.5), LONG.assign(level=0.9, y=LONG.y * 2)])
+    one_site = pd.concat([LONG.assign(unit="t"), LONG[LONG.site == "Ash"].assign(unit="kg")])
+    for table in (quantiles, one_site):
+        with pytest.raises(InputError) as refusal:
+            stsim.fit(table, GAL, value="y")
+        assert_clean(table, value="y", **remedies(refusal.value)[0])
+    with pytest.raises(InputError, match=r"keep one series, or name every column of the time\.$"):
+        read_panel(written(pd.concat([WIDE, WIDE * 2]).T.to_csv()))
+
+
+def test_letters_for_true_and_false():
+    panel = read_panel(
+        LONG.assign(wet=np.where(LONG.y > 19, "T", "F")), value="y", regressors="wet"
+    )
+    assert np.array_equal(panel.regressors["wet"], WIDE > 19)
 
 
 def test_rival_columns_of_ids_are_questioned():
@@ -202,6 +243,8 @@ def test_distances_of_neighbours_are_questioned_under_any_title():
 
 def test_degrees_near_the_equator_and_in_spanish():
     places = pd.DataFrame(XY / 7, SITES, ["x", "y"])
+    both = places.assign(Latitude=XY[:, 0], Longitud=XY[:, 1])
+    assert_allclose(read_weights(both, rule="knn:1").coordinates, places)
     with pytest.warns(DataWarning, match="look like degrees"):
         read_weights(places, rule="kernel:50")
     expected = read_weights(places, rule="kernel:50", distance="great-circle").dense()

@@ -21,6 +21,7 @@ from stsim.data.panels.time_columns import (
     named_as_time,
     time_columns,
     times_in,
+    trial_times,
     unclear_time,
 )
 from stsim.data.tables.numbers import is_number
@@ -98,15 +99,15 @@ def _unnamed_time(
 
 
 def _spare_column(table: DataTable, others: list[int]) -> list[int]:
-    """The one named column before those of the sites, if it has whole numbers as times do."""
+    """The one named column beside those of the sites, if it has a time for each row."""
     named = [j for j in others if not table.is_unnamed(j)]
     named = [j for j in named if not is_running(table.labels(j))] or named
-    if len(named) != 1 or named[0] > others.index(named[0]) + 1:
+    times = trial_times(table, named) if len(named) == 1 else None
+    if times is None or not times.is_unique:
         return []
-    if not all(map(str.isdecimal, table.labels(named[0]))):
-        return []
-    numbers = pd.Index(map(int, table.labels(named[0])))
-    if not numbers.is_unique or (count_gaps(numbers) and not numbers.is_monotonic_increasing):
+    # An unmatched site may rise too, so only one of the first columns may have gaps.
+    is_regular = len(times) > 3 and not count_gaps(times)
+    if not (is_regular or (named[0] <= 1 and times.is_monotonic_increasing)):
         return []
     table.notes.append(f"Took the column {table.titles(named)} for the time.")
     return named

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stsim._numeric import Floats
+from stsim._numeric import Floats, Ints
 from stsim.data.advice import option, warn
 from stsim.data.options import PanelOptions
 from stsim.data.panels.calendars import calendar, format_time
@@ -119,7 +119,7 @@ class _Draft:
         counts = np.bincount(cell, minlength=len(self.times) * n)
         if counts.max() > 1:
             if duplicates == "error":
-                raise self._repeated(np.flatnonzero(cell == np.argmax(counts > 1)).tolist())
+                raise self._repeated(cell, counts)
             # Sorting keeps the rounding of a mean independent of the order of the rows.
             order = np.lexsort(values.T) if duplicates == "mean" else np.arange(len(cell))
             merged = pd.DataFrame(values[order]).groupby(cell[order]).agg(duplicates)
@@ -130,11 +130,15 @@ class _Draft:
         flat[:, cell] = values.T
         self.cube = flat.reshape(len(flat), len(self.times), n)
 
-    def _repeated(self, rows: list[int]) -> InputError:
+    def _repeated(self, cell: Ints, counts: Ints) -> InputError:
         seen = self.seen
+        rows = np.flatnonzero(cell == np.argmax(counts > 1)).tolist()
         site = self.sites[seen.site[rows[0]]]
         time = format_time(self.times[seen.time[rows[0]]])
         advice = seen.series_advice()
+        different = len(np.unique(np.column_stack([cell, seen.values[:, 0]]), axis=0))
+        if not advice and different > 1.5 * len(counts):
+            advice = "Most are like that, so keep one series, or name every column of the time."
         advice = advice or f"Keep one, or use {option('duplicates', 'mean', 'first', 'last')}."
         return InputError(
             f"{seen.source}: site {site} has {len(rows)} values at {time} "

@@ -5,7 +5,7 @@ from typing import Any
 
 from stsim.data.advice import option
 from stsim.data.ids import Known, agreement, best_ids, is_counter, pair
-from stsim.data.panels.time_columns import finer_times
+from stsim.data.panels.time_columns import trial_times
 from stsim.data.tables.id_columns import (
     Ids,
     column_pairs,
@@ -16,6 +16,8 @@ from stsim.data.tables.id_columns import (
 )
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
+
+_FEW_SERIES = 3
 
 
 def columns_of_sites(table: DataTable, among: list[int], known: Known) -> list[int]:
@@ -109,29 +111,31 @@ def series_advice(
     columns = _separating(table, among, keys)
     if not columns:
         return ""
-    advice = f"They differ in {table.titles(columns)}."
-    if finer := finer_times(table, times, columns):
-        advice += f" If that is a part of the time, use {option('time', finer)}."
+    choices = []
     is_widespread = 4 * len(set(keys)) <= 3 * len(keys)
-    if is_widespread:
+    if is_widespread or table.count(*columns) <= _FEW_SERIES:
         names = table.handles(columns)
         conditions = [
             ",".join(f"{name}={value}" for name, value in zip(names, row, strict=True))
             for row in dict.fromkeys(zip(*map(table.labels, columns), strict=True))
         ]
-        advice += f" Choose one series with {option('where', *conditions)}."
-    elif not sites or not all(map(table.is_text, columns)):
-        return advice if finer else ""
-    if sites:
+        choices.append(f"Choose one series with {option('where', *conditions)}.")
+    if (
+        times
+        and table.count(*columns) > _FEW_SERIES
+        and trial_times(table, times + columns) is not None
+    ):
+        together = ",".join(table.handles(times + columns))
+        choices.append(f"If they are different times, use {option('time', together)}.")
+    if sites and (choices or all(map(table.is_text, columns))):
         together = ",".join(table.handles([*sites, *columns]))
-        advice += f" If they are different sites, use {option('site', together)}."
-    return advice
+        choices.append(f"If they are different sites, use {option('site', together)}.")
+    return " ".join([f"They differ in {table.titles(columns)}.", *choices]) if choices else ""
 
 
 def _separating(table: DataTable, among: list[int], keys: list[Any]) -> list[int]:
     """A few columns that make the keys differ, found by adding the most useful in turn."""
-    candidates = [j for j in among if table.is_discrete(j)]
-    candidates = [j for j in candidates if table.is_text(j) or 2 * table.count(j) <= len(table)]
+    candidates = [j for j in among if table.is_text(j) or 2 * table.count(j) <= len(table)]
     chosen = []
     while len(set(keys)) < len(keys):
         longer = {j: list(zip(keys, table.labels(j), strict=True)) for j in candidates}

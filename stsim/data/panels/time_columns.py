@@ -10,7 +10,6 @@ import pandas as pd
 from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
-from stsim.data.panels.calendars import count_gaps
 from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
 from stsim.data.panels.times import read_times
 from stsim.data.tables.table import DataTable
@@ -19,9 +18,13 @@ from stsim.errors import InputError
 _TIME_NAMES = (
     *("time", "date", "datetime", "timestamp", "period", "timeperiod", "step", "timestep"),
     *("year", "quarter", "month", "week", "day", "hour"),
-    *("datum", "jahr", "fecha", "año", "ano", "anno", "année"),
 )
-_SHORT_NAMES = {"yr": "year", "qtr": "quarter"}
+_OTHER_NAMES = {
+    **dict.fromkeys(("yr", "jahr", "año", "ano", "anno", "année"), "year"),
+    **dict.fromkeys(("qtr", "quartal", "trimestre"), "quarter"),
+    **dict.fromkeys(("monat", "mes", "mese", "mois"), "month"),
+    **dict.fromkeys(("datum", "fecha"), "date"),
+}
 _CLOCK = re.compile(r" (\d\d??)(?::?(\d\d))?$")  # 7, 0700 or 7:00
 _PARTS = {
     ("year", "month", "day", "hour"): "{}-{}-{} {}",
@@ -38,7 +41,7 @@ _PARTS = {
 def _unit(table: DataTable, j: int) -> str:
     """The name of a column as a unit of time: both yr and MMWR_YEAR are year."""
     title = re.sub("^(epi|iso|mmwr)(?=week|year)", "", fold(table.header[j]))
-    return _SHORT_NAMES.get(title, title)
+    return _OTHER_NAMES.get(title, title)
 
 
 def named_as_time(table: DataTable, among: list[int]) -> list[int]:
@@ -141,6 +144,8 @@ def _joined(table: DataTable, columns: list[int]) -> list[str]:
         )
     template, order = found
     first, *others = (_tidy_cells(table, j) for j in order)
+    if "" in first:
+        raise InputError(f"{table.where(first.index(''), order[0])}: fill in the empty cell.")
     if all(re.fullmatch(r"\d\d?", year) for year in set(first)):
         pivot = pivot_of(list(map(int, first)))
         first = [str(full_year(year, pivot)) for year in first]
@@ -162,17 +167,12 @@ def _by_content(table: DataTable, columns: list[int]) -> tuple[str, list[int]] |
     return None
 
 
-def finer_times(table: DataTable, times: list[int], other: list[int]) -> str | None:
-    """The value of the option time that adds other columns, if together they make times."""
-    if not times:
-        return None
+def trial_times(table: DataTable, columns: list[int]) -> pd.Index | None:
+    """The times that some columns would give, or None if they give none. It leaves no notes."""
     try:
-        finer = times_in(replace(table, notes=[]), [*times, *other], None)
+        return times_in(replace(table, notes=[]), columns, None)
     except InputError:
         return None
-    return (
-        ",".join(table.handles([*times, *other])) if count_gaps(finer) < finer.nunique() else None
-    )
 
 
 def _tidy_cells(table: DataTable, j: int) -> list[str]:

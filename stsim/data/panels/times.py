@@ -127,11 +127,12 @@ def _with_century(texts: list[str], title: str, place: Callable[[int], str]) -> 
         return
     pivot = formats.pivot_of([int(text[:2]) for text in padded])
     longer = [f"{formats.full_year(text[:2], pivot)}{text[2:]}" for text in padded]
-    # Steps with a long gap would fit too, so something else must speak for years with gaps.
-    years = _as_years(longer)
-    is_named = title in ("year", "yr")
-    if years is not None and (is_named or years.is_monotonic_increasing or not count_gaps(years)):
-        yield _Reading(years, "two-digit years")
+    if (years := _as_years(longer)) is not None:
+        # Steps from 0 to 99 with a gap would fit too, so something must speak for years.
+        is_in_order = years.is_monotonic_increasing or years.is_monotonic_decreasing
+        is_compact = len(years) < 80 and 10 * count_gaps(years) <= len(years)
+        if title in ("year", "yr") or is_in_order or is_compact:
+            yield _Reading(years, "two-digit years")
     for times, _ in [
         *_as_periods(longer),
         *_as_codes(longer),

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import zipfile
 from typing import Any, NamedTuple
 
 from stsim.data.files import DataFile, reading_as
@@ -65,7 +66,12 @@ def _workbook_rows(file: DataFile) -> list[Row]:
     import openpyxl
 
     with reading_as(file.path, "a workbook"):
-        book = openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
+        # The quick way of reading would run a raised footnote mark into its number.
+        with zipfile.ZipFile(io.BytesIO(file.content)) as parts:
+            is_rich = any(b'"superscript"' in parts.read(name) for name in parts.namelist())
+        book = openpyxl.load_workbook(
+            io.BytesIO(file.content), read_only=not is_rich, data_only=True, rich_text=is_rich
+        )
         sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
     used = [title for title, rows in sheets.items() if rows]
     tables = [title for title in used if _holds_data(sheets[title])]
@@ -77,7 +83,8 @@ def _holds_data(rows: list[Row]) -> bool:
 
 
 def _sheet_rows(page: Any) -> list[Row]:
-    page.reset_dimensions()  # some programs declare a wrong size
+    if page.parent.read_only:
+        page.reset_dimensions()  # some programs declare a wrong size
     rows = (Row(line, [_value(cell) for cell in row]) for line, row in enumerate(page.rows, 1))
     return [row for row in rows if row.filled]
 
@@ -90,4 +97,16 @@ def _value(cell: Any) -> object:
         return str(value).zfill(len(cell.number_format))  # an id that the sheet shows as 01001
     if isinstance(value, int | float):
         return value
+    if isinstance(value, list):
+        return _with_marks(value)
     return "" if value is None else str(value).strip()
+
+
+def _with_marks(runs: list[Any]) -> str:
+    """Text in several fonts, with whatever is raised after a digit put in brackets."""
+    text = ""
+    for run in runs:
+        is_raised = not isinstance(run, str) and run.font.vertAlign == "superscript"
+        marks = re.findall(r"\b\w\d?\b", str(run)) if is_raised and text[-1:].isdigit() else []
+        text += "".join(f"[{mark}]" for mark in marks) or str(run)
+    return text.strip()

@@ -135,9 +135,10 @@ def _is_pivot(rows: list[Row]) -> bool:
     if len(rows) < 4:
         return False
     variables, columns, index = rows[:3]
-    is_aligned = {1} <= set(variables.filled) <= set(columns.filled[1:]) and columns.filled[0] == 0
+    keys = set(columns.filled) - {0}
+    is_aligned = {1} <= set(variables.filled) <= keys
     has_index_name = index.filled == [0] and not re.search(r"\d", str(index.cells[0]))
-    is_merged = len(variables.filled) < len(columns.filled) - 1  # as in a workbook
+    is_merged = len(variables.filled) < len(keys)  # as in a workbook
     is_grouped = bool(repeated(_words(variables))) or (
         is_merged and str(index.cells[0]).isidentifier()
     )
@@ -148,12 +149,12 @@ def _unpivoted(rows: list[Row]) -> list[Row]:
     """A pivot table in the long form that it was made from."""
     variables, columns, index, *body = rows
     position = {}
-    for j in columns.filled[1:]:
+    for j in filter(None, columns.filled):
         above = max(k for k in variables.filled if k <= j)
         position[variables.cells[above], columns.cells[j]] = j
     names = list(dict.fromkeys(name for name, _ in position))
     keys = list(dict.fromkeys(key for _, key in position))
-    long = [Row(index.line, [index.cells[0], columns.cells[0], *names])]
+    long = [Row(index.line, [index.cells[0], columns.cells[0] or "columns", *names])]
     for row in body:
         cells = dict(enumerate(row.cells))
         for key in keys:

@@ -12,8 +12,8 @@ from stsim.data.ids import fold, label, repeated
 from stsim.data.tables.numbers import Notation, is_number
 from stsim.errors import InputError, listed, suggest
 
-_TRUTH = {"true": 1, "false": 0, "yes": 1, "no": 0}
-_UNNAMED = ("", "Unnamed: 0", "rownames")
+_TRUTH = {"true": 1, "false": 0, "t": 1, "f": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
+_UNNAMED = ("", "Unnamed: 0", "rownames", "...1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,9 +198,9 @@ class DataTable:
 
     def is_logical(self, j: int) -> bool:
         """Whether a column holds words for true and false."""
-        cells = (cell for cell in self.columns[j] if not self.notation.is_missing(cell))
-        first = next(cells, "")
-        return isinstance(first, str) and first.lower() in _TRUTH and self.is_text(j)
+        if self.columns[j].dtype != object or not self.is_text(j):
+            return False
+        return all(str(cell).lower() in _TRUTH for cell in self.sample(j))
 
     def _zeros_and_ones(self, j: int) -> Any:
         return np.array([_TRUTH.get(cell.lower(), cell) for cell in self.labels(j)], object)

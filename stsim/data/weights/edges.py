@@ -32,7 +32,7 @@ def named_ends(table: DataTable) -> list[int]:
     return []
 
 
-def matching_ends(table: DataTable) -> list[int]:
+def _matching_ends(table: DataTable) -> list[int]:
     """The first two columns that hold the same ids, and no pair of them twice."""
     repeating = table.repeating(range(min(len(table.top), _WIDEST)))
     for a, b in combinations(repeating, 2):
@@ -47,7 +47,7 @@ def is_edge_list(table: DataTable) -> bool:
     if named_ends(table):
         return True
     if len(table.top) not in (2, 3):
-        return bool(matching_ends(table))
+        return bool(_matching_ends(table))
     first, second = (set(map(fold, table.labels(j))) for j in (0, 1))
     return bool(first & second) or (table.is_text(0) and table.is_text(1))
 
@@ -98,7 +98,7 @@ def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable,
         if len(options.columns) not in (2, 3):
             raise InputError("the option columns must name a site, a neighbour and maybe a weight.")
         return table, [table.find(name, "columns") for name in options.columns]
-    if ends := named_ends(table) or (matching_ends(table) if len(table.top) > 3 else []):
+    if ends := named_ends(table) or (_matching_ends(table) if len(table.top) > 3 else []):
         return table, ends + _weight_column(table, ends, options)
     if len(table.top) not in (2, 3):
         raise InputError(

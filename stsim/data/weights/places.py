@@ -25,10 +25,10 @@ from stsim.data.weights.rules import CONTIGUITY, apply_rule, examples, split_rul
 from stsim.errors import InputError, naming
 from stsim.space import Points, Weights
 
-_LONLAT = ("lon|long|lng|longitude?", "lat|latitude?")
+_LONLAT = ("lon|long|lng|longitude", "lat|latitude")
 _PLANAR = ("x|xcoord|coordx|easting", "y|ycoord|coordy|northing")
 # Names that hold one of those words, such as INTPTLON10, lat_dd or start_longitude.
-_LIKE_LONLAT = tuple(rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy])" for words in _LONLAT)
+_LIKE_LONLAT = tuple(rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy]|itud)" for words in _LONLAT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from stsim.data.tables.finding import read_table
 from stsim.data.tables.numbers import Notation
 from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights import graph_files
-from stsim.data.weights.edges import is_edge_list, matching_ends, named_ends, read_edges
+from stsim.data.weights.edges import is_edge_list, named_ends, read_edges
 from stsim.data.weights.loaded import Links, Origin, origin_of, origin_of_ids
 from stsim.data.weights.matrices import has_row_ids, is_square, read_square
 from stsim.data.weights.places import Places, is_lonlat, named_axes, shape_places, table_places
@@ -132,32 +132,23 @@ def _from_table(table: DataTable, options: WeightsOptions) -> Links | Places:
 
 def _kind_of(table: DataTable, options: WeightsOptions) -> str | None:
     """What a table holds, by the surest sign that it or the options show."""
-    if options.rule and options.entries is None:
-        return _kind_under_rule(table, options)
+    wants_places = bool(options.rule) and options.entries is None
+    if wants_places and options.columns:
+        return "edges" if len(options.columns) == 3 else "coordinates"
     if options.links:
         return "edges"
-    if has_row_ids(table):
+    if has_row_ids(table) and not (wants_places and named_axes(table, loosely=False)):
         return "matrix"
     if named_axes(table, loosely=False):
         return "coordinates"
-    if is_square(table) and not named_ends(table):
-        return "matrix"
-    if is_edge_list(table):
+    if named_ends(table):
         return "edges"
-    return "coordinates" if named_axes(table, loosely=True) and not options.columns else None
-
-
-def _kind_under_rule(table: DataTable, options: WeightsOptions) -> str:
-    """A rule acts on coordinates, unless the table clearly lists pairs of sites."""
-    if options.columns:
-        return "edges" if len(options.columns) == 3 else "coordinates"
-    if named_axes(table, loosely=False):
-        return "coordinates"
-    is_wide_square = len(table.top) > 3 and is_square(table)
-    if has_row_ids(table) or (is_wide_square and not named_axes(table, loosely=True)):
+    has_axes = bool(named_axes(table, loosely=True)) and not options.columns
+    # Three sites with two coordinates each make a square too, and a grid repeats its numbers.
+    may_be_places = wants_places and (has_axes or len(table.top) <= 3)
+    if is_square(table) and not may_be_places:
         return "matrix"
-    if len(table.top) > 3:
-        names_pairs = bool(matching_ends(table)) and not named_axes(table, loosely=True)
-    else:
-        names_pairs = len(table.top) == 3 and table.count(0) < len(table) and is_edge_list(table)
-    return "edges" if named_ends(table) or names_pairs else "coordinates"
+    repeats_sites = len(table.top) > 2 and table.count(0) < len(table)
+    if is_edge_list(table) and (not may_be_places or (repeats_sites and not has_axes)):
+        return "edges"
+    return "coordinates" if wants_places or has_axes else None
