@@ -50,6 +50,9 @@ class Study(Settings):
     analysis: ClassVar[frozenset[str]] = frozenset()
     """The settings that `generate` ignores. Cells that differ only in these see the same data."""
 
+    changes_data: ClassVar[bool] = True
+    """Whether `analyse` may change its data in place. If so, it is given a copy."""
+
     measures: ClassVar[Mapping[str, Measure]] = {}
     """What can be summarised, or given a target precision, besides the outputs."""
 
@@ -208,8 +211,9 @@ class _WholeStudy(Analysis):
 
     def run(self, data: Arrays) -> Findings:
         outputs = self.outputs()
-        # A study may change its data in place, which the cells that share them must not see.
-        found = self._study.analyse({name: np.copy(array) for name, array in data.items()})
+        if self._study.changes_data:  # the cells that share them must not see that
+            data = {name: np.copy(array) for name, array in data.items()}
+        found = self._study.analyse(data)
         return Findings(outputs, {name: found[name] for name in outputs if name in found})
 
 

@@ -13,6 +13,7 @@ from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
 from stsim.engine.running.task import Job, Task
 from stsim.engine.running.worker import run_task
+from stsim.processes import Streams
 
 SMALL = ["replications=60", "grid.G=1,4", "grid.T=100,500"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -41,6 +42,17 @@ def test_the_size_of_a_block_changes_no_number(folder, path):
             assert all(note.status == 1 for note in whole.notes.values())
             for name, values in part.values.items():
                 assert_array_equal(values, whole.values[name][2:3])
+
+
+@pytest.mark.parametrize("name", ["fstar_lattice", "aggregation", "moran_power"])
+def test_a_study_that_gets_no_copy_leaves_its_data_as_they_are(name):
+    plan = make_plan(name)
+    cell = plan.study.parse(plan.design.settings(plan.siblings[0][0]))
+    data = cell.generate(Streams(0, 2))
+    before = {key: array.copy() for key, array in data.items()}
+    cell.analyse(data)
+    for key, array in data.items():
+        assert_array_equal(array, before[key])
 
 
 def test_settings_of_the_analysis_see_the_same_data(toy):

@@ -48,6 +48,7 @@ class AggregationStudy(Study):
     """Simulate STAR on a rook lattice, merge its sites into q regions, and forecast the regions
     from a STAR model of each level."""
 
+    changes_data = False
     analysis = frozenset(
         {"q", "scheme", "partition", "how", "centre", "estimator", "shrinkage", "lags", "level"}
     )

@@ -42,6 +42,7 @@ def _exact(values: Arrays, _: object) -> Floats:
 class FstarStudy(Study):
     """Simulate FSTAR, cluster the sites, and forecast with STAR, USTAR and the FSTAR found."""
 
+    changes_data = False
     analysis = frozenset({"W", "alpha", "grouping"})
     measures: ClassVar[Mapping[str, Measure]] = {
         "correct_groups": Measure(

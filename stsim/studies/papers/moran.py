@@ -44,6 +44,7 @@ def _rejection(p: str) -> Measure:
 class MoranStudy(Study):
     """Simulate two periods on a lattice, and compute and test STI, PLI and PII."""
 
+    changes_data = False
     analysis = frozenset({"inference", "level"})
     measures: ClassVar[Mapping[str, Measure]] = {
         "right_index_larger": Measure(
