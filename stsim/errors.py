@@ -1,5 +1,6 @@
 """The errors and warnings that stsim raises on purpose, and help in wording them."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -7,6 +8,11 @@ from numbers import Integral
 from typing import Any, get_args
 
 RESUMABLE = "What was finished is kept, and the same command goes on from there."
+
+
+def note(text: str) -> None:
+    """Tell the user of something that is in order, but that they might not expect."""
+    logging.getLogger("stsim").warning("stsim: note: %s", text)
 
 
 class StsimError(Exception):

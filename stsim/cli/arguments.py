@@ -1,6 +1,7 @@
 """The commands and their arguments. This imports nothing heavy."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -98,8 +99,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.exit(2)
     for word in rest:  # argparse leaves the words that follow an option
         if word.startswith("-"):
-            known = [flag for action in arguments.parser._actions for flag in action.option_strings]
-            arguments.parser.error(f"unknown option {word}. {suggest(word, known)}")
+            known = re.findall(r"--[\w-]+", arguments.parser.format_usage())
+            arguments.parser.error(f"unknown option {word}. {suggest(word, [*known, '--help'])}")
         many: Any = getattr(arguments, "pairs", getattr(arguments, "stores", None))
         if many is None:
             arguments.parser.error(f"unexpected argument '{word}'")

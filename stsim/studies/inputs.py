@@ -11,9 +11,10 @@ from types import ModuleType
 from typing import Any
 
 from stsim._copies import copy_object, digest
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, note, suggest
 from stsim.studies.user_code.files import Files, file_name
 from stsim.studies.user_code.importing import run_program
+from stsim.studies.user_code.origins import untracked_file
 from stsim.studies.user_code.program import Program
 from stsim.studies.user_code.reach import Reach
 from stsim.studies.user_code.snapshots import (
@@ -121,8 +122,11 @@ class Inputs(Files):
 
     def _module(self, target: str) -> ModuleType:
         if program := self._program(target):
-            return run_program(program, self)
+            module = run_program(program, self)
+            self._note_untracked(name for name in program.imported if not program.owns((name,)))
+            return module
         module_name = target.rpartition(".")[0]
+        self._note_untracked([module_name])
         try:
             return importlib.import_module(module_name)
         except (ImportError, ValueError, TypeError):
@@ -131,6 +135,15 @@ class Inputs(Files):
                 f"cannot find '{target}': there is no {file} beside the experiment or in the "
                 "current folder, and no such module is installed. Write it as file.name."
             ) from None
+
+    def _note_untracked(self, module_names: Iterable[str]) -> None:
+        if not self.folders:  # a worker or a replay
+            return
+        for file in sorted(filter(None, map(untracked_file, module_names))):
+            note(
+                f"{file} is not beside the experiment or in the current folder. So it does not "
+                "travel to workers, and stsim will not notice when you edit it."
+            )
 
     def _code_digest(self, target: str) -> str:
         program = self._program(target)

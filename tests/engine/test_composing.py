@@ -49,9 +49,23 @@ def test_an_entry_of_defaults_writes_out_its_components_defaults(folder):
         "defaults: [parent]\nnoise: {kind: independent}",
     ],
 )
-def test_a_new_kind_inherits_only_what_it_takes(folder, parent, child):
+def test_a_new_kind_inherits_only_what_it_takes(folder, caplog, parent, child):
     (cell,) = settings(plan_of(child, parent=GENERAL + parent))
     assert (cell["noise"]["kind"], cell["noise"]["law"]) == ("independent", "t")
+    assert "noise is now independent, so these are not inherited" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "parent",
+    [
+        "noise: {kind: sar, rhoo: 0.2}",
+        "noise: {rhoo: 0.2}",
+        "noise: sar\ngrid: {noise.rhoo: [0.1, 0.2]}",
+    ],
+)
+def test_a_parents_mistyped_key_is_not_dropped(folder, parent):
+    with pytest.raises(InputError, match="unknown key 'rhoo'"):
+        plan_of("defaults: [parent]\nnoise: {kind: independent}", parent=GENERAL + parent)
 
 
 def test_an_overriding_entry_keeps_the_parents_own_values(folder):

@@ -1,5 +1,6 @@
 """What counts as a change to the user's code in a file."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -103,6 +104,76 @@ def test_an_edit_makes_stale_just_what_rests_on_it(folder, old, new, stale):
     assert edited != FILES
     after = fingerprints(write(edited))
     assert [name for name in NAMES if before[name] != after[name]] == stale.split()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "A = np.ones(2)\nB = A\nB[0] = @",
+        "A = [[1], [2]]\nfor row in A:\n    row[0] = @",
+        "A = np.ones((2, 2))\nrow = A[0]\nrow *= @",
+        "A = [1]\ndef put(to, value): to[0] = value\ndone = put(to=A, value=@)",
+        "np.random.seed(1)\nB = np.random.rand(@)\nA = np.random.rand()",
+        "from numpy.random import rand, seed\nseed(@)\nA = rand()",
+        "A = np.loadtxt('data/prior.txt')",
+        "PATH = Path('data') / 'prior.txt'\nA = float(PATH.read_text())",
+        "def load(path='data/prior.txt'): return np.loadtxt(path)\nA = load()",
+        "A = np.loadtxt(f'{Path(__file__).parent}/data/prior.txt')",
+    ],
+)
+def test_a_change_by_a_detour_is_noticed_and_is_run(folder, code):
+    source = f"from pathlib import Path\nimport numpy as np\n{code}\ndef f(): return np.sum(A)"
+    found = []
+    for number in "34":
+        inputs = write({"mine.py": source.replace("@", number), "data/prior.txt": number})
+        found.append((inputs.load("mine.f")(), inputs.fingerprint({"kind": "mine.f"})))
+    assert all(first != second for first, second in zip(*found, strict=True))
+    assert Inputs(inputs.contents).fingerprint({"kind": "mine.f"}) == found[1][1]
+
+
+def test_a_further_method_leaves_the_first_as_it_is(folder):
+    source = (
+        "import numpy as np\nA = np.ones(2)\ndef fit(k): return k * A\n"
+        "def fix(f, k): return lambda: f(k)\nfirst = fix(fit, 1)\n"
+    )
+    more = "B = A.copy()\nB[0] = A.sum()\nsecond = fix(fit, B)"
+    before = fingerprints(write({"mine.py": source}))["first"]
+    assert fingerprints(write({"mine.py": source + more}))["first"] == before
+
+
+def test_a_file_counts_alike_from_any_current_folder(folder, monkeypatch):
+    expected = fingerprints(write(FILES))
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert fingerprints(Inputs(folders=[folder, Path()])) == expected
+
+
+def test_a_file_that_the_code_writes_or_only_looks_for_does_not_count(folder):
+    code = (
+        "def first(n):\n    open(f'calls_{n}.txt', 'a')\n    open(f'calls_{n}.txt').read()\n"
+        "    return os.path.exists('stop.txt')"
+    )
+    before = fingerprints(write({"mine.py": code}))
+    assert fingerprints(write({"calls_1.txt": "1", "stop.txt": ""})) == before
+
+
+def test_a_module_that_is_found_elsewhere_is_named(folder, monkeypatch, caplog):
+    inputs = write({"mine.py": "from far_away import first", "lib/far_away.py": "first = abs"})
+    monkeypatch.syspath_prepend(folder / "lib")
+    assert inputs.load("mine.first") is abs
+    del sys.modules["far_away"]
+    assert "far_away.py is not beside the experiment" in caplog.text
+
+
+def test_a_large_file_stays_in_its_place_and_still_counts(folder, monkeypatch):
+    monkeypatch.setattr("stsim.studies.user_code.files._LARGEST", 1)
+    settings = {"kind": "mine.first", "table": "t.csv"}
+    inputs = write({"mine.py": "def first(table): pass", "t.csv": "10"})
+    before = inputs.fingerprint(settings)
+    assert Path(inputs.with_copies("mine.first", settings)["table"]).samefile("t.csv")
+    assert write({"t.csv": "11"}).fingerprint(settings) != before
+    with pytest.raises(InputError, match="is missing or has changed"):
+        Inputs(inputs.contents).with_copies("mine.first", settings)
 
 
 def test_fingerprints_stay_as_stores_have_recorded_them(folder):

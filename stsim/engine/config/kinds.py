@@ -6,16 +6,18 @@ from typing import Any
 from stsim.engine.config.axes import labelled, settings_of
 from stsim.engine.config.keys import NAMING_KEYS, assign, copied, flatten, look_up
 from stsim.engine.config.options import ALL_GROUPS
-from stsim.errors import InputError
+from stsim.errors import InputError, listed, note
 from stsim.studies.components.base import Component
 from stsim.studies.inputs import Inputs
+from stsim.studies.user_code.snapshots import without_fingerprints
 
 
 @dataclass(frozen=True)
 class KindChange:
-    """The component at `key` changed its kind. These `settings` and `axes` were for the old one."""
+    """The component at `key` changed its kind. These `settings` and `axes` were for `old_kinds`."""
 
     key: str
+    old_kinds: list[str]
     settings: set[str]
     axes: dict[str, Any]
 
@@ -25,7 +27,7 @@ class Kinds:
 
     def __init__(self) -> None:
         self.changes: dict[str, KindChange] = {}
-        self._kinds: dict[str, str] = {}
+        self._kinds: dict[str, list[str]] = {}
         self._given: dict[str, list[dict[str, Any]]] = {}
 
     def follow(self, settings: dict[str, Any], axes: dict[str, Any], prefix: str = "") -> None:
@@ -40,7 +42,8 @@ class Kinds:
     def note(self, key: str, component: Any, axes: dict[str, Any]) -> None:
         """Take note of one component, and make the earlier copies of it yield to a new kind."""
         earlier = self._given.setdefault(key, [])
-        old = self._kinds.get(key, key.rpartition(".")[2])  # a method's name stands for its kind
+        kinds = self._kinds.get(key, [])
+        old = kinds[-1] if kinds else key.rpartition(".")[2]  # a method's name stands for its kind
         new = _kind(component)
         if new is not None and new != old:
             for mapping in earlier:
@@ -48,8 +51,8 @@ class Kinds:
                     mapping.pop(naming_key, None)
             inherited = {name for mapping in earlier for name in mapping}
             own_axes = {axis: axes[axis] for axis in axes if _lies_within(key, axis, axes[axis])}
-            self.changes[key] = KindChange(key, inherited, own_axes)
-            self._kinds[key] = new
+            self.changes[key] = KindChange(key, kinds, inherited, own_axes)
+            self._kinds[key] = [*kinds, new]
         if not isinstance(component, dict):
             earlier.clear()
             return
@@ -61,7 +64,10 @@ class Kinds:
 
 
 def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> None:
-    """Remove the inherited settings and axes that a component's new kind does not take."""
+    """Remove the inherited settings and axes that a component's new kind does not take.
+
+    A key that no earlier kind had either is mistyped. It stays, and is refused with its cell.
+    """
     component = look_up(config, change.key)
     group = group_at(change.key)
     if group is None or _kind(component) is None:
@@ -70,18 +76,36 @@ def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> No
     inherited = {name: value for name, value in settings.items() if name in change.settings}
     axes = {key: old for key, old in change.axes.items() if config["grid"].get(key) == old}
     own = {name: value for name, value in settings.items() if name not in inherited}
+    prefix = f"{change.key}."
+    dropped = []
     if inherited and _problem(group, settings, inputs):
         for name, value in inherited.items():
-            if not _takes(group, own, name, value, inputs):
-                settings.pop(name, None)
+            if _was_valid(group, change, name) and not _takes(group, own, name, value, inputs):
+                del settings[name]
+                dropped.append(prefix + name)
     for key, values in axes.items():
-        prefix = f"{change.key}."
         points = labelled(key, values).values()
         flat = [flatten({key: point} if key.startswith(prefix) else point) for point in points]
         pairs = [(name.removeprefix(prefix), point[name]) for point in flat for name in point]
-        if not any(_takes(group, settings, name, value, inputs) for name, value in pairs):
+        was_valid = all(_was_valid(group, change, name) for name, _ in pairs)
+        if was_valid and not any(_takes(group, settings, *pair, inputs) for pair in pairs):
             del config["grid"][key]
             _drop_from_report(config.get("report"), (key, key.rpartition(".")[2]))
+            dropped.append(f"the axis {key}")
+    if dropped:
+        kind = without_fingerprints(str(_kind(component)))
+        note(f"{change.key} is now {kind}, so these are not inherited: {listed(dropped, 20)}.")
+
+
+def _was_valid(group: type[Component], change: KindChange, key: str) -> bool:
+    """Whether an earlier kind may have had a setting. Those of the user's own kinds are unknown."""
+    built_in = group.built_in()
+    kinds = [kind.lower() for kind in change.old_kinds]
+    if any(kind not in built_in for kind in kinds):
+        return True
+    kinds.append(change.key.rpartition(".")[2])  # a method's name stands for its kind
+    known = [built_in[kind].model_fields for kind in kinds if kind in built_in]
+    return any(key.partition(".")[0] in fields for fields in known)
 
 
 def _lies_within(component: str, axis: str, values: Any) -> bool:

@@ -6,7 +6,14 @@ from itertools import count
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
-from stsim.studies.user_code.files import IN_PLACE, KEPT, file_name, original_bytes, variant_of
+from stsim.studies.user_code.files import (
+    IN_PLACE,
+    KEPT,
+    OPENED,
+    file_name,
+    original_bytes,
+    variant_of,
+)
 from stsim.studies.user_code.listing import GAP
 from stsim.studies.user_code.snapshots import Snapshot, fingerprint_in, without_fingerprints
 
@@ -25,8 +32,8 @@ class RecoveredFiles:
             content = original_bytes(entry, text)
             if content is not None:
                 self.add(file_name(entry), content)
-            elif variant_of(entry) == IN_PLACE:
-                self.notes.append(f"{file_name(entry)} was too large to be kept in the store.")
+            elif variant_of(entry) in (IN_PLACE, OPENED):
+                self.notes.append(f"The code needs {file_name(entry)}, which is not in the store.")
             elif entry not in objects:
                 readings.setdefault(file_name(entry), {})[variant_of(entry)] = text
         for name, variants in readings.items():

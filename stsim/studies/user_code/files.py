@@ -4,7 +4,7 @@ import json
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Mapping
 from fnmatch import fnmatchcase
-from glob import escape
+from glob import escape, glob
 from hashlib import file_digest
 from pathlib import Path
 
@@ -17,6 +17,9 @@ KEPT = ".stsim.json"
 
 _BYTES = "bytes"
 IN_PLACE = "in place"
+OPENED = "opened"
+"""A file that the user's code opens by a path of its own. Only its checksum is kept."""
+
 _LARGEST = 2**25  # bytes of a data file that travels
 
 
@@ -81,7 +84,8 @@ class Files:
     def data_entry(self, name: str) -> str | None:
         """Take in a data file of the user's code, if there is one of this name, and give its key.
 
-        Of a large file only the place and a checksum are kept.
+        Of a large file only the place and a checksum are kept, and so of a shapefile, which is of
+        no use without the files beside it.
         """
         for variant in (_BYTES, IN_PLACE):
             if entry_name(name, variant) in self.contents:
@@ -89,15 +93,15 @@ class Files:
         path = self.find(name)
         if path is None:
             return None
-        is_large = path.stat().st_size > _LARGEST
-        variant = IN_PLACE if is_large else _BYTES
-        self.read(name, _place_and_checksum if is_large else _encoded, variant)
+        stays = path.stat().st_size > _LARGEST or path.suffix.lower() == ".shp"
+        variant = IN_PLACE if stays else _BYTES
+        self.read(name, _place_and_checksum if stays else _encoded, variant)
         return entry_name(name, variant)
 
     def data_digest(self, entry: str) -> str:
         """What tells the contents of a data file from others."""
         text = self.contents[entry]
-        return digest(text if variant_of(entry) == _BYTES else json.loads(text)[1])
+        return digest(json.loads(text)[1] if variant_of(entry) == IN_PLACE else text)
 
     def data_path(self, entry: str) -> str:
         """The path at which the user's code may read a data file in this process."""
@@ -108,23 +112,47 @@ class Files:
         path = Path(json.loads(self.contents[entry])[0])
         if not path.is_file() or _place_and_checksum(path) != self.contents[entry]:
             raise InputError(
-                f"{name} is too large to travel, and {path} is missing or has changed. "
+                f"{name} does not travel to workers, and {path} is missing or has changed. "
                 "Put it in a folder that all workers share, and leave it as it is."
             )
         return copy_path(name, path)
 
     def data_names(self, pattern: str) -> list[str]:
         """The relative names of the files that fit a pattern, in which `*` is any text."""
-        pattern = "*".join(map(escape, pattern.split("*")))
-        names = {file_name(key) for key in self.contents if variant_of(key) == _BYTES}
-        found = {name for name in names if fnmatchcase(name, pattern)}
+        found = self._known(pattern, _BYTES)
         for folder in self.folders:
-            try:
-                paths = [path for path in folder.glob(pattern) if path.is_file()]
-            except (OSError, ValueError):
-                continue
-            found |= {path.relative_to(folder).as_posix() for path in paths}
+            found |= set(fitting_files(pattern, folder))
         return sorted(found)
+
+    def opened_entries(self, pattern: str) -> list[str]:
+        """Note the files that code finds by a pattern in the current folder; give their keys."""
+        if self.folders:
+            for name in fitting_files(pattern):
+                self.contents[entry_name(name, OPENED)] = checksum(Path(name))
+        return [entry_name(name, OPENED) for name in self._known(pattern, OPENED)]
+
+    def _known(self, pattern: str, variant: str) -> set[str]:
+        names = (file_name(key) for key in self.contents if variant_of(key) == variant)
+        return {name for name in names if fnmatchcase(name, _escaped(pattern))}
+
+
+def fitting_files(pattern: str, folder: Path = Path()) -> list[str]:
+    """The files that fit a pattern, in which `*` is any text, as they are named from a folder."""
+    names = glob(_escaped(pattern), root_dir=folder)  # noqa: PTH207, as it may be absolute
+    return sorted(Path(name).as_posix() for name in names if (folder / name).is_file())
+
+
+def checksum(path: Path) -> str:
+    """A digest of a file's contents."""
+    try:
+        with path.open("rb") as file:
+            return file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _escaped(pattern: str) -> str:
+    return "*".join(map(escape, pattern.split("*")))
 
 
 def _kept_reading(path: Path, variant: str) -> str:
@@ -146,8 +174,4 @@ def _encoded(path: Path) -> str:
 
 
 def _place_and_checksum(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return json.dumps([str(path.resolve()), file_digest(file, "sha256").hexdigest()])
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return json.dumps([str(path.resolve()), checksum(path)])

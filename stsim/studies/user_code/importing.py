@@ -11,7 +11,7 @@ from typing import Any
 
 from stsim._copies import digest, write_copies
 from stsim.errors import InputError
-from stsim.studies.user_code.files import Files, file_name, original_bytes
+from stsim.studies.user_code.files import IN_PLACE, Files, file_name, original_bytes, variant_of
 from stsim.studies.user_code.program import Module, Program
 from stsim.studies.user_code.syntax import Chain
 
@@ -42,12 +42,13 @@ class _Importer:
         copies = {}
         for entry, text in contents.items():
             content = original_bytes(entry, text)
-            if content is None:
+            if content is not None:
+                copies[file_name(entry)] = content
+            elif variant_of(entry) == IN_PLACE:
                 raise InputError(
                     f"{program.main.file} reads {file_name(entry)} through __file__, but that file "
-                    "is too large to travel. Pass its path as a setting."
+                    "cannot travel to workers. Pass its path as a setting."
                 )
-            copies[file_name(entry)] = content
         self._folder = write_copies(self._package, copies)
         sys.modules.setdefault(self._package, ModuleType(self._package))
 

@@ -23,6 +23,16 @@ def is_installed(module_name: str) -> bool:
     return any(_holds_packages(Path(place).parent) for place in places)
 
 
+def untracked_file(module_name: str) -> str | None:
+    """The file that Python finds for this name on `sys.path`, unless it is an installed one."""
+    top = module_name.partition(".")[0]
+    try:
+        spec = None if is_installed(top) else find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    return spec.origin if spec and spec.has_location else None
+
+
 def is_users(namespace: Mapping[str, Any]) -> bool:
     """Whether these are the globals of a notebook, a script or a Python file of the user's."""
     name = str(namespace.get("__name__", "__main__"))

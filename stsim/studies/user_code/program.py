@@ -1,20 +1,22 @@
 """A Python file of the user's, with the files that it imports and those that it reads."""
 
 import ast
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import PurePosixPath
 
 from stsim.errors import InputError
+from stsim.studies.user_code.file_names import (
+    path_patterns,
+    read_files,
+    text_patterns,
+    written_files,
+)
 from stsim.studies.user_code.files import Files
 from stsim.studies.user_code.origins import is_installed
-from stsim.studies.user_code.syntax import Chain, does_nothing, text_patterns, written_files
-
-_FILE_NAME = re.compile(r"[^/\\:\n\0][^\\:\n\0]*\.\w{1,8}")
-_FOLDER_NAME = re.compile(r"\w[\w/ -]{0,100}")
+from stsim.studies.user_code.syntax import Chain, does_nothing
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,15 @@ class Module:
 
 
 class Program:
-    """The module `main` and the user's other modules that it needs, read but not run."""
+    """The module `main` and the user's other modules that it needs, read but not run.
+
+    `imported` has the names of all that they import and that is not installed.
+    """
 
     def __init__(self, main: Module, files: Files) -> None:
         self.main = main
         self.modules: dict[Chain, Module] = {}
+        self.imported: set[str] = set()
         self._files = files
         self._add(main)
 
@@ -103,6 +109,7 @@ class Program:
         for statement in module.statements:
             for _, _, loaded in module.imported(ast.walk(statement)):
                 if loaded and not is_installed(loaded[0]):
+                    self.imported.add(loaded[0])
                     self._add_each_part(loaded)
 
     def _add_each_part(self, loaded: Chain) -> None:
@@ -115,9 +122,9 @@ class Program:
         """Whether importing this name gives one of the user's modules."""
         return name[:1] in self.modules and not is_installed(name[0])
 
-    def data_beside(self, statement: ast.stmt) -> list[str]:
-        """The entries of the data files that a statement may reach through `__file__`."""
-        return self._data.get(statement, [])
+    def data_of(self, statement: ast.stmt) -> set[str]:
+        """The entries of the data files that a statement names."""
+        return self._data[statement]
 
     @cached_property
     def entries(self) -> list[str]:
@@ -127,32 +134,36 @@ class Program:
         return sorted({*code, *data})
 
     @cached_property
-    def _data(self) -> dict[ast.stmt, list[str]]:
+    def _data(self) -> dict[ast.stmt, set[str]]:
         modules = self.modules.values()
-        homes = {module.package for module in modules if "__file__" in module.source}
-        if not homes:
-            return {}
-        texts = {
-            statement: set(text_patterns(statement)) - module.written
-            for module in modules
-            for statement in module.statements
-        }
-        subfolders = {t for found in texts.values() for t in found if _FOLDER_NAME.fullmatch(t)}
+        whole = ast.Module([s for module in modules for s in module.statements], [])
+        all_texts = set(text_patterns(whole))
+        read = read_files(whole)
+
+        @cache
+        def entries_of(text: str) -> set[str]:
+            patterns = path_patterns([text], all_texts)
+            beside = self._beside(patterns)
+            if beside or text not in read:
+                return beside
+            return {entry for pattern in patterns for entry in self._files.opened_entries(pattern)}
+
+        data = {}
+        for module in modules:
+            for statement in module.statements:
+                texts = set(text_patterns(statement)) - module.written
+                data[statement] = {entry for text in texts for entry in entries_of(text)}
+        return data
+
+    def _beside(self, patterns: set[str]) -> set[str]:
+        """The entries of the files that these paths may reach from a module's `__file__`."""
+        homes = {module.package for module in self.modules.values() if "__file__" in module.source}
         # A path may climb from a package to the folder that holds it.
         starts = {home[:length] for home in homes for length in range(len(home) + 1)}
-        folders = {PurePosixPath(*start, sub) for start in starts for sub in ("", *subfolders)}
-        return {statement: self._entries(found, folders) for statement, found in texts.items()}
-
-    def _entries(self, texts: set[str], folders: set[PurePosixPath]) -> list[str]:
-        patterns = [text for text in texts if _FILE_NAME.fullmatch(text) and ".." not in text]
-        names = [
-            name
-            for pattern in patterns
-            for folder in folders
-            for name in self._files.data_names(str(folder / pattern))
-            if not name.endswith(".py")
-        ]
-        return sorted(filter(None, map(self._files.data_entry, set(names))))
+        paths = {PurePosixPath(*start, pattern) for start in starts for pattern in patterns}
+        inside = [path for path in paths if not path.is_absolute() and ".." not in path.parts]
+        names = {name for path in inside for name in self._files.data_names(str(path))}
+        return set(filter(None, map(self._files.data_entry, names)))
 
 
 def _find_module(name: Chain, files: Files) -> Module | None:

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache, partial
 from typing import Any
 
-from stsim._copies import digest
 from stsim.errors import InputError
 
 _FINGERPRINT = re.compile(r"#([0-9a-f]{16})")  # as in the target main.ols#4f…
@@ -62,7 +61,7 @@ def take_snapshot(value: Any) -> tuple[str, str]:
     name = plain_name(value)
     survey = Survey()
     try:
-        fingerprint = digest(survey.digest(value))
+        fingerprint = survey.fingerprint(value)
         pickled = b64encode(dumps(value, survey.members)).decode()
     except (TypeError, AttributeError, RuntimeError, pickle.PickleError) as error:
         raise InputError(

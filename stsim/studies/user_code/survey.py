@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, MappingView
 from enum import Enum
 from functools import cached_property
 from hashlib import sha256
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -22,9 +22,15 @@ from scipy import sparse
 from stsim._copies import digest
 from stsim.errors import InputError
 from stsim.studies.user_code import functions
-from stsim.studies.user_code.files import Files
+from stsim.studies.user_code.file_names import (
+    path_patterns,
+    read_files,
+    text_patterns,
+    written_files,
+)
+from stsim.studies.user_code.files import checksum, fitting_files
 from stsim.studies.user_code.origins import is_users, is_users_class, packaged_name
-from stsim.studies.user_code.syntax import Chain, text_patterns, written_files
+from stsim.studies.user_code.syntax import Chain
 
 _OF_NAMED_TUPLES = ("__new__", "_make", "_replace", "_asdict")
 _PLAIN = (type(None), bool, int, float, complex, str, range, type(...))
@@ -51,7 +57,19 @@ class Survey:
     def __init__(self) -> None:
         self.members: dict[ModuleType, set[str]] = {}
         self.written: set[str] = set()
+        self._read: set[str] = set()
+        self._texts: set[str] = set()
+        self._paths: dict[str, str] = {}
         self._seen: dict[int, tuple[Any, str]] = {}
+
+    def fingerprint(self, value: Any) -> str:
+        """A digest of a value, and of the data files that its code opens."""
+        own = self.digest(value)
+        names = self._read - self.written
+        texts = {self._paths.get(name, name) for name in names} - self.written
+        patterns = path_patterns(texts, {*self._texts, *self._paths.values()})
+        files = {Path(name) for pattern in patterns for name in fitting_files(pattern)}
+        return digest(own, *sorted(set(map(checksum, files))))
 
     def digest(self, value: Any) -> str:
         """What tells a value from any that would behave otherwise."""
@@ -87,7 +105,8 @@ class Survey:
         outer = functions.outer_values(function)
         if is_users(function.__globals__):
             yield functions.meaning(function)
-            self._note_files(function, outer.pop("__file__", None))
+            self._note_files(function, outer)
+            outer.pop("__file__", None)
             for name, module in sorted(functions.inner_imports(function).items()):
                 yield name, self.digest(module)
         else:
@@ -109,19 +128,16 @@ class Survey:
                     f"({error}). Make it inside the function."
                 ) from None
 
-    def _note_files(self, function: FunctionType, own_file: str | None) -> None:
-        found = functions.definition(function)
-        if found is None:
-            return
-        self.written |= written_files(found.node)
-        if own_file is None:
-            return
-        for text in set(text_patterns(found.node)) - self.written:
-            if Files(folders=[Path(own_file).parent]).find(text) and not Path(text).is_absolute():
-                raise InputError(
-                    f"{function.__name__} finds {text} through __file__, which does not travel "
-                    "with a function. Read the file outside the function, or pass it as a setting."
-                )
+    def _note_files(self, function: FunctionType, outer: dict[str, Any]) -> None:
+        for name, value in outer.items():
+            if isinstance(value, str | PurePath):
+                self._paths[name] = str(value)
+        if "__file__" in outer:
+            self._texts.add(str(Path(outer["__file__"]).parent))
+        if found := functions.definition(function):
+            self.written |= written_files(found.node)
+            self._read |= read_files(found.node)
+            self._texts.update(text_patterns(found.node))
 
     def _module(self, module: ModuleType, chains: set[Chain]) -> Iterator[object]:
         """An installed module counts by its name, and the user's by the members that are used."""
@@ -166,7 +182,7 @@ def _declarations(model: type[BaseModel]) -> dict[str, list[Any]]:
     declared: dict[str, list[Any]] = {}
     for name, field in model.model_fields.items():
         declared[name] = [field.annotation, field.default, field.default_factory, field.metadata]
-    for name, private in model.__private_attributes__.items():
+    for name, private in getattr(model, "__private_attributes__", {}).items():
         declared[name] = [private.default, private.default_factory]
     return declared | {f"config {key}": [value] for key, value in model.model_config.items()}
 
@@ -202,14 +218,18 @@ def _contents(value: Any) -> list[Any]:
         return ["path", os.fspath(value)]
     if isinstance(value, np.ndarray | np.generic) and not np.ma.isMaskedArray(value):
         numbers = value.tolist() if value.dtype.hasobject else value.tobytes()
-        return [str(value.dtype), value.shape, numbers]
+        parts = [str(value.dtype), value.shape, numbers]
+        return [np.matrix, *parts] if isinstance(value, np.matrix) else parts
     if isinstance(value, pd.DataFrame):
-        return [value.index.tolist(), [(name, value[name].to_numpy()) for name in value]]
+        columns = [column.reset_index(drop=True) for _, column in value.items()]
+        return [value.index.tolist(), columns]
     if isinstance(value, pd.Series):
-        return [value.name, value.index.tolist(), value.to_numpy()]
+        is_categorical = isinstance(value.dtype, pd.CategoricalDtype)
+        categories = value.cat.categories.tolist() if is_categorical else None
+        return [value.name, value.index.tolist(), value.to_numpy(), categories]
     if sparse.issparse(value):
         links = sparse.csr_array(value).sorted_indices().tocoo()
-        return [value.format, value.shape, links.row.tolist(), links.col.tolist(), links.data]
+        return [type(value), value.shape, links.row.tolist(), links.col.tolist(), links.data]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, staticmethod | classmethod):
@@ -246,5 +266,7 @@ def _pickled_parts(value: Any) -> list[Any]:
     if isinstance(state, Mapping):  # what it has worked out and kept is not part of it
         cls = type(value)
         kept = {k for k in state if isinstance(getattr(cls, str(k), None), cached_property)}
-        state = {key: item for key, item in state.items() if key not in {*kept, "_cache"}}
+        if not is_users_class(cls):
+            kept.add("_cache")  # as in libpysal's weights
+        state = {key: item for key, item in state.items() if key not in kept}
     return [maker, arguments, state, list(items or ()), list(pairs or ())]

@@ -8,8 +8,6 @@ Chain = tuple[str, ...]
 
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-_WRITE_TO_SELF = ("write_text", "write_bytes", "touch")
-_WRITE_TO_FIRST = ("save", "savez", "savetxt", "savefig", "to_csv", "FileHandler")
 
 
 def canonical(node: object) -> str:
@@ -97,56 +95,3 @@ def _inner_scope(node: ast.AST) -> tuple[set[str], list[ast.AST]]:
         if isinstance(part, ast.Global):
             names -= set(part.names)
     return names, body
-
-
-def text_patterns(node: ast.AST) -> Iterator[str]:
-    """The texts in some code, with `*` for each field of an f-string."""
-    if isinstance(node, ast.JoinedStr):
-        parts = (str(part.value) if isinstance(part, ast.Constant) else "*" for part in node.values)
-        yield "".join(parts)
-    elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-        yield node.value
-    elif not does_nothing(node):
-        for child in ast.iter_child_nodes(node):
-            yield from text_patterns(child)
-
-
-def written_files(tree: ast.AST) -> set[str]:
-    """The variables, settings and texts by which some code names files that it writes."""
-    written = set()
-    for call in ast.walk(tree):
-        if isinstance(call, ast.Call) and (path := _written_path(call)):
-            written.add(_last_word(path))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Assign) and bound_names(node) & written:
-            written.add(_last_word(node.value))
-    return written - {""}
-
-
-def _written_path(call: ast.Call) -> ast.AST | None:
-    name = _last_word(call.func)
-    receiver = call.func.value if isinstance(call.func, ast.Attribute) else None
-    first = call.args[0] if call.args else None
-    if name in _WRITE_TO_SELF:
-        return receiver
-    if name in _WRITE_TO_FIRST:
-        return first
-    if name != "open":
-        return None
-    for argument in (*call.args, *(keyword.value for keyword in call.keywords)):
-        is_mode = _last_word(argument).strip("bt+") in ("w", "a", "x")
-        if (is_mode and isinstance(argument, ast.Constant)) or "O_WRONLY" in ast.dump(argument):
-            return first if first and first is not argument else receiver
-    return None
-
-
-def _last_word(node: ast.AST) -> str:
-    """The `log` of `log`, `self.log`, `Path(log)`, `folder / "log"` and `settings["log"]`."""
-    match node:
-        case ast.Name(id=word) | ast.Attribute(attr=word) | ast.Constant(value=str(word)):
-            return word
-        case ast.BinOp(op=ast.Div(), right=last) | ast.Subscript(slice=last):
-            return _last_word(last)
-        case ast.Call(args=[*_, last]):
-            return _last_word(last)
-    return ""
