@@ -42,7 +42,7 @@ def portmanteau(residuals: Floats, lags: int, fitted: int = 0) -> ChiSquareTest:
     return ChiSquareTest(statistic, df)
 
 
-def whitener(covariance: Floats, remedy: str = "Use more periods or fewer sites.") -> Floats:
+def whitener(covariance: Floats) -> Floats:
     """A matrix P (..., N, N) with P′ΣP = I. A singular Σ raises EstimationError.
 
     Singular means that the correlation matrix has a condition number above 10¹⁰, so that the
@@ -53,7 +53,13 @@ def whitener(covariance: Floats, remedy: str = "Use more periods or fewer sites.
         values, vectors = np.linalg.eigh(covariance / sd / sd.mT)
         if np.all(values[..., 0] > 1e-10 * values[..., -1]):
             return vectors / sd / np.sqrt(values)[..., None, :]
-    raise EstimationError(
-        f"the residual covariance of the {covariance.shape[-1]} sites is singular: there are too "
-        f"few periods, or some sites' residuals are combinations of others'. {remedy}"
+    remedy = "Use more periods or fewer sites."
+    raise EstimationError(singular_covariance(covariance.shape[-1], remedy))
+
+
+def singular_covariance(sites: int, remedy: str) -> str:
+    """The message for a fit or test that needs the inverse of its residuals' covariance."""
+    return (
+        f"the residual covariance of the {sites} sites is singular: there are too few periods, or "
+        f"some sites' residuals are combinations of others'. {remedy}"
     )

@@ -36,14 +36,6 @@ def refuse(failing: Flags, message: str | Callable[[int], str]) -> None:
     raise first
 
 
-def singular_covariance(sites: int, remedy: str) -> str:
-    """The message for a fit that needs the inverse of its residuals' covariance."""
-    return (
-        f"the residual covariance of the {sites} sites is singular: there are too few periods, or "
-        f"some sites' residuals are combinations of others'. {remedy}"
-    )
-
-
 def convergence_warnings(converged: Flags, message: str | Callable[[int], str]) -> dict[int, str]:
     """The `warnings` of a batch's `Estimates`. A `message` that is a function gets the position."""
     return {

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.models.batches import Flags, refuse, singular_covariance
+from stsim.diagnostics.white_noise import singular_covariance
+from stsim.models.batches import Flags, refuse
 from stsim.models.linear_algebra import SINGULAR, cross_products, entries, inverse_or_nan, invert
 from stsim.models.simultaneous.likelihood import log_likelihood, maximise
 from stsim.models.simultaneous.options import SystemEstimator
@@ -109,6 +110,7 @@ class System:
         covariance = self._gls_covariance(precision, self._projected)
         score = entries(self._projected[:, :, : self._n] @ precision, terms.rows, terms.equations)
         coefficients = np.vecdot(covariance, score[:, None])
+        refuse(np.isnan(coefficients), f"the terms are too nearly collinear for 3SLS. {_REMEDY}")
         return Solution(coefficients, terms.own_blocks(covariance), variances, self._all)
 
     def _full_information(self) -> Solution:

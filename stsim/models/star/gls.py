@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.diagnostics.white_noise import singular_covariance
 from stsim.errors import InputError
-from stsim.models.batches import Flags, refuse, singular_covariance
+from stsim.models.batches import Flags, refuse
 from stsim.models.linear_algebra import SINGULAR, cross_products, invert
 from stsim.models.star.sufficient import estimate_groups, site_sums
 from stsim.space.weights import Weights
@@ -97,6 +98,7 @@ def fgls(
             products = _Products(*(part[has_moved] for part in products))
         squares = _residual_products(products, _transition(step[has_moved], w))
 
+    refuse(np.isnan(steps), f"the weighted lags are too nearly collinear for FGLS. {_REMEDY}")
     coefficients = (start + steps).mT
     standard_errors = np.sqrt(np.where(absent, np.nan, variances)).mT
     shape = (*leading, groups, 2)

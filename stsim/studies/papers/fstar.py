@@ -11,7 +11,7 @@ from pydantic import Field
 from stsim._numeric import Floats, Ints
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
-from stsim.models.star.likelihood_grouping import likelihood_groups
+from stsim.models.star.likelihood_grouping import group_each
 from stsim.models.star.options import LEAST_PERIODS, Grouping
 from stsim.models.star.sufficient import estimate_groups, site_sums, wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
@@ -28,6 +28,7 @@ MODELS = ("star", "ustar", "fstar")
 MapWeights = Literal["BM", "Mm"] | BandwidthRule
 
 _MOST_SITES = 5000  # clustering compares all pairs
+_PAIRS_AT_ONCE = 2**16  # of sites, over the panels whose likelihoods are formed together
 
 
 def _right_count(values: Arrays, settings: Mapping[str, Any]) -> Floats:
@@ -106,9 +107,12 @@ class FstarStudy(Study):
             found = wald_groups(sums, self.alpha)
             tally = {}
         else:
-            fits = [likelihood_groups(panel[: self.T], weights) for panel in panels]
-            found = np.array([fit.groups for fit in fits])
-            confidence = np.array([fit.confidence for fit in fits])
+            step = max(1, _PAIRS_AT_ONCE // weights.n**2)
+            parts = [
+                group_each(panels[first : first + step, : self.T], weights)
+                for first in range(0, len(panels), step)
+            ]
+            found, confidence = map(np.concatenate, zip(*parts, strict=True))
             tally = confidence_classes.tally(found, confidence, truth)
 
         previous = panels[:, self.T - 1 : -1]
