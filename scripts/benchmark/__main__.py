@@ -19,6 +19,7 @@ SECTIONS = {
     "fits": "single fits, and STAR on many sites",
     "large_n": "the spatial lag model on up to 100,000 sites, beside R's spatialreg",
     "scaling": "more workers, more replications, and the driver's own rate",
+    "many_cells": "running, inspecting and reporting on 20,000 small cells",
 }
 
 
