@@ -12,7 +12,7 @@ from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.fitting.cautions import persistence
 from stsim.fitting.fitted_model import FittedModel
-from stsim.fitting.noise import FittedNoise, fitted_noise
+from stsim.fitting.noise import fitted_noise
 from stsim.models.fit import Simulation
 from stsim.space import Weights
 
@@ -103,7 +103,7 @@ def _noise(
     fit: FittedModel, simulation: Simulation, made: Calibration, further: Mapping[str, Any]
 ) -> dict[str, Any]:
     shocks = fit.model.shocks[simulation.unsettled :]
-    noise: FittedNoise = fitted_noise(shocks, fit.weights, simulation.rho)
+    noise = fitted_noise(shocks, fit.weights, simulation.rho)
     periods, n = shocks.shape
     size = "one period" if periods == 1 else f"{periods} periods"
     made.notes.append(

@@ -147,20 +147,20 @@ class SimultaneousProcess:
         return dynamics.run(drift, overwrite=True)[burn_in:]
 
 
-def lag_stack(given: Any, n: int, need: str, it_is: str, its: str) -> Floats:
-    """An array (P + 1, n, n) with P ≥ 1. The other arguments word the InputError if it is none."""
+def lag_stack(given: Any, n: int, need: str) -> Floats:
+    """An array (P + 1, n, n) with P ≥ 1. `need` begins the InputError if it is none."""
     try:
         values = np.array(given, np.float64)
     except (TypeError, ValueError):
-        raise InputError(f"{need}, but {it_is} not an array of numbers.") from None
+        raise InputError(f"{need}, but what was given is not an array of numbers.") from None
     if values.shape[1:] != (n, n) or len(values) < 2:
-        raise InputError(f"{need}, but {its} shape is {values.shape}.")
+        raise InputError(f"{need}, but the given shape is {values.shape}.")
     return values
 
 
 def _checked_matrices(matrices: Any, n: int) -> Floats:
     need = f"matrices must be A₀, A₁ and any later lags, each {n}×{n} as the noise has {n} sites"
-    values = lag_stack(matrices, n, need, "they are", "their")
+    values = lag_stack(matrices, n, need)
     if not np.isfinite(values).all():
         raise InputError("matrices holds a value that is not finite. Write 0 for an absent term.")
     if np.any(np.diagonal(values[0]) != 1):

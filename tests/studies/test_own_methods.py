@@ -101,6 +101,29 @@ def pooled(batch):
     return {"mean": batch.panels.mean()}
 
 
+def iterating(sample):
+    return {"a": 1.0, "converged": False}
+
+
+def of_two(panel, weights):
+    return {}
+
+
+class OneName(stsim.Method):
+    parameters = "phi"
+
+    def analyse(self, sample):
+        return {"phi": 0.5}
+
+
+class Idle(stsim.Method):
+    pass
+
+
+class Still(stsim.Process):
+    pass
+
+
 class Unfinished(stsim.Study):
     def outputs(self):
         return {"x": {}}
@@ -143,6 +166,8 @@ def test_a_setting_at_its_default_is_no_other_method(findings, study):
         ({"_target_": "own.mean", "skp": 1}, "Did you mean 'skip'"),
         ({"_target_": "own.mean", "skip": 0.5}, "skip is 0.5"),
         ("own.needy", "lags is missing"),
+        ("own.of_two", r"the form f\(sample, "),
+        ("own.Idle", "Idle must define the method analyse"),
     ],
 )
 def test_bad_settings_of_a_function(findings, method, message):
@@ -214,7 +239,12 @@ def test_a_dropped_term_is_zero_and_is_not_rejected(outcome):
 
 @pytest.mark.parametrize(
     ("name", "labels"),
-    [("from_a_fit", ["phi", "psi"]), ("numbered", ["0", "1"]), ("named", ["low", "high"])],
+    [
+        ("from_a_fit", ["phi", "psi"]),
+        ("numbered", ["0", "1"]),
+        ("named", ["low", "high"]),
+        ("OneName", ["phi"]),
+    ],
 )
 def test_other_forms_of_a_mapping(findings, name, labels):
     found = findings(f"own.{name}", 2)[1]
@@ -272,3 +302,15 @@ def test_a_study_that_lacks_a_step_is_refused(folder):
     Path("own.py").write_text(CODE)
     with pytest.raises(stsim.InputError, match="Unfinished lacks generate, analyse"):
         stsim.run({"name": "own", "study": "own.Unfinished"})
+
+
+def test_a_process_that_cannot_simulate_is_refused(findings):
+    with pytest.raises(stsim.InputError, match="Still must define the method simulate"):
+        findings("star", process="own.Still")
+
+
+def test_converged_in_a_mapping_is_the_statistic(findings):
+    found = findings("own.iterating", 1)[1]
+    assert found.outputs["estimate"]["parameter"] == ["a"]
+    assert found.outputs["statistic"]["quantity"] == ["converged"]
+    assert found.values["statistic"].tolist() == [[0]]

@@ -83,7 +83,7 @@ def _from_graph(weights: Weights, orders: tuple[int, ...]) -> Pattern:
 def checked_mask(mask: Any, n: int) -> Pattern:
     """A mask as truth values (P + 1, n, n), with P at least 1."""
     need = f"mask must hold a {n}×{n} table of 0 and 1 for time lags 0, 1 and any later ones"
-    values = lag_stack(mask, n, need, "it is", "its")
+    values = lag_stack(mask, n, need)
     others = values[(values != 0) & (values != 1)]
     if others.size:
         raise InputError(f"{need}, but it holds {others[0]:g}.")

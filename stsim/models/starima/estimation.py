@@ -1,6 +1,6 @@
 """Seasonal STARIMA as a model of sweeps and of single fits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Starima(Model[StarimaOptions, StarimaFit]):
 
     name = "starima"
     options_class = StarimaOptions
+    has_other_forms = True  # a term's meaning depends on the differences and the other terms
 
     def prepare(self) -> Outline:
         options = self.options
@@ -86,12 +87,6 @@ class Starima(Model[StarimaOptions, StarimaFit]):
             if tests:
                 p_values[r] = tests[WHITE_NOISE].p_value
         return {WHITE_NOISE: p_values}, errors
-
-    def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
-        """A name's meaning depends on the other terms, so the exact values always come first."""
-        equations = truth.equations()
-        exact = {} if equations is None else self._exact_values(equations)
-        return exact or super().truth(truth, names)
 
     def true_orders(self, truth: Truth) -> Mapping[str, int]:
         equations = truth.equations()

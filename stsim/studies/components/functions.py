@@ -13,7 +13,7 @@ from stsim._settings import Settings
 from stsim.errors import InputError, suggest
 from stsim.studies.inputs import Inputs
 
-_PLAIN = (bool, int, float, str)
+_PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -44,7 +44,8 @@ class FunctionCall(Settings):
         for key, parameter in parameters.items():
             if key in cls.model_fields:
                 raise InputError(
-                    f"{values['kind']} has an argument '{key}', which stsim uses itself. Rename it."
+                    f"{values['kind']} has an argument '{key}', which stsim uses itself. Rename "
+                    f"it, or remove it if the function is to have the form {_form(cls.given)}."
                 )
             if key not in others and parameter.default is parameter.empty:
                 raise InputError(f"{key} is missing, and {values['kind']} needs it. Give a value.")
@@ -76,6 +77,10 @@ class FunctionCall(Settings):
         return super().identity() | changed
 
 
+def _form(given: tuple[str, ...]) -> str:
+    return f"f({', '.join((*given, '**settings'))})"
+
+
 def _keywords(
     function: Callable[..., Any], name: str, given: tuple[str, ...]
 ) -> tuple[dict[str, inspect.Parameter], bool]:
@@ -84,8 +89,7 @@ def _keywords(
         signature = inspect.signature(function)
         taken = signature.bind_partial(*given).arguments
     except (TypeError, ValueError):
-        arguments = ", ".join((*given, "**settings"))
-        raise InputError(f"{name} must be a function of the form f({arguments}).") from None
+        raise InputError(f"{name} must be a function of the form {_form(given)}.") from None
     parameters = signature.parameters.values()
     settings = {p.name: p for p in parameters if p.kind in _BY_KEYWORD and p.name not in taken}
     return settings, any(p.kind is p.VAR_KEYWORD for p in parameters)
@@ -107,10 +111,10 @@ def _converted(key: str, value: Any, parameter: inspect.Parameter | None) -> Any
         return Path(value)
     if type(value) is type(parameter.default):
         return value
-    for kind in _PLAIN:
+    for kind, wanted in _PLAIN.items():
         if parameter.annotation in (kind, kind.__name__):
             try:
                 return TypeAdapter(kind).validate_python(value)
             except ValidationError:
-                raise InputError(f"{key} is {value!r}, but must be a {kind.__name__}.") from None
+                raise InputError(f"{key} is {value!r}, but must be {wanted}.") from None
     return value

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 from pydantic import Field
 
+from stsim.errors import InputError
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
 from stsim.models.results import Result
@@ -97,7 +98,11 @@ class Method(Component):
         Outline
             A dataclass with `parameters`, `tests`, `statistics` and `least_periods`.
         """
-        return Outline(self.parameters, self.tests, self.statistics, groups=self.finds_groups)
+        parameters, tests, statistics = (
+            [names] if isinstance(names, str) else names
+            for names in (self.parameters, self.tests, self.statistics)
+        )
+        return Outline(parameters, tests, statistics, groups=self.finds_groups)
 
     def analyse(self, sample: Sample) -> Result:
         """Analyse one replication.
@@ -112,7 +117,7 @@ class Method(Component):
         Result
             What was found. A plain mapping stands for its `estimates`.
         """
-        raise NotImplementedError(f"{self.kind} must define analyse()")
+        raise NotImplementedError
 
     def prepare_estimator(self, weights: Weights, regressors: Sequence[str]) -> Estimator:
         """Do once what all replications of a cell need. Only built-in methods override this.
@@ -129,6 +134,8 @@ class Method(Component):
         Estimator
             It fits batches of replications.
         """
+        if type(self).analyse is Method.analyse:
+            raise InputError(f"{type(self).__name__} must define the method analyse.")
         return OwnEstimator(self.analyse, self.promise(weights, regressors))
 
     def names_its_regressors(self) -> bool:

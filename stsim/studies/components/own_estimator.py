@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
 from stsim.models.outline import Outline
-from stsim.models.results import BY_NAME, Estimates, Result, ResultStack
+from stsim.models.results import BY_NAME, CONVERGED, Estimates, Result, ResultStack
 from stsim.models.samples import Batch, Sample
 from stsim.space import Weights
 
@@ -54,7 +54,10 @@ class OwnEstimator(Estimator):
                 f"the method returned a {type(found).__name__}. Return a mapping of estimates, "
                 "such as {'phi': 0.5}, or a result such as stsim.Result(fit.params, fit.se)"
             )
-        return Result(_by_name("estimates", found))
+        estimates = _by_name("estimates", found)
+        if CONVERGED in estimates and CONVERGED not in self.outline.parameters:
+            return Result(estimates, statistics={CONVERGED: estimates.pop(CONVERGED)})
+        return Result(estimates)
 
 
 def _takes_batch(function: Callable[..., Any]) -> bool:
@@ -94,8 +97,8 @@ def _unchanged(weights: Weights) -> Iterator[None]:
     try:
         yield
     finally:
-        now = (matrix.indptr, matrix.indices, matrix.data)
-        if weights.matrix is not matrix or not all(map(np.array_equal, now, weights.rows)):
+        pairs = ((matrix.indptr, starts), (matrix.indices, columns), (matrix.data, values))
+        if weights.matrix is not matrix or not all(np.array_equal(*pair) for pair in pairs):
             matrix.indptr = starts.astype(matrix.indptr.dtype)
             matrix.indices = columns.astype(matrix.indptr.dtype)
             matrix.data = values.copy()

@@ -1,12 +1,16 @@
 """The group `process`, and the user's own processes: classes and plain functions."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from stsim._numeric import Floats, Ints
-from stsim.models.truth import Equations, Truth, among
+from stsim.errors import InputError
+from stsim.models.truth import Equations, Truth
 from stsim.processes import Noise, Streams
 from stsim.space import Weights
 from stsim.studies.components.base import Component
@@ -90,7 +94,7 @@ class Process(Component):
             The panels. A process with regressors returns a pair: the panels, and a mapping from
             each regressor's name to an array of the same shape.
         """
-        raise NotImplementedError(f"{self.kind} must define simulate()")
+        raise NotImplementedError
 
     def usual_periods(self) -> int | None:
         """Give the `T` of an experiment that sets none.
@@ -141,8 +145,18 @@ class Process(Component):
         PreparedProcess
             It simulates batches of replications.
         """
+        name = type(self).__name__
+        if type(self).simulate is Process.simulate:
+            raise InputError(f"{name} must define the method simulate.")
+        values = self.truth(weights)
+
+        def truth(parameter: str) -> float:
+            value = values.get(parameter, math.nan)
+            if np.ndim(value):
+                raise InputError(f"{name}.truth must give one number for '{parameter}'.")
+            return math.nan if value is None else value
+
         simulate = partial(self.simulate, weights, noise)
-        truth = among(self.truth(weights))
         return PreparedProcess(simulate, truth, regressors=None, has_steady_mean=False)
 
 

@@ -190,7 +190,7 @@ class SarSource(_Regression, kind="sar"):
     persistence: float = Field(0.0, description=_PERSISTENCE)
 
     def _slopes(self) -> dict[str, _Slopes]:
-        if isinstance(self.beta, dict) and isinstance(self.theta, float):
+        if isinstance(self.beta, dict) and self.beta and isinstance(self.theta, float):
             return {"beta": self.beta, "theta": dict.fromkeys(self.beta, self.theta)}
         return {"beta": self.beta, "theta": self.theta}
 

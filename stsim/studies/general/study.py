@@ -155,8 +155,11 @@ class GeneralStudy(Study):
 
     def check(self) -> None:
         is_open = any(analysis.outline.is_open for analysis in self._analyses.values())
-        if not (is_open or self.outputs()):
+        if is_open or self.outputs():
+            return
+        if self.parameters is None:
             raise InputError("the methods have too many parameters to store. Set `parameters`.")
+        raise InputError("nothing would be stored. Name something in `parameters` or `tests`.")
 
     @classmethod
     def remarks_after_run(
@@ -263,7 +266,8 @@ class GeneralStudy(Study):
     def generate(self, streams: Streams) -> Arrays:
         periods = self.T + self.horizon
         drawn = self._process.simulate(streams, periods)
-        panels, regressors = drawn if isinstance(drawn, tuple) else (drawn, {})
+        is_pair = isinstance(drawn, tuple | list) and hasattr(drawn[-1], "items")
+        panels, regressors = drawn if is_pair else (drawn, {})
         data = {PANEL: panels} | {f"{REGRESSOR}{x}": values for x, values in regressors.items()}
         shape = (len(streams), periods, len(self.sites()))
         for name, values in data.items():
