@@ -27,6 +27,14 @@ def follow(page, cli):
     return namespace
 
 
+def test_the_readmes_study_gives_the_readmes_table(cli):
+    follow("../README.md", cli)
+    cli("run mine cluster=serial")
+    cli("report results/mine.zarr")
+    table = re.search(r"(\|.*\n)+", Path("results/tables/mine_main.md").read_text("utf-8"))[0]
+    assert table in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
 def test_running_sweeps(cli):
     follow("running-sweeps.md", cli)
     assert stsim.open("results/fstar_lattice.zarr").n_groups.count() == 3 * 2 * 200
