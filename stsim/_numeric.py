@@ -58,7 +58,8 @@ def compiled(function: _Function) -> _Function:
 
 def contiguous(values: Any) -> Floats:
     """The one array type that kernels are compiled for, copying only if it must."""
-    return np.require(values, np.float64, ["C", "W", "E"])
+    array = np.asarray(values, np.float64, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 def row_arrays(matrix: Any) -> tuple[Indices, Indices, Floats]:

@@ -140,7 +140,7 @@ def _omitted_values(cls: type[Settings]) -> dict[str, Any]:
 
 def _as_meant(key: str, value: Any, expected: Any) -> Any:
     """Take NumPy's values as Python's, refuse a stray truth value, and forgive a choice's case."""
-    if type(value) in (int, float, dict):
+    if value is None or type(value) in (int, float, dict) or type(value) is expected:
         return value
     if type(value).__module__ == "numpy":
         value = value.tolist()

@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices, in which one that is singular harms no other."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +43,7 @@ class Inverse:
 def invert(matrices: Floats) -> Inverse:
     """Invert symmetric matrices (..., K, K) through their Cholesky factors."""
     *leading, size, _ = matrices.shape
-    stack = contiguous(matrices).reshape(int(np.prod(leading)), size, size)
+    stack = contiguous(matrices).reshape(math.prod(leading), size, size)
     roots = np.zeros(stack.shape)
     if size <= _LARGEST_SMALL:
         _small_roots(stack, roots)
@@ -55,6 +57,9 @@ def invert(matrices: Floats) -> Inverse:
 
 def inverse_or_nan(matrices: Floats) -> Floats:
     """The inverses of any square matrices (R, K, K), with NaN for those that have none."""
+    if np.isfinite(matrices).all():
+        with suppress(np.linalg.LinAlgError):  # the search for the singular ones is seldom needed
+            return contiguous(np.linalg.inv(matrices))
     with np.errstate(all="ignore"):
         is_regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
     inverses = np.full(matrices.shape, np.nan)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -61,8 +62,10 @@ class Search:
     def __init__(self, weights: Weights, options: BoxJenkinsOptions) -> None:
         self.weights = weights
         self.options = options
-        terms = options.terms
-        self._norms = np.array([largest_row_sum(w) for w in term_matrices(weights, terms)])
+
+    @cached_property
+    def _norms(self) -> list[float]:
+        return [largest_row_sum(w) for w in term_matrices(self.weights, self.options.terms)]
 
     def run(self, changes: Floats) -> tuple[Minima, Flags]:
         """The final models of differenced panels (R, T, N), and whether each converged."""
