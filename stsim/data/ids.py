@@ -43,6 +43,8 @@ def fold(text: str) -> str:
 
 def loose(text: str) -> str:
     """An id without what programs change: X4101, 4101.0, 04101, New.York, accents and marks."""
+    if text.isascii() and text.isdecimal():
+        return text.lstrip("0") or "0"
     text = AFTER_ID.sub("", text)
     if re.fullmatch(r"\d+\.0*|\d(\.\d+)?e\+\d\d", text):
         text = f"{float(text):.0f}"

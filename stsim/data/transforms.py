@@ -12,6 +12,8 @@ from stsim.data.panels.calendars import format_time
 from stsim.data.panels.panel import Panel, cut
 from stsim.errors import InputError, suggest
 
+_TRENDS = ("centre", "detrend")
+
 
 class Transforms:
     """Named transforms, applied in turn, with their means and trends learnt from `sample`.
@@ -48,7 +50,7 @@ class Transforms:
     @property
     def trend_terms(self) -> int:
         """The terms that the last steps estimate at each site: 1 for a mean, 2 for a line."""
-        last = set(takewhile(("centre", "detrend").__contains__, reversed(self.names)))
+        last = set(takewhile(lambda name: name in _TRENDS, reversed(self.names)))
         return 2 if "detrend" in last else len(last)
 
     def apply(self, panel: Panel) -> Panel:
@@ -175,9 +177,8 @@ class _Step(ABC):
             t, j = np.argwhere(~allowed)[0]
             raise InputError(
                 f"{self.name} needs values that are {wanted}, but site {panel.sites[j]} has "
-                f"{panel.values[t, j]:g} at "
-                f"{format_time(panel.times[t])}. Correct the value, or change "
-                "the transforms or their order."
+                f"{panel.values[t, j]:g} at {format_time(panel.times[t])}. "
+                "Correct the value, or change the transforms or their order."
             )
 
 
@@ -279,4 +280,6 @@ def _learn(text: str, sample: Panel) -> _Step:
         return _Change(name, int(lag or 1))
     if colon:
         raise InputError(f"the transform {name} takes no lag: write '{name}', not '{text}'.")
-    return _Log() if name == "log" else _Root() if name == "sqrt" else _Trend(name, sample)
+    if name in _TRENDS:
+        return _Trend(name, sample)
+    return _Log() if name == "log" else _Root()

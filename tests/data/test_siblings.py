@@ -158,6 +158,11 @@ def test_a_matrix_without_ids_is_in_the_order_of_the_numbers():
     )
 
 
+def test_a_huge_count_in_a_header_is_refused_at_once():
+    with pytest.raises(InputError, match="declares 9000000 sites"):
+        read_weights(written("0 9000000 map id", "1 2 1", "2 1 1", name="w.gwt"))
+
+
 def test_position_is_questioned_where_it_parts_equal_ids():
     data = WIDE.set_axis(range(1, 7), axis=1).iloc[:, SHUFFLE]
     with pytest.warns(DataWarning, match="4 is paired with 1"):

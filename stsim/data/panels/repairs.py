@@ -145,6 +145,9 @@ class _Draft:
             f"({listed(map(seen.place, rows), 4)}). {advice}"
         )
 
+    def _span(self) -> str:
+        return f"from {format_time(self.times[0])} to {format_time(self.times[-1])}"
+
     def _keep(self, first: int, last: int) -> None:
         self.cube = self.cube[:, first : last + 1]
         self.times = self.times[first : last + 1]
@@ -223,10 +226,7 @@ class _Draft:
         )
 
     def _advice_to_ignore(self) -> str:
-        return (
-            f"If the periods follow one another from {format_time(self.times[0])} to "
-            f"{format_time(self.times[-1])}, use {option('gaps', 'ignore')}."
-        )
+        return f"If the periods follow one another {self._span()}, use {option('gaps', 'ignore')}."
 
     def holes(self) -> Any:
         """A mask of the missing values, apart from those in added periods."""
@@ -279,8 +279,6 @@ class _Draft:
         elif constant == "error" and flat.any():
             series = (f"{self.sites[j]} ({self.cube[0, 0, j]:g})" for j in np.flatnonzero(flat))
             raise InputError(
-                f"{self.seen.source}: these sites never change from "
-                f"{format_time(self.times[0])} to "
-                f"{format_time(self.times[-1])}: {listed(series)}. "
-                f"Use {option('constant', 'drop', 'keep')}."
+                f"{self.seen.source}: these sites never change {self._span()}: "
+                f"{listed(series)}. Use {option('constant', 'drop', 'keep')}."
             )

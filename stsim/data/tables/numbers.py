@@ -58,7 +58,7 @@ class Notation:
         if flat.dtype.kind not in "biufOU":
             raise InputError(f"{where(0)}: '{flat[0]}' is not a real number.")
         has_points = self.decimal == "point" or (self.decimal is None and self.point_is_usual)
-        numbers = _plain(flat) if has_points else None
+        numbers = plain_numbers(flat) if has_points else None
         if numbers is None:
             numbers = self._from_text(flat, where, notes)
         for marker in self.na or ():
@@ -185,7 +185,7 @@ def is_number(cell: object) -> bool:
     return text == "inf" or any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
-def _plain(cells: Any) -> Floats | None:
+def plain_numbers(cells: Any) -> Floats | None:
     """The fast path, for cells that all read as Python reads them."""
     try:
         return cells.astype(np.float64)

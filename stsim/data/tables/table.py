@@ -9,7 +9,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.data.ids import fold, label, repeated
-from stsim.data.tables.numbers import Notation, is_number
+from stsim.data.tables.numbers import Notation, is_number, plain_numbers
 from stsim.errors import InputError, listed, suggest
 
 _TRUTH = {"true": 1, "false": 0, "t": 1, "f": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
@@ -140,11 +140,15 @@ class DataTable:
 
     def sample(self, j: int) -> list[Any]:
         """Some cells from all parts of a column, less the missing ones."""
-        cells = self.columns[j][:: max(1, len(self) // 40)]
-        return [cell for cell in cells if not self.notation.is_missing(cell)]
+        return [cell for cell in self._spread(j) if not self.notation.is_missing(cell)]
+
+    def _spread(self, j: int) -> Any:
+        return self.columns[j][:: max(1, len(self) // 40)]
 
     def is_text(self, j: int) -> bool:
         """Whether a column holds words rather than numbers, apart from a few slips."""
+        if plain_numbers(self._spread(j)) is not None:
+            return False
         sample = self.sample(j)
         return 2 * sum(map(is_number, sample)) < len(sample)
 
@@ -198,9 +202,7 @@ class DataTable:
 
     def is_logical(self, j: int) -> bool:
         """Whether a column holds words for true and false."""
-        if self.columns[j].dtype != object or not self.is_text(j):
-            return False
-        return all(str(cell).lower() in _TRUTH for cell in self.sample(j))
+        return self.is_text(j) and all(str(cell).lower() in _TRUTH for cell in self.sample(j))
 
     def _zeros_and_ones(self, j: int) -> Any:
         return np.array([_TRUTH.get(cell.lower(), cell) for cell in self.labels(j)], object)

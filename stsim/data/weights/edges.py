@@ -126,9 +126,8 @@ def _weight_column(table: DataTable, ends: list[int], options: WeightsOptions) -
         return found
     pair = ",".join(table.handles(ends))
     advice = f"To give every link the same weight, use {option('columns', pair)}."
-    if others := [
-        f"{pair},{table.header[j]}" for j in numeric if options.rule or j not in distances
-    ]:
+    others = [f"{pair},{table.header[j]}" for j in numeric if options.rule or j not in distances]
+    if others:
         advice += f" To use a column, name it too: {option('columns', *others)}."
     if distances and not options.rule:
         advice += f" To weigh by distance, give a rule such as {option('rule', 'inverse:1')}."

@@ -17,6 +17,8 @@ from stsim.data.weights.loaded import Links, Origin, link_matrix
 from stsim.errors import InputError, listed
 from stsim.space import Weights
 
+_MOST_ISLANDS = 1_000_000  # a header that implies more is mistaken
+
 
 def _rows(file: DataFile) -> list[Row]:
     lines = enumerate(file.lines(), 1)
@@ -129,8 +131,9 @@ def read_gwt(file: DataFile) -> Links:
     ids = {site for link in links for site in link}
     sites = list(dict.fromkeys(site for site, _ in links))
     # The format leaves islands out. Their ids are known only if the ids count the sites.
-    if len(sites) < n and ids <= set(counted := numbered(n, first=0 if "0" in ids else 1)):
-        sites = list(counted)
+    if len(sites) < n <= len(ids) + _MOST_ISLANDS:
+        counted = numbered(n, first=0 if "0" in ids else 1)
+        sites = list(counted) if ids <= set(counted) else sites
     sites += in_order(ids - set(sites))
     if len(sites) != n:
         raise InputError(
