@@ -158,6 +158,14 @@ def test_a_matrix_without_ids_is_in_the_order_of_the_numbers():
     )
 
 
+def test_no_column_beside_the_links_is_dropped_in_silence():
+    links = pd.DataFrame(PAIRS + 1, columns=["from", "to"])
+    fit = assert_clean(FILES / "clean_1to6.csv", links.assign(road="A1"))
+    assert "Left out the column(s) road." in fit.data.notes
+    with pytest.raises(InputError, match="not clear whether trade_index is a weight"):
+        read_weights(links.assign(trade_index=0.5))
+
+
 def test_a_huge_count_in_a_header_is_refused_at_once():
     with pytest.raises(InputError, match="declares 9000000 sites"):
         read_weights(written("0 9000000 map id", "1 2 1", "2 1 1", name="w.gwt"))

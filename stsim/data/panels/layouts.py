@@ -164,8 +164,7 @@ def _wide(
     words = [j for j in free if j not in labels + known_sites and table.is_text(j)]
     columns = [j for j in free if j not in labels + words]
     _check_wide(table, columns, words, has_times=has_times, has_sites=bool(known_sites))
-    if labels:
-        table.notes.append(f"Left out the column(s) {table.titles(labels)}.")
+    table.leave_out(labels)
     if words:
         warn(f"{table.name}: columns without numbers are left out: {table.titles(words)}.")
     if times is None and options.time is None and table.lines is not None:

@@ -38,8 +38,7 @@ def read_long(
     if options.value is None:
         variables.insert(0, _value_column(table, free, ids, time))
         free.remove(variables[0])
-        if free:
-            table.notes.append(f"Left out the column(s) {table.titles(free)}.")
+        table.leave_out(free)
     site, names = pd.Index(ids).factorize()
 
     def advise() -> str:

@@ -163,9 +163,7 @@ def _in_step(table: DataTable, name: str, series: Series, own: Series) -> list[i
 
 def _report_unused(table: DataTable, unused: list[int], options: PanelOptions) -> None:
     """Note the columns that are left out, and warn of any that may have been meant as a period."""
-    if not unused:
-        return
-    table.notes.append(f"Left out the column(s) {table.titles(unused)}.")
+    table.leave_out(unused)
     dated = [j for j in unused if re.search(r"(19|20)\d\d", table.header[j])]
     dated = [j for j in dated if not table.is_text(j)]
     if dated and not options.value:

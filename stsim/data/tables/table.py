@@ -106,6 +106,11 @@ class DataTable:
         """The names of some columns, for a message."""
         return listed(self.header[j] or "(unnamed)" for j in columns)
 
+    def leave_out(self, columns: Sequence[int]) -> None:
+        """Note the columns that are not read, if there are any."""
+        if columns:
+            self.notes.append(f"Left out the column(s) {self.titles(columns)}.")
+
     def handles(self, columns: Iterable[int]) -> list[str]:
         """What an option calls each of some columns: its name, or else its place, as in #1."""
         return [self.header[j] or f"#{j + 1}" for j in columns]

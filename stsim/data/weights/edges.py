@@ -99,7 +99,9 @@ def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable,
             raise InputError("the option columns must name a site, a neighbour and maybe a weight.")
         return table, [table.find(name, "columns") for name in options.columns]
     if ends := named_ends(table) or (_matching_ends(table) if len(table.top) > 3 else []):
-        return table, ends + _weight_column(table, ends, options)
+        columns = ends + _weight_column(table, ends, options)
+        table.leave_out([j for j, title in enumerate(table.header) if title and j not in columns])
+        return table, columns
     if len(table.top) not in (2, 3):
         raise InputError(
             f"{table.name}: name the columns of the site, the neighbour and any weight, as in "
@@ -118,7 +120,8 @@ def _edge_columns(table: DataTable, options: WeightsOptions) -> tuple[DataTable,
 
 def _weight_column(table: DataTable, ends: list[int], options: WeightsOptions) -> list[int]:
     rest = [j for j in range(len(table.top)) if j not in ends and not table.is_unnamed(j)]
-    numeric = [j for j in rest if not table.is_text(j) and not is_id_name(table.header[j])]
+    codes = [j for j in rest if is_id_name(table.header[j]) and table.is_discrete(j)]
+    numeric = [j for j in rest if not table.is_text(j) and j not in codes]
     distances = [j for j in numeric if _is_distance(table, j)]
     weights = [j for j in table.named(_WEIGHT_NAMES) if j in rest]
     found = (distances or numeric) if options.rule else weights

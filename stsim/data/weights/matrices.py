@@ -63,8 +63,9 @@ def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
         sites = table.once_each(table.ids(0))
         columns = columns[1:]
     elif j is not None:
-        columns = [k for k in columns if k != j and not _has_words(table, k)]
-        columns = [k for k in columns if not table.is_unnamed(k)]
+        labels = [k for k in columns if k != j and (_has_words(table, k) or table.is_unnamed(k))]
+        table.leave_out(labels)
+        columns = [k for k in columns if k != j and k not in labels]
         sites, columns = _sites_and_columns(table, table.once_each(table.ids(j)), columns)
     elif is_file and extra == 1 and any(map(is_number, table.top)):
         table = table.without_header()
