@@ -115,8 +115,8 @@ def test_an_address_written_for_tcp_still_serves():
 
 
 def test_grid_engine_keeps_the_credentials_out_of_its_scripts():
-    assert setup("sge").shared_folder == "~/"
-    assert setup("sge", options={"shared_temp_directory": None}).shared_folder == "~/"
+    assert setup("sge").shared_folder == "auto"
+    assert setup("sge", options={"shared_temp_directory": None}).shared_folder == "auto"
     assert setup("sge", shared_folder=None).shared_folder is None
 
 

@@ -30,7 +30,7 @@ RUN = "run toy cluster=slurm cluster.host=127.0.0.1"
 def queue(tmp_path_factory, monkeypatch):
     """The stand-in's folder, in which each job has a folder named by its number."""
     folder = tmp_path_factory.mktemp("queue")
-    for name in ("sbatch", "squeue", "scancel"):
+    for name in ("sbatch", "squeue", "scancel", "qsub", "qstat", "qdel"):
         (folder / name).symlink_to(Path(__file__).parents[1] / "fixtures" / "stand_in_queue.sh")
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("QUEUE", str(folder))
@@ -110,6 +110,23 @@ def test_a_job_that_ends_before_its_workers_connect_is_shown_and_replaced(cli, q
     assert "warning: a job ended before any of its workers" in printed
     assert "no worker for 2.5 s. The last trouble was this: a job ended" in printed
     assert (queue / "2").exists()
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_grid_engine_does_without_a_home_folder_unless_one_is_named(
+    cli, queue, folder, monkeypatch, is_named
+):
+    """The prologue takes the file of credentials away, as a node without that folder lacks it."""
+    monkeypatch.setenv("HOME", str(folder))
+    Path("conf/cluster").mkdir(parents=True)
+    Path("conf/cluster/ours.yaml").write_text(
+        f"kind: sge\nhost: 127.0.0.1\nworkers: 1\nprologue: ['rm -f {folder}/.stsim-*.pem']"
+    )
+    settings = f"cluster.shared_folder={folder} cluster.wait=3" if is_named else ""
+    printed = cli(f"run toy cluster=ours {settings}", status=1 if is_named else 0)
+    assert "PRIVATE KEY" not in (queue / "1" / "script").read_text()
+    assert ("PRIVATE KEY" in (queue / "2" / "script").read_text()) != is_named
+    assert ("Other users of a node may be able to read them" in printed) != is_named
 
 
 def test_a_job_that_the_queue_never_lists_is_left_to_wait(cli, queue):

@@ -19,12 +19,17 @@ class QueueCommandError(StsimError):
 
 @dataclass(frozen=True)
 class BatchSystem:
-    """A queue's commands. Each lacks its last word: a script, a user's name or a job's number."""
+    """A queue's commands. Each lacks its last word: a script, a user's name or a job's number.
+
+    With `lists_all`, a job that the listing lacks has ended. Otherwise the queue may have sent it
+    on to another cluster.
+    """
 
     submit_command: str
     list_command: str
     cancel_command: str
     refusal_advice: str = "Check the settings under `cluster`."
+    lists_all: bool = False
 
     def submit(self, script: str) -> str:
         """Submit a job, and give its number."""

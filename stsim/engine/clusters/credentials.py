@@ -3,13 +3,23 @@
 import os
 import shlex
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from stsim.errors import InputError
+from stsim.errors import ClusterWarning, InputError
+
+AUTO = "auto"
+"""As the shared folder: the home folder, or the job's script if the jobs cannot read that."""
+
+KEY_IN_SCRIPT = (
+    "the TLS credentials now go into the job scripts, because the nodes may not share your home "
+    "folder. Other users of a node may be able to read them there, and so run code as you until "
+    "this run ends. To prevent that, set cluster.shared_folder to a folder that the nodes can read."
+)
 
 
 def new_credentials() -> Any:
@@ -24,6 +34,15 @@ def new_credentials() -> Any:
     return Security.temporary()
 
 
+def redirection_from_script(security: Any) -> str:
+    """Shell text that holds the credentials, and puts them on a command's standard input."""
+    return f"<<CREDENTIALS\n{_as_text(security)}CREDENTIALS"
+
+
+def _as_text(security: Any) -> str:
+    return str(security.tls_worker_key + security.tls_worker_cert)
+
+
 @contextmanager
 def redirection(security: Any, shared_folder: str | None) -> Iterator[str]:
     """Give the shell text that puts the credentials on a command's standard input.
@@ -31,9 +50,12 @@ def redirection(security: Any, shared_folder: str | None) -> Iterator[str]:
     They are in the text itself, or else in a private file of the shared folder. Either way they
     are on no command line, `set -x` does not print them, and both sh and csh understand the text.
     """
-    text = security.tls_worker_key + security.tls_worker_cert
+    if shared_folder == AUTO:
+        shared_folder = "~" if os.access(Path.home(), os.W_OK) else None
+        if shared_folder is None:
+            warnings.warn(KEY_IN_SCRIPT, ClusterWarning, stacklevel=2)
     if shared_folder is None:
-        yield f"<<CREDENTIALS\n{text}CREDENTIALS"
+        yield redirection_from_script(security)
         return
     folder = Path(os.path.expandvars(shared_folder)).expanduser().absolute()
     try:
@@ -45,7 +67,7 @@ def redirection(security: Any, shared_folder: str | None) -> Iterator[str]:
         ) from None
     try:
         with os.fdopen(handle, "w") as file:
-            file.write(text)
+            file.write(_as_text(security))
         yield f"< {shlex.quote(name)}"
     finally:
         Path(name).unlink(missing_ok=True)

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from stsim.engine.clusters.batch_system import BatchSystem, QueueCommandError
+from stsim.engine.clusters.credentials import KEY_IN_SCRIPT
 
 _TURN_SECONDS = 0.25
 _FIRST_DELAY_SECONDS = 1.0
@@ -32,6 +33,9 @@ class JobKeeper:
     `script(name)` gives the script of a job whose workers are called NAME, or NAME-0, NAME-1 and
     so on. `connected()` gives the names of the scheduler's workers. A job has ended when its
     workers have been gone for `patience` seconds, or when it left the queue before any came.
+
+    If a job ends before any worker of the run has connected, later jobs get the `fallback` script,
+    which holds the credentials itself.
     """
 
     def __init__(
@@ -41,9 +45,11 @@ class JobKeeper:
         connected: Callable[[], list[str]],
         count: int,
         patience: float,
+        fallback: Callable[[str], str] | None = None,
     ) -> None:
         self._system = system
         self._script = script
+        self._fallback = fallback
         self._connected = connected
         self._count = count
         self._patience = patience
@@ -53,7 +59,7 @@ class JobKeeper:
         self._delay = _FIRST_DELAY_SECONDS
         self._next_submission = 0.0
         self._next_listing = 0.0
-        self._listing_shows_ours = False
+        self._listing_shows_ours = system.lists_all
         self._stopping = threading.Event()
         self._keeping: Future[None] = Future()
 
@@ -106,6 +112,7 @@ class JobKeeper:
             if name in present:
                 if job.last_seen is None:
                     self._delay = _FIRST_DELAY_SECONDS
+                    self._fallback = None
                 job.last_seen = now
             elif job.last_seen is not None and now - job.last_seen > self._patience:
                 self._system.cancel(job.number)  # its node may only be cut off
@@ -123,12 +130,18 @@ class JobKeeper:
         if any(job.number in listed for job in self._jobs.values()):
             self._listing_shows_ours = True
         ended = [name for name, job in awaited.items() if job.number not in listed]
-        if ended and self._listing_shows_ours:
-            for name in ended:
-                del self._jobs[name]
+        if not (ended and self._listing_shows_ours):
+            return
+        for name in ended:
+            del self._jobs[name]
+        if self._fallback:
+            self._script = self._fallback
+            self._fallback = None
+            self._back_off(f"a job ended before its workers had connected. So {KEY_IN_SCRIPT}")
+        else:
             self._back_off(
                 "a job ended before any of its workers had connected, and will be replaced. "
-                "Its log says why. If it could not read a .pem file, change cluster.shared_folder."
+                "Its log says why."
             )
 
     def _back_off(self, trouble: str) -> None:

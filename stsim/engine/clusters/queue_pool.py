@@ -7,7 +7,12 @@ from functools import partial
 from typing import Any
 
 from stsim.engine.clusters.batch_system import BatchSystem, QueueCommandError
-from stsim.engine.clusters.credentials import new_credentials, redirection
+from stsim.engine.clusters.credentials import (
+    AUTO,
+    new_credentials,
+    redirection,
+    redirection_from_script,
+)
 from stsim.engine.clusters.dask_pool import DaskPool
 from stsim.engine.clusters.dask_settings import close_quietly, quiet_dask
 from stsim.engine.clusters.jobs import JobKeeper
@@ -65,7 +70,10 @@ def start_queue(
         address = cluster.scheduler.contact_address or cluster.scheduler.address
         script = partial(setup.script, address, redirection=credentials)
         patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-        keeper = JobKeeper(system, script, connected, jobs, patience)
+        fallback = None
+        if security and setup.shared_folder == AUTO:
+            fallback = partial(setup.script, address, redirection=redirection_from_script(security))
+        keeper = JobKeeper(system, script, connected, jobs, patience, fallback)
         try:
             stack.enter_context(keeper.running())
         except QueueCommandError as error:

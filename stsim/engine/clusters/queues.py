@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field
 
 from stsim.engine.clusters.base import Cluster, Wait
 from stsim.engine.clusters.batch_system import BatchSystem
+from stsim.engine.clusters.credentials import AUTO
 from stsim.engine.clusters.pools import Pool
 from stsim.engine.clusters.queue_options import QueueSetup, site_default
 from stsim.engine.clusters.queue_pool import start_queue
@@ -34,7 +35,10 @@ def _size(text: str) -> str:
 _Word = Annotated[str, AfterValidator(_word)]
 _SharedFolder = Annotated[
     str | None,
-    Field(description="where the jobs read the TLS credentials; null puts them in the job script"),
+    Field(
+        description="where the jobs read the TLS credentials; null puts them in the job script, "
+        "and auto does so only if your home folder does not serve"
+    ),
 ]
 
 
@@ -130,11 +134,12 @@ class GridEngine(Queue, kind="sge"):
         "qdel",
         "Check cluster.parallel_environment against `qconf -spl`, cluster.memory_resource against "
         "`qconf -sc`, and the other settings under `cluster`.",
+        lists_all=True,
     )
     job_class = "dask_jobqueue.sge.SGEJob"
 
-    # Every user of a node can read the scripts of its jobs. A bare ~ would be null in YAML.
-    shared_folder: _SharedFolder = "~/"
+    # Every user of a node can read the scripts of its jobs.
+    shared_folder: _SharedFolder = AUTO
     parallel_environment: _Word | None = Field(
         "smp", description="the one that gives a job several slots on one node"
     )
