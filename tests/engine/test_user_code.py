@@ -112,6 +112,8 @@ def test_weights_that_are_built_already_may_be_given(folder):
     for side, links in ((2, 8), (3, 24)):
         experiment = SMALL | {"methods": methods, "weights": lattice(side)}
         assert values(stsim.run(experiment, out=str(side))) == [links]
+    settings = make_plan(experiment).design.settings(())
+    assert settings["weights"]["kind"].startswith("main.given#")
 
 
 def test_a_changed_object_is_noticed(folder):

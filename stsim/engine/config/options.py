@@ -9,6 +9,7 @@ from stsim.data.references import resolved, with_environment
 from stsim.engine.clusters import Cluster
 from stsim.engine.config.limits import MOST_REPLICATIONS
 from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.config.staging import MISSING
 from stsim.errors import InputError, suggest
 from stsim.studies.components import GROUPS
 from stsim.studies.inputs import Inputs
@@ -81,7 +82,7 @@ def split_keys(
     if unknown:
         known = [*study.model_fields, *ExperimentOptions.model_fields]
         raise InputError(f"unknown key '{unknown[0]}'. {suggest(unknown[0], known)}")
-    given = {key: value for key, value in config.items() if key in own}
+    given = {key: value for key, value in config.items() if key in own and value != MISSING}
     return ExperimentOptions.parse(_resolved(given, config), inputs), study, fixed
 
 

@@ -12,8 +12,10 @@ import yaml
 from stsim.engine.config.keys import copied
 from stsim.errors import InputError
 
+MISSING = "???"
+"""Hydra's word for a value that is still to be given."""
+
 _ROOT = "stsim_experiment"  # Hydra would match a caller's structured config of the same name
-_MISSING = "???"
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -57,7 +59,7 @@ class Stage:
     def _staged(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: self._staged(item) for key, item in value.items()}
-        if value == _MISSING:
+        if value == MISSING:
             return value
         self._values.append(value)
         return len(self._values) - 1
@@ -65,7 +67,7 @@ class Stage:
     def _restored(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: self._restored(item) for key, item in value.items()}
-        return value if value == _MISSING else copied(self._values[value])
+        return value if value == MISSING else copied(self._values[value])
 
 
 @contextmanager

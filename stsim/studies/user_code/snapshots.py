@@ -10,6 +10,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from stsim.errors import InputError
+from stsim.studies.user_code.origins import is_installed
 
 _FINGERPRINT = re.compile(r"#([0-9a-f]{16})")  # as in the target main.ols#4f…
 
@@ -69,6 +70,8 @@ def take_snapshot(value: Any) -> tuple[str, str]:
             "inside the function, or put it in a file and name it as file.name."
         ) from None
     module = getattr(_innermost(value), "__module__", None) or "__main__"
+    if is_installed(module):  # a package's layout must not enter the key of the random streams
+        module = "__main__"
     listing = Listing(name, value)
     snapshot = Snapshot(_PYTHON, pickled, listing.statements, listing.files, sorted(survey.written))
     return f"{module.strip('_')}.{name}#{fingerprint}", json.dumps(asdict(snapshot))
