@@ -12,7 +12,7 @@ from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
 from stsim.models.linear_algebra import column_squares, cross_products
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import Estimates
+from stsim.models.results import CONVERGED, Estimates
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth, rounded
 from stsim.models.var.forecasts import forecast_errors, forecasts
@@ -46,11 +46,16 @@ class AnyVar(Model[_Options, _Fit]):
 
     title: ClassVar[str]
     unconverged: ClassVar[str] = ""
+    """The warning for a fit that does not converge, if the estimator iterates."""
 
     def prepare(self) -> Outline:
         options = self.options
         names = CoefficientNames(self.weights.sites, options.lags, options.intercept)
-        return Outline(names, least_periods=options.least_periods(self.weights.n))
+        return Outline(
+            names,
+            statistics=[CONVERGED] if self.unconverged else [],
+            least_periods=options.least_periods(self.weights.n),
+        )
 
     @abstractmethod
     def _estimate(self, panels: Floats) -> VarEstimates: ...
@@ -62,6 +67,8 @@ class AnyVar(Model[_Options, _Fit]):
             estimates, errors = self._tables(found)
             values["estimates"] = self._columns(estimates, wanted)
             values["se"] = self._columns(errors, wanted)
+        if CONVERGED in wanted.statistics:
+            values["statistics"] = {CONVERGED: found.converged.astype(np.float64)}
         if batch.horizon:
             covariance = cross_products(found.residuals) / found.df
             values["forecast"] = forecasts(

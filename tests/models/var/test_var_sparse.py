@@ -5,8 +5,10 @@ from sklearn.linear_model import ElasticNet
 
 from stsim.errors import ConvergenceWarning
 from stsim.models import fit_sparse_var, fit_var
+from stsim.models.samples import Batch
 from stsim.models.var import sparse as var_sparse
 from stsim.models.var.elastic_net import Effort
+from stsim.models.var.options import SparseVarOptions
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
@@ -70,3 +72,6 @@ def test_an_unfinished_descent_is_flagged(monkeypatch):
     monkeypatch.setattr(var_sparse, "_FINAL", Effort(1e-8, most_sweeps=2))
     with pytest.warns(ConvergenceWarning):
         assert not fit_sparse_var(PANEL, ROOK, penalty=0.01).converged
+    model = var_sparse.SparseVar(SparseVarOptions(penalty=0.01), ROOK)
+    found = model.fit_batch(Batch(PANEL[None], ROOK), model.outline)
+    assert found.statistics["converged"].tolist() == [0]
