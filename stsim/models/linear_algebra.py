@@ -21,6 +21,7 @@ class Inverse:
 
     `root` is the triangular P with P′P = M⁻¹, and `diagonal` (..., K) is that of M⁻¹. `inflation`
     (...) is the largest M_kk·(M⁻¹)_kk. It measures collinearity, whatever the variables' units.
+    Row k of P depends on the first k variables alone, so it is NaN only if their part of M fails.
     """
 
     root: Floats
@@ -96,7 +97,10 @@ def _large_roots(matrices: Floats, roots: Floats) -> None:
 
     for matrix, root in zip(matrices, roots, strict=True):
         factor, failed = dpotrf(matrix, lower=True)
-        root[:] = np.nan if failed else dtrtri(factor, lower=True, overwrite_c=True)[0]
+        if failed:  # the elimination shows from which row on
+            _small_roots(matrix[None], root[None])
+        else:
+            root[:] = dtrtri(factor, lower=True, overwrite_c=True)[0]
 
 
 @compiled

@@ -41,7 +41,7 @@ def impact_names(regressors: Iterable[str], runs: Iterable[str] = RUNS) -> tuple
 def spectral_radius(spectrum: Spectrum, delta: Numbers, tau: Numbers, eta: Numbers) -> Numbers:
     """That of (I − δW)⁻¹(τI + ηW)."""
     roots = spectrum.outer_roots
-    lagged = np.expand_dims(tau, -1) + np.multiply.outer(eta, roots)
+    lagged = np.asarray(tau)[..., None] + np.multiply.outer(eta, roots)
     return np.abs(lagged / (1 - np.multiply.outer(delta, roots))).max(axis=-1, initial=0)
 
 
@@ -57,7 +57,7 @@ class Equation:
             x: [coefficients.get(f"{term}[{x}]", 0.0) for term in REGRESSOR_TERMS]
             for x in regressors
         }
-        self._shape = np.broadcast_shapes(*map(np.shape, coefficients.values()))
+        self._shape = max(map(np.shape, coefficients.values()), default=())
 
     @property
     def spectral_radius(self) -> Numbers:

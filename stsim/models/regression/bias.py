@@ -1,10 +1,9 @@
 """How far estimating fixed effects moves the expectation of the likelihood's score from zero."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats
-from stsim.models.batches import refuse
+from stsim.models.batches import Flags, refuse
 from stsim.models.regression.specification import Specification
 from stsim.processes.dynamic_equation import RESPONSE_TERMS, spectral_radius
 
@@ -14,7 +13,7 @@ NO_CORRECTION = "Set bias_correction to false, or difference the data."
 def score_deficit(
     specification: Specification,
     parameters: Floats,
-    converged: NDArray[np.bool_],
+    converged: Flags,
     *,
     for_sites: bool,
     periods: int,

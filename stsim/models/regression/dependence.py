@@ -13,29 +13,34 @@ from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.cross_section import cd_test
 from stsim.models.regression.design import cross_products, inner
 from stsim.models.regression.solution import SolvedBatch, quadratic_form
-from stsim.models.regression.specification import Specification
+from stsim.models.regression.specification import Specification, link_all_equally
 
 MORAN = "Moran"
 CD = "CD"
-LEAST_PERIODS_OF_CD = 3
+_LEAST_PERIODS_OF_CD = 3
 _SIMPLE = ("LM error", "LM lag")
 _JOINT = ("robust LM error", "robust LM lag", "LM SARMA")
 
 
-def dependence_test_names(specification: Specification) -> tuple[str, ...]:
-    """The tests that a model offers. Only the static ones without δ and ρ have any."""
+def dependence_tests(specification: Specification) -> dict[str, int]:
+    """The tests that a model offers, each with the number of periods that it needs.
+
+    Only the static models without δ and ρ have any.
+    """
     if specification.is_dynamic or specification.has_lag or specification.has_error:
-        return ()
-    names: list[str] = []
-    if specification.weights.matrix.nnz > 0:
-        names += _SIMPLE
-        if specification.regressors:  # only they tell a lag from an error
-            names += _JOINT
-        names.append(MORAN)
+        return {}
+    weights = specification.weights
+    tests = {}
+    # Equal links between all sites make We a multiple of e wherever e sums to zero in a period.
+    are_equal = weights.matrix.nnz > 0 and link_all_equally(weights)
+    if weights.matrix.nnz > 0 and not (are_equal and specification.by_time):
+        joint = _JOINT if specification.regressors else ()  # only they tell a lag from an error
+        periods = 2 if are_equal and specification.has_intercept else 1
+        tests = dict.fromkeys((*_SIMPLE, *joint, MORAN), periods)
     # Time effects force the correlations to average −1/(N − 1), so CD would reject for that alone.
-    if not specification.by_time and specification.weights.n > 1:
-        names.append(CD)
-    return tuple(names)
+    if not specification.by_time and weights.n > 1:
+        tests[CD] = _LEAST_PERIODS_OF_CD
+    return tests
 
 
 class Dependence:
@@ -59,7 +64,7 @@ class Dependence:
             tests |= self._lagrange_multipliers()
         if MORAN in names:
             tests[MORAN] = ChiSquareTest(self.moran_z**2, 1)
-        if CD in names and self._design.periods >= LEAST_PERIODS_OF_CD:
+        if CD in names:
             tests[CD] = ChiSquareTest(self.cd**2, 1)
         return {name: test for name, test in tests.items() if name in names}
 

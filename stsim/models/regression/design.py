@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from stsim._numeric import Floats, Ints, compiled, contiguous
+from stsim._numeric import Floats
 from stsim.errors import InputError
-from stsim.models.batches import refuse
+from stsim.models.batches import Flags, refuse
 from stsim.models.fit import checked_panel
+from stsim.models.linear_algebra import SINGULAR, invert
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
 
@@ -19,6 +20,7 @@ class DesignBatch:
 
     The terms are the specification's, followed by the intercept or any time dummies. Means are
     removed wherever the intercept or the effects absorb them, so that levels cost no accuracy.
+    `with_levels` holds the specification's terms and the response as they were given.
     """
 
     def __init__(
@@ -27,14 +29,12 @@ class DesignBatch:
         self.specification = specification
         self.panels = panels
         self.regressors = regressors
-        terms = self.terms_and_response()
-        _, count, self.periods, self.sites = terms.shape
+        self.with_levels = terms = self._terms_and_response()
+        self.periods, self.sites = terms.shape[2:]
         with np.errstate(invalid="ignore", over="ignore"):  # such replications are refused below
             raw_squares = _squares(terms)
             self.means = terms.mean(axis=(2, 3))
-            self.columns = self.without_levels(terms)
-            if len(levels := self._level_columns()):
-                self.columns = np.insert(self.columns, [count - 1], levels, axis=1)
+            self.columns = self._with_level_columns(self.without_levels(terms))
             self.products = cross_products(self.columns, self.columns)
         refuse(~np.isfinite(raw_squares.sum(axis=1)), "the data are not all finite.")
         self._require_full_rank(raw_squares)
@@ -42,8 +42,7 @@ class DesignBatch:
     def __len__(self) -> int:
         return len(self.columns)
 
-    def terms_and_response(self) -> Floats:
-        """The specification's terms and the response (R, k + 1, T′, N), with their levels."""
+    def _terms_and_response(self) -> Floats:
         specification = self.specification
         first = specification.first_period
         response = self.panels[:, first:]
@@ -65,21 +64,25 @@ class DesignBatch:
             return values - values.mean(axis=(-2, -1), keepdims=True)
         return self.specification.without_effects(values)
 
-    def _level_columns(self) -> Floats:
+    def _with_level_columns(self, columns: Floats) -> Floats:
+        """The same columns, with the intercept or any time dummies before the response."""
         specification = self.specification
-        by_period = np.empty((0, self.periods))
         if specification.has_intercept:
             by_period = np.ones((1, self.periods))
-        elif specification.has_time_dummies and specification.by_site:
+        elif not specification.has_time_dummies:
+            return columns
+        elif specification.by_site:
             by_period = np.eye(self.periods)[1:] - 1 / self.periods
-        elif specification.has_time_dummies:
+        else:
             by_period = np.eye(self.periods)
-        return np.repeat(by_period[:, :, None], self.sites, axis=2)
+        levels = np.empty((len(columns), *by_period.shape, self.sites))
+        levels[:] = by_period[:, :, None]
+        return np.concatenate([columns[:, :-1], levels, columns[:, -1:]], axis=1)
 
     def _require_full_rank(self, raw_squares: Floats) -> None:
         names = list(self.specification.terms)
         own = [*range(len(names)), -1]  # the level columns are orthogonal to all of these
-        first = first_dependent(contiguous(self.products[:, own][:, :, own]), 1e-24 * raw_squares)
+        products = self.products.take(own, 1).take(own, 2)
 
         def reason(column: int) -> str:
             if column == len(names):
@@ -89,7 +92,7 @@ class DesignBatch:
                 "fixed effects. Leave it out, or use other effects."
             )
 
-        refuse(first[:, None] == np.arange(len(own)), reason)
+        refuse(dependent_columns(products, 1e-24 * raw_squares), reason)
 
     @property
     def freedom(self) -> int:
@@ -188,20 +191,10 @@ def _squares(columns: Floats) -> Floats:
     return np.vecdot(_flat(columns), _flat(columns))
 
 
-@compiled
-def first_dependent(products: Floats, floors: Floats) -> Ints:
-    """In each replication, the first column that the earlier ones explain; −1 if there is none.
+def dependent_columns(products: Floats, floors: Floats | float = 0.0) -> Flags:
+    """Which columns (R, K) the earlier ones explain. Those after the first may be flagged too.
 
     Explained means that less than 10⁻¹⁰ of its sum of squares is left, or no more than its floor.
     """
-    first = np.full(len(products), -1, np.int64)
-    for r in range(len(products)):
-        rest = products[r].copy()
-        for k in range(len(rest)):
-            if not rest[k, k] > max(1e-10 * products[r, k, k], floors[r, k]):
-                first[r] = k
-                break
-            for i in range(k + 1, len(rest)):
-                for j in range(k + 1, len(rest)):
-                    rest[i, j] -= rest[i, k] / rest[k, k] * rest[k, j]
-    return first
+    left = invert(products).root.diagonal(0, 1, 2) ** -2
+    return ~(left > np.maximum(products.diagonal(0, 1, 2) / SINGULAR, floors))

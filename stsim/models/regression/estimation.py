@@ -10,7 +10,7 @@ from stsim.errors import InputError, naming
 from stsim.models.batches import convergence_warnings, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.regression.dependence import CD, LEAST_PERIODS_OF_CD
+from stsim.models.regression.dependence import dependence_tests
 from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.fitted import (
     NESTED_AT_EDGE,
@@ -72,7 +72,7 @@ class Regression(Model[OptionsT, RegressionFit]):
             parameters=(*specification.names, SIGMA2, *specification.impact_names),
             on_request=(SIGMA2,),
             tests=offered_tests(specification),
-            periods_for_tests={CD: LEAST_PERIODS_OF_CD},
+            periods_for_tests=dependence_tests(specification),
             statistics=[CONVERGED] if searches or specification.is_dynamic else [],
             least_periods=specification.least_periods,
         )

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import InputError, listed
-from stsim.models.regression.dependence import Dependence, dependence_test_names
+from stsim.models.batches import Flags
+from stsim.models.regression.dependence import Dependence, dependence_tests
 from stsim.models.regression.design import DesignBatch
 from stsim.models.regression.likelihood import Likelihood
 from stsim.models.regression.moments import solve_by_moments
@@ -22,7 +22,7 @@ NESTED_AT_EDGE = "the nested model's delta is at the edge of its range."
 def offered_tests(specification: Specification) -> list[str]:
     """The names of a model's tests."""
     of_nested = [f"{test} of {model}" for model in specification.nested for test in ("LR", "Wald")]
-    return [*of_nested, *dependence_test_names(specification)]
+    return [*of_nested, *dependence_tests(specification)]
 
 
 def dropped_terms(specification: Specification, nested: Terms, known: Sequence[str]) -> list[str]:
@@ -76,7 +76,7 @@ class FittedBatch:
         dropped = dropped_terms(self.specification, nested, list(self.design.regressors))
         return ChiSquareTest(self.solution.wald(dropped), len(dropped))
 
-    def likelihood_ratio_test(self, nested: Terms) -> tuple[ChiSquareTest, NDArray[np.bool_]]:
+    def likelihood_ratio_test(self, nested: Terms) -> tuple[ChiSquareTest, Flags]:
         """The likelihood-ratio tests of a nested model, and where its fit converged."""
         if self.likelihood is None:
             raise InputError(
@@ -90,7 +90,7 @@ class FittedBatch:
 
     def tests(
         self, wanted: Collection[str] | None = None
-    ) -> tuple[dict[str, ChiSquareTest], NDArray[np.bool_]]:
+    ) -> tuple[dict[str, ChiSquareTest], Flags]:
         """Some or all of the `offered_tests`, and where all the nested models' fits converged."""
         if wanted is None:
             wanted = offered_tests(self.specification)
@@ -102,6 +102,8 @@ class FittedBatch:
                 all_converged &= converged
             if (name := f"Wald of {model}") in wanted:
                 tests[name] = self.wald_test(model)
-        if any(name in wanted for name in dependence_test_names(self.specification)):
-            tests |= self.dependence.tests(wanted)
+        needs = dependence_tests(self.specification)
+        possible = [name for name in needs if name in wanted and needs[name] <= self.design.periods]
+        if possible:
+            tests |= self.dependence.tests(possible)
         return tests, all_converged

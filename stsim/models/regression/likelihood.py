@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats, contiguous
-from stsim.models.batches import refuse
+from stsim.models.batches import Flags, refuse
+from stsim.models.linear_algebra import inverse_or_nan
 from stsim.models.regression.bias import NO_CORRECTION, score_deficit
 from stsim.models.regression.design import DesignBatch, cross_products, inner
 from stsim.models.regression.search import Profile
@@ -24,7 +24,7 @@ class Maxima(NamedTuple):
 
     parameters: Floats
     log_likelihood: Floats
-    converged: NDArray[np.bool_]
+    converged: Flags
 
 
 class Likelihood:
@@ -60,7 +60,7 @@ class Likelihood:
         parameters = self.maxima.parameters
         if self.corrects:
             parameters = self._corrected()
-        covariance = contiguous(np.linalg.inv(self._information(parameters)))
+        covariance = inverse_or_nan(self._information(parameters))
         return SolvedBatch(
             design=self._design,
             parameters=parameters,
@@ -73,7 +73,7 @@ class Likelihood:
         """Those of the whole model."""
         return self.maximise(self._specification.terms)
 
-    def _free(self, kept: Collection[str]) -> NDArray[np.bool_]:
+    def _free(self, kept: Collection[str]) -> Flags:
         """Which parameters are free when only some terms are kept."""
         free = np.full(self._design.columns.shape[1] + 1, True)
         free[: len(self._specification.terms)] = [

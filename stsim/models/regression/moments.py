@@ -1,15 +1,14 @@
 """Least squares, spatial 2SLS, and Kelejian and Prucha's moments estimator and GS2SLS."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stsim._numeric import Floats, contiguous
-from stsim.models.batches import refuse
+from stsim._numeric import Floats
+from stsim.models.batches import Flags, refuse
 from stsim.models.regression.design import (
     DesignBatch,
     combinations,
     cross_products,
-    first_dependent,
+    dependent_columns,
     inner,
     unexplained,
 )
@@ -58,9 +57,8 @@ def _regress(columns: Floats, instruments: Floats | None) -> tuple[Floats, Float
         explanatory = _projected(explanatory, instruments)
     products = cross_products(explanatory, explanatory)
     if instruments is not None:
-        floors = np.zeros(products.shape[:2])
         refuse(
-            first_dependent(contiguous(products), floors) >= 0,
+            dependent_columns(products),
             "the regressors' spatial lags add nothing to the regressors, so Wy has no instrument. "
             "Add a regressor that varies between sites, or set estimator to ml.",
         )
@@ -91,9 +89,7 @@ def _instruments(design: DesignBatch) -> Floats:
     return np.concatenate([design.without_levels(lags), levels], axis=1)
 
 
-def _error_coefficient(
-    specification: Specification, residuals: Floats
-) -> tuple[Floats, NDArray[np.bool_]]:
+def _error_coefficient(specification: Specification, residuals: Floats) -> tuple[Floats, Flags]:
     """The ρ at which the moments' sum of squares is least, and whether it is inside its range."""
     moments = _moments(specification, residuals)
     products = moments.mT @ moments
@@ -102,7 +98,9 @@ def _error_coefficient(
         quartic[:, power : power + 3] += products[:, power]
     slope = quartic[:, 1:] * np.arange(1, 5)
     companion = np.tile(np.eye(3, k=-1), (len(slope), 1, 1))
-    companion[:, :, -1] = -slope[:, :3] / slope[:, 3:]
+    # Where M² is zero, as when all sites follow one leader, the highest powers can vanish.
+    leading = np.maximum(slope[:, 3], 1e-14 * slope[:, 1])
+    companion[:, :, -1] = -slope[:, :3] / leading[:, None]
     lowest, highest = _REACH * np.array(specification.error_spectrum.range)
     candidates = np.clip(np.linalg.eigvals(companion).real, lowest, highest)
     losses = (candidates[:, :, None] ** np.arange(5) * quartic[:, None]).sum(axis=2)

@@ -20,7 +20,7 @@ _USUAL_COLUMNS = 8
 
 def design_bytes(sites: int, periods: int, columns: int = _USUAL_COLUMNS) -> int:
     """The memory that each replication of a batch takes, besides what they all share."""
-    copies = 5  # each column is also centred, lagged and filtered
+    copies = 6  # each column is also centred, lagged and filtered
     return 8 * (copies * columns * sites * periods + 2 * GRID_SIZE**2)
 
 

@@ -284,8 +284,8 @@ def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
     specification = fitted.specification
     solution = fitted.solution
     levels = solution.levels()[0]
-    time_effects = levels.mean(axis=1)
-    if specification.by_site:
+    time_effects = levels.mean(axis=1) if specification.by_time else None
+    if time_effects is not None and specification.by_site:
         time_effects -= time_effects.mean()
     converged = bool(solution.converged[0])
     return RegressionFit(
@@ -301,7 +301,7 @@ def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
         covariance=solution.covariance[0],
         sigma2=float(solution.sigma2[0]),
         site_effects=levels.mean(axis=0) if specification.by_site else None,
-        time_effects=time_effects if specification.by_time else None,
+        time_effects=time_effects,
         bias_corrected=converged and fitted.likelihood is not None and fitted.likelihood.corrects,
         _fitted=fitted,
         _levels=levels,

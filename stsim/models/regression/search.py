@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats, Ints, contiguous
+from stsim.models.batches import Flags
 from stsim.models.regression.search_steps import (
     concentrate,
     log_of_squares,
@@ -23,7 +23,7 @@ class Peaks(NamedTuple):
 
     points: Floats
     heights: Floats
-    converged: NDArray[np.bool_]
+    converged: Flags
 
 
 @dataclass(frozen=True)

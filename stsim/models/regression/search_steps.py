@@ -29,7 +29,7 @@ def two_deepest_dips(loss: Floats) -> tuple[Floats, Floats]:
     last = len(valley) - 1
     for r in range(len(loss)):
         for i in range(len(valley)):
-            least = 0
+            least = np.int64(0)  # a plain 0 would have `_vertex` compiled a second time
             for j in range(loss.shape[2]):
                 if loss[r, i, j] < loss[r, i, least]:
                     least = j
@@ -95,8 +95,8 @@ def newton_steps(
                 bends[axis] = 1.0
                 mixed = 0.0
         limit = np.sqrt(bends[0] * bends[1])
-        if abs(mixed) >= limit:
-            mixed *= 0.99 * limit / abs(mixed)
+        if abs(mixed) >= limit:  # a saddle: this reverses the curvature along its ridge
+            mixed = (1 - 1e-9) * limit * limit / mixed
         for axis in range(2):
             here = points[r, axis]
             lowest, highest = ends[axis]

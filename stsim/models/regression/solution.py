@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stsim._numeric import Floats, contiguous
+from stsim.models.batches import Flags
 from stsim.models.regression.design import DesignBatch, unexplained
 from stsim.processes.dynamic_equation import Derived, Equation
 
@@ -21,7 +21,7 @@ class SolvedBatch:
     design: DesignBatch
     parameters: Floats
     parameter_covariance: Floats
-    converged: NDArray[np.bool_]
+    converged: Flags
 
     @property
     def coefficients(self) -> Floats:
@@ -110,7 +110,7 @@ class SolvedBatch:
 
     def levels(self) -> Floats:
         """What the intercept or the effects add to each observation (R, T′, N)."""
-        with_levels = unexplained(self.design.terms_and_response(), self._slopes)
+        with_levels = unexplained(self.design.with_levels, self._slopes)
         errors = self._errors
         specification = self.design.specification
         if specification.by_time and specification.has_error and specification.keeps_constants:

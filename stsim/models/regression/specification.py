@@ -184,7 +184,7 @@ class Specification:
 
     def _require_unequal_links(self, situation: str, other_key: str) -> None:
         for key, weights, name in self._spatial_coefficients():
-            if _link_all_equally(weights):
+            if link_all_equally(weights):
                 raise InputError(
                     f"the {key} link all sites equally, so {name} is not identified {situation}. "
                     f"Change {key} or {other_key}."
@@ -211,7 +211,8 @@ class Specification:
             )
 
 
-def _link_all_equally(weights: Weights) -> bool:
+def link_all_equally(weights: Weights) -> bool:
+    """Whether Wv is no more than a combination of v and its mean."""
     links = weights.matrix.data
     return len(links) == weights.n * (weights.n - 1) and np.ptp(links) <= 1e-10 * links.max()
 

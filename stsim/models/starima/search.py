@@ -147,6 +147,8 @@ class Search:
         converged = among.copy()
         for factor in MOVING_AVERAGES:
             own = [k for k, term in enumerate(terms) if term.factor == factor]
+            if not own:
+                continue
             bounds = np.zeros(len(among))
             for k in own:
                 bounds += np.abs(minima.values[:, k]) * self._norms[k]

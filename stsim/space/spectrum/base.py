@@ -86,13 +86,18 @@ class Spectrum(ABC):
 
     @cached_property
     def grid(self) -> Floats:
-        """Where to look for maxima: all over the range, and more densely towards its ends."""
+        """Where to look for maxima: all over the range, and more densely towards its ends.
+
+        Half of the points lie on each side of zero, as large blocks give a range such as (−49, 1).
+        """
         lowest, highest = self.range
         shares = (1 - np.cos(np.linspace(0, np.pi, GRID_SIZE))) / 2
         shares = np.clip(shares, self.edge, 1 - self.edge)
         if math.isinf(highest):  # a graph without cycles has |I − δW| = 1
             return np.tan(np.pi * (shares - 0.5))
-        return lowest + (highest - lowest) * shares
+        grid = (2 * shares - 1) / (shares / highest - (1 - shares) / lowest)
+        grid[[0, -1]] = lowest + (highest - lowest) * shares[[0, -1]]
+        return grid
 
     def contains(self, delta: Floats) -> NDArray[np.bool_]:
         """Which coefficients lie inside the range."""
@@ -102,7 +107,7 @@ class Spectrum(ABC):
     def overlap(self, delta: Floats, rho: Floats) -> Floats:
         """tr(G′H) + tr(GH), for G = G(δ) and H = G(ρ), as it enters the information matrix."""
         first, first_basis = self._pieces.locate(delta)
-        second, second_basis = self._pieces.locate(rho)
+        second, second_basis = (first, first_basis) if rho is delta else self._pieces.locate(rho)
         overlap = np.empty(len(delta))
         for pair in set(zip(first.tolist(), second.tolist(), strict=True)):
             rows = (first == pair[0]) & (second == pair[1])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stsim.errors import EstimationError
 from stsim.models import MODELS
 from stsim.models.batches import part_of
-from stsim.models.regression.design import first_dependent
+from stsim.models.regression.design import dependent_columns
 from stsim.models.regression.search_steps import (
     concentrate,
     log_of_squares,
@@ -92,13 +92,16 @@ def test_a_bad_replication_costs_only_itself():
         assert_array_equal(numbers(found, r), numbers(whole, r))
 
 
-def test_the_first_dependent_column_is_where_the_rank_stops_growing():
-    columns = np.random.default_rng(0).normal(size=(4, 5, 30))
+@pytest.mark.parametrize("size", [5, 70])
+def test_the_first_dependent_column_is_where_the_rank_stops_growing(size):
+    columns = np.random.default_rng(0).normal(size=(4, size, 90))
     columns[1, 3] = columns[1, 0] - 2 * columns[1, 2]
-    columns[2, 0] = 0
+    columns[2, 1] = 0
     columns[3, 4] = 1e-9 * columns[3, 4]
-    assert first_dependent(columns @ columns.mT, np.zeros((4, 5))).tolist() == [-1, 3, 0, -1]
-    assert first_dependent(columns @ columns.mT, np.full((4, 5), 1e-12))[3] == 4
+    dependent = dependent_columns(columns @ columns.mT)
+    assert dependent.any(axis=1).tolist() == [False, True, True, False]
+    assert dependent[1:3].argmax(axis=1).tolist() == [3, 1]
+    assert dependent_columns(columns @ columns.mT, 1e-12)[3].argmax() == 4
 
 
 def test_the_sum_of_squares_and_its_derivatives_are_those_of_a_regression():
@@ -136,3 +139,11 @@ def test_a_step_is_newtons_unless_an_end_holds_it_or_the_profile_is_a_saddle():
     assert_allclose(trials[0], -np.linalg.solve([[-2, 1], [1, -3]], gradient))
     assert_allclose(trials[1], [1, 0.1 / 3])
     assert trials[2] @ gradient > 0
+
+
+def test_at_a_saddle_the_step_is_newtons_with_every_curvature_made_negative():
+    gradient = np.array([0.003, -0.001])
+    curvatures, axes = np.linalg.eigh([[-1, 1.001], [1.001, -1]])
+    shapes = np.array([[0, *gradient, -1, -1, 1.001]])
+    trials, _ = newton_steps(np.zeros((1, 2)), shapes, np.ones(1), np.array([[-9.0, 9.0]] * 2))
+    assert_allclose(trials[0], axes @ (gradient @ axes / np.abs(curvatures)), rtol=2e-3)

@@ -28,6 +28,11 @@ def test_the_variance_is_stored_only_on_request_and_cd_only_for_panels(folder):
     assert found.p_value.sel(test="CD").notnull().all()
 
 
+def test_equal_links_give_a_cross_section_no_tests(folder):
+    found = stsim.run(STUDY | {"weights": {"kind": "blocks", "blocks": 1, "size": 9}})
+    assert all("=" in test for test in found.test.values)
+
+
 def test_an_impact_that_is_zero_by_construction_is_not_tested(folder):
     changes = {
         "T": 12,

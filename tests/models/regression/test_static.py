@@ -283,6 +283,50 @@ EMPTY = Weights(np.zeros((16, 16)))
 
 
 @pytest.mark.parametrize(
+    ("periods", "options", "has_tests"),
+    [
+        (1, {}, False),
+        (1, {"intercept": False}, True),
+        (2, {}, True),
+        (2, {"effects": "time"}, False),
+    ],
+)
+def test_equal_links_leave_no_test_of_residuals_that_sum_to_zero(periods, options, has_tests):
+    y, x = sample(periods=periods)
+    tests = fit_regression(y, EVERYONE, x, "ols", **options).requested_tests()
+    assert len(tests) == (6 if has_tests else 0)
+    assert np.isfinite([test.p_value for test in tests.values()]).all()
+
+
+def test_robust_moments_work_where_sites_only_follow_leaders():
+    pairs = Weights(np.kron(np.eye(8), [[0, 1], [0, 0]]))
+    y, x = sample(pairs, periods=1, delta=0)
+    errors = fit_regression(y, pairs, x, "ols").residuals[0]
+    lagged = pairs.lag(errors)
+    fit = fit_regression(y, pairs, x, "sem", estimator="gmm", robust=True)
+    assert fit.params["rho"] == pytest.approx(errors @ lagged / (lagged @ lagged))
+
+
+@pytest.mark.filterwarnings("ignore::stsim.errors.ConvergenceWarning")
+def test_the_peak_on_the_long_ridge_of_a_few_large_blocks_is_found():
+    weights = Weights(np.kron(np.eye(4), 1 - np.eye(50)) / 49)
+    grid = 1 - 50 / (1 + np.exp(np.linspace(-8, 8, 161)))
+    jacobian = 4 * np.log(1 - grid) + 196 * np.log(1 + grid / 49)
+    peaks = 0
+    for seed in range(60):
+        y, x = sample(weights, periods=1, beta=0.2, seed=seed)
+        columns = np.r_[np.ones_like(y), x["x"], weights.lag(y), y]
+        filtered = columns - grid[:, None, None] * weights.lag(columns)
+        rest = np.linalg.qr(filtered.mT, mode="r")[:, 2:, 2:]  # net of the intercept and x
+        squares = np.sum((rest[:, :, 1:] - rest[:, :, :1] * grid) ** 2, axis=1)
+        heights = jacobian[:, None] + jacobian - 100 * np.log(2 * np.pi * np.e * squares / 200)
+        if heights[15:-15, 15:-15].max() == heights.max():  # it is not towards a corner
+            peaks += 1
+            assert fit_regression(y, weights, x, "sarar").log_likelihood > heights.max() - 1e-8
+    assert peaks > 20
+
+
+@pytest.mark.parametrize(
     ("weights", "options", "message"),
     [
         (ROOK, {"regressors": None, "estimator": "2sls"}, "Add a regressor, or set estimator"),
