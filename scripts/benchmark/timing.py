@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from statistics import median
 from typing import Any
 
@@ -22,10 +23,16 @@ def seconds(function: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def draws(count: int) -> float:
-    """The seconds for this many normals, from NumPy at its fastest: into a cached buffer."""
+    """The seconds for this many normals."""
+    return count * _one_draw()
+
+
+@cache
+def _one_draw() -> float:
+    """NumPy at its fastest: into a buffer that stays in the processor's cache."""
     buffer = np.empty(50_000)
     taken = seconds(lambda: [RNG.standard_normal(out=buffer) for _ in range(100)])
-    return count * taken / (100 * len(buffer))
+    return taken / (100 * len(buffer))
 
 
 def microseconds(taken: float) -> str:
