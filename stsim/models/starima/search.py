@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 
@@ -62,10 +61,7 @@ class Search:
     def __init__(self, weights: Weights, options: BoxJenkinsOptions) -> None:
         self.weights = weights
         self.options = options
-
-    @cached_property
-    def _norms(self) -> list[float]:
-        return [largest_row_sum(w) for w in term_matrices(self.weights, self.options.terms)]
+        self._matrices = term_matrices(weights, options.terms)
 
     def run(self, changes: Floats) -> tuple[Minima, Flags]:
         """The final models of differenced panels (R, T, N), and whether each converged."""
@@ -151,7 +147,7 @@ class Search:
                 continue
             bounds = np.zeros(len(among))
             for k in own:
-                bounds += np.abs(minima.values[:, k]) * self._norms[k]
+                bounds += np.abs(minima.values[:, k]) * largest_row_sum(self._matrices[k])
             for r in np.flatnonzero(converged & (bounds >= ALMOST_ONE)):
                 coefficients = {terms[k]: minima.values[r, k] for k in own if minima.kept[r, k]}
                 converged[r] = is_stable(self.weights, coefficients, factor)
