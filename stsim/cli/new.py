@@ -11,12 +11,12 @@ import stsim.data
 from stsim._paths import EXPERIMENTS, yaml_files
 from stsim.data.text import read_bytes, read_text, write_file
 from stsim.data.yaml_files import yaml_text
-from stsim.engine.config.compose import find_experiment, known_experiments
+from stsim.engine.config.compose import compose, find_experiment, known_experiments
 from stsim.engine.config.mappings import NAME
 from stsim.engine.config.plan import Plan, make_plan
 from stsim.errors import InputError, listed
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.files import file_name
+from stsim.studies.user_code.files import OPENED, file_name, variant_of
 
 _STARTER = "star_estimators"
 
@@ -92,7 +92,10 @@ def _like_store(source: Path, path: Path) -> None:
 
 def _like_experiment(source: Path, path: Path) -> None:
     plan = make_plan(source)
-    names = {file_name(entry) for entry in plan.inputs.contents}
+    names = {file_name(entry) for entry in plan.inputs.contents if variant_of(entry) != OPENED}
+    for parent in compose(source).parents:
+        if parent.is_relative_to(source.parent) and parent not in known_experiments().values():
+            names.add(parent.relative_to(source.parent).as_posix())
     beside = [name for name in sorted(names) if (source.parent / name).is_file()]
     files = {name: read_bytes(source.parent / name) for name in beside}
     if clashes := _clashes(files, path.parent):

@@ -85,6 +85,12 @@ def test_kinds_may_change_to_and_from_the_users_code(folder):
     assert methods["b"]["kind"] == "star"
 
 
+def test_a_copy_of_a_child_takes_its_parent_along(folder, cli):
+    original = settings(plan_of("defaults: [parent]\nT: 40"))
+    cli("new copy --like child.yaml")
+    assert settings(make_plan("copy")) == original
+
+
 def test_a_childs_own_mistake_is_not_dropped(folder):
     parent = GENERAL + "noise: {kind: sar, rho: 0.2}"
     with pytest.raises(InputError, match="unknown key 'rho'"):

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stsim
@@ -100,6 +101,13 @@ def test_listed_objects_and_axes_take_the_objects_names(folder):
     assert design.labels["methods"] == ["plain", "Level", "star"]
 
 
+def test_a_functions_settings_arrive_as_they_were_given(folder):
+    method = {"_target_": lambda sample, f, x: {"value": f(x[0])}, "x": {0: [1, 2, 9]}}
+    grid = {"methods.a.f": [np.mean, np.median], "T": pd.Series([12])}
+    found = stsim.run(SMALL | {"methods": {"a": method}, "grid": grid})
+    assert np.ravel(values(found)).tolist() == [4, 2]
+
+
 def test_closures_of_one_name_do_not_share_their_data(folder):
     grid = {"process": {"one": scaled_by(1), "ten": scaled_by(10)}}
     methods = {"first": lambda sample: {"value": sample.panel[0, 0]}}
@@ -127,6 +135,7 @@ def test_a_changed_object_is_noticed(folder):
     ("change", "words"),
     [
         ({"name": "../up"}, "Give it a `name`"),
+        ({"grid": {"T": range(10**30)}}, "T has more than 1,000,000 values"),
         ({"T": object()}, "T: this object is no setting"),
         ({"methods": [lambda sample: 1, lambda sample: 2]}, "appears twice"),
         ({"methods": {"a": lambda: 1}}, "function must be a function of the form f(sample"),

@@ -35,7 +35,7 @@ class Composed:
     """An experiment's configuration. `path` is None for one that was given as a mapping.
 
     `inputs` finds the files that it names, and `changes` lists the components whose kind it
-    changed while it inherited their settings.
+    changed while it inherited their settings. `parents` are the experiments that it builds on.
     """
 
     name: str
@@ -43,6 +43,7 @@ class Composed:
     config: dict[str, Any]
     inputs: Inputs
     changes: list[KindChange]
+    parents: list[Path]
 
     @property
     def folders(self) -> list[Path]:
@@ -94,8 +95,9 @@ def compose(experiment: Experiment) -> Composed:
         for copy in tree.copies:
             stage.write(copy.name, copy.content, copy.defaults)
         config = stage.compose(tree.base, root) | {"grid": copied(tree.grid)}
-    inputs = Inputs(objects.contents, [*tree.folders, Path()])
-    return Composed(name, path, config, inputs, list(tree.kinds.changes.values()))
+    inputs = Inputs(objects.contents, [*(file.parent for file in tree.files), Path()])
+    changes = list(tree.kinds.changes.values())
+    return Composed(name, path, config, inputs, changes, tree.files[1:])
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ class _Tree:
 
     def __init__(self) -> None:
         self.copies: list[_Copy] = []
-        self.folders: list[Path] = []
+        self.files: list[Path] = []
         self.grid: dict[str, Any] = {}
         self.kinds = Kinds()
         # A file or an override may give settings of the usual cluster without naming it.
@@ -123,14 +125,14 @@ class _Tree:
     def add_file(self, path: Path, children: tuple[Path, ...]) -> str:
         if path.resolve() in children:
             raise InputError(f"{path} inherits from itself. Remove that entry from `defaults`.")
-        if len(self.folders) >= _MOST_FILES:
+        if len(self.files) >= _MOST_FILES:
             raise InputError(f"{path} is inherited through too many files. Merge some of them.")
         return self.add(read_yaml(path), path, (*children, path.resolve()))
 
     def add(self, content: dict[str, Any], path: Path, children: tuple[Path, ...]) -> str:
         """Add a file and all that it names, and give the name of its copy."""
-        name = f"stsim_file_{len(self.folders)}"
-        self.folders.append(path.parent)
+        name = f"stsim_file_{len(self.files)}"
+        self.files.append(path)
         content.pop("hydra", None)  # these settings are for running an application
         if content.get("description", "") is None:
             del content["description"]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from stsim._settings import Settings
-from stsim.data.yaml_files import DEEPEST
+from stsim.data.yaml_files import DEEPEST, MOST_REPEATED
 from stsim.engine.config.axes import label_of, require_distinct
 from stsim.engine.config.keys import NAMING_KEYS
 from stsim.errors import InputError, naming
@@ -59,14 +59,17 @@ class _Writer:
         if len(place) > DEEPEST:
             raise InputError(f"{place[0]} holds itself, or is nested too deeply. Check it.")
         key = place[-1].rpartition(".")[2] if place else ""
-        is_array = isinstance(value, np.ndarray) and not for_function and key != "weights"
-        if is_array or isinstance(value, np.generic):
+        is_array = hasattr(type(value), "tolist")  # NumPy's, or a column of pandas
+        is_list = is_array and not for_function and key != "weights"
+        if is_list or isinstance(value, np.generic):
             value = value.tolist()
         if isinstance(value, os.PathLike):
             return os.fspath(value)
         if type(value) in (type(None), bool, int, float, str):
             return value
         if isinstance(value, Mapping):
+            if for_function and not all(isinstance(name, str) for name in value):
+                return self._inputs.add_object(value)  # a file could not hold its keys
             return self._mapping(value, place, for_function)
         if isinstance(value, _SEQUENCES):
             return self._sequence(value, place, for_function)
@@ -79,7 +82,9 @@ class _Writer:
                 raise InputError(
                     f"this {type(value).__name__} is no setting. Give a number, text or list."
                 )
-            if for_function and key not in NAMING_KEYS:
+            # An axis does not show whether its function is a component, or a setting of one.
+            may_be_setting = for_function or ("grid" in place and not isinstance(value, type))
+            if may_be_setting and key not in NAMING_KEYS:
                 return self._inputs.add_object(value)
             return self._target(value)
 
@@ -100,6 +105,8 @@ class _Writer:
         return written
 
     def _sequence(self, items: Any, place: tuple[str, ...], for_function: bool) -> Any:
+        if items[MOST_REPEATED:]:
+            raise InputError(f"{place[-1]} has more than {MOST_REPEATED:,} values. Give fewer.")
         written = [self.plain(item, (*place[:-1], "", place[-1]), for_function) for item in items]
         names = [_object_name(item) for item in items]
         if not any(names):

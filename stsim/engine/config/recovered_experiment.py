@@ -28,7 +28,7 @@ def recovered_experiment(
     axes = {}
     for position, axis in enumerate(design.axes):
         key = _only_key(axis)
-        axes[key or axis.name] = _points(axis, key, _shared_by_label(cells, position))
+        axes[key or axis.name] = _points(axis, _shared_by_label(cells, position))
     _add_references(fixed, cells, axes)
 
     lost: set[str] = set()
@@ -82,9 +82,7 @@ def _only_key(axis: Axis) -> str | None:
     return key if axis.name in names_of(key) else None
 
 
-def _points(
-    axis: Axis, key: str | None, shared: dict[Label, dict[str, Any]]
-) -> dict[Label, dict[str, Any]]:
+def _points(axis: Axis, shared: dict[Label, dict[str, Any]]) -> dict[Label, dict[str, Any]]:
     """An axis's points with the values that they came to have, so that no preset is needed."""
     points = {}
     for label, written in axis.points.items():
