@@ -166,6 +166,16 @@ def test_the_state_of_a_packages_own_objects_does_not_count():
     assert Inputs().add_object(namespace["f"]) == before
 
 
+def test_libpysals_weights_count_by_their_links():
+    pytest.importorskip("libpysal")
+    namespace = run_cell("from libpysal.weights import lat2W\nW = lat2W(2, 2)\nf = lambda: W.s0")
+    before = Inputs().add_object(namespace["f"])
+    namespace["f"]()
+    assert Inputs().add_object(namespace["f"]) == before
+    namespace["W"].transform = "r"
+    assert Inputs().add_object(namespace["f"]) != before
+
+
 def test_each_version_of_a_class_keeps_its_own_numbers():
     namespace = run_cell(NOTEBOOK.replace("sample + self.limit", "sample + LEVEL"))
     inputs = Inputs()

@@ -34,6 +34,8 @@ def path_patterns(texts: Iterable[str], folder_texts: Iterable[str]) -> set[str]
     """
     names = {text for text in texts if _FILE_NAME.fullmatch(text)}
     names = {name for name in names if not name.endswith((".py", ".log"))}
+    if not names:
+        return set()
     endings = {name.removeprefix("*/").lstrip("/") for name in names}
     folders = {"", *filter(_FOLDER_NAME.fullmatch, folder_texts)}
     paths = {PurePath(folder, end).as_posix() for folder in folders for end in endings}

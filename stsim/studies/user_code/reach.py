@@ -50,8 +50,8 @@ class Reach:
                 self._binders[module.name, name].append(statement)
         for statement in self._homes:
             changed = set(self._changed_by(statement, own_scope(statement), set()))
-            for name in self._with_aliases(changed):
-                self._changers[name].append(statement)
+            for affected in self._with_aliases(changed):
+                self._changers[affected].append(statement)
 
     def fingerprint(self, name: str, files: Files) -> str:
         """A digest of the code and data files behind a name of the program's main module."""

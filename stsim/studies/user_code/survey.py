@@ -230,6 +230,9 @@ def _contents(value: Any) -> list[Any]:
     if sparse.issparse(value):
         links = sparse.csr_array(value).sorted_indices().tocoo()
         return [type(value), value.shape, links.row.tolist(), links.col.tolist(), links.data]
+    if type(value).__module__.startswith("libpysal.weights") and hasattr(value, "id_order"):
+        # These weights keep all that has been asked of them among their attributes.
+        return [type(value), value.id_order, value.neighbors, value.weights, value.transform]
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, staticmethod | classmethod):
@@ -267,6 +270,6 @@ def _pickled_parts(value: Any) -> list[Any]:
         cls = type(value)
         kept = {k for k in state if isinstance(getattr(cls, str(k), None), cached_property)}
         if not is_users_class(cls):
-            kept.add("_cache")  # as in libpysal's weights
+            kept.add("_cache")  # as in the results of statsmodels
         state = {key: item for key, item in state.items() if key not in kept}
     return [maker, arguments, state, list(items or ()), list(pairs or ())]
