@@ -16,6 +16,7 @@ from stsim.engine.store.reading import Store, read_steadily
 from stsim.engine.store.status import Progress, failure_message, gaps, progress, totals
 from stsim.errors import InputError, StsimError
 from stsim.report.facts import facts, partial_warning
+from stsim.studies.analysis import WHOLE
 
 if TYPE_CHECKING:
     from stsim.engine.running.replay import Replay
@@ -28,17 +29,21 @@ def status(arguments: Namespace) -> None:
     """Print each cell's progress and each method's, then the provenance and the failures."""
     store, counts = read_steadily(arguments.store, lambda s: (s, progress(s, verify=True)))
     _print_cells(store, counts)
-    if store.design.by_method:
+    if store.design.by_method and not store.is_format_1:
         _print_methods(store, counts)
     store.require_whole(counts.damage)
     found = facts(store, counts)
     found.pop("First failure", None)
     print_columns(found.items())
-    for method, failure in counts.first_failure.items():
+    failures = counts.first_failure
+    if failures and store.is_format_1:  # it does not say which method failed
+        failures = {WHOLE: next(iter(failures.values()))}
+    for method, failure in failures.items():
         print(failure_message(store, method, failure))
     for method, warning in counts.first_warning.items():
         place = store.design.describe_result(warning.cell, method, warning.replication)
-        print(f"The first warning of '{method}', at {place}: {warning.text}")
+        subject = f"'{method}'" if method else f"{counts.warned.sum():,}"
+        print(f"The first warning of {subject}, at {place}: {warning.text}")
     if draft_of(store.path).exists():
         print(f"A run with --replace or --rerun has not finished: see {draft_of(store.path)}.")
     if is_running(store.path):
@@ -96,6 +101,8 @@ def replay(arguments: Namespace) -> None:
         _save(found, Path(arguments.save))
         print(f"Saved its data to {arguments.save}.")
     _print_values(found)
+    for method, warning in found.warnings.items():
+        print(f"'{method}' warned: {warning}" if method else f"It warned: {warning}")
     for method in found.skipped:
         print(f"'{method}' was left out, because the store no longer has its code.")
     for error in dict.fromkeys(found.errors.values()):
@@ -128,8 +135,12 @@ def _judge(found: "Replay") -> None:
         raise StsimError(f"it ran now, but failed in the sweep with {found.stored_error}")
     if not found.stored:
         print("The store does not have this replication yet.")
+    elif found.matches and found.gap:
+        print(f"The replication matches the store, up to rounding ({found.gap:.3g}).")
     elif found.matches:
         print("The replication matches the store.")
+    elif not found.gap:
+        raise StsimError("the replication differs from the store: only one of them has a value.")
     else:
         raise StsimError(
             f"the replication differs from the store, by up to {found.gap:.3g}. Another platform "

@@ -82,13 +82,17 @@ class ProgressDisplay(Observer):
             )
         store = outcome.store
         counts = outcome.progress
-        done, failed, _ = totals(counts)
+        done, failed, pending = totals(counts)
         print(f"{outcome.plan.name}: {ran}. {store.path} has {done:,} done and {failed:,} failed.")
+        if pending and outcome.shard.count == 1:
+            print(f"  {pending:,} that this run did not ask for are pending; see `stsim status`.")
         if store.design.by_method:
             columns = [counts.done.sum(0), counts.failed.sum(0), counts.warned.sum(0)]
             for name, done, failed, warned in zip(store.design.methods, *columns, strict=True):
                 if failed or warned:
                     print(f"  {name}: {done:,} done, {failed:,} failed, {warned:,} with a warning")
+        elif counts.warned.any():
+            print(f"  {counts.warned.sum():,} gave a warning, and `stsim status` shows the first.")
         if short := outcome.backlog.imprecise:
             print(f"  {short:,} cells reached the ceiling before the target precision.")
 

@@ -119,6 +119,8 @@ class Autoregression:
     @cached_property
     def companion(self) -> sparse.csr_array:
         """The (pN, pN) transition of the last p periods, the oldest first."""
+        if self.order == 1:
+            return self._window.copy()
         size = self.order * self.n
         shift = sparse.eye_array(size - self.n, size, k=self.n)
         return sparse.vstack([shift, self._window], format="csr")

@@ -49,21 +49,32 @@ class Reader:
             self.constants[released.SELECTS] = selects
             if selects.any():
                 self.dims |= dict.fromkeys(released.LIMITS, self.dims["estimate"])
-        outdated = released.BY_METHOD.items()
-        shared = {old: self._by_cell(old) for old, new in outdated if self._lacks(new, old)}
-        if not shared:
-            return
-        truths = []
-        for place, settings in enumerate(self.settings):
-            own = {name: values[place] for name, values in shared.items()}
-            truths.append(released.truths_by_method(settings, self.design.inputs, labels, own))
-        for old in shared:
-            new = released.BY_METHOD[old]
-            self.constants[new] = np.array([found[new] for found in truths])
-            self.dims[new] = (METHODS, *self.dims[old])
+        self._complete_truths()
 
-    def _lacks(self, new: str, old: str) -> bool:
-        return old in self.dims and new not in self.dims
+    def _complete_truths(self) -> None:
+        """Give each method its truths in the cells of format 1. A merged store has others too."""
+        names = {old: new for old, new in released.BY_METHOD.items() if old in self.dims}
+        recipes = self.design.recipes
+        outdated = [place for place, cell in enumerate(self.cells) if not recipes[cell].is_known]
+        if not (names and outdated):
+            return
+        shared = {old: self._by_cell(old) for old in names}
+        truths = {}
+        for old, new in names.items():
+            shape = (len(self.cells), len(self.design.methods), *shared[old].shape[1:])
+            truths[new] = np.full(shape, np.nan)
+            if new in self.dims:
+                truths[new] = self._by_cell(new).reshape(shape)
+        for place in outdated:
+            own = {name: values[place] for name, values in shared.items()}
+            found = released.truths_by_method(
+                self.settings[place], self.design.inputs, self.design.labels, own
+            )
+            for new, values in truths.items():
+                if np.isnan(values[place]).all():
+                    values[place] = found[new]
+        self.constants |= truths
+        self.dims |= {new: (METHODS, *self.dims[old]) for old, new in names.items()}
 
     def _by_cell(self, name: str) -> Floats:
         """An output that is the same in all replications of a cell."""

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from stsim._position import positions
 from stsim._settings import Settings
 from stsim.errors import InputError, listed, suggest
+from stsim.models.estimator import recorded_warnings, warning_text
 from stsim.processes import Streams
 from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
 from stsim.studies.inputs import Inputs
@@ -140,6 +142,8 @@ class Study(Settings):
     def analyse(self, data: Arrays) -> Arrays:
         """Estimate and test. An exception costs only the replications that raise it.
 
+        A warning is stored too. A batch that raises or warns is run again, one by one.
+
         Parameters
         ----------
         data : mapping of str to ndarray
@@ -211,10 +215,30 @@ class _WholeStudy(Analysis):
 
     def run(self, data: Arrays) -> Findings:
         outputs = self.outputs()
+        found, warning = self._analyse(data)
+        values = {name: np.array(found[name]) for name in outputs if name in found}
+        return Findings(outputs, values, warnings=self._warnings(data, warning) if warning else {})
+
+    def _analyse(self, data: Arrays) -> tuple[Arrays, str]:
+        """A batch's values, and its first warning if it gave any."""
         if self._study.changes_data:  # the cells that share them must not see that
             data = {name: np.copy(array) for name, array in data.items()}
-        found = self._study.analyse(data)
-        return Findings(outputs, {name: found[name] for name in outputs if name in found})
+        with recorded_warnings() as raised:
+            found = self._study.analyse(data)
+        return found, warning_text(raised[0].message) if raised else ""
+
+    def _warnings(self, data: Arrays, first: str) -> dict[int, str]:
+        """A batch does not say which of its replications warned, so each is analysed alone."""
+        count = len(next(iter(data.values())))
+        if count == 1:
+            return {0: first}
+        warnings = {}
+        for position in positions(count):
+            single = {name: array[position : position + 1] for name, array in data.items()}
+            _, warning = self._analyse(single)
+            if warning:
+                warnings[position] = warning
+        return warnings
 
 
 def study_class(name: str, inputs: Inputs) -> type[Study]:

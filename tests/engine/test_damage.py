@@ -84,6 +84,22 @@ def test_a_zipped_store_opens(own, cli, root):
     assert "matches" in cli("replay own.zip psi=0 replication=3")
 
 
+def test_a_zip_file_of_several_stores_or_a_broken_one_is_refused(own, cli):
+    stsim.run("own")
+    shutil.copytree(own.path, "results/other.zarr")
+    archive = Path(shutil.make_archive("both", "zip", "results"))
+    assert "several stores: other.zarr/" in cli("status both.zip", status=2)
+    archive.write_bytes(archive.read_bytes().replace(b"PK\x01\x02", b"PK\x01\x03"))
+    assert "both.zip" in cli("status both.zip", status=2)
+
+
+def test_format_1_blames_no_method_for_a_failure(cli):
+    store = Path(__file__).parents[1] / "released" / "stores" / "own.zarr"
+    printed = cli(f"status {store}")
+    assert printed.count("failed with ArithmeticError") == 1
+    assert "of the method" not in printed
+
+
 def test_a_large_store_is_read_piece_by_piece(toy, monkeypatch):
     monkeypatch.setattr("stsim.engine.store.format._LONGEST_BLOCK", 16)
     monkeypatch.setattr("stsim.engine.store.format._BLOCKS", 12)

@@ -56,3 +56,19 @@ def test_a_replication_that_kills_its_worker_is_the_only_loss():
         )
     xr.testing.assert_equal(found.x, clean.where(clean >= limit))
     assert (found.status == 2).sum() == 1
+
+
+def test_a_study_of_ones_own_has_its_warnings_stored_by_replication(cli):
+    code = Path("toy.py")
+    warns = '__import__("warnings").warn("small")'
+    code.write_text(code.read_text().replace('raise ArithmeticError("too small")', warns))
+    printed = cli("run toy fail_below=-1")
+    small = stsim.open("results/toy.zarr").x < -1
+    assert f"{int(small.sum())} gave a warning" in printed
+    assert "UserWarning: small" in cli("status results/toy.zarr")
+    summary = stsim.summarise("results/toy.zarr").query("measure == 'warnings'")
+    assert summary.value.tolist() == small.sum("replication").values.tolist()
+    first = int(small[0].argmax("replication"))
+    assert "It warned: UserWarning: small" in cli(
+        f"replay results/toy.zarr scale=1 replication={first}"
+    )

@@ -91,3 +91,13 @@ def test_format_1_merges_with_format_2(cli):
 @pytest.mark.parametrize("shard", ["0/3", "4/3", "2", "a/b", "1/0"])
 def test_a_wrong_shard_is_explained(toy, cli, shard):
     assert "K from 1 to N" in cli(f"run toy --shard {shard}", status=2)
+
+
+def test_cells_of_format_1_keep_their_truth_beside_newer_cells(cli):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format_1", ".", dirs_exist_ok=True)
+    cli("run kept.yaml T=40 --out new")
+    cli("merge kept.zarr new/kept.zarr")
+    cli("run kept.yaml T=20,30,40 --out clean")
+    merged = stsim.summarise("results/kept.zarr").query("measure == 'bias'")
+    clean = stsim.summarise("clean/kept.zarr").query("measure == 'bias'")
+    assert merged.value.tolist() == pytest.approx(clean.value.tolist())

@@ -25,13 +25,26 @@ def test_the_saved_panel_gives_the_stored_estimates(cli, store):
     assert_allclose(fit_star(panel[:50], lattice(3).row_standardised()).estimates, stored)
 
 
-def test_a_changed_value_is_noticed(cli, store):
+@pytest.mark.parametrize(
+    ("change", "version", "status", "words"),
+    [
+        (0.5, None, 1, "differs from the store, by up to 0.5"),
+        (1e-13, None, 1, "differs from the store"),
+        (np.nan, None, 1, "only one of them has a value"),
+        (1e-13, "0.0.1", 0, "matches the store, up to rounding"),
+        (1e-3, "0.0.1", 1, "differs from the store"),
+    ],
+)
+def test_only_another_version_may_differ_and_only_by_rounding(
+    cli, store, change, version, status, words
+):
     writer = Writer(Path(store))
-    writer.edit(next(writer.layout.blocks())).values("estimate")[0, 2, 0, 0] += 0.5
+    writer.edit(next(writer.layout.blocks())).values("estimate")[0, 2, 0, 0] += change
     writer.flush()
-    assert "differs from the store, by up to 0.5" in cli(
-        f"replay {store} T=50 psi=0 replication=2", status=1
-    )
+    if version:
+        writer.attrs["runs"][0]["versions"]["stsim"] = version
+        writer.save_manifest()
+    assert words in cli(f"replay {store} T=50 psi=0 replication=2", status=status)
 
 
 def test_a_paired_axis_is_chosen_by_its_coordinates(cli):

@@ -5,7 +5,6 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray as xr
 
@@ -117,7 +116,8 @@ def test_a_mended_method_is_refused_by_name_and_rerun_alone(own, cli):
 def test_a_rerun_of_some_cells_leaves_no_stale_result_in_the_others(own, cli):
     cli("run own")
     assert "lag: the store has" in cli("run own psi=0 methods.slope.lag=2", status=2)
-    cli("run own psi=0 methods.slope.lag=2 --rerun slope")
+    printed = cli("run own psi=0 methods.slope.lag=2 --rerun slope")
+    assert "12 that this run did not ask for are pending" in printed
     assert stsim.open(own.path).status.sum("replication").values.tolist() == [12, 0]
     assert "partial" in cli(f"status {own.path}")
 
@@ -154,6 +154,36 @@ def test_a_typo_destroys_nothing(own, cli, flag):
     assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]
 
 
+def test_a_draft_is_not_given_up_silently(own, cli):
+    cli("run own")
+    own.edit("x @ y", "x @ z")
+    cli("run own --rerun slope", status=1)
+    own.edit("x @ z", "x @ y")
+    assert "is given up" in cli("run own")
+    assert "is given up" not in cli("run own")
+
+
+def test_a_refusal_names_only_the_files_of_the_changed_method(own, cli):
+    Path("other.py").write_text("def one(sample):\n    return {'one': 1}\n")
+    cli("run own methods.one={_target_:other.one}")
+    Path("other.py").write_text("def one(sample):\n    return {'one': 2}\n")
+    own.edit("x @ y", "y @ x")
+    printed = cli("run own methods.one={_target_:other.one}", status=2)
+    assert "'one' has other code or data (other.py: the file" in printed
+    assert "'slope' has other code or data (mine.py: the file" in printed
+
+
+def test_the_truth_of_a_method_follows_its_mended_weights(own):
+    code = "import stsim\n\n\ndef ring():\n    return stsim.space.lattice(2).matrix / 2\n"
+    Path("maps.py").write_text(code)
+    star = ["methods.star={kind:star,weights:{_target_:maps.ring,standardise:false}}"]
+    before = stsim.run("own", star).method_truth
+    Path("maps.py").write_text(code.replace("/ 2", "/ 4"))
+    after = stsim.run("own", star, rerun="star").method_truth
+    assert not after.equals(before)
+    own.assert_clean(*star)
+
+
 @pytest.mark.parametrize("fault", ["MemoryError()", f"OSError({errno.ENOSPC}, 'No space')"])
 def test_a_passing_fault_leaves_a_replication_pending(own, cli, fault):
     own.edit('ArithmeticError("too large")', fault)
@@ -176,11 +206,19 @@ def test_names_that_come_late_find_room_in_an_order_that_ignores_the_batches(own
     own.assert_clean("replications=30")
 
 
-def test_the_dataset_works_with_xarrays_own_methods(own):
+@pytest.mark.filterwarnings("ignore:All-NaN slice")
+@pytest.mark.parametrize("read_at_once", [2**26, 0])
+def test_the_dataset_works_with_xarrays_own_methods(own, monkeypatch, read_at_once):
+    monkeypatch.setattr("stsim.engine.store.dataset._READ_AT_ONCE", read_at_once)
     found = stsim.run("own", [own.picky])
     assert found.where(found.status == 1).estimate.count() < found.estimate.count()
     assert found.reindex(methods=["picky", "other"]).estimate[:, :, 1].isnull().all()
-    assert np.isfinite(found.estimate.sel(parameter=["first"]).quantile(0.5, "replication")).all()
+    medians = found.quantile([0.1, 0.5], "replication").sel(quantile=0.5, drop=True)
+    xr.testing.assert_allclose(medians.estimate, found.median("replication").estimate)
+    assert "ArithmeticError: too large!" in (found.error + "!").values
+    found.drop_attrs().to_netcdf("own.nc")
+    xr.testing.assert_equal(xr.load_dataset("own.nc"), found)
+    found.estimate.mean("replication").sel(parameter="first").plot()
     found.estimate.mean("replication").sel(parameter="first").plot.line(x="psi", hue="methods")
 
 

@@ -1,3 +1,5 @@
+import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +65,16 @@ def test_without_a_limit_what_hangs_is_named(own, monkeypatch):
     own.edit(RAISES, wait)
     stsim.run("own", [own.picky, "psi=0"])
     assert Path("mended").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
+def test_a_time_limit_interrupts_a_method_where_ctrl_c_is_blocked_as_on_local_workers(own):
+    own.edit(RAISES, "__import__('time').sleep(100)")
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        found = stsim.run("own", [own.picky, "psi=0", "time_limit=0.2"])
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    assert (found.status == 2).any()
+    hung = [call for call in own.calls() if call[0] == "picky" and call[1] > 1]
+    assert len(hung) == (found.status == 2).sum()

@@ -96,6 +96,8 @@ class TimeLimit:
         self._overrun: TimeLimitExceeded | None = None
         self._nowhere = os.open(os.devnull, os.O_WRONLY)
         signal.signal(signal.SIGINT, self._interrupt)
+        if sys.platform != "win32":  # a local worker blocks it, and its children inherit that
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         threading.Thread(target=self._watch, daemon=True).start()
 
     @contextmanager

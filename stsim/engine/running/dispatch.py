@@ -16,6 +16,7 @@ from stsim.errors import RESUMABLE, StsimError
 
 _TASK_SECONDS = 0.5
 _TASK_SECONDS_PER_WORKER = 0.05  # so that tasks reach the driver at no more than 20 a second
+_INPUT_BYTES_PER_SECOND = 10**7  # of a task, which carries all the experiment's files
 _MOST_DEATHS = 4
 
 
@@ -53,9 +54,13 @@ class Dispatcher:
         self.outcome.workers = max(self.outcome.workers, workers)
         workers = max(1, workers)
         seconds = max(_TASK_SECONDS, _TASK_SECONDS_PER_WORKER * workers)
+        # Large files make a task costly to send, so it must then last longer.
+        shortest = sum(map(len, plan.design.inputs.values())) / _INPUT_BYTES_PER_SECOND
+        seconds = max(seconds, shortest)
+        shortest = max(shortest, seconds / 10)
         while self.backlog.waiting and len(self.in_flight) < self.pool.capacity():
             # Tasks shrink towards the end, so that all workers finish together.
-            fair_share = max(self.backlog.waiting / (2 * workers), self.speed * seconds / 10)
+            fair_share = max(self.backlog.waiting / (2 * workers), self.speed * shortest)
             task = Task(
                 plan.design.study,
                 plan.design.seed,

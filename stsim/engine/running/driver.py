@@ -17,7 +17,7 @@ from stsim.engine.running.dispatch import Dispatcher
 from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.shards import Shard
 from stsim.engine.store.destination import Destination
-from stsim.engine.store.files import recover
+from stsim.engine.store.files import draft_of, recover
 from stsim.engine.store.locking import locked, store_path
 from stsim.engine.store.recording import Recorder
 from stsim.errors import RESUMABLE, StsimError, listed
@@ -78,10 +78,17 @@ def _fill(
     cluster: str,
 ) -> Outcome:
     extension = destination.extension
+    drops_draft = destination.replaces is None and draft_of(destination.path).exists()
     store, damage = destination.open()
     recorder = Recorder(store, extension.partly_asked)
     backlog = Backlog(extension.plan, recorder, request.shard, request.retry_failed)
     outcome = Outcome(extension.plan, request.shard, recorder, backlog)
+    if drops_draft:
+        observer.tell(
+            outcome,
+            f"An unfinished run with --replace or --rerun is given up, and '{destination.path}' "
+            "keeps its old results.",
+        )
     if damage:
         message = f"'{destination.path}' was damaged, and what it lost is computed again: "
         observer.tell(outcome, message + listed(damage, 3))

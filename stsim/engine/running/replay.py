@@ -16,10 +16,12 @@ from stsim.engine.config.design import Design
 from stsim.engine.config.fingerprints import fingerprints
 from stsim.engine.config.keys import flatten
 from stsim.engine.config.recipes import data_digest, stream_key
+from stsim.engine.provenance import code_version
 from stsim.engine.running.cells import LoadedCell, checked
 from stsim.engine.store.format import DONE, FAILED
 from stsim.engine.store.indexing import spread
 from stsim.engine.store.reading import Store
+from stsim.engine.store.results import Note, beyond_rounding
 from stsim.errors import InputError, listed, suggest
 from stsim.studies.analysis import METHODS, Arrays
 from stsim.studies.inputs import Inputs
@@ -46,10 +48,15 @@ class Replay:
         The first with which a method failed in the sweep.
     errors, stored_errors : dict
         The same for each method.
+    warnings : dict
+        The first warning that each method gave now.
     skipped : tuple of str
         The methods whose code the store no longer has, because later runs left them out.
     gap : float
         The largest difference between a method's value and the stored one.
+    same_values : bool
+        Whether the values are the stored ones to the last bit. If another version of stsim
+        has written to the store, they may differ by rounding.
     """
 
     data: dict[str, Floats]
@@ -61,15 +68,17 @@ class Replay:
     stored_error: str | None
     errors: dict[str, BaseException] = field(default_factory=dict)
     stored_errors: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
     skipped: tuple[str, ...] = ()
     gap: float = 0.0
+    same_values: bool = True
 
     @property
     def matches(self) -> bool:
-        """Whether the same methods failed, and the others gave the stored values to the bit."""
+        """Whether the same methods failed, and the others gave the stored values."""
         if not self.stored:
             return bool(self.error and self.stored_error)
-        return self.errors.keys() == self.stored_errors.keys() and self.gap == 0
+        return self.errors.keys() == self.stored_errors.keys() and self.same_values
 
 
 def replay(path: str | Path, replication: int, choices: Mapping[str, Any]) -> Replay:
@@ -120,12 +129,15 @@ class _Again:
     def __init__(self, store: Store, cell: Labels, replication: int, methods: list[str]) -> None:
         self.design = store.design
         self.cell = cell
+        versions = {run["versions"]["stsim"] for run in store.attrs["runs"]}
+        self.is_exact = versions == {code_version()}
         self.one = range(replication, replication + 1)
         self.columns = {name: self.design.methods.index(name) for name in methods}
         ((self.block, offset, _),) = store.parts(cell, self.one)
         self.where = (offset, replication - self.block.key.replications.start)
         self.data: dict[str, Floats] = {}
         self.errors: dict[str, BaseException] = {}
+        self.warnings: dict[str, str] = {}
         self.constants: dict[str, Floats] = {}
         self.values = {
             name: np.full((len(self.design.methods), *self.design.own_shape(name)), np.nan)
@@ -149,6 +161,8 @@ class _Again:
 
     def _analyse(self, loaded: LoadedCell, method: str, batch: Arrays) -> None:
         findings = loaded.analyses[method].run(batch)
+        if findings.warnings:
+            self.warnings[method] = findings.warnings[0]
         if findings.errors:
             raise findings.errors[0]
         result = checked(findings, self.cell, method, self.one)
@@ -164,10 +178,9 @@ class _Again:
         stored_errors = {name: note.error for name, note in notes.items() if note.status == FAILED}
         done = [self.columns[name] for name, note in notes.items() if note.status == DONE]
         stored = {name: np.full_like(array, np.nan) for name, array in self.values.items()}
-        gap = 0.0
         for name, array in stored.items():
             array[done] = self.block.values(name)[self.where][done]
-            gap = max(gap, _gap(self.values[name][done], array[done]))
+        gap, same_values = self._difference(stored, notes)
         values = self._as_stored(self.values)
         stored = self._as_stored(stored)
         for name in self.constants.keys() & self.block.constants.keys():
@@ -183,18 +196,35 @@ class _Again:
             stored_error=next(iter(stored_errors.values()), None),
             errors=self.errors,
             stored_errors=stored_errors,
+            warnings=self.warnings,
             skipped=skipped,
             gap=gap,
+            same_values=same_values,
         )
+
+    def _difference(self, stored: dict[str, Floats], notes: dict[str, Note]) -> tuple[float, bool]:
+        """The largest gap, and whether the values are the same.
+
+        NaN on one side alone is no difference where the two were asked for other labels, or where
+        another version of stsim may have reported others.
+        """
+        gap = 0.0
+        same = True
+        recipes = self.design.recipes[self.cell].methods
+        for (method, column), name in product(self.columns.items(), stored):
+            now = np.ravel(self.values[name][column])
+            then = np.ravel(stored[name][column])
+            differing = (now != then) & ~np.isnan(now) & ~np.isnan(then)
+            gap = max(gap, float(np.abs(now[differing] - then[differing]).max(initial=0)))
+            if not self.is_exact:
+                differing = beyond_rounding(now, then)
+            elif notes[method].scope == recipes[method].scope:
+                differing |= np.isnan(now) != np.isnan(then)
+            same = same and not differing.any()
+        return gap, same
 
     def _as_stored(self, arrays: dict[str, Floats]) -> dict[str, Floats]:
         return {name: x if self.design.by_method else x[0] for name, x in arrays.items()}
-
-
-def _gap(now: Floats, stored: Floats) -> float:
-    """The largest difference at the labels that the store has; a run may have asked for fewer."""
-    differing = (now != stored) & ~np.isnan(stored) & ~np.isnan(now)
-    return float(np.abs(now[differing] - stored[differing]).max(initial=0))
 
 
 def _find_cell(design: Design, choices: Mapping[str, Any]) -> Labels:

@@ -21,6 +21,8 @@ from stsim.engine.config.recipes import (
 from stsim.engine.store.aligning import ConflictError
 from stsim.errors import listed
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
+from stsim.studies.inputs import Inputs
+from stsim.studies.user_code.files import file_name
 from stsim.studies.user_code.snapshots import fingerprint_in
 
 _LONGEST_VALUE = 70
@@ -71,7 +73,7 @@ class Differences:
         own = [key for key in differing if method and key.startswith(f"{METHODS}.{method}.")]
         keys = own or [key for key in differing if not key.startswith(f"{METHODS}.")]
         if in_code or not keys:
-            self.add_code(method)
+            self.add_code(method, json.loads(settings))
             keys = [key for key in own if not fingerprint_in(str(after.get(key)))]
         for key in [key for key in keys if key in before and key in after] or keys:
             self.add_setting(key, before.get(key, "none"), after.get(key, "none"))
@@ -85,11 +87,20 @@ class Differences:
                 f"and {self.names[1]} has {str(second)[:_LONGEST_VALUE]}",
             )
 
-    def add_code(self, method: str) -> None:
-        """Note that the code or the data files of a method differ, or those of the whole study."""
+    def add_code(self, method: str, settings: dict[str, Any]) -> None:
+        """Note that the code or the data files of a method differ, or those of the whole study.
+
+        `settings` are those of a cell of the second design.
+        """
+        if f"{method} code" in self.lines:
+            return
         first = self.first.inputs
-        files = [name for name, text in self.second.inputs.items() if first.get(name, text) != text]
-        files = [name for name in files if not fingerprint_in(name)]  # two pickles of one object
+        second = self.second.inputs
+        if method:
+            second = Inputs(second).needed(settings[METHODS][method])
+        changed = [name for name, text in second.items() if first.get(name, text) != text]
+        # Two pickles of one object may differ.
+        files = sorted({file_name(name) for name in changed if not fingerprint_in(name)})
         cause = f" ({listed(files)}: the file has changed)" if files else ""
         self.lines[f"{method} code"] = f"{_subject(method)} has other code or data{cause}"
 

@@ -1,8 +1,11 @@
 """A store as an xarray dataset, whose values are verified as they are read."""
 
+import math
+from functools import cache
 from itertools import product
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
@@ -22,9 +25,28 @@ def as_dataset(store: Store) -> xr.Dataset:
             store.is_format_1 and name.startswith("method_") and name not in store.design.outputs
         )
     }
-    found = xr.Dataset(variables, store.layout.coordinates, store.attrs)
+    coordinates = {
+        name: (dim, labels.astype(str) if labels.dtype == object else labels)  # so that they plot
+        for name, (dim, labels) in store.layout.coordinates.items()
+    }
+    found = xr.Dataset(variables, coordinates, store.attrs)
     found.encoding["source"] = str(store.path.absolute())  # by which `summarise` finds the store
     return found.load() if found.nbytes <= _READ_AT_ONCE else found
+
+
+class Message(str):
+    """An error or a warning in a dataset. What lies between two of them is NaN.
+
+    `Dataset.quantile` interpolates every variable, and plain text would make it raise.
+    """
+
+    __slots__ = ()
+
+    def __sub__(self, other: object) -> float:
+        return math.nan
+
+    def __add__(self, other: Any) -> Any:
+        return math.nan if isinstance(other, float) else str(self) + other
 
 
 class _StoredArray(BackendArray):
@@ -50,4 +72,7 @@ class _StoredArray(BackendArray):
         start, stop, step = replications.indices(layout.replications)
         found = self._store.gather(self._name, cells, range(start, stop), self._store.load, inner)
         kept = [size for size, part in zip(sizes, key, strict=True) if isinstance(part, slice)]
-        return found[:, ::step].reshape(kept)
+        found = found[:, ::step]
+        if found.dtype == object:
+            found = np.frompyfunc(cache(Message), 1, 1)(found)
+        return found.reshape(kept)

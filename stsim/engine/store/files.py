@@ -17,13 +17,14 @@ from pathlib import Path
 from typing import Any
 
 from stsim.engine.store.chunks import checksum, decode_document, encode_document
-from stsim.errors import InputError, StsimError
+from stsim.errors import InputError, StsimError, listed
 
 NOTES = "stsim"
 """The subgroup in which stsim keeps its own records."""
 
 _STAGED = f"{NOTES}/ledger/staged."  # inside an array, where Zarr takes no notice of it
 _WRITING_THREADS = 8  # a disk flushes several files in about the time of one
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
 class StoreMovedError(StsimError):
@@ -217,15 +218,25 @@ class ZippedFiles(StoreFiles):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._archive = zipfile.ZipFile(path)
+        try:
+            self._archive = zipfile.ZipFile(path)
+        except _ZIP_ERRORS as error:
+            raise InputError(f"cannot unzip '{path}': {error}. Zip the store again.") from None
         self._names = set(self._archive.namelist())
-        roots = [name for name in self._names if name.rpartition("/")[2] == "zarr.json"]
-        self._prefix = min(roots, key=len, default="").removesuffix("zarr.json")
+        marker = f"{NOTES}/zarr.json"
+        names = [name for name in self._names if f"/{name}".endswith(f"/{marker}")]
+        roots = [name.removesuffix(marker) for name in names]
+        roots = sorted(root for root in roots if not Path(root).name.startswith("."))  # drafts
+        if len(roots) > 1:
+            raise InputError(
+                f"'{path}' holds several stores: {listed(roots)}. Unzip it, and name one of them."
+            )
+        self._prefix = roots[0] if roots else ""
 
     def get(self, key: str) -> bytes | None:
         try:
             return self._archive.read(self._prefix + key)
-        except (KeyError, zipfile.BadZipFile, zlib.error, EOFError):
+        except (KeyError, *_ZIP_ERRORS):
             return None
 
     def has(self, key: str) -> bool:

@@ -157,10 +157,10 @@ def _compare_code(differences: Differences) -> None:
         own = fingerprints(second.study, settings, own_inputs)
         other = fingerprints(second.study, settings, other_inputs)
         if own.data != other.data:
-            differences.add_code(WHOLE)
+            differences.add_code(WHOLE, settings)
         for name in _common_methods(first, second):
             if own.methods.get(name) != other.methods.get(name):
-                differences.add_code(name)
+                differences.add_code(name, settings)
 
 
 def _attrs(stores: Sequence[Store], design: Design) -> dict[str, Any]:

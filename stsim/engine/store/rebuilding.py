@@ -21,11 +21,9 @@ from stsim.engine.store.format import DONE, FAILED, BlockKey
 from stsim.engine.store.indexing import overlap, spread, within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.reading import Store
-from stsim.engine.store.results import Note
+from stsim.engine.store.results import Note, beyond_rounding
 from stsim.engine.store.writing import Writer
 from stsim.errors import InputError
-
-_ROUNDING: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-8}  # as between two kinds of processor
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,8 @@ class _BlockCopy:
             target.constants[name][offsets] = np.where(np.isnan(values), earlier, values)
         is_whole = old.labels == target.design.labels and old.outputs == target.design.outputs
         for i, new in pairs.items():
-            target.bases[new] = self.block.bases[i] if is_whole else ""
+            is_revised = any((target.cells[new], x) in self.source.dropped for x in old.methods)
+            target.bases[new] = self.block.bases[i] if is_whole and not is_revised else ""
 
     def _by_scope(
         self, target: Block, pairs: dict[int, int], method: str
@@ -166,7 +165,7 @@ class _BlockCopy:
         offsets, rows, method = where
         for name, new in values.items():
             old = target.values(name)[where]
-            differing = ~(np.isclose(old, new, **_ROUNDING) | np.isnan(old) | np.isnan(new))
+            differing = beyond_rounding(old, new)
             if differing.any():
                 at = tuple(np.argwhere(differing)[0])
                 design = target.design

@@ -13,6 +13,13 @@ from stsim.engine.config.recipes import covers
 from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.studies.analysis import Outputs
 
+_ROUNDING: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-8}
+
+
+def beyond_rounding(first: Floats, second: Floats) -> Any:
+    """Where both have a number, and these differ more than between processors or releases."""
+    return ~(np.isclose(first, second, **_ROUNDING) | np.isnan(first) | np.isnan(second))
+
 
 class Note(NamedTuple):
     """All that is known of one result besides its values. `scope` is what it was asked to give."""
