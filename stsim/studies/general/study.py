@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -64,6 +64,14 @@ class GeneralStudy(Study):
         if usual is None:
             raise PydanticKnownError("missing")
         return usual
+
+    @classmethod
+    def parse(cls, values: Any, inputs: Any = None) -> Self:
+        """The methods are named first, so that an error can say which one it is in."""
+        if isinstance(values, Mapping) and "methods" in values:
+            with naming("methods"):
+                values = {**values, "methods": cls._name_methods(values["methods"])}
+        return super().parse(values, inputs)
 
     @field_validator("methods", mode="before")
     @classmethod

@@ -67,6 +67,7 @@ def test_the_error_takes_weights_of_its_own(folder):
     ("changes", "message"),
     [
         ({"methods": [{"kind": "sdm", "estimator": "2sls"}]}, "methods.sdm: .* Change weights"),
+        ({"methods": ["ols", {"kind": "sar", "estimator": "gmm"}]}, "methods.sar.estimator is"),
         ({"methods": ["sar"], "weights": np.ones((9, 9)) - np.eye(9)}, "Change weights or T"),
     ],
 )
