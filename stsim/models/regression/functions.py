@@ -161,8 +161,18 @@ def fit_regression(
     if error_weights is not None:
         if not kind.has_error:
             raise InputError(f"the model {model} takes no error_weights. Leave them out.")
-        if error_weights.n != weights.n:
-            raise InputError(f"error_weights has {error_weights.n} sites, but weights {weights.n}.")
+        _require_same_sites(error_weights, weights)
         further["error_weights"] = error_weights
     data = checked_regressors(regressors, weights.n)
     return kind(options, weights, list(data), further).fit(panel, data)
+
+
+def _require_same_sites(error_weights: Weights, weights: Weights) -> None:
+    if not isinstance(error_weights, Weights):
+        raise InputError(
+            f"error_weights is a {type(error_weights).__name__}. Give it as Weights(matrix)."
+        )
+    if error_weights.n != weights.n:
+        raise InputError(f"error_weights has {error_weights.n} sites, but weights {weights.n}.")
+    if error_weights.sites != weights.sites and set(error_weights.sites) == set(weights.sites):
+        raise InputError("error_weights has the sites in another order. Use that of weights.")

@@ -85,7 +85,8 @@ class Likelihood:
         """The maxima over the terms in `kept`, with the others at zero."""
         design = self._design
         is_linear = self._free(kept)[:-2]
-        is_linear[: self._specification.has_lag] = False
+        if self._specification.has_lag:
+            is_linear[0] = False
         linear = np.flatnonzero(is_linear)
         order = [*linear, 0, -1]  # the first column matters only if it is Wy
         spectra = (

@@ -1,5 +1,7 @@
 """The compiled steps of the search for δ and ρ."""
 
+from typing import Any
+
 import numpy as np
 
 from stsim._numeric import Floats, compiled
@@ -29,7 +31,7 @@ def two_deepest_dips(loss: Floats) -> tuple[Floats, Floats]:
     last = len(valley) - 1
     for r in range(len(loss)):
         for i in range(len(valley)):
-            least = np.int64(0)  # a plain 0 would have `_vertex` compiled a second time
+            least: Any = np.int64(0)  # a plain 0 would have `_vertex` compiled a second time
             for j in range(loss.shape[2]):
                 if loss[r, i, j] < loss[r, i, least]:
                     least = j

@@ -336,6 +336,8 @@ def test_the_peak_on_the_long_ridge_of_a_few_large_blocks_is_found():
         (EVERYONE, {"effects": "time"}, "link all sites equally"),
         (EMPTY, {}, "no links, so delta"),
         (ROOK, {"model": "sem", "error_weights": EMPTY}, "Change error_weights"),
+        (ROOK, {"model": "sem", "error_weights": RING.dense()}, "Give it as Weights"),
+        (ROOK, {"model": "sem", "error_weights": Weights(RING.matrix, ROOK.sites[::-1])}, "order"),
         (ROOK, {"robust": True}, "Set estimator to 2sls"),
         (ROOK, {"model": "sem", "estimator": "2sls"}, "'ml' or 'gmm'"),
         (ROOK, {"error_weights": RING}, "takes no error_weights"),
