@@ -29,5 +29,5 @@ report:
       caption: Maximum likelihood with and without the bias correction
       measures: [bias, empirical_se, rmse, coverage]
       rows: [parameter, T]
-      columns: [methods, measure]
+      where: {parameter: [tau, delta, eta, "beta[x]"]}
       errors: note

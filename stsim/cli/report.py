@@ -1,5 +1,6 @@
 """`stsim report` and `stsim export`."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -47,7 +48,8 @@ def print_report(
 
 def _score_line(score: Score) -> list[str]:
     verdict = f"{score.verdict} (provisional)" if score.provisional else score.verdict
-    return [score.section, score.title.partition(". ")[0], verdict]
+    first_sentence = re.split(r"\. (?![a-z])", score.title)[0]
+    return [score.section, first_sentence, verdict]
 
 
 def export(arguments: Namespace) -> None:

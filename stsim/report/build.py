@@ -68,7 +68,13 @@ def _section(store: Store, overrides: Sequence[str]) -> Section:
         cautions=[*filter(None, cautions), *section.cautions],
         facts=facts(store, results.progress),
         origin=" ".join(origin).strip(),
+        is_paper=_is_paper(store),
     )
+
+
+def _is_paper(store: Store) -> bool:
+    study = BUILT_IN.get(store.design.study)
+    return study is not None and store.name in study.reproduces
 
 
 def _writer(study: str) -> Callable[[Results], Section]:

@@ -45,7 +45,11 @@ def combined_table(
     names = {measure: results.measures[measure].heading or measure for measure in found}
     names |= options.labels
     rows, columns = _layout(summary, rows, columns)
-    notes = [options.note, _units(results, factors, names), _baseline(results, found)]
+    notes = [
+        _ended(options.note),
+        _units(results, factors, names),
+        _baseline(results, found, names),
+    ]
     if options.errors == "note":
         notes.append(_error_note(found, names))
     table = tabulate(
@@ -139,6 +143,12 @@ def _layout(
     return [*leading, *rest, *rows], columns
 
 
+def _ended(note: str) -> str:
+    """A user's note with a full stop, since other sentences follow it."""
+    note = note.strip()
+    return f"{note}." if note[-1:].isalnum() else note
+
+
 def _units(results: Results, factors: Mapping[str, float], names: Mapping[str, str]) -> str:
     by_unit: dict[str, list[str]] = {}
     for measure, factor in factors.items():
@@ -152,12 +162,13 @@ def _units(results: Results, factors: Mapping[str, float], names: Mapping[str, s
     )
 
 
-def _baseline(results: Results, found: Mapping[str, xr.Dataset]) -> str:
+def _baseline(results: Results, found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:
     measures = [results.measures[name] for name in found]
     bases = {results.givens.baseline(m): None for m in measures if m.given == BASELINE}
     if not bases:
         return ""
-    return f"Comparisons are with {in_words(list(bases))}, in the replications that both have."
+    methods = in_words([names.get(base, base) for base in bases])
+    return f"Comparisons are with {methods}, in the replications that both have."
 
 
 def _error_note(found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:

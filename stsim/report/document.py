@@ -192,7 +192,8 @@ class Section:
     """One experiment, or one part of a fit.
 
     `design` and `facts` are lists of terms, above and below the results.
-    `origin` says where the instructions for it came from.
+    `origin` says where the instructions for it came from. `is_paper` is true for the experiments
+    of `stsim reproduce`.
     """
 
     name: str
@@ -205,6 +206,7 @@ class Section:
     cautions: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     origin: str = ""
+    is_paper: bool = False
 
 
 def decimals_for(errors: Floats, digits: int = 2) -> int:

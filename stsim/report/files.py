@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from stsim.data.text import write_file
-from stsim.report.comparison import scoreboard
+from stsim.errors import InputError
+from stsim.report.comparison import Score, scoreboard
 from stsim.report.document import Section, Table, stem
 from stsim.report.latex import latex, latex_document
 from stsim.report.page import page_html
 from stsim.report.rendering import render_all
 from stsim.report.text_formats import (
     comparison_csv,
-    is_scoreboard_of,
+    judged_experiments,
     markdown,
     scoreboard_markdown,
     table_csv,
@@ -34,6 +35,9 @@ def write_files(
 
     Return the page's path, and then that of any scoreboard.
     """
+    judged = _judged_in(out)
+    if judged.issuperset(REPRODUCED):
+        _spare_the_papers(out, sections)
     files: dict[str, _Files] = {section.name: {} for section in sections}
     tables = []
     for section in sections:
@@ -48,16 +52,18 @@ def write_files(
         files[owner] |= {f"figures/{name}.{suffix}": x for suffix, x in formats.items()}
 
     written = [out / "index.html"]
-    if scores := scoreboard(sections):
-        owner = next(score.section for score in scores)
-        prefix = "" if _may_replace_scoreboard(out, sections) else f"{stem(owner, '')}_"
+    scores = scoreboard(sections)
+    may_replace = _may_replace(judged, {section.name for section in sections}, scores)
+    if scores:
+        owner = scores[0].section
+        prefix = "" if may_replace else f"{stem(owner, '')}_"
         texts = scoreboard_markdown(scores), comparison_csv(sections, scores)
         files[owner] |= {prefix + name: x for name, x in zip(_SCORE_FILES, texts, strict=True)}
         written.append(out / f"{prefix}{_SCORE_FILES[0]}")
     page = page_html(title, sections, scores, images)
     files[""] = {"tables/all.tex": latex_document(tables), "index.html": page}
 
-    spared = () if _may_replace_scoreboard(out, sections) else _SCORE_FILES
+    spared = () if may_replace else _SCORE_FILES
     for contents in files.values():
         for name, content in contents.items():
             write_file(out / name, content)
@@ -76,14 +82,36 @@ def _table_files(table: Table, name: str) -> _Files:
     }
 
 
-def _may_replace_scoreboard(out: Path, sections: Sequence[Section]) -> bool:
-    """A scoreboard that judges other experiments gives way only to that of all the papers."""
-    names = {section.name for section in sections}
+def _judged_in(out: Path) -> set[str]:
+    """The experiments on the scoreboard that a folder has already."""
     try:
-        present = (out / _SCORE_FILES[0]).read_text(encoding="utf-8", errors="replace")
+        text = (out / _SCORE_FILES[0]).read_text(encoding="utf-8", errors="replace")
     except OSError:
+        return set()
+    return judged_experiments(text)
+
+
+def _may_replace(judged: set[str], reported: set[str], scores: Sequence[Score]) -> bool:
+    """Whether a report may replace a scoreboard. That of the papers gives way only to theirs."""
+    papers = set(REPRODUCED)
+    if {score.section for score in scores} == papers:
         return True
-    return names.issuperset(REPRODUCED) or is_scoreboard_of(present, names)
+    return judged != papers and judged <= reported
+
+
+def _spare_the_papers(out: Path, sections: Sequence[Section]) -> None:
+    """Raise InputError if the files of a user's study could take the place of the papers'."""
+    for section in sections:
+        names = [stem(section.name, part.name) for part in (*section.tables, *section.figures)]
+        for paper in REPRODUCED:
+            # fstar_lattice_large is safe, since no table of fstar_lattice has such a name.
+            is_apart = section.name.casefold().startswith(f"{paper}_")
+            is_alike = any(name.casefold().startswith(f"{paper}_") for name in names)
+            if is_alike and not (is_apart or section.is_paper):
+                raise InputError(
+                    f"the files of '{section.name}' would be mixed with those of the built-in "
+                    f"experiment {paper} in {out}. Choose another folder with --out."
+                )
 
 
 def _remove_stale(out: Path, written: dict[str, list[str]], spared: Sequence[str]) -> None:

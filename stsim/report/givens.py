@@ -10,7 +10,7 @@ from stsim._numeric import Floats
 from stsim.engine.config.vocabulary import fitting
 from stsim.report.summary import ERROR, VALUE, first_with_values
 from stsim.studies.analysis import METHODS
-from stsim.studies.general.measures import BASELINE, CRITICAL, CRITICAL_VALUES, POOLS
+from stsim.studies.general.measures import BASELINE, CRITICAL, CRITICAL_VALUES, ESTIMATED, POOLS
 from stsim.studies.measure import Measure
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ class Givens:
             names = self._labels["parameter"]
             pools = self._results.vocabulary.pools
             members = np.array([np.isin(names, fitting(pool, names)) for pool in pools], float)
+            self._results.reader.constants[ESTIMATED] = self._estimated()
             return _with_setting(replace(measure, adds={"parameter": pools}), members.T)
         if measure.given == CRITICAL and CRITICAL not in self._results.reader.constants:
             self._results.reader.constants[CRITICAL] = self._critical_values()
@@ -58,6 +59,12 @@ class Givens:
             return {}
         is_stored = parameter in self._labels.get("parameter", ())
         return self._where_true(parameter, number) if is_stored else {}
+
+    def _estimated(self) -> Floats:
+        """(cell, methods, parameter): 1 where any replication has an estimate."""
+        means = self._results.summary("estimate")[VALUE].values
+        by_cell = means.reshape(-1, *means.shape[-2:])[self._results.flat_places]
+        return np.isfinite(by_cell).astype(float)
 
     def _where_true(self, parameter: str, value: float) -> dict[str, Any]:
         truth = self._results.summary("truth")[VALUE].sel(parameter=parameter)

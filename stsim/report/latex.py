@@ -20,16 +20,21 @@ _HEIGHT = 500  # points that are left for the rows
 class _Type:
     """A size of type, with the widths of a digit and of half a gap and the height of a line."""
 
-    command: str
+    points: int
     digit: float
     gap: int
     line: float
 
+    @property
+    def command(self) -> str:
+        """In points, since the named sizes would outgrow the page in a document of 12 points."""
+        return rf"\fontsize{{{self.points}}}{{{self.line}}}\selectfont"
 
-_SMALL = _Type(r"\small", 4.63, 5, 11)
-_FOOTNOTE = _Type(r"\footnotesize", 4.25, 4, 9.5)
-_SCRIPT = _Type(r"\scriptsize", 3.99, 5, 8)
-_TIGHT = _Type(r"\scriptsize", 3.99, 2, 8)
+
+_SMALL = _Type(9, 4.63, 5, 11)
+_FOOTNOTE = _Type(8, 4.25, 4, 9.5)
+_SCRIPT = _Type(7, 3.99, 5, 8)
+_TIGHT = _Type(7, 3.99, 2, 8)
 
 
 def latex(table: Table, label: str) -> str:
@@ -192,7 +197,7 @@ def _float(table: Table, size: _Type, caption: str) -> str:
         r"\end{tabular}}",
         r"\dimen0=\wd0 \ifdim\dimen0<0.5\linewidth \dimen0=0.5\linewidth \fi",
         r"\begin{minipage}{\dimen0}\centerline{\usebox0}\smallskip",
-        rf"\footnotesize\raggedright {escaped(table.note)}",
+        rf"{_FOOTNOTE.command}\raggedright {escaped(table.note)}",
         r"\end{minipage}",
         r"\end{table}",
     ]

@@ -159,7 +159,8 @@ class _Locator:
 
 def unmatched_caution(results: Results, lines: Sequence[int]) -> str:
     """A sentence on the published values that could not be compared."""
+    place = "line" if len(lines) == 1 else "lines"
     return (
-        f"The store has no result for {counted(len(lines), 'published value')}, in the lines "
-        f"{listed(sorted(lines))} of {results.options.published}. They are not scored."
+        f"The store has no result for {counted(len(lines), 'published value')}, which the verdicts "
+        f"leave out. See {place} {listed(sorted(lines))} of {results.options.published}."
     )

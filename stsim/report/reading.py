@@ -14,7 +14,7 @@ from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.engine.store.reading import Store
 from stsim.studies import counts
 from stsim.studies.analysis import METHODS
-from stsim.studies.general import released
+from stsim.studies.general import convergence, released
 from stsim.studies.measure import Measure
 
 _PIECE_VALUES = 2**20
@@ -222,18 +222,14 @@ class Piece(Mapping[str, Floats]):
         is_by_method = self._reader.dims.get(name, ())[:1] == (METHODS,)
         if not (self._reader.omit_unconverged and is_by_method and self._unconverged.any()):
             return values
-        usable = np.array(values)
-        usable[self._unconverged] = np.nan
-        if name == "statistic":
-            position = self._labels["quantity"].index("converged")
-            usable[..., position] = values[..., position]
-        return usable
+        return convergence.without(self._unconverged, name, values, self._labels["quantity"])
 
     @cached_property
     def _unconverged(self) -> Any:
-        if not self._reader.is_general or "converged" not in self._labels.get("quantity", ()):
+        quantities = self._labels.get("quantity", ())
+        if not self._reader.is_general or convergence.CONVERGED not in quantities:
             return np.zeros(self.stored("method_status").shape, bool)
-        return self.stored("statistic")[..., self._labels["quantity"].index("converged")] == 0
+        return convergence.unconverged(self.stored("statistic"), quantities)
 
     @cached_property
     def _counts(self) -> dict[str, Floats]:

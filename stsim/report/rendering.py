@@ -8,7 +8,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from io import BytesIO
 from multiprocessing.connection import Connection
@@ -22,6 +22,7 @@ WIDTH = 6.5  # inches: the text width of most journals
 Formats = dict[str, bytes]
 """A figure's files by their suffix."""
 
+_PATIENCE = 60  # seconds; a lock that another thread held at the fork would never be released
 _WHOLE_FONT = "DejaVu Sans"
 _SMALL_FONT = "stsim Sans"
 _USUAL_CHARACTERS = " –—−×≤≥²†…₀₁₂₃₄₅₆₇₈₉ΓΔΘΛΞΠΣΥΦΨΩαβγδεζηθικλμνξπρστυφχψω"
@@ -99,25 +100,24 @@ def render_all(figures: Sequence[Figure], processes: int = 1) -> list[Formats]:
     _fonts()  # once, for all processes
     count = min(processes, len(figures)) if sys.platform == "linux" else 1
     shares = [figures[first::count] for first in range(count)]
-    helpers = [_start(share) for share in shares[1:]]
-    try:
+    with ExitStack() as helpers:
+        pipes = [_start(share, helpers) for share in shares[1:]]
         found = [[_render(figure) for figure in shares[0]]]
-        found += map(_received, (pipe for _, pipe in helpers), shares[1:])
-    finally:
-        for process, pipe in helpers:
-            pipe.close()
-            process.kill()
-            process.join()
+        found += map(_received, pipes, shares[1:])
     return [found[place % count][place // count] for place in range(len(figures))]
 
 
-def _start(figures: Sequence[Figure]) -> tuple[Any, Connection]:
+def _start(figures: Sequence[Figure], helpers: ExitStack) -> Connection:
+    """The pipe from a process that draws some figures, and that ends with `helpers`."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
+    helpers.enter_context(receiver)
     process = context.Process(target=_help, args=(figures, receiver, sender), daemon=True)
-    process.start()
-    sender.close()
-    return process, receiver
+    with sender, suppress(OSError):  # where a limit forbids another process, the pipe stays empty
+        process.start()
+        helpers.callback(process.join)
+        helpers.callback(process.kill)
+    return receiver
 
 
 def _help(figures: Sequence[Figure], receiver: Connection, sender: Connection) -> None:
@@ -128,7 +128,8 @@ def _help(figures: Sequence[Figure], receiver: Connection, sender: Connection) -
 
 
 def _received(pipe: Connection, figures: Sequence[Figure]) -> list[Formats]:
-    try:
-        return pipe.recv()
-    except (EOFError, OSError):
-        return [_render(figure) for figure in figures]
+    """What a process drew. If it failed or hangs, the figures are drawn here."""
+    with suppress(EOFError, OSError):
+        if pipe.poll(_PATIENCE):
+            return pipe.recv()
+    return [_render(figure) for figure in figures]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stsim._numeric import Floats
-from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table, label
+from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table
 from stsim.report.summary import dims_of
 
 _MOST_COLUMNS = 16
@@ -75,9 +75,12 @@ def listing(
     row_dims: Sequence[str],
     rows: Mapping[Any, Sequence[Any]],
     columns: Sequence[str],
-    digits: int | None = 3,
+    digits: int | Sequence[int] | None = 3,
 ) -> Table:
-    """A table from rows of numbers, or of pairs of an estimate and its standard error."""
+    """A table from rows of numbers, or of pairs of an estimate and its standard error.
+
+    `digits` are the decimals of all columns or of each. Without them, the errors decide.
+    """
     entries = [[Entry(*np.atleast_1d(x)) for x in row] for row in rows.values()]
     numbers = np.array(entries, float).reshape(len(rows), len(columns), len(FIELDS))
     numbers[..., FIELDS.index("decimals")] = np.nan if digits is None else digits
@@ -107,7 +110,8 @@ def _labels(summary: xr.Dataset, dims: Sequence[str], places: Any) -> list[tuple
 
 
 def _fixed(table: Table, labels: Mapping[str, Any]) -> str:
-    pairs = [f"{table.dim_text(dim)} = {label(x)}" for dim, x in labels.items() if x != ""]
+    given = {dim: x for dim, x in labels.items() if x != ""}
+    pairs = [f"{table.dim_text(dim)} = {table.label_text(dim, x)}" for dim, x in given.items()]
     return f"With {', '.join(pairs)}." if pairs else ""
 
 

@@ -66,10 +66,10 @@ def scoreboard_markdown(scores: Iterable[Score]) -> str:
     return f"# Scoreboard\n\n{_pipe_table(_SCORE_HEAD, body, 4)}\n{RULE}\n"
 
 
-def is_scoreboard_of(text: str, experiments: Iterable[str]) -> bool:
-    """Whether a scoreboard judges none but these experiments."""
-    rows = [line.split(" | ")[0] for line in text.splitlines() if line.startswith("| ")]
-    return set(rows[2:]) <= {f"| {_escaped(name)}" for name in experiments}
+def judged_experiments(scoreboard: str) -> set[str]:
+    """The experiments that the text of a scoreboard names."""
+    rows = [line.removeprefix("| ") for line in scoreboard.splitlines() if line.startswith("| ")]
+    return {row.split(" | ")[0].replace("\\", "") for row in rows[2:]}
 
 
 def inert(text: str) -> str:

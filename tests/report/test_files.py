@@ -1,7 +1,10 @@
+import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,14 +12,17 @@ import pytest
 from matplotlib.figure import Figure as Canvas
 
 import stsim
+from stsim.errors import InputError
 from stsim.report.build import read_sections
 from stsim.report.document import Figure, Section
 from stsim.report.files import write_files
 from stsim.report.latex_text import escaped
 from stsim.report.rendering import render_all
 from stsim.report.tables import listing
+from stsim.studies.registry import REPRODUCED
 
 AWKWARD = ["<b>", "A&B_1%", "=1+1", "$x^2$ {a|b} #~\\", "[São Tomé] ψ 東京", "*"]
+SIGNS = "≈ ≠ ∈ → ∞ √ · ′ ° ¹ ³"
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 
@@ -31,7 +37,7 @@ def compile_tables(folder):
 @pytest.fixture
 def awkward(folder):
     rows = {text: [(-1.5, 0.25)] * len(AWKWARD) for text in AWKWARD}
-    table = listing("t", AWKWARD[0], AWKWARD[3], ["site"], rows, AWKWARD, None)
+    table = listing("t", AWKWARD[0], AWKWARD[3] + SIGNS, ["site"], rows, AWKWARD, None)
     write_files("<script>", [Section("a b/../c", "<i>", ["<u>"], [table], verbatim="<q>")], folder)
     return folder
 
@@ -43,6 +49,7 @@ def test_users_text_stays_text(awkward):
     (table,) = (awkward / "tables").glob("*.csv")
     assert "\n'=1+1,-1.5,0.25,-1.5," in table.read_text(encoding="utf-8")
     assert r"| \<b\> | -1.50 (0.25) |" in table.with_suffix(".md").read_text(encoding="utf-8")
+    assert "U+" not in escaped(SIGNS)
     assert escaped("A&B_1% é") == r"A\&B\_1\% \'{e}"
 
 
@@ -101,6 +108,23 @@ def test_a_changed_grid_is_reported(cli, monkeypatch, line):
     assert not re.search(r">nan|\(nan\)", page)
 
 
+def test_a_users_study_spares_the_papers_files(folder):
+    def section(name, table_name, is_paper):
+        table = listing(table_name, name, "", ["site"], {"a": [1.0]}, ["x"])
+        return Section(name, "", tables=[replace(table, is_compared=True)], is_paper=is_paper)
+
+    papers = [section(name, "table1", True) for name in REPRODUCED]
+    write_files("", papers, folder)
+    before = {path: path.read_bytes() for path in folder.rglob("*.md")}
+    write_files("", [section("fstar_lattice_large", "table1", False)], folder)
+    _, scoreboard = write_files("", [*papers, section("mine", "table1", False)], folder)
+    assert "mine" in scoreboard.read_text(encoding="utf-8")
+    for name, table_name in [("aggregation", "bias"), ("fstar", "lattice_table1")]:
+        with pytest.raises(InputError, match="--out"):
+            write_files("", [section(name, table_name, False)], folder)
+    assert {path: path.read_bytes() for path in before} == before
+
+
 def test_a_missing_store_suggests_the_nearest(toy, cli):
     cli("run toy")
     assert "Did you mean 'results/toy.zarr'" in cli("report results/toi.zarr", status=2)
@@ -126,6 +150,7 @@ def test_the_table_of_dynamic_panel_fits_one_page(cli, folder, monkeypatch):
     cli("report results/dynamic_panel.zarr")
     table = Path("results/tables/dynamic_panel_main.tex").read_text()
     assert table.count(r"\begin{table}") == 1
+    assert r"\smallskip\fontsize{9}" in table
     assert "Bias & SD & RMSE & Coverage" in table
     assert not re.search("Overfull|too large", compile_tables(folder / "results"))
 
@@ -145,3 +170,23 @@ def test_several_processes_draw_the_same_figures_and_an_error_is_not_lost():
     assert render_all(figures, 2) == render_all(figures)
     with pytest.raises(ZeroDivisionError):
         render_all([figures[0], Figure("", "", "", partial(line, 0))], 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are figures shared out")
+def test_figures_are_drawn_although_a_process_hangs_or_cannot_start(monkeypatch):
+    parent = os.getpid()
+
+    def render(figure):
+        if os.getpid() != parent:
+            signal.pause()
+        return figure.name
+
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr("stsim.report.rendering._render", render)
+    monkeypatch.setattr("stsim.report.rendering._PATIENCE", 0)
+    figures = [Figure(name, "", "", print) for name in "abc"]
+    assert render_all(figures, 2) == ["a", "b", "c"]
+    monkeypatch.setattr(os, "fork", refuse)
+    assert render_all(figures, 2) == ["a", "b", "c"]

@@ -215,6 +215,51 @@ def test_unconverged_fits_leave_every_measure_or_none(folder):
     assert one(stsim.summarise(found, unconverged="keep"), "bias").n == 200
 
 
+def sometimes_without_psi(sample):
+    psi = 0.4 if sample.panel[0, 0] > 0 else np.inf
+    return {"phi": 0.8, "psi": psi}
+
+
+def test_a_pool_leaves_out_a_replication_that_lacks_one_of_its_parameters(folder):
+    experiment = {
+        "name": "pooled",
+        "T": 5,
+        "weights": {"kind": "rook", "rows": 3},
+        "process": {"kind": "star", "phi": 0.5, "psi": 0},
+        "methods": {"own": sometimes_without_psi},
+        "replications": 20,
+        "cluster": "serial",
+    }
+    summary = stsim.summarise(stsim.run(experiment), pool="p*")
+    pooled = one(summary, "pooled_rmse")
+    assert pooled.value == pytest.approx(np.sqrt((0.3**2 + 0.4**2) / 2))
+    assert pooled.n == one(summary, "rmse", parameter="psi").n < 20
+
+
+def wild_unless_converged(sample):
+    converged = sample.rng().uniform() < 0.8
+    estimate = sample.panel.mean() if converged else 50.0
+    return stsim.Result({"phi": estimate}, statistics={"converged": converged})
+
+
+@pytest.mark.parametrize(("rule", "replications"), [("omit", 40), ("keep", 60)])
+def test_a_cell_stops_at_the_error_that_its_table_prints(folder, rule, replications):
+    experiment = {
+        "name": "stops",
+        "T": 20,
+        "weights": {"kind": "rook", "rows": 3},
+        "process": "star",
+        "methods": {"wild": wild_unless_converged},
+        "replications": 60,
+        "precision": {"measure": "bias", "mcse": 0.1, "floor": 40},
+        "report": {"unconverged": rule},
+        "cluster": "serial",
+    }
+    summary = stsim.summarise(stsim.run(experiment))
+    assert one(summary, "failures").n == replications
+    assert (one(summary, "bias").mcse <= 0.1) == (rule == "omit")
+
+
 def test_forecast_rmse_is_not_below_that_of_the_noise(folder):
     found = stsim.run(FIXTURES / "studies" / "forecast_rmse.yaml", ["cluster=serial"])
     assert found.forecast_rmse.mean() == pytest.approx(0.94, abs=0.005)

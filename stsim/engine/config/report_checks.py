@@ -43,10 +43,8 @@ def find_published(name: str, folders: Sequence[Path]) -> Path:
     for folder in folders:
         if (path := folder / Path(name).expanduser()).is_file():
             return path
-    raise InputError(
-        f"report.published: there is no file '{name}' in {listed(dict.fromkeys(folders))}. "
-        "Check its path."
-    )
+    places = listed(dict.fromkeys(folder.absolute() for folder in folders))
+    raise InputError(f"report.published: there is no file '{name}' in {places}. Check its path.")
 
 
 def check_summaries(options: ReportOptions, vocabulary: Vocabulary) -> None:

@@ -11,6 +11,7 @@ from stsim.engine.config.plan import Plan
 from stsim.engine.store.indexing import within
 from stsim.engine.store.reading import Store
 from stsim.studies.analysis import METHODS, Arrays
+from stsim.studies.general import convergence
 from stsim.studies.measure import Measure
 
 
@@ -32,7 +33,7 @@ def is_precise(plan: Plan, store: Store, cell: Labels, count: int) -> bool:
     if measure.like not in design.outputs:
         return False
     settings = plan.design.settings(cell)
-    found = measure.so_far(lambda: _pieces(store, cell, count), settings, count)
+    found = measure.so_far(lambda: _pieces(plan, store, cell, count), settings, count)
     counted = found.n > 0
     if design.by_method and METHODS in design.outputs[measure.like]:
         absent = [name not in plan.design.recipes[cell].methods for name in design.methods]
@@ -40,7 +41,17 @@ def is_precise(plan: Plan, store: Store, cell: Labels, count: int) -> bool:
     return bool(counted.any() and np.all(found.error[counted] <= precision.mcse))
 
 
-def _pieces(store: Store, cell: Labels, count: int) -> Iterator[Arrays]:
+def _pieces(plan: Plan, store: Store, cell: Labels, count: int) -> Iterator[Arrays]:
+    """The replications that the report's tables will use."""
+    design = store.design
+    quantities = design.labels.get("quantity", ())
+    has_flag = design.study == "general" and convergence.CONVERGED in quantities
     for block, offset, part in store.parts(cell, range(count)):
         rows = within(part, block.key.replications)
-        yield {name: block.array(name, [offset], rows)[0] for name in store.design.outputs}
+        values = {name: block.array(name, [offset], rows)[0] for name in design.outputs}
+        if has_flag and plan.options.report.unconverged == "omit":
+            stopped = convergence.unconverged(values["statistic"], quantities)
+            for name, dims in design.outputs.items():
+                if METHODS in dims:
+                    values[name] = convergence.without(stopped, name, values[name], quantities)
+        yield values

@@ -23,11 +23,11 @@ _LAGS = 10
 
 
 def fit_sections(fit: FittedModel, forecasts: pd.DataFrame | None = None) -> list[Section]:
-    """The data, their dependence, and the model. A part that the data are too few for says so."""
+    """The model, the data, and their dependence. A part that the data are too few for says so."""
     lags = max(1, min(_LAGS, len(fit.model.panel) // 4))
     draw = partial(fit_plots.series, fit, forecasts)
     series = Figure("series", "The series", "Each site has a line.", draw)
-    sections = [Section("data", "Data", fit.notes(), figures=[series])]
+    sections = [_model_section(fit, lags), Section("data", "Data", fit.notes(), figures=[series])]
     for name, title, build in (
         ("correlations", "Space-time autocorrelation", _correlations),
         ("moran", "Moran functions", _moran),
@@ -36,7 +36,7 @@ def fit_sections(fit: FittedModel, forecasts: pd.DataFrame | None = None) -> lis
             sections.append(Section(name, title, *build(fit, lags)))
         except InputError as error:
             sections.append(Section(name, title, [f"Not available: {error}"]))
-    return [*sections, _model_section(fit, lags)]
+    return sections
 
 
 def _model_section(fit: FittedModel, lags: int) -> Section:
@@ -119,7 +119,8 @@ def _residual_tests(fit: FittedModel, lags: int) -> Table:
         "for each site."
     )
     numbers: dict[Any, Sequence[Any]] = {k: [t.statistic, t.df, t.p_value] for k, t in rows.items()}
-    return listing("residuals", "Residual tests", note, ["test"], numbers, ["χ²", "df", "p"])
+    columns = ["χ²", "df", "p"]
+    return listing("residuals", "Residual tests", note, ["test"], numbers, columns, [3, 0, 3])
 
 
 def comparison_section(comparison: Comparison) -> Section:

@@ -19,13 +19,15 @@ from stsim.report.sections.grouping import grouping_parts
 from stsim.report.summary import COUNT, VALUE, has_values, scaled, slices, stacked
 from stsim.studies.analysis import METHODS
 from stsim.studies.components import GROUPS
+from stsim.studies.general.convergence import CONVERGED
 from stsim.studies.general.measures import BASELINE
 from stsim.studies.user_code import snapshots
 
 _QUANTILES = ("quantile_05", "quantile_25", "median", "quantile_75", "quantile_95")
 _WITHOUT_ESTIMATES = ("rejection", "forecast_rmse", "statistic")  # these open such a report
 _ENOUGH_FOR_TAILS = 50
-_MOST_METHODS_ACROSS = 3
+_MOST_COLUMNS = 14  # of the opening table
+_MOST_ROWS = 100
 
 
 def general_section(results: Results) -> Section:
@@ -42,7 +44,9 @@ def general_section(results: Results) -> Section:
         tables = group_tables + tables
         figures = group_figures + figures
     cautions = list(_cautions(results))
-    return Section("", "Methods compared", [], tables, figures, "", _design(results), cautions)
+    return Section(
+        "", "Methods compared", [], tables, figures, design=_design(results), cautions=cautions
+    )
 
 
 def _known(results: Results, name: str) -> bool:
@@ -50,15 +54,23 @@ def _known(results: Results, name: str) -> bool:
 
 
 def _opening_table(results: Results) -> list[Table]:
-    """The usual measures of the estimates side by side, unless the user has tables."""
+    """The usual measures of the estimates side by side, unless the user has tables.
+
+    Many methods go down the rows. If that makes the table long, it keeps to bias and RMSE instead.
+    """
     if results.options.wanted_tables or not _known(results, "estimate"):
         return []
     measures = ["estimate", "empirical_se"]
     if _known(results, "bias"):
         measures = ["bias", "empirical_se", "rmse", "coverage"]
     layout: dict[str, Any] = {"columns": [METHODS, "measure"], "errors": "note"}
-    if len(results.design.labels[METHODS]) > _MOST_METHODS_ACROSS and len(measures) > 2:
-        layout = {"rows": [METHODS], "columns": ["measure"]}
+    methods = len(results.design.labels[METHODS])
+    if methods * len(measures) > _MOST_COLUMNS:
+        is_long = results.summary("estimate")[VALUE].count() > _MOST_ROWS
+        if is_long and "rmse" in measures and 2 * methods <= _MOST_COLUMNS:
+            measures = ["bias", "rmse"]
+        else:
+            layout = {"rows": [METHODS], "columns": ["measure"]}
     table, _ = combined_table(results, "summary", TableOptions(measures=measures, **layout))
     return [table] if table else []
 
@@ -77,7 +89,7 @@ def _table(results: Results, name: str) -> Table | None:
             return None
         words["baseline"] = results.givens.baseline(measure)
     if name == "statistic":  # the table of counts has what did not converge
-        summary = summary.drop_sel(quantity=["converged"], errors="ignore")
+        summary = summary.drop_sel(quantity=[CONVERGED], errors="ignore")
     if not has_values(summary):
         return None
     title = measure.title.format(**words)

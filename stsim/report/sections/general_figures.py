@@ -41,6 +41,9 @@ def _focus(results: Results, numeric: list[str]) -> tuple[str | None, str | None
     known = {labels["parameter"]: part[VALUE] for labels, part in slices(truth, ["parameter"])}
     if asked:
         known = {name: values for name, values in known.items() if name == asked}
+    # The figures compare methods, so they show a parameter that as many as possible estimate.
+    methods = {name: int(x.max(list(results.axes)).count()) for name, x in known.items()}
+    known = {name: x for name, x in known.items() if methods[name] == max(methods.values())}
     for name, values in known.items():
         if f"{name}=0" in results.design.labels.get("test", ()):
             for axis in numeric:

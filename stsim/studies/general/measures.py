@@ -20,6 +20,9 @@ BASELINE = "#baseline"
 POOLS = "#pools"
 """Given among the settings: which parameters belong to each pool, as 0 or 1 (parameter, pool)."""
 
+ESTIMATED = "#estimated"
+"""Given among the values: 1 for each parameter that a method ever estimates in the cell."""
+
 CRITICAL = "#critical"
 """Given among the values: the three `CRITICAL_VALUES`, their scale, and 1 if they come from another
 cell, along a last axis."""
@@ -41,9 +44,12 @@ def _squared_error(values: Arrays, _: _Settings) -> Floats:
 
 
 def _pooled_squared_error(values: Arrays, settings: _Settings) -> Floats:
+    pools = settings[POOLS]
     squares = _squared_error(values, settings)
+    needed = (values[ESTIMATED] == 1) & np.isfinite(values["method_truth"])
     known = np.isfinite(squares)
-    return (np.where(known, squares, 0.0) @ settings[POOLS]) / (known @ settings[POOLS])
+    is_whole = (needed & ~known) @ pools == 0
+    return np.where(is_whole, (np.where(known, squares, 0.0) @ pools) / (known @ pools), np.nan)
 
 
 def standard_errors(values: Arrays) -> Floats:
