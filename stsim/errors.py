@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from numbers import Integral
 from typing import Any, get_args
 
@@ -73,12 +73,18 @@ def suggest(name: object, known: Iterable[object]) -> str:
         return "There is none."
     typed = str(name)
     folded = [option.casefold() for option in options]
-    close = get_close_matches(typed.casefold(), folded, n=1)
+    close = get_close_matches(typed.casefold(), folded)
     if not close:
         return f"Choose from: {listed(options, 20)}."
+    # Of equally similar names, T is nearer to TT than test is.
+    nearest = max(close, key=lambda x: (_similarity(x, typed), -abs(len(x) - len(typed))))
     # Names such as d and D differ only in case, which then decides.
-    alike = [option for option in options if option.casefold() == close[0]]
+    alike = [option for option in options if option.casefold() == nearest]
     return f"Did you mean '{get_close_matches(typed, alike, n=1, cutoff=0)[0]}'?"
+
+
+def _similarity(known: str, typed: str) -> float:
+    return SequenceMatcher(None, known, typed.casefold()).ratio()
 
 
 def require_count(name: str, value: Any, least: int = 0) -> None:

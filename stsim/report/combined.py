@@ -15,6 +15,7 @@ from stsim.report.summary import DECIMALS, ERROR, VALUE, dims_of, has_values, sc
 from stsim.report.tables import tabulate
 from stsim.studies.analysis import METHODS
 from stsim.studies.general.measures import BASELINE
+from stsim.studies.general.selection import TRUTH
 
 _LEADING = ("parameter", "test", "quantity")
 
@@ -33,8 +34,9 @@ def combined_table(
         return None, empty
     rows = results.vocabulary.dimensions(options.rows)
     columns = results.vocabulary.dimensions(options.columns)
+    tests: list[str] = []
     if "test" not in (*rows, *columns):
-        found = _tests_beside_parameters(results, found)
+        found, tests = _tests_beside_parameters(results, found)
 
     factors = {measure: _factor(results, options, measure) for measure in found}
     found = {measure: scaled(summary, factors[measure]) for measure, summary in found.items()}
@@ -50,6 +52,7 @@ def combined_table(
         _units(results, factors, names),
         _baseline(results, found, names),
     ]
+    notes.append(_hypotheses(tests))
     if options.errors == "note":
         notes.append(_error_note(found, names))
     table = tabulate(
@@ -76,21 +79,37 @@ def _subset(summary: xr.Dataset, where: Mapping[str, list[Any]]) -> xr.Dataset:
 
 def _tests_beside_parameters(
     results: Results, found: dict[str, xr.Dataset]
-) -> dict[str, xr.Dataset]:
-    """Put the test of each parameter in that parameter's row, if each has just one."""
+) -> tuple[dict[str, xr.Dataset], list[str]]:
+    """Put the test of each parameter in that parameter's row, if each has just one.
+
+    Return the summaries, and the tests that were moved.
+    """
     shown = [summary for summary in found.values() if "parameter" in summary.dims]
     parameters = {name for summary in shown for name in summary["parameter"].values}
+    of_tests = {name: summary for name, summary in found.items() if "test" in summary.dims}
+    if not (parameters and of_tests):
+        return found, []
+    tests = next(iter(of_tests.values()))["test"].values.tolist()
+    tested = [test.rpartition("=")[0] for test in tests]
     stored = results.design.labels.get("parameter", [])
+    kept = [k for k, name in enumerate(tested) if name in parameters]
+    has_one_each = len(set(tested)) == len(tested) and set(tested) <= set(stored)
+    if not (has_one_each and kept):
+        return found, []
     moved = dict(found)
-    for measure, summary in found.items():
-        if "test" not in summary.dims or not parameters:
-            continue
-        tested = [test.removesuffix("=0") for test in summary["test"].values]
-        if set(tested) <= set(stored):
-            by_parameter = summary.assign_coords(test=np.array(tested, object))
-            kept = [k for k, name in enumerate(tested) if name in parameters]
-            moved[measure] = by_parameter.rename(test="parameter").isel(parameter=kept)
-    return moved
+    for measure, summary in of_tests.items():
+        by_parameter = summary.assign_coords(test=np.array(tested, object))
+        moved[measure] = by_parameter.rename(test="parameter").isel(parameter=kept)
+    return moved, [tests[k] for k in kept]
+
+
+def _hypotheses(tests: list[str]) -> str:
+    values = {test.rpartition("=")[2] for test in tests}
+    if len(values) != 1:
+        return f"The hypotheses are {listed(tests, 40)}." if tests else ""
+    (value,) = values
+    subject = "its true value" if value == TRUTH else value
+    return f"The hypothesis is that the parameter equals {subject}."
 
 
 def _factor(results: Results, options: TableOptions, measure: str) -> float:

@@ -64,11 +64,27 @@ def test_measures_side_by_side(block, cli):
     )
     assert body[-1][-3:] == [f"{bias:.2f}", f"{coverage:.1f}", f"{rejection:.1f}"]
     assert "Bias is multiplied by 100" in table.note
+    assert "the parameter equals 0." in table.note
     assert "Monte Carlo standard errors: Bias" in table.note
     latex = Path("results/tables/mine_main.tex").read_text()
     assert r"\caption{A \& B}\label{tab:x}" in latex
     assert r"$\psi$ & 20" in latex
     assert ">ψ<" in Path("results/index.html").read_text(encoding="utf-8")
+
+
+def test_a_size_stands_beside_its_parameter_and_the_page_names_what_is_special(folder, monkeypatch):
+    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    Path("mine.yaml").write_text(
+        f"{EXPERIMENT}tests: [phi=truth, psi=truth]\n"
+        "report: {tables: {main: {measures: [bias, rejection], note: Ours}}}"
+    )
+    stsim.run("mine.yaml", ["replications=3", "~methods.ols"])
+    (section,) = read_sections([STORE])
+    table = section.tables[0]
+    assert table.row_dims == ["parameter", "T", "psi"]
+    assert table.note.startswith("Ours. ")
+    assert "equals its true value" in table.note
+    assert section.design["Methods"] == "fgls: star (estimator = fgls)"
 
 
 def test_measures_stacked_with_their_own_digits(block):
@@ -87,6 +103,7 @@ def test_measures_stacked_with_their_own_digits(block):
     [
         ("{tables: {t: {measures: [bais]}}}", "report.tables.t: unknown measure 'bais'. Did you"),
         ("{tables: {t: {measures: bias, rows: paramter}}}", "Did you mean 'parameter'"),
+        ("{tables: {t: {measures: bias, rows: TT}}}", "Did you mean 'T'"),
         ("{tables: {t: {measures: bias, where: {T: 41}}}}", "The nearest is 40"),
         ("{tables: {t: {measures: bias, where: {level: 0.1}}}}", "0.05 in every cell"),
         ("{tables: {t: {measures: bias, rows: T, columns: T}}}", "both the rows and the columns"),

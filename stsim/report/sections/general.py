@@ -185,14 +185,22 @@ def _without_estimates(results: Results) -> list[str]:
 
 
 def _methods(results: Results) -> Iterator[str]:
-    """Each method, with the settings that tell it from the others of its kind."""
+    """Each method, with the settings that tell it from its defaults or from others of its kind."""
     shared = results.shared("methods") or {}
     methods = {name: flatten(shared.get(name) or {}) for name in results.design.labels[METHODS]}
     for name, own in methods.items():
         alike = [other for other in methods.values() if other.get("kind") == own.get("kind")]
+        alike.append(own | _defaults(own.get("kind", "")))
         special = {key: x for key, x in own.items() if any(o.get(key) != x for o in alike)}
         described = _described(_kind(own.get("kind", name)), special)
         yield name if described == name else f"{name}: {described}"
+
+
+def _defaults(kind: str) -> dict[str, Any]:
+    """Those of a built-in method's settings that have a plain default."""
+    built_in = GROUPS["method"].built_in().get(kind)
+    fields = built_in.model_fields if built_in else {}
+    return {name: field.default for name, field in fields.items() if not field.is_required()}
 
 
 def _kind(target: str) -> str:
