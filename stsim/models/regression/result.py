@@ -70,8 +70,6 @@ class RegressionFit(Fit):
         That of the estimates, in the order of `names`.
     sigma2 : float
         The variance of ε.
-    site_effects, time_effects : ndarray of shape (N,) and (T′,), or None
-        None if the model lacks them. Given both, the time effects sum to zero.
     bias_corrected : bool
         Whether the estimates are corrected for the bias that the effects cause.
     """
@@ -79,11 +77,25 @@ class RegressionFit(Fit):
     regressors: Mapping[str, Floats]
     covariance: Floats
     sigma2: float
-    site_effects: Floats | None
-    time_effects: Floats | None
     bias_corrected: bool
     _fitted: FittedBatch
-    _levels: Floats
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return self._fitted.solution.levels()[0]
+
+    @property
+    def site_effects(self) -> Floats | None:
+        """Their estimates (N,), or None if the model lacks them."""
+        return self._levels.mean(axis=0) if self.has_site_effects else None
+
+    @property
+    def time_effects(self) -> Floats | None:
+        """Their estimates (T′,), or None. Beside site effects, they sum to zero."""
+        if not self._fitted.specification.by_time:
+            return None
+        effects = self._levels.mean(axis=1)
+        return effects - effects.mean() if self.has_site_effects else effects
 
     @property
     def log_likelihood(self) -> float:
@@ -264,7 +276,7 @@ class RegressionFit(Fit):
 
     @property
     def has_site_effects(self) -> bool:
-        return self.site_effects is not None
+        return self._fitted.specification.by_site
 
     @property
     def centring_remedy(self) -> str:
@@ -283,10 +295,6 @@ def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
     """The fit of a batch of one."""
     specification = fitted.specification
     solution = fitted.solution
-    levels = solution.levels()[0]
-    time_effects = levels.mean(axis=1) if specification.by_time else None
-    if time_effects is not None and specification.by_site:
-        time_effects -= time_effects.mean()
     converged = bool(solution.converged[0])
     return RegressionFit(
         title=title,
@@ -300,11 +308,8 @@ def labelled_fit(fitted: FittedBatch, title: str) -> RegressionFit:
         regressors={x: values[0] for x, values in fitted.design.regressors.items()},
         covariance=solution.covariance[0],
         sigma2=float(solution.sigma2[0]),
-        site_effects=levels.mean(axis=0) if specification.by_site else None,
-        time_effects=time_effects,
         bias_corrected=converged and fitted.likelihood is not None and fitted.likelihood.corrects,
         _fitted=fitted,
-        _levels=levels,
     )
 
 
