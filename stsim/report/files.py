@@ -102,7 +102,8 @@ def _may_replace(judged: set[str], reported: set[str], scores: Sequence[Score]) 
 def _spare_the_papers(out: Path, sections: Sequence[Section]) -> None:
     """Raise InputError if the files of a user's study could take the place of the papers'."""
     for section in sections:
-        names = [stem(section.name, part.name) for part in (*section.tables, *section.figures)]
+        names = [stem(section.name, table.name) for table in section.tables]
+        names += [stem(section.name, figure.name) for figure in section.figures]
         for paper in REPRODUCED:
             # fstar_lattice_large is safe, since no table of fstar_lattice has such a name.
             is_apart = section.name.casefold().startswith(f"{paper}_")

@@ -52,6 +52,14 @@ def series(fit: FittedModel, future: pd.DataFrame | None, canvas: "Canvas") -> N
         canvas.legend(seen.get_lines(), panel.sites, loc="outside upper center", ncols=4)
 
 
+def moran_scatter(fit: FittedModel, canvas: "Canvas") -> None:
+    """A cross-section against its spatial lag."""
+    (ax,) = panels(canvas, 1, height=3)
+    values = fit.model.panel
+    ax.plot(values[0], fit.weights.lag(values)[0], **look(0, linestyle="none", alpha=0.6))
+    ax.set(xlabel="The site's value, y", ylabel="Its spatial lag, Wy")
+
+
 def correlograms(found: Mapping[str, Correlogram], canvas: "Canvas") -> None:
     """A row of panels for each function, and a column for each spatial order."""
     axes = iter(panels(canvas, 3 * len(found), height=1.6, sharex=True, sharey=True))

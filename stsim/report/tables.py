@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stsim._numeric import Floats
-from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table
+from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table, decimals_for
 from stsim.report.summary import dims_of
 
 _MOST_COLUMNS = 16
@@ -79,11 +79,17 @@ def listing(
 ) -> Table:
     """A table from rows of numbers, or of pairs of an estimate and its standard error.
 
-    `digits` are the decimals of all columns or of each. Without them, the errors decide.
+    `digits` are the decimals of all columns or of each. Without them, each entry's own error
+    decides, since the coefficients of one model may differ greatly in size.
     """
     entries = [[Entry(*np.atleast_1d(x)) for x in row] for row in rows.values()]
     numbers = np.array(entries, float).reshape(len(rows), len(columns), len(FIELDS))
-    numbers[..., FIELDS.index("decimals")] = np.nan if digits is None else digits
+    if digits is None:
+        errors = numbers[..., FIELDS.index("error")]
+        for index in np.argwhere(errors > 0):
+            numbers[(*index, FIELDS.index("decimals"))] = decimals_for(errors[*index, None])
+    else:
+        numbers[..., FIELDS.index("decimals")] = digits
     row_labels = [key if isinstance(key, tuple) else (key,) for key in rows]
     column_labels = [(column,) for column in columns]
     return Table(

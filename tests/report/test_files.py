@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure as Canvas
 
@@ -18,7 +19,10 @@ from stsim.report.document import Figure, Section
 from stsim.report.files import write_files
 from stsim.report.latex_text import escaped
 from stsim.report.rendering import render_all
+from stsim.report.sections.fit import fit_sections
 from stsim.report.tables import listing
+from stsim.report.text_formats import text_rows
+from stsim.space import lattice
 from stsim.studies.registry import REPRODUCED
 
 AWKWARD = ["<b>", "A&B_1%", "=1+1", "$x^2$ {a|b} #~\\", "[São Tomé] ψ 東京", "*"]
@@ -123,6 +127,27 @@ def test_a_users_study_spares_the_papers_files(folder):
         with pytest.raises(InputError, match="--out"):
             write_files("", [section(name, table_name, False)], folder)
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_the_page_of_a_cross_section_has_no_time_and_shows_small_coefficients():
+    rng = np.random.default_rng(0)
+    income = 1e5 * rng.normal(size=(1, 36))
+    y = 2e-5 * income + rng.normal(size=(1, 36))
+    fit = stsim.fit(y, lattice(6), "sar", regressors={"income": income})
+    model, data = fit_sections(fit)
+    (row,) = (row for row in text_rows(model.tables[0]) if row[0] == "beta[income]")
+    assert float(row[1].split()[0]) == pytest.approx(2e-5, rel=0.3)
+    (scatter,) = data.figures
+    canvas = Canvas()
+    scatter.draw(canvas)
+    assert canvas.axes[0].lines[0].get_xdata() == pytest.approx(y[0])
+
+
+def test_the_opening_table_of_many_methods_is_whole(folder):
+    stsim.run("spatial_models", ["weights.rows=5", "replications=3", "cluster=serial"])
+    (section,) = read_sections(["results/spatial_models.zarr"])
+    (table,) = (table for table in section.tables if table.name == "summary")
+    assert table.numbers.shape[:2] == (4 * 16, 7 * 2)
 
 
 def test_a_missing_store_suggests_the_nearest(toy, cli):

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import stsim
+from stsim.report.build import read_sections
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 N = 200
@@ -160,6 +161,11 @@ def test_the_page_opens_with_cautions_and_marks_what_rests_on_less(study):
     )
     order = ["Weights", "own failed in", "too large", "table-own_summary", "<img", "<details"]
     assert sorted(order, key=page.index) == order
+
+
+def test_the_figures_show_the_parameter_that_most_methods_estimate(study):
+    (section,) = read_sections([study[2]])
+    assert "Distribution of the estimates of φ (phi)" in [x.title for x in section.figures]
 
 
 def test_summarise_refuses_what_it_cannot_do(study):

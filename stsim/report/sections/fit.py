@@ -25,9 +25,16 @@ _LAGS = 10
 def fit_sections(fit: FittedModel, forecasts: pd.DataFrame | None = None) -> list[Section]:
     """The model, the data, and their dependence. A part that the data are too few for says so."""
     lags = max(1, min(_LAGS, len(fit.model.panel) // 4))
+    model = _model_section(fit, lags)
+    if len(fit.data.times) == 1:
+        note = "Each site has a point. A rising cloud means that neighbours are alike."
+        scatter = Figure(
+            "scatter", "Moran scatterplot", note, partial(fit_plots.moran_scatter, fit)
+        )
+        return [model, Section("data", "Data", fit.notes(), figures=[scatter])]
     draw = partial(fit_plots.series, fit, forecasts)
     series = Figure("series", "The series", "Each site has a line.", draw)
-    sections = [_model_section(fit, lags), Section("data", "Data", fit.notes(), figures=[series])]
+    sections = [model, Section("data", "Data", fit.notes(), figures=[series])]
     for name, title, build in (
         ("correlations", "Space-time autocorrelation", _correlations),
         ("moran", "Moran functions", _moran),
