@@ -85,7 +85,7 @@ class ProgressDisplay(Observer):
         done, failed, pending = totals(counts)
         print(f"{outcome.plan.name}: {ran}. {store.path} has {done:,} done and {failed:,} failed.")
         if pending and outcome.shard.count == 1:
-            print(f"  {pending:,} that this run did not ask for are pending; see `stsim status`.")
+            print(f"  Still pending, as this run did not ask for them: {pending:,}.")
         if store.design.by_method:
             columns = [counts.done.sum(0), counts.failed.sum(0), counts.warned.sum(0)]
             for name, done, failed, warned in zip(store.design.methods, *columns, strict=True):

@@ -117,7 +117,7 @@ def test_a_rerun_of_some_cells_leaves_no_stale_result_in_the_others(own, cli):
     cli("run own")
     assert "lag: the store has" in cli("run own psi=0 methods.slope.lag=2", status=2)
     printed = cli("run own psi=0 methods.slope.lag=2 --rerun slope")
-    assert "12 that this run did not ask for are pending" in printed
+    assert "did not ask for them: 12" in printed
     assert stsim.open(own.path).status.sum("replication").values.tolist() == [12, 0]
     assert "partial" in cli(f"status {own.path}")
 
@@ -232,6 +232,13 @@ def test_migration_gives_the_other_methods_what_a_failure_had_cost_them(folder):
     assert after.attrs["runs"][-1]["computed"] == (before.status == 2).sum()
     xr.testing.assert_equal(after.status, before.status)
     xr.testing.assert_allclose(after, stsim.run("own.yaml", out="clean"))
+
+
+def test_migration_gives_their_truths_to_the_methods_that_the_run_leaves_out(folder):
+    shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
+    found = stsim.run("own.yaml", ["methods=[fstar]"], out=".")
+    truths = found.method_truth.sel(methods=["star", "own"], parameter="phi")
+    assert (truths.max("replication") == 0.4).all()
 
 
 def test_format_1_notices_changed_code(cli):

@@ -20,7 +20,7 @@ from stsim.engine.store.destination import Destination
 from stsim.engine.store.files import draft_of, recover
 from stsim.engine.store.locking import locked, store_path
 from stsim.engine.store.recording import Recorder
-from stsim.errors import RESUMABLE, StsimError, listed
+from stsim.errors import RESUMABLE, InputError, StsimError, listed
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,9 @@ def _fill(
     drops_draft = destination.replaces is None and draft_of(destination.path).exists()
     store, damage = destination.open()
     recorder = Recorder(store, extension.partly_asked)
+    # Format 1 has no truths by method, and no task gives them to a method that the plan lacks.
+    with suppress(InputError):  # its code may be gone
+        refresh_constants(recorder, extension.migrated_settings)
     backlog = Backlog(extension.plan, recorder, request.shard, request.retry_failed)
     outcome = Outcome(extension.plan, request.shard, recorder, backlog)
     if drops_draft:

@@ -43,6 +43,15 @@ class Extension:
         """The cells that have stored methods which the plan lacks."""
         return {cell for cell, text in self.settings.items() if text != self.design.cells[cell]}
 
+    @property
+    def migrated_settings(self) -> dict[Labels, str]:
+        """The settings, with all methods, of the cells of format 1 that are `partly_asked`."""
+        if self.source is None:
+            return {}
+        recipes = self.source.store.design.recipes
+        old = {new for cell, new in self.source.places.items() if not recipes[cell].is_known}
+        return {cell: self.design.cells[cell] for cell in old & self.partly_asked}
+
 
 def extension(
     store: Store, plan: Plan, rerun: Collection[str] = (), mended: Collection[str] = ()
