@@ -35,9 +35,15 @@ def star_dynamics(weights: Weights, phi: ArrayLike, psi: ArrayLike) -> Autoregre
     -------
     Autoregression
     """
-    own = sparse.diags_array(at_each_site("phi", phi, weights.n))
-    spatial = sparse.diags_array(at_each_site("psi", psi, weights.n))
-    return Autoregression([own + spatial @ weights.matrix])
+    own = _diagonal(at_each_site("phi", phi, weights.n))
+    spatial = _diagonal(at_each_site("psi", psi, weights.n))
+    return Autoregression([spatial @ weights.matrix + own])
+
+
+def _diagonal(values: Floats) -> sparse.csr_array:
+    """Built directly, because converting `diags_array` costs more than a small cell's fits."""
+    edges = np.arange(len(values) + 1, dtype=np.int32)
+    return sparse.csr_array((values, edges[:-1], edges), shape=(len(values), len(values)))
 
 
 class LinearProcess:
