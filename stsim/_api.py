@@ -9,9 +9,9 @@ import xarray as xr
 
 from stsim.engine.config.plan import make_plan
 from stsim.engine.running import replay as replaying
-from stsim.engine.running.driver import Request, execute
+from stsim.engine.running.driver import execute
 from stsim.engine.running.outcome import Observer, Outcome
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Request, Shard
 from stsim.engine.store import merging
 from stsim.engine.store.dataset import as_dataset
 from stsim.engine.store.reading import read_steadily

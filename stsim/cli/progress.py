@@ -22,8 +22,7 @@ class ProgressDisplay(Observer):
     def started(self, outcome: Outcome) -> None:
         plan = outcome.plan
         count = outcome.backlog.replications
-        cells = "1 cell" if len(plan.design.cells) == 1 else f"{len(plan.design.cells):,} cells"
-        line = f"{plan.name}: {count:,} replications to run in {cells}"
+        line = f"{plan.name}: {count:,} replications to run in {_cells(len(plan.design.cells))}"
         if outcome.shard.count > 1:
             line += f", as shard {outcome.shard}"
         if plan.options.precision:
@@ -59,7 +58,9 @@ class ProgressDisplay(Observer):
         if not outcome.work:
             return "starting" if outcome.workers else "waiting for workers"
         # Speed is measured from the first result on, since start-up says nothing of it.
-        since, before = self._first = self._first or (time.perf_counter(), outcome.work)
+        if self._first is None:
+            self._first = (time.perf_counter(), outcome.work)
+        since, before = self._first
         remaining = outcome.backlog.remaining
         parts = [f"{outcome.work / (outcome.work + remaining):.0%}", f"{outcome.computed:,} run"]
         if outcome.failed:
@@ -94,10 +95,14 @@ class ProgressDisplay(Observer):
         elif counts.warned.any():
             print(f"  {counts.warned.sum():,} gave a warning, and `stsim status` shows the first.")
         if short := outcome.backlog.imprecise:
-            print(f"  {short:,} cells reached the ceiling before the target precision.")
+            print(f"  {_cells(short)} reached the ceiling before the target precision.")
 
     def close(self) -> None:
         """Take the bar off the terminal."""
         if self._bar:
             self._bar.stop()
         self._bar = None
+
+
+def _cells(count: int) -> str:
+    return "1 cell" if count == 1 else f"{count:,} cells"

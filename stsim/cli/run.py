@@ -11,10 +11,10 @@ from stsim.cli.printing import duration, print_columns
 from stsim.cli.progress import ProgressDisplay
 from stsim.engine.config.memory import size_in_words
 from stsim.engine.config.plan import Plan, make_plan
-from stsim.engine.running.driver import Request, execute
+from stsim.engine.running.driver import execute
 from stsim.engine.running.estimate import estimate
 from stsim.engine.running.outcome import Outcome
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Request, Shard
 from stsim.engine.store.locking import store_path
 from stsim.errors import StsimError
 from stsim.studies.registry import REPRODUCED

@@ -5,8 +5,9 @@ import xarray as xr
 
 import stsim
 from stsim.engine.config.plan import make_plan
-from stsim.engine.running.driver import Request, execute
+from stsim.engine.running.driver import execute
 from stsim.engine.running.outcome import Observer
+from stsim.engine.running.request import Request
 from stsim.errors import StsimError
 
 pytestmark = pytest.mark.usefixtures("toy")

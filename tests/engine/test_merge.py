@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import stsim
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Shard
 
 pytestmark = pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning")
 

@@ -38,7 +38,7 @@ def test_a_share_of_zero_does_not_stop_a_cell_at_its_floor():
 def test_floor_and_ceiling(cli):
     printed = cli("run toy scale=0.01,9 precision={measure:x,mcse:0.05,floor:30,ceiling:90}")
     assert counts(stsim.open("results/toy.zarr")).tolist() == [30, 90]
-    assert "1 cells reached the ceiling" in printed
+    assert "1 cell reached the ceiling" in printed
 
 
 def test_a_count_that_has_not_varied_yet_does_not_stop_a_cell():

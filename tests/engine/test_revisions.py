@@ -122,6 +122,12 @@ def test_a_rerun_of_some_cells_leaves_no_stale_result_in_the_others(own, cli):
     assert "partial" in cli(f"status {own.path}")
 
 
+def test_a_rerun_of_fewer_replications_shows_the_others_as_pending(own, cli):
+    cli("run own")
+    assert "did not ask for them: 14" in cli("run own replications=5 --rerun slope")
+    assert "partial" in cli(f"status {own.path}")
+
+
 def test_a_method_that_is_left_out_keeps_its_results(own, cli):
     before = stsim.run("own", [own.picky])
     own.edit("def picky", "def gone")

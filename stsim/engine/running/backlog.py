@@ -12,7 +12,7 @@ from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.precision import checkpoints, is_precise
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Request
 from stsim.engine.running.task import Job, Order
 from stsim.engine.store.format import FAILED, PENDING
 from stsim.engine.store.indexing import within
@@ -32,10 +32,11 @@ class Backlog:
     A shard then takes whole cells.
     """
 
-    def __init__(self, plan: Plan, recorder: Recorder, shard: Shard, retry_failed: bool) -> None:
+    def __init__(self, plan: Plan, recorder: Recorder, request: Request) -> None:
         self._plan = plan
         self._recorder = recorder
-        self._shard = shard
+        self._shard = request.shard
+        self._rerun = request.rerun
         self._jobs: deque[Job] = deque()
         self._owed: Counter[Labels] = Counter()
         self._goals: dict[Labels, int] = {}
@@ -51,9 +52,9 @@ class Backlog:
         self.postponed: set[Labels] = set()
         """The cells in which a passing fault left a replication pending."""
         for turn, siblings in enumerate(plan.siblings):
-            if plan.options.precision and not shard.has_turn(turn):
+            if plan.options.precision and not request.shard.has_turn(turn):
                 self._foreign.update(siblings)
-            if retry_failed:
+            if request.retry_failed:
                 self._forget_failures(siblings)
             if len(siblings) > 1 and not plan.options.precision:
                 self._share_among(siblings)
@@ -158,6 +159,9 @@ class Backlog:
             if least < store.replications:
                 begun = store.ask(cell, name, lambda n: n.status != PENDING, store.replications)
                 target = max(least, int(np.flatnonzero(begun).max(initial=-1)) + 1)
+            if name in self._rerun and not self._plan.options.precision:
+                # What a smaller rerun has discarded shows as pending.
+                target = max(target, self._recorder.target(cell, name))
             self._recorder.set_target(cell, name, target)
 
     def take(self, work: float) -> list[Job]:

@@ -74,9 +74,12 @@ def checked(findings: Findings, cell: Labels, method: str, replications: range) 
         values[name] = np.array(found, np.float64)
         if findings.errors:
             values[name][list(findings.errors)] = np.nan
-    notes = {replications[i]: Note(DONE, warning=_fit(x)) for i, x in findings.warnings.items()}
+    notes = {
+        replications[position]: Note(DONE, warning=_storable(text))
+        for position, text in findings.warnings.items()
+    }
     for position, error in findings.errors.items():
-        warning = _fit(findings.warnings.get(position, ""))
+        warning = _storable(findings.warnings.get(position, ""))
         notes[replications[position]] = note_of(error)._replace(warning=warning)
     return ResultBatch(cell, method, replications, findings.outputs, values, notes)
 
@@ -88,17 +91,18 @@ def failure(cell: Labels, method: str, replications: range, note: Note) -> Resul
 
 def note_of(error: BaseException) -> Note:
     """A failure, unless the fault is the machine's and may pass."""
-    text = _fit(f"{type(error).__name__}: {error}")
+    text = _storable(f"{type(error).__name__}: {error}")
     return Note(PENDING if _is_passing(error) else FAILED, error=text)
 
 
 def _is_passing(error: BaseException) -> bool:
     if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in _PASSING):
         return True
-    return error.__cause__ not in (None, error) and _is_passing(error.__cause__)  # type: ignore[arg-type]
+    cause = error.__cause__
+    return cause is not None and cause is not error and _is_passing(cause)
 
 
-def _fit(text: str) -> str:
+def _storable(text: str) -> str:
     return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
 
 

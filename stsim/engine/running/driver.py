@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,22 +14,12 @@ from stsim.engine.running.backlog import Backlog
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.dispatch import Dispatcher
 from stsim.engine.running.outcome import Observer, Outcome
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Request
 from stsim.engine.store.destination import Destination
 from stsim.engine.store.files import draft_of, recover
 from stsim.engine.store.locking import locked, store_path
 from stsim.engine.store.recording import Recorder
 from stsim.errors import RESUMABLE, InputError, StsimError, listed
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a run is asked besides its experiment. The fields are the flags of `stsim run`."""
-
-    replace: bool = False
-    rerun: Sequence[str] = ()
-    retry_failed: bool = False
-    shard: Shard = field(default_factory=Shard)
 
 
 def execute(
@@ -84,7 +73,7 @@ def _fill(
     # Format 1 has no truths by method, and no task gives them to a method that the plan lacks.
     with suppress(InputError):  # its code may be gone
         refresh_constants(recorder, extension.migrated_settings)
-    backlog = Backlog(extension.plan, recorder, request.shard, request.retry_failed)
+    backlog = Backlog(extension.plan, recorder, request)
     outcome = Outcome(extension.plan, request.shard, recorder, backlog)
     if drops_draft:
         observer.tell(
@@ -107,8 +96,8 @@ def _fill(
             f"ran into {fault.rstrip(': .')}. Put that right. {RESUMABLE}"
         )
     outcome.finished_store = destination.close(recorder.store)
-    settings = json.loads(next(iter(outcome.plan.design.cells.values())))
     if outcome.computed:
+        settings = json.loads(next(iter(outcome.plan.design.cells.values())))
         for remark in outcome.plan.study.remarks_after_run(settings, outcome.store.design.labels):
             observer.tell(outcome, remark)
     return outcome

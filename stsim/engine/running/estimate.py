@@ -12,8 +12,8 @@ import numpy as np
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
 from stsim.engine.config.recipes import narrowed_scope
-from stsim.engine.running.driver import Request
 from stsim.engine.running.isolation import perform, release_child
+from stsim.engine.running.request import Request
 from stsim.engine.running.task import Job, Order, Task
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.combining import with_findings

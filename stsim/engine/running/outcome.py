@@ -6,7 +6,7 @@ from functools import cached_property
 
 from stsim.engine.config.plan import Plan
 from stsim.engine.running.backlog import Backlog
-from stsim.engine.running.shards import Shard
+from stsim.engine.running.request import Shard
 from stsim.engine.store.reading import Store
 from stsim.engine.store.recording import Recorder
 from stsim.engine.store.status import Progress, progress

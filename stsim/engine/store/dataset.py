@@ -1,6 +1,7 @@
 """A store as an xarray dataset, whose values are verified as they are read."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from typing import Any
@@ -10,6 +11,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from stsim.engine.store.blocks import Block
+from stsim.engine.store.format import BlockKey
 from stsim.engine.store.reading import Store
 
 _READ_AT_ONCE = 2**26  # bytes
@@ -18,12 +21,16 @@ _READ_AT_ONCE = 2**26  # bytes
 def as_dataset(store: Store) -> xr.Dataset:
     """The arrays that plain xarray would open. A small store is read at once."""
     store.check()
+    specs = store.layout.variables
+    if store.is_format_1:  # which has no status or messages by method
+        specs = {name: specs[name] for name in (*store.design.outputs, "error", "status")}
+    size = sum(math.prod(spec.shape) * spec.numpy_dtype.itemsize for spec in specs.values())
+    is_small = size <= _READ_AT_ONCE
+    # A large store is read past its cache, so that several threads may do it.
+    source = store.block if is_small else store.load
     variables = {
-        name: xr.Variable(spec.dims, indexing.LazilyIndexedArray(_StoredArray(store, name)))
-        for name, spec in store.layout.variables.items()
-        if not (
-            store.is_format_1 and name.startswith("method_") and name not in store.design.outputs
-        )
+        name: xr.Variable(spec.dims, indexing.LazilyIndexedArray(_StoredArray(store, name, source)))
+        for name, spec in specs.items()
     }
     coordinates = {
         name: (dim, labels.astype(str) if labels.dtype == object else labels)  # so that they plot
@@ -31,7 +38,7 @@ def as_dataset(store: Store) -> xr.Dataset:
     }
     found = xr.Dataset(variables, coordinates, store.attrs)
     found.encoding["source"] = str(store.path.absolute())  # by which `summarise` finds the store
-    return found.load() if found.nbytes <= _READ_AT_ONCE else found
+    return found.load() if is_small else found
 
 
 class Message(str):
@@ -50,8 +57,9 @@ class Message(str):
 
 
 class _StoredArray(BackendArray):
-    def __init__(self, store: Store, name: str) -> None:
+    def __init__(self, store: Store, name: str, source: Callable[[BlockKey], Block]) -> None:
         self._store = store
+        self._source = source
         self._name = name
         self.shape = store.layout.variables[name].shape
         self.dtype = store.layout.variables[name].numpy_dtype
@@ -61,7 +69,6 @@ class _StoredArray(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> Any:
-        """Read block by block, past the store's cache, so that several threads may do it."""
         layout = self._store.layout
         axes = layout.design.axes
         spans = [part if isinstance(part, slice) else slice(part, part + 1 or None) for part in key]
@@ -70,7 +77,7 @@ class _StoredArray(BackendArray):
         inner = spans[len(axes) + 1 :]
         cells = list(product(*(list(a.points)[s] for a, s in zip(axes, grid, strict=True))))
         start, stop, step = replications.indices(layout.replications)
-        found = self._store.gather(self._name, cells, range(start, stop), self._store.load, inner)
+        found = self._store.gather(self._name, cells, range(start, stop), self._source, inner)
         kept = [size for size, part in zip(sizes, key, strict=True) if isinstance(part, slice)]
         found = found[:, ::step]
         if found.dtype == object:

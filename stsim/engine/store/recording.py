@@ -148,12 +148,18 @@ class Recorder:
         parts = self.store.parts(cell, range(self.store.replications))
         return any(block.bases[i] != basis and block.codes[i].any() for block, i, _ in parts)
 
+    def target(self, cell: Labels, method: str) -> int:
+        """How many replications make a method of a cell complete."""
+        return int(self.store.manifest.targets[self._place(cell, method)])
+
     def set_target(self, cell: Labels, method: str, target: int) -> None:
-        """Say how many replications make a method of a cell complete."""
-        where = self.store.layout.positions[cell], self.store.design.methods.index(method)
-        if self.store.manifest.targets[where] != target:
-            self.store.manifest.targets[where] = target
+        """Change that number, at the next flush."""
+        if self.target(cell, method) != target:
+            self.store.manifest.targets[self._place(cell, method)] = target
             self._manifest_changed = True
+
+    def _place(self, cell: Labels, method: str) -> tuple[int, int]:
+        return self.store.layout.positions[cell], self.store.design.methods.index(method)
 
     def update_attrs(self, **attributes: Any) -> None:
         """Change attributes of the store, at the next flush."""

@@ -1,7 +1,8 @@
-"""Dividing an experiment among runs that know nothing of each other."""
+"""What a run is asked to do, and its share among runs that know nothing of each other."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -51,3 +52,13 @@ class Shard:
             own[start + place * length : start + (place + 1) * length] = True
             start += self.count * length
         return own
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a run is asked besides its experiment. The fields are the flags of `stsim run`."""
+
+    replace: bool = False
+    rerun: Sequence[str] = ()
+    retry_failed: bool = False
+    shard: Shard = field(default_factory=Shard)
