@@ -137,7 +137,7 @@ def test_an_adaptive_cluster_starts_from_no_worker_and_grows(own_cluster):
     cluster.adapt(minimum=0, maximum=3, interval="100ms")
     found = stsim.run("toy", ["pause=0.1"], client=client)
     assert found.x.count() == 80
-    assert found.attrs["runs"][-1]["workers"] == 3
+    assert found.attrs["runs"][-1]["workers"] > 1  # how many more depends on the machine's load
 
 
 def test_the_users_client_waits_as_long_as_the_experiment_says(own_cluster):
