@@ -1,5 +1,7 @@
 """Whole commands by the wall clock, on all cores, once their kernels are compiled."""
 
+from operator import attrgetter
+
 from timing import Table, draws
 from versions import Usage, current, release
 
@@ -9,8 +11,9 @@ _FSTAR_NORMALS = 1000 * 6 * 2 * (9 + 25) * (104 + 504 + 1004)
 def main() -> None:
     for version in (current(), release()):
         version.command("reproduce replications=2")  # compiles
-    ours = current().command("reproduce")
-    released = release().command("reproduce")
+    # They take turns, and the quicker run of each counts.
+    turns = [(current().command("reproduce"), release().command("reproduce")) for _ in range(2)]
+    ours, released = (min(runs, key=attrgetter("seconds")) for runs in zip(*turns, strict=True))
     lattice = current().command("run fstar_lattice")
     usage = min(current().command("--help").seconds for _ in range(3))
 

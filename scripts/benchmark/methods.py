@@ -92,7 +92,7 @@ def main() -> None:
     print()
     table = Table(COLUMNS)
     for row in OTHERS:
-        table.row(*_cells(row, *_times(row, rounds=1)))
+        table.row(*_cells(row, *_times(row, rounds=2)))
 
     experiment = STAR.experiment({"kind": "star"})
     ours, released = (min(v.run(experiment, 2) for _ in range(5)) for v in (current(), release()))

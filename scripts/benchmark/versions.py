@@ -4,8 +4,11 @@ Nothing here imports stsim at the top, because a child must first choose which o
 """
 
 import atexit
+import compileall
+import gc
 import io
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -21,9 +24,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 from typing import Any
 
+import numpy as np
 import psutil
 
 RELEASE = "9e8f2d1"
@@ -49,6 +52,7 @@ class Version:
 
     def __init__(self, root: Path) -> None:
         self.root = root
+        compileall.compile_dir(root / "stsim", quiet=1)  # as an installation would
 
     @cached_property
     def _process(self) -> ProcessPoolExecutor:
@@ -110,28 +114,35 @@ def per_replication(
 
     A run's start costs the same whatever its length, so each time is the difference between a run
     of `least` or more replications and one that is three times as long. The runs take turns, so
-    that a busy moment slows all alike, and the median of the rounds counts.
+    that a busy spell slows all alike. A disturbance only ever adds time, so the quickest run of
+    each length counts.
     """
     counts = [_enough_replications(*run, least) for run in runs]
-    times: list[list[float]] = [[] for _ in runs]
-    for _ in range(rounds):
-        for (version, experiment), count, own in zip(runs, counts, times, strict=True):
-            added = version.run(experiment, 3 * count) - version.run(experiment, count)
-            own.append(added / (2 * count))
-    return [median(own) for own in times]
+    short = np.empty((rounds, len(runs)))
+    long = np.empty((rounds, len(runs)))
+    for turn in range(rounds):
+        for position, (version, experiment) in enumerate(runs):
+            short[turn, position] = version.run(experiment, counts[position])
+            long[turn, position] = version.run(experiment, 3 * counts[position])
+    return ((long.min(axis=0) - short.min(axis=0)) / (2 * np.array(counts))).tolist()
 
 
 def _enough_replications(version: Version, experiment: Experiment, count: int) -> int:
-    version.run(experiment, 2)  # imports and compiles
+    version.run(experiment, count)  # imports and compiles
     fixed = version.run(experiment, 2)
-    while (added := version.run(experiment, count) - fixed) < _LONG_ENOUGH:
+    while True:
+        added = version.run(experiment, count) - fixed
+        if added >= _LONG_ENOUGH:  # unless that was a disturbance
+            added = min(added, version.run(experiment, count) - fixed)
+        if added >= _LONG_ENOUGH:
+            return count
         count = round(count * 1.3 * _LONG_ENOUGH / max(added, _LONG_ENOUGH / 10))
-    return count
 
 
 def _choose(root: Path) -> None:
     sys.path.insert(0, str(root))
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     import stsim
 
     if not Path(stsim.__file__).is_relative_to(root):
@@ -149,6 +160,7 @@ def _run(experiment: Experiment, replications: int) -> float:
             overrides = []
             Path(name).write_text(json.dumps(experiment))
         overrides += [f"replications={replications}", "cluster=serial"]
+        gc.collect()  # now, and not at some point of the run
         started = time.process_time()
         stsim.run(name, overrides, folder)
         return time.process_time() - started
