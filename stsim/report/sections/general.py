@@ -127,7 +127,7 @@ def _cautions(results: Results) -> Iterator[str]:
     if unknown := _named(results, np.isnan(truth) & ~np.isnan(estimate)):
         yield (
             f"No true value is known for {unknown}, in at least some cells. There they have no "
-            "bias, RMSE or coverage."
+            "bias, RMSE or coverage, and no test of the true value."
         )
     can_tell = (results.summary("estimate")[COUNT].values >= _ENOUGH_FOR_TAILS) & (high > low)
     if wild := _named(results, can_tell & (sd > high - low)):  # a normal law has 0.3 times that
