@@ -35,8 +35,9 @@ def print_report(
     stores: Sequence[str | Path], out: str | Path, overrides: Sequence[str] = ()
 ) -> None:
     """Write the report, and print its scoreboard, its cautions and where it is."""
-    sections = read_sections(stores, overrides)
-    page, *scoreboards = write_report(sections, out, min(CPU_COUNT, _MOST_PROCESSES))
+    processes = min(CPU_COUNT, _MOST_PROCESSES)
+    sections = read_sections(stores, overrides, processes)
+    page, *scoreboards = write_report(sections, out, processes)
     print_columns(map(_score_line, scoreboard(sections)), indent="  ")
     for section in sections:
         for sentence in filter(None, (*section.cautions, section.origin)):

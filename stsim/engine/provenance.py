@@ -38,7 +38,7 @@ def call_checked(task: Callable[[], Any], expected: str | None) -> tuple[Any, fl
 
     It stands outside `clusters`, so that a worker need not import them and every component.
     """
-    if expected not in (None, code_version()):
+    if expected is not None and expected != code_version():
         raise StsimError(version_mismatch("a worker", code_version()))
     started = time.perf_counter()
     return task(), time.perf_counter() - started

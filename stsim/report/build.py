@@ -1,6 +1,6 @@
 """The report on some stores."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -17,15 +17,21 @@ from stsim.report.files import write_files
 from stsim.report.published_tables import published_tables, unmatched_caution
 from stsim.report.results import Results
 from stsim.report.sections.any_study import any_study_section
+from stsim.report.sharing import shared_map
 from stsim.studies.counts import COUNTED
 from stsim.studies.registry import BUILT_IN
 
 
-def read_sections(paths: Iterable[str | Path], overrides: Sequence[str] = ()) -> list[Section]:
+def read_sections(
+    paths: Sequence[str | Path], overrides: Sequence[str] = (), processes: int = 1
+) -> list[Section]:
     """A section for each store. `overrides` change the `report` block of each."""
+
+    def read(path: str | Path) -> Section:
+        return read_steadily(path, lambda store: _section(store, overrides))
+
     sections: dict[str, Section] = {}
-    for path in paths:
-        section = read_steadily(path, lambda store: _section(store, overrides))
+    for section in shared_map(read, paths, processes):
         if section.name in sections:
             raise InputError(
                 f"two stores hold an experiment named '{section.name}', and their files would "

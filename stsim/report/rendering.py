@@ -1,28 +1,23 @@
 """Figures as PNG and PDF files, in the house style."""
 
 import atexit
-import multiprocessing
 import shutil
-import signal
-import sys
 import tempfile
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
 from functools import cache
 from io import BytesIO
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from stsim.report.document import Figure
+from stsim.report.sharing import shared_map
 
 WIDTH = 6.5  # inches: the text width of most journals
 
 Formats = dict[str, bytes]
 """A figure's files by their suffix."""
 
-_PATIENCE = 60  # seconds; a lock that another thread held at the fork would never be released
 _WHOLE_FONT = "DejaVu Sans"
 _SMALL_FONT = "stsim Sans"
 _USUAL_CHARACTERS = " –—−×≤≥²†…₀₁₂₃₄₅₆₇₈₉ΓΔΘΛΞΠΣΥΦΨΩαβγδεζηθικλμνξπρστυφχψω"
@@ -91,45 +86,7 @@ def _render(figure: Figure) -> Formats:
 
 
 def render_all(figures: Sequence[Figure], processes: int = 1) -> list[Formats]:
-    """Each figure as PNG and as PDF.
-
-    On Linux, forked `processes` share the work. A caller with busy threads must not ask for them.
-    """
-    if not figures:
-        return []
-    _fonts()  # once, for all processes
-    count = min(processes, len(figures)) if sys.platform == "linux" else 1
-    shares = [figures[first::count] for first in range(count)]
-    with ExitStack() as helpers:
-        pipes = [_start(share, helpers) for share in shares[1:]]
-        found = [[_render(figure) for figure in shares[0]]]
-        found += map(_received, pipes, shares[1:])
-    return [found[place % count][place // count] for place in range(len(figures))]
-
-
-def _start(figures: Sequence[Figure], helpers: ExitStack) -> Connection:
-    """The pipe from a process that draws some figures, and that ends with `helpers`."""
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-    helpers.enter_context(receiver)
-    process = context.Process(target=_help, args=(figures, receiver, sender), daemon=True)
-    with sender, suppress(OSError):  # where a limit forbids another process, the pipe stays empty
-        process.start()
-        helpers.callback(process.join)
-        helpers.callback(process.kill)
-    return receiver
-
-
-def _help(figures: Sequence[Figure], receiver: Connection, sender: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    receiver.close()  # so that sending fails, and this process ends, if the parent has died
-    with suppress(Exception):  # the parent draws them again, and meets the error itself
-        sender.send([_render(figure) for figure in figures])
-
-
-def _received(pipe: Connection, figures: Sequence[Figure]) -> list[Formats]:
-    """What a process drew. If it failed or hangs, the figures are drawn here."""
-    with suppress(EOFError, OSError):
-        if pipe.poll(_PATIENCE):
-            return pipe.recv()
-    return [_render(figure) for figure in figures]
+    """Each figure as PNG and as PDF, drawn by some `processes`."""
+    if figures:
+        _fonts()  # once, for all processes
+    return shared_map(_render, figures, processes)

@@ -1,4 +1,5 @@
 import os
+import pickle
 import re
 import shutil
 import signal
@@ -21,7 +22,7 @@ from stsim.report.latex_text import escaped
 from stsim.report.rendering import render_all
 from stsim.report.sections.fit import fit_sections
 from stsim.report.tables import listing
-from stsim.report.text_formats import text_rows
+from stsim.report.text_formats import markdown, text_rows
 from stsim.space import lattice
 from stsim.studies.registry import REPRODUCED
 
@@ -197,6 +198,21 @@ def test_several_processes_draw_the_same_figures_and_an_error_is_not_lost():
         render_all([figures[0], Figure("", "", "", partial(line, 0))], 2)
 
 
+def test_several_processes_read_the_same_sections_and_an_error_is_not_lost(toy):
+    stsim.run("toy")
+    stsim.run("star_estimators", ["replications=5", "cluster=serial"])
+    stores = ["results/toy.zarr", "results/star_estimators.zarr"]
+
+    def printed(sections):
+        return [[markdown(table) for table in section.tables] for section in sections]
+
+    alone = read_sections(stores)
+    assert printed(read_sections(stores, processes=2)) == printed(alone)
+    assert printed(pickle.loads(pickle.dumps(alone))) == printed(alone)  # else it is read twice
+    with pytest.raises(InputError, match="no store"):
+        read_sections([stores[0], "results/none.zarr"], processes=2)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only there are figures shared out")
 def test_figures_are_drawn_although_a_process_hangs_or_cannot_start(monkeypatch):
     parent = os.getpid()
@@ -210,7 +226,7 @@ def test_figures_are_drawn_although_a_process_hangs_or_cannot_start(monkeypatch)
         raise BlockingIOError
 
     monkeypatch.setattr("stsim.report.rendering._render", render)
-    monkeypatch.setattr("stsim.report.rendering._PATIENCE", 0)
+    monkeypatch.setattr("stsim.report.sharing._PATIENCE", 0)
     figures = [Figure(name, "", "", print) for name in "abc"]
     assert render_all(figures, 2) == ["a", "b", "c"]
     monkeypatch.setattr(os, "fork", refuse)

@@ -59,6 +59,7 @@ class Local(Cluster, kind="local"):
                     worker_dashboard_address=None,
                     scheduler_kwargs={"dashboard": self.dashboard},
                     silence_logs=logging.CRITICAL,
+                    preload=["stsim._quick_exit"],
                 )
                 stack.callback(close_quietly, cluster)
                 client = Client(cluster, set_as_default=False)

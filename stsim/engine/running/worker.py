@@ -7,11 +7,11 @@ import warnings
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.linalg  # noqa: F401  loaded now, so that the limit on threads reaches its BLAS
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from stsim.engine.config.axes import Labels
 from stsim.engine.config.recipes import MethodRecipe
@@ -42,7 +42,8 @@ def run_task(task: Task, timer: _Timer = nullcontext) -> Answer:
     deadline = started + task.patience
     answer = Answer()
     # One thread, whatever the environment says: more are slower here, and may round differently.
-    with threadpool_limits(1), warnings.catch_warnings(), np.errstate(all="ignore"):
+    one_thread = _thread_pools(len(sys.modules)).limit(limits=1)
+    with one_thread, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", StsimWarning)
         for job in task.jobs:
             if answer.finished and time.perf_counter() > deadline:
@@ -156,6 +157,12 @@ class _JobRun:
             failure(cell, method, range(culprit, culprit + 1), note),
             *again(range(culprit + 1, replications.stop)),
         ]
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """The loaded libraries' pools. The search is slow, so only new `modules` cause another."""
+    return ThreadpoolController()
 
 
 @cache
