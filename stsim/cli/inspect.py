@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim.cli.printing import print_columns
 from stsim.engine.store import merging
-from stsim.engine.store.files import draft_of
+from stsim.engine.store.files import draft_of, followed
 from stsim.engine.store.locking import is_running
 from stsim.engine.store.reading import Store, read_steadily
 from stsim.engine.store.status import Progress, failure_message, gaps, progress, totals
@@ -96,7 +96,7 @@ def replay(arguments: Namespace) -> None:
     index = choices.pop("replication", "")
     if not index.isdecimal():
         raise InputError("name the replication by its number from 0, as in replication=17.")
-    found = replaying.replay(arguments.store, int(index), choices)
+    found = replaying.replay(followed(Path(arguments.store)), int(index), choices)
     if arguments.save and found.data:
         _save(found, Path(arguments.save))
         print(f"Saved its data to {arguments.save}.")

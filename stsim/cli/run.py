@@ -76,7 +76,7 @@ def _dry_run(plan: Plan, path: Path, request: Request) -> None:
     print(
         f"{sum(cost.missing.values()):,} replications would take {bound} "
         f"{duration(cost.core_seconds / workers)} on {workers} worker(s), besides start-up, and "
-        f"up to {cost.bytes / 1e6:,.1f} MB of disk in {path}, in up to {cost.files:,} files."
+        f"up to {size_in_words(cost.bytes)} of disk in {path}, in up to {cost.files:,} files."
     )
     print(
         f"Each worker needs about {size_in_words(plan.memory)} of memory for the largest cell, "

@@ -160,6 +160,13 @@ def test_a_typo_destroys_nothing(own, cli, flag):
     assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]
 
 
+def test_the_advice_of_a_rerun_holds_after_its_draft_has_become_the_store(own, cli):
+    cli(f"run own {own.picky}")
+    printed = cli(f"run own {own.picky} --rerun picky")
+    command = printed.split("See why: stsim ")[1].splitlines()[0]
+    assert "the method 'picky' failed, as it did" in cli(command, status=1)
+
+
 def test_a_draft_is_not_given_up_silently(own, cli):
     cli("run own")
     own.edit("x @ y", "x @ z")

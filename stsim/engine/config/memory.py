@@ -34,8 +34,8 @@ class Allowance:
 
 def size_in_words(count: float) -> str:
     """A number of bytes in its natural unit."""
-    amount = Decimal(max(count, 0)) / 10**6
-    for unit in ("MB", "GB"):
+    amount = Decimal(max(count, 0)) / 1000
+    for unit in ("kB", "MB", "GB"):
         if amount < 999.5:
             return f"{amount:.3g} {unit}"
         amount /= 1000

@@ -58,6 +58,12 @@ def draft_of(path: Path) -> Path:
     return beside(path, "draft")
 
 
+def followed(path: Path) -> Path:
+    """A path, or the store's if it names a draft that has since taken that store's place."""
+    store = path.parent / path.name.removeprefix(".").removesuffix(".draft")
+    return store if draft_of(store) == path and not current(path).exists() else path
+
+
 def recover(path: Path) -> None:
     """Undo what a killed run left of an installation. Hold the store's lock."""
     _tidy(path)
