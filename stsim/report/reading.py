@@ -1,7 +1,7 @@
 """A store's replications as measures see them: many cells at a time, under one rule."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,8 @@ class Reader:
     def _by_cell(self, name: str) -> Floats:
         """An output that is the same in all replications of a cell."""
         constant = Measure.of(name, summary=monte_carlo.largest)
-        return np.concatenate([cell_run.summarise(constant).value for cell_run in self.cell_runs()])
+        summaries = [cell_run.summarise(constant)[0] for cell_run in self.cell_runs()]
+        return np.concatenate([summary.value for summary in summaries])
 
     def cell_runs(self) -> Iterator["CellRun"]:
         """All cells, in runs that are small enough to summarise at once."""
@@ -118,22 +119,27 @@ class CellRun:
         self._width = len(self.cells) * (
             reader.design.width + 2 * len(counts.COUNTED) * len(reader.design.methods)
         )
-        self._kept: list[Piece] = []
         self._groups: dict[tuple[str, ...], list[tuple[dict[str, Any], list[int]]]] = {}
 
     def pieces(self) -> Iterator["Piece"]:
-        """Its replications, in runs. What has been read stays in memory unless it is too much."""
+        """Its replications, in runs."""
         step = max(1, _PIECE_VALUES // self._width)
-        runs = (range(self.replications)[i : i + step] for i in range(0, self.replications, step))
-        if self._width * self.replications > _KEPT_VALUES:
-            return (Piece(self, run) for run in runs)
-        self._kept = self._kept or [Piece(self, run) for run in runs]
-        return iter(self._kept)
+        for first in range(0, self.replications, step):
+            yield Piece(self, range(self.replications)[first : first + step])
 
-    def summarise(self, measure: Measure) -> Summary:
-        """A measure in these cells, as arrays (cell, entry)."""
+    def summarise(self, *measures: Measure) -> list[Summary]:
+        """Each measure in these cells, as arrays (cell, entry).
+
+        What one of them has read serves the next, unless that would take too much memory.
+        """
+        fits = self._width * self.replications <= _KEPT_VALUES
+        kept = list(self.pieces()) if fits else []
+
+        def terms(measure: Measure) -> Iterator[Floats]:
+            return (piece.terms(measure) for piece in kept or self.pieces())
+
         size = len(self.cells) * self.replications
-        return measure.summarise(lambda: (piece.terms(measure) for piece in self.pieces()), size)
+        return [measure.summarise(partial(terms, measure), size) for measure in measures]
 
     def groups(self, keys: tuple[str, ...]) -> list[tuple[dict[str, Any], list[int]]]:
         """The values that some settings take, each with the positions of the cells that have it."""

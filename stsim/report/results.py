@@ -104,10 +104,10 @@ class Results:
 
     def _one_pass(self, measures: dict[Any, Measure]) -> dict[Any, xr.Dataset]:
         found = {key: self.blank(measure) for key, measure in measures.items()}
+        wanted = {key: measure for key, measure in measures.items() if found[key].size}
         for cell_run in self.reader.cell_runs():
-            for key, arrays in found.items():
-                if arrays.size:
-                    arrays[:, cell_run.places] = cell_run.summarise(measures[key])
+            for key, summary in zip(wanted, cell_run.summarise(*wanted.values()), strict=True):
+                found[key][:, cell_run.places] = summary
         return {key: self.over_grid(measures[key], Summary(*found[key])) for key in found}
 
     def blank(self, measure: Measure) -> Floats:

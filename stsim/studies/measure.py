@@ -88,7 +88,7 @@ class Measure:
     def _reduce(self, terms: Floats) -> Summary:
         finite = np.isfinite(terms)
         if not finite.all():
-            terms[:, ~finite.all(axis=0)] = np.nan
+            np.copyto(terms, np.nan, where=~finite.all(axis=0))
         with np.errstate(over="ignore", invalid="ignore"):  # squares of huge values
             return self.summary(*terms)
 

@@ -1,5 +1,8 @@
 """The report's numbers against the textbook formulas, applied to the whole arrays."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +158,23 @@ def test_a_quick_look_at_labelled_cells_is_scored_as_provisional(folder):
     (score,) = scoreboard(read_sections(["results/fstar_lattice.zarr"]))
     assert score.name == "table1"
     assert score.remark.endswith("provisional")
+
+
+def test_summaries_hold_only_a_small_part_of_a_large_store(folder, monkeypatch):
+    overrides = ["lattice=3", "dependence=instant", "replications=10000", "cluster=serial"]
+    path = stsim.run("moran_power", overrides).encoding["source"]
+    monkeypatch.setattr("stsim.engine.store.reading._CACHED_BYTES", 2**20)
+    monkeypatch.setattr("stsim.report.reading._PIECE_VALUES", 2**17)
+    store = Store(path)
+    results = Results(store, read_brief(store))
+    stored = 8 * store.design.width * len(store.design.cells) * store.replications
+    assert results.progress.done.sum() == 600_000  # which opens every block
+    gc.disable()  # as it nearly is on the command line
+    tracemalloc.start()
+    try:
+        results.summarise(*store.design.outputs)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert peak < stored / 3

@@ -154,12 +154,13 @@ class Store:
 
     def block(self, key: BlockKey) -> Block:
         """A block, which is kept for a while. Damage raises DamageError."""
-        block = self._cache.pop(key, None)
-        if block is None:
-            block = self.load(key)
-            held = sum(other.nbytes for other in self._cache.values())
-            while held > _CACHED_BYTES or len(self._cache) > _CACHED_BLOCKS:
-                held -= self._cache.pop(next(iter(self._cache))).nbytes
+        if key == next(reversed(self._cache), None):
+            return self._cache[key]
+        block = self._cache.pop(key, None) or self.load(key)
+        # A block grows as its outputs are read, so the others are weighed again at each change.
+        held = sum(other.nbytes for other in self._cache.values())
+        while held > _CACHED_BYTES or len(self._cache) > _CACHED_BLOCKS:
+            held -= self._cache.pop(next(iter(self._cache))).nbytes
         self._cache[key] = block
         return block
 
