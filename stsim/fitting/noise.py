@@ -68,7 +68,7 @@ def fitted_noise(shocks: Floats, weights: Weights, rho: float | None = None) -> 
         return FittedNoise(settings, f"independent sites with {_spread(variances)}")
     shared = np.sum(best.loadings**2, axis=0)
     if np.ptp(variances) == 0:
-        shared = shared.mean()
+        shared = np.full_like(shared, shared.mean())
     own = variances * np.maximum(1 - shared, _LEAST_OWN_SHARE)
     loadings = [_by_site(row * np.sqrt(variances), weights) for row in best.loadings]
     factors = "one common factor" if len(loadings) == 1 else f"{len(loadings)} common factors"

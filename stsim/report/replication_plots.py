@@ -92,7 +92,7 @@ def distribution(draws: list[Draws], name: str, canvas: "Canvas") -> None:
         hidden = 0
         for one in methods:
             counts, _ = np.histogram(one.estimates, edges)
-            hidden += len(one.estimates) - counts.sum()
+            hidden += len(one.estimates) - int(counts.sum())
             density = counts / (len(one.estimates) * (edges[1] - edges[0]))
             style = look(one.position, marker=None)
             ax.plot(

@@ -4,6 +4,7 @@ import mmap
 import multiprocessing
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
@@ -53,7 +54,9 @@ def _start(work: Callable[[], Any], stack: ExitStack) -> Connection:
     stack.enter_context(receiver)
     process = context.Process(target=_help, args=(work, receiver, sender), daemon=True)
     with sender, suppress(OSError):  # where a limit forbids another process, the pipe stays empty
-        process.start()
+        # Python warns that a fork beside other threads may hang, which _PATIENCE allows for.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            process.start()
         stack.callback(process.join)
         stack.callback(process.kill)
     return receiver

@@ -132,6 +132,7 @@ def test_the_robust_moments_are_those_of_spregs_first_step(spreg_data):
 
     y, x, w = spreg_data
     matrix = w.sparse.tocsr()
-    moments = spreg.utils._moments2eqs(spreg.utils.get_A1_het(matrix), matrix, spreg.OLS(y, x).u)
+    residuals = spreg.ols.BaseOLS(y, np.c_[np.ones_like(y), x]).u
+    moments = spreg.utils._moments2eqs(spreg.utils.get_A1_het(matrix), matrix, residuals)
     fit = fit_regression(Y[0], NEAR, SECTION, "sem", estimator="gmm", robust=True)
     assert fit.params["rho"] == pytest.approx(spreg.utils.optim_moments(moments), abs=1e-5)
