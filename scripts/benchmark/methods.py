@@ -6,7 +6,7 @@ from typing import Any
 
 import peers
 from timing import Table, draws, microseconds
-from versions import current, per_replication, release
+from versions import Version, current, per_replication, release
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,19 @@ def main() -> None:
     for row in OTHERS:
         table.row(*_cells(row, *_times(row, rounds=2)))
 
-    experiment = STAR.experiment({"kind": "star"})
-    ours, released = (min(v.run(experiment, 2) for _ in range(5)) for v in (current(), release()))
+    ours = _start(current())
+    released = _start(release())
     print(f"\nA run also takes {1e3 * ours:.0f} ms once; the release took {1e3 * released:.0f} ms.")
+
+
+def _start(version: Version) -> float:
+    """The seconds of a very short run. Each has a key of its own, so that Hydra composes anew."""
+    method = {"kind": "star"}
+    times = []
+    for turn in range(5):
+        experiment = STAR.experiment(method) | {"methods": {f"timed_{turn}": method}}
+        times.append(version.run(experiment, 2))
+    return min(times)
 
 
 def _times(row: Row, rounds: int) -> list[float]:

@@ -10,6 +10,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from stsim.engine.config.plan import make_plan
+from stsim.engine.config.staging import _composed_by_hydra
 from stsim.errors import InputError
 
 GENERAL = "weights: rook\nprocess: star\nmethods: [star]\nT: 30\n"
@@ -120,6 +121,7 @@ def test_a_hydra_application_is_left_as_it_is(folder):
     class Theirs:
         rate: float = 0.1
 
+    _composed_by_hydra.cache_clear()
     ConfigStore.instance().store("config", Theirs)
     with hydra.initialize_config_dir(str(folder), version_base="1.2"):
         OmegaConf.register_new_resolver("now", lambda _: "theirs", replace=True)
@@ -127,6 +129,13 @@ def test_a_hydra_application_is_left_as_it_is(folder):
         assert str(hydra.version.getbase()) == "1.2"
         assert OmegaConf.create({"x": "${now:y}"}).x == "theirs"
         assert hydra.compose("config").rate == 0.1
+
+
+def test_experiments_with_the_same_keys_keep_their_own_values(folder):
+    for level, lengths in [(0.1, [20, 40]), (0.01, [50]), (0.1, [20, 40])]:
+        cells = settings(plan_of(GENERAL + f"level: {level}\ngrid: {{T: {lengths}}}"))
+        assert [cell["T"] for cell in cells] == lengths
+        assert {cell["level"] for cell in cells} == {level}
 
 
 PAIRED = GENERAL + (

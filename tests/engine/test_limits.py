@@ -1,14 +1,13 @@
 """Any input gives a plan or an InputError, and what cannot fit is refused before it is built."""
 
 import random
-from copy import deepcopy
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from stsim.data.yaml_files import read_yaml, yaml_text
-from stsim.engine.config import memory, plan
+from stsim.engine.config import memory
 from stsim.engine.config.plan import make_plan
 from stsim.errors import InputError
 
@@ -157,10 +156,8 @@ def test_any_file_gives_a_plan_or_an_input_error(folder):
     assert outcomes(lambda rng: make_plan(random_file(rng)), 50) == {True, False}
 
 
-def test_any_overrides_give_a_plan_or_an_input_error(folder, monkeypatch):
+def test_any_overrides_give_a_plan_or_an_input_error(folder):
     Path("any.yaml").write_text(GENERAL + "grid: {level: [0.1], N: {a: {horizon: 1}}}")
-    composed = plan.compose("any.yaml")
-    monkeypatch.setattr(plan, "compose", lambda _: deepcopy(composed))  # Hydra takes too long
 
     def attempt(rng):
         keys = rng.sample(KEYS, rng.randint(1, 2))

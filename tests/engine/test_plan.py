@@ -6,6 +6,7 @@ from hydra.core.global_hydra import GlobalHydra
 
 from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
+from stsim.engine.config.staging import _composed_by_hydra
 from stsim.errors import InputError
 from stsim.studies.components import GROUPS
 
@@ -183,6 +184,7 @@ def test_an_experiment_can_build_on_another_and_on_the_users_presets(folder):
 
 
 def test_a_callers_own_hydra_is_left_alone(folder):
+    _composed_by_hydra.cache_clear()
     with hydra.initialize_config_dir(str(folder), version_base="1.3"):
         theirs = GlobalHydra.instance().hydra
         make_plan("fstar_distance")

@@ -5,7 +5,6 @@ a missing `# @package` line changes nothing, and a user's file wins over a built
 """
 
 import json
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -90,8 +89,8 @@ def compose(experiment: Experiment) -> Composed:
         root = tree.add_file(path, ())
     else:
         raise InputError(f"the experiment is {experiment!r}, but should be a name, path or dict.")
-    with naming(path or name), tempfile.TemporaryDirectory() as folder:
-        stage = Stage(Path(folder))
+    with naming(path or name):
+        stage = Stage()
         for copy in tree.copies:
             stage.write(copy.name, copy.content, copy.defaults)
         config = stage.compose(tree.base, root) | {"grid": copied(tree.grid)}
