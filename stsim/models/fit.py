@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stsim._numeric import Floats, Ints, contiguous
+from stsim._numeric import Floats, Ints
 from stsim.diagnostics.autocorrelation import normal_quantile, space_time_portmanteau
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
@@ -430,24 +430,3 @@ def first_period_only(shocks: Floats, steps: int) -> Floats:
     forcing = np.zeros((len(shocks), steps, shocks.shape[1]))
     forcing[:, 0] = shocks
     return forcing
-
-
-def checked_panel(panel: Any, n: int, least_periods: int) -> Floats:
-    """A panel (T, n) as contiguous floats; InputError if an estimator cannot use it."""
-    values = contiguous(panel)
-    if values.ndim != 2 or values.shape[1] != n:
-        raise InputError(
-            f"the panel must have one row per period and {n} columns, one for each site, "
-            f"but its shape is {values.shape}."
-        )
-    if len(values) < least_periods:
-        raise InputError(
-            f"the panel has {len(values)} periods, but this model needs at least {least_periods}."
-        )
-    if not np.isfinite(values).all():
-        period, site = np.argwhere(~np.isfinite(values))[0]
-        raise InputError(
-            f"the panel holds {values[period, site]} in row {period + 1}, column {site + 1}. "
-            "Fill or drop missing values first."
-        )
-    return values

@@ -13,10 +13,10 @@ from stsim._settings import Settings
 from stsim.errors import EstimationError, InputError
 from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator, one_by_one
-from stsim.models.fit import Fit, checked_panel
+from stsim.models.fit import Fit
 from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, Columns, Estimates, Result
-from stsim.models.samples import Batch, Sample
+from stsim.models.samples import Batch, Sample, checked_panel
 from stsim.models.truth import Equations, Truth
 from stsim.space.weights import Weights
 

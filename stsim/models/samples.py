@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
+from typing import Any
 
 import numpy as np
 
-from stsim._numeric import Floats
+from stsim._numeric import Floats, contiguous
+from stsim.errors import InputError
 from stsim.space.weights import Weights
 
 
@@ -101,6 +103,27 @@ class Batch:
         regressors = _copies(self.regressors, slice(None))
         future = _copies(self.future, slice(None))
         return Batch(self.panels.copy(), self.weights, regressors, future, self.horizon, self.level)
+
+
+def checked_panel(panel: Any, n: int, least_periods: int) -> Floats:
+    """A panel (T, n) as contiguous floats; InputError if an estimator cannot use it."""
+    values = contiguous(panel)
+    if values.ndim != 2 or values.shape[1] != n:
+        raise InputError(
+            f"the panel must have one row per period and {n} columns, one for each site, "
+            f"but its shape is {values.shape}."
+        )
+    if len(values) < least_periods:
+        raise InputError(
+            f"the panel has {len(values)} periods, but this model needs at least {least_periods}."
+        )
+    if not np.isfinite(values).all():
+        period, site = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(
+            f"the panel holds {values[period, site]} in row {period + 1}, column {site + 1}. "
+            "Fill or drop missing values first."
+        )
+    return values
 
 
 def _copies(arrays: Mapping[str, Floats], rows: int | slice) -> dict[str, Floats]:

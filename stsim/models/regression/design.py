@@ -9,10 +9,10 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.models.batches import Flags, refuse
-from stsim.models.fit import checked_panel
 from stsim.models.linear_algebra import SINGULAR, invert
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
+from stsim.models.samples import checked_panel
 
 
 class DesignBatch:

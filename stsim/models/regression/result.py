@@ -13,12 +13,13 @@ from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import DataWarning, InputError, listed, require_count, suggest
 from stsim.models.batches import warn_unconverged
-from stsim.models.fit import Fit, Simulation, checked_panel
+from stsim.models.fit import Fit, Simulation
 from stsim.models.regression import description
 from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch, offered_tests
 from stsim.models.regression.forecasts import Forecaster
 from stsim.models.regression.terms import Terms
+from stsim.models.samples import checked_panel
 
 if TYPE_CHECKING:
     import pandas as pd

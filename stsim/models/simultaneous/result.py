@@ -8,8 +8,9 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import listed
-from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
+from stsim.models.fit import Fit, Simulation, first_period_only
 from stsim.models.linear_algebra import inverse_or_nan
+from stsim.models.samples import checked_panel
 from stsim.models.simultaneous.system import System
 from stsim.models.summaries import stationarity_note
 from stsim.models.var.forecasts import forecasts

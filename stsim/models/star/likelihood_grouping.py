@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stsim._numeric import Floats, Ints, compiled
 from stsim.errors import InputError
-from stsim.models.fit import checked_panel
 from stsim.models.linear_algebra import invert
+from stsim.models.samples import checked_panel
 from stsim.models.star.options import LEAST_PERIODS
 from stsim.models.star.partitions import (
     PRIOR_VARIANCE,

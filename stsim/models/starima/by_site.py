@@ -9,11 +9,11 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.errors import listed
 from stsim.models.batches import Flags, convergence_warnings, refuse, warn_unconverged
-from stsim.models.fit import Fit, Simulation, checked_panel
+from stsim.models.fit import Fit, Simulation
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, Estimates
-from stsim.models.samples import Batch, Sample
+from stsim.models.samples import Batch, Sample, checked_panel
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch, label
 from stsim.models.starima.options import ArimaOptions
 from stsim.models.starima.result import StarimaFit, dynamics_notes

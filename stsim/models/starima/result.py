@@ -9,7 +9,8 @@ from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import space_time_portmanteau
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.errors import listed
-from stsim.models.fit import Fit, Simulation, checked_panel
+from stsim.models.fit import Fit, Simulation
+from stsim.models.samples import checked_panel
 from stsim.models.starima.filters import lay_out
 from stsim.models.starima.forecasts import StarimaDynamics
 from stsim.models.starima.options import BoxJenkinsOptions

@@ -8,7 +8,8 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
-from stsim.models.fit import Fit, Simulation, checked_panel, first_period_only
+from stsim.models.fit import Fit, Simulation, first_period_only
+from stsim.models.samples import checked_panel
 from stsim.models.summaries import stationarity_note
 from stsim.models.var.forecasts import forecasts
 from stsim.processes.autoregression import Autoregression
