@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from stsim.fitting.fitting import fit
     from stsim.models.results import Result
     from stsim.models.samples import Batch, Sample
-    from stsim.report.summarise import summarise
     from stsim.studies.components.method import Method, batched
     from stsim.studies.components.process import Process
     from stsim.studies.study import Study
+    from stsim.summaries.summarise import summarise
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,7 +51,7 @@ _HOMES = {
     "batched": "studies.components.method",
     "compare": "fitting.comparison",
     "fit": "fitting.fitting",
-    "summarise": "report.summarise",
+    "summarise": "summaries.summarise",
 }
 _PACKAGES = ("data", "diagnostics", "models", "processes", "space")
 

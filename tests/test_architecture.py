@@ -1,5 +1,6 @@
 import ast
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -7,42 +8,41 @@ from pathlib import Path
 
 import stsim
 
-LAYERS = [
-    "space",
-    "processes",
-    "diagnostics",
-    "models",
-    "data",
-    "studies",
-    "fitting",
-    "engine",
-    "report",
-    "cli",
-]
 ROOT = Path(stsim.__file__).parent
+LINT = (
+    "import sys; from importlinter.cli import lint_imports; "
+    "sys.exit(lint_imports(config_filename=sys.argv[1], no_cache=True))"
+)
 
 
-def imports(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+def lint_imports(folder):
+    """import-linter's verdict on the stsim in a folder, by the contracts in pyproject.toml."""
+    contracts = Path(__file__).parents[1] / "pyproject.toml"
+    command = [sys.executable, "-X", "utf8", "-c", LINT, contracts]
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
 
 
-def test_imports_run_downward():
-    for depth, package in enumerate(LAYERS):
-        assert not [
-            name
-            for name in imports(package)
-            if name.split(".")[:2] in [["stsim", above] for above in LAYERS[depth + 1 :]]
-        ]
+def test_the_imports_keep_their_contracts():
+    verdict = lint_imports(ROOT.parent)
+    assert verdict.returncode == 0, verdict.stdout
 
 
-def test_the_statistics_know_nothing_of_the_engines_libraries():
-    found = {name.split(".")[0] for package in LAYERS[:4] for name in imports(package)}
-    assert not found & {"dask", "distributed", "hydra", "omegaconf", "xarray", "zarr"}
+def test_each_contract_can_fail(tmp_path):
+    shutil.copytree(ROOT, tmp_path / "stsim", ignore=shutil.ignore_patterns("__pycache__"))
+    faults = {
+        "space/fault.py": "from stsim import engine",
+        "engine/config/fault.py": "from stsim.engine import running",
+        "data/first.py": "from . import second",
+        "data/second.py": "def late():\n    from . import first",
+        "models/fault.py": "import zarr",
+        "cli/fault.py": "from stsim.models import star",
+    }
+    for name, text in faults.items():
+        (tmp_path / "stsim" / name).write_text(text)
+    found = " ".join(lint_imports(tmp_path).stdout.split())
+    assert "Contracts: 0 kept" in found
+    assert "stsim.space.fault -> stsim.engine" in found
+    assert "stsim.engine.config.fault -> stsim.engine.running" in found
 
 
 def test_the_command_line_is_parsed_without_numpy():
@@ -69,12 +69,6 @@ def test_no_public_class_name_means_two_things():
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
 
 
-def test_the_upper_layers_know_no_family():
-    families = [["stsim", "models", family] for family in stsim.models.FAMILIES]
-    for package in ("fitting", "engine", "report", "cli"):
-        assert not [name for name in imports(package) if name.split(".")[:3] in families]
-
-
 def test_no_module_imports_anothers_private_names():
     assert not [
         f"{path}: {alias.name}"
@@ -88,7 +82,7 @@ def test_no_module_imports_anothers_private_names():
 def test_the_upper_layers_read_no_private_member():
     assert not [
         f"{path}: {ast.unparse(node)}"
-        for path, node in nodes("fitting", "report", "cli")
+        for path, node in nodes("fitting", "summaries", "report", "cli")
         if isinstance(node, ast.Attribute)
         and re.match("_[a-z]", node.attr)
         and ast.unparse(node.value) not in ("self", "cls", "super()")

@@ -3,15 +3,15 @@
 from argparse import Namespace
 from pathlib import Path
 
+from stsim._text import write_file
 from stsim.cli.fit_arguments import read_fits
 from stsim.cli.new import experiment_path
 from stsim.cli.printing import print_wrapped
 from stsim.data import write_weights
-from stsim.data.text import write_file
 from stsim.engine.config.plan import make_plan
 from stsim.errors import InputError, listed, naming
 from stsim.fitting.calibrate import Calibration, calibrate
-from stsim.report.text_formats import csv_text
+from stsim.report.tables.text_formats import csv_text
 
 
 def write_experiment(arguments: Namespace) -> None:

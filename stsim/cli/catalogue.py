@@ -9,15 +9,15 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from stsim._settings import Settings
+from stsim._text import read_text
 from stsim.cli.fields import default_of, inner_settings, shown, values_of
 from stsim.cli.printing import print_columns
-from stsim.data.text import read_text
-from stsim.data.yaml_files import read_yaml
 from stsim.engine.config.compose import compose, known_experiments
-from stsim.engine.config.keys import look_up
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.errors import InputError, suggest
+from stsim.settings.base import Settings
+from stsim.settings.keys import look_up
+from stsim.settings.yaml_files import read_yaml
 from stsim.studies.components.base import presets
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import BUILT_IN

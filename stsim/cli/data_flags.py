@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from stsim._settings import choices
 from stsim.data.options import WEIGHTS_FLAGS, MatchOptions, PanelOptions, WeightsOptions
+from stsim.settings.base import choices
 
 _REPEATABLE = ("where", "na")
 

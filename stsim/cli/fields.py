@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from stsim._settings import Settings
+from stsim.settings.base import Settings
 from stsim.studies.components.base import Component
 
 _TYPES = {

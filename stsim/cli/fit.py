@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stsim._text import write_file
 from stsim.cli.fit_arguments import panel_options, read_fits
 from stsim.cli.printing import print_columns, print_wrapped
 from stsim.data.advice import SHELL, advising
 from stsim.data.panels.calendars import format_time
-from stsim.data.text import write_file
 from stsim.errors import DataWarning, naming
 from stsim.fitting.comparison import Comparison, compare
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.regressors import future_regressors
 from stsim.report.files import write_files
 from stsim.report.sections.fit import comparison_section, fit_sections
-from stsim.report.text_formats import csv_text, text_rows
+from stsim.report.tables.text_formats import csv_text, text_rows
 
 Forecasts = dict[str, pd.DataFrame]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from stsim.data.advice import SHELL, advising
-from stsim.engine.config.grammar import Sweep, parse
 from stsim.errors import InputError
 from stsim.fitting import fitting
 from stsim.fitting.fitted_model import FittedModel
+from stsim.settings.grammar import Sweep, parse
 
 _OWN_FLAGS = ("data", "weights", "model", "transform", "match", "weights_options")
 

@@ -150,7 +150,7 @@ def _judge(found: "Replay") -> None:
 
 
 def _save(found: "Replay", path: Path) -> None:
-    from stsim.report.text_formats import csv_text
+    from stsim.report.tables.text_formats import csv_text
 
     try:
         if path.suffix == ".npz":

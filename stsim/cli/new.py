@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import stsim.data
-from stsim._paths import EXPERIMENTS, yaml_files
-from stsim.data.text import read_bytes, read_text, write_file
-from stsim.data.yaml_files import yaml_text
+from stsim._text import read_bytes, read_text, write_file
 from stsim.engine.config.compose import compose, find_experiment, known_experiments
 from stsim.engine.config.mappings import NAME
 from stsim.engine.config.plan import Plan, make_plan
 from stsim.errors import InputError, listed
+from stsim.settings.paths import EXPERIMENTS, yaml_files
+from stsim.settings.yaml_files import yaml_text
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.files import OPENED, file_name, variant_of
+from stsim.user_code.files import OPENED, file_name, variant_of
 
 _STARTER = "star_estimators"
 

@@ -10,9 +10,9 @@ from dask.system import CPU_COUNT
 from stsim.cli.printing import print_columns
 from stsim.errors import InputError
 from stsim.report.build import read_sections, write_report
-from stsim.report.comparison import Score, scoreboard
 from stsim.report.export import export_store
 from stsim.report.facts import partial_warning
+from stsim.report.tables.comparison import Score, scoreboard
 
 _MOST_PROCESSES = 6
 

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from stsim._paths import EXPERIMENTS
 from stsim.cli.printing import duration, print_columns
 from stsim.cli.progress import ProgressDisplay
 from stsim.engine.config.memory import size_in_words
 from stsim.engine.config.plan import Plan, make_plan
 from stsim.engine.running.driver import execute
-from stsim.engine.running.estimate import estimate
+from stsim.engine.running.dry_run import estimate
 from stsim.engine.running.outcome import Outcome
 from stsim.engine.running.request import Request, Shard
 from stsim.engine.store.locking import store_path
 from stsim.errors import StsimError
+from stsim.settings.paths import EXPERIMENTS
 from stsim.studies.registry import REPRODUCED
 
 _MOST_CELLS_SHOWN = 300

@@ -11,10 +11,10 @@ from importlib import import_module
 from pathlib import Path, PurePath
 from typing import TypeVar
 
+from stsim._text import decode, read_bytes
 from stsim.data.advice import option
 from stsim.data.ids import fold
 from stsim.data.options import FileOptions
-from stsim.data.text import decode, read_bytes
 from stsim.errors import InputError, listed, suggest
 
 _T = TypeVar("_T")

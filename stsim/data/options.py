@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from stsim._settings import Settings
+from stsim.settings.base import Settings
 
 Names = str | Sequence[str]
 Conditions = str | Sequence[str] | Mapping[str, Any]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stsim._numeric import Floats, Ints
 from stsim.errors import ConvergenceWarning, EstimationError
 from stsim.models.estimator import warning_text
-from stsim.models.results import Estimates
+from stsim.models.results import ResultBatch
 from stsim.models.samples import Batch
 
 Flags = NDArray[np.bool_]
@@ -37,7 +37,7 @@ def refuse(failing: Flags, message: str | Callable[[int], str]) -> None:
 
 
 def convergence_warnings(converged: Flags, message: str | Callable[[int], str]) -> dict[int, str]:
-    """The `warnings` of a batch's `Estimates`. A `message` that is a function gets the position."""
+    """The `warnings` of a `ResultBatch`. A `message` that is a function gets the position."""
     return {
         r: warning_text(ConvergenceWarning(message(r) if callable(message) else message))
         for r in np.flatnonzero(~converged).tolist()
@@ -68,7 +68,7 @@ def part_of(batch: Batch, positions: Ints) -> Batch:
     )
 
 
-def gathered(parts: Sequence[tuple[Ints, Estimates]], count: int) -> Estimates:
+def gathered(parts: Sequence[tuple[Ints, ResultBatch]], count: int) -> ResultBatch:
     """The estimates of `count` replications, from those of parts at their positions.
 
     A replication that is in no part has NaN.
@@ -86,7 +86,7 @@ def gathered(parts: Sequence[tuple[Ints, Estimates]], count: int) -> Estimates:
             elif found is not None:
                 for name, column in found.items():
                     _enter(whole.setdefault(key, {}), name, positions, column, count)
-    return Estimates(**whole)
+    return ResultBatch(**whole)
 
 
 def _enter(arrays: dict[str, Any], key: str, positions: Ints, values: Floats, count: int) -> None:

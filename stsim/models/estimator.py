@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from stsim._position import positions
 from stsim.errors import InputError
 from stsim.models.outline import Outline
-from stsim.models.results import Estimates, Result, ResultStack
+from stsim.models.results import Result, ResultBatch, ResultStack
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth
 from stsim.space.weights import Weights
@@ -26,7 +26,7 @@ class Estimator(ABC):
     further: Mapping[str, Weights] = {}
 
     @abstractmethod
-    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         """Fit every replication, leaving the batch's arrays as they are.
 
         Only the names in `wanted` need be computed. No number may depend on the rest of the batch.
@@ -48,7 +48,7 @@ class Estimator(ABC):
         return truth.orders
 
 
-def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outline) -> Estimates:
+def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outline) -> ResultBatch:
     """Analyse a batch in a loop. An exception or warning belongs to its own replication."""
     stack = ResultStack(len(batch))
     with recorded_warnings() as raised:

@@ -9,15 +9,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from stsim._numeric import Floats, Ints
-from stsim._settings import Settings
 from stsim.errors import EstimationError, InputError
 from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator, one_by_one
 from stsim.models.fit import Fit
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Columns, Estimates, Result
+from stsim.models.results import CONVERGED, Columns, Result, ResultBatch
 from stsim.models.samples import Batch, Sample, checked_panel
 from stsim.models.truth import Equations, Truth
+from stsim.settings.base import Settings
 from stsim.space.weights import Weights
 
 _WORKING_BYTES = 2**27  # a batch whose fits would take more memory is fitted in pieces
@@ -81,7 +81,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         values = checked_panel(panel, self.weights.n, self.outline.least_periods)
         return self._fit(Sample(values, self.weights, regressors or {}))
 
-    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         """Fit the finite panels, as many at a time as memory allows."""
         periods = batch.panels.shape[1]
         errors: dict[int, BaseException] = {}
@@ -96,7 +96,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         step = max(1, _WORKING_BYTES // max(1, needed))
         usable = np.flatnonzero(is_finite)
         waiting = [usable[start : start + step] for start in range(0, len(usable), step)]
-        parts: list[tuple[Ints, Estimates]] = []
+        parts: list[tuple[Ints, ResultBatch]] = []
         while waiting:
             positions = waiting.pop()
             try:
@@ -115,7 +115,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         """The memory that each further replication of a batch takes."""
         return self.options.bytes_needed(self.weights.n, periods)
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         """Fit the replications one by one. A family overrides this to be fast.
 
         It may then `refuse` some replications, and is called again with the others.

@@ -65,7 +65,7 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimates:
+class ResultBatch:
     """The fields of `Result` for R replications, each with a first axis of that length.
 
     What a replication lacks is NaN. `dropped` is 1 for a term that was left out, and 0 for one that
@@ -142,10 +142,10 @@ class ResultStack:
         found = f"a {type(value).__name__} of shape {np.shape(value)}"
         raise ValueError(f"'{name}' in `{key}` must be {wanted}, but is {found}")
 
-    def finish(self) -> Estimates:
+    def finish(self) -> ResultBatch:
         """All that was entered."""
         found: dict[str, Any] = {**self._by_name, **self._by_site}
-        return Estimates(errors=self.errors, warnings=self.warnings, **found)
+        return ResultBatch(errors=self.errors, warnings=self.warnings, **found)
 
 
 def _group_numbers(labels: Any) -> Ints:

@@ -64,7 +64,7 @@ class Equation:
         """That of (I − δW)⁻¹(τI + ηW); the equation is stationary if it is below 1."""
         if not (np.any(self.delta) or np.any(self.eta)):
             return np.abs(self.tau)
-        return spectral_radius(spectrum_of(self.weights), self.delta, self.tau, self.eta)
+        return spectral_radius(spectrum_of(self.weights.matrix), self.delta, self.tau, self.eta)
 
     def impacts(self, runs: Iterable[str] = RUNS) -> dict[str, Derived]:
         """Averages of each regressor's multiplier (aI − bW)⁻¹(cI + dW).
@@ -92,7 +92,7 @@ class Equation:
 
     def _averages(self, run: str) -> Floats:
         """`Spectrum.averages` of aI − bW, with NaN where the run has no meaning."""
-        spectrum = spectrum_of(self.weights)
+        spectrum = spectrum_of(self.weights.matrix)
         a = np.ones(self._shape)
         b = np.zeros(self._shape) + self.delta
         exists = np.full(self._shape, True)

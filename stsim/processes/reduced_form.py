@@ -60,7 +60,7 @@ class _SolvedRecursion(Autoregression):
 
     @cached_property
     def spectral_radius(self) -> float:
-        return float(spectral_radius(spectrum_of(self._weights), *self._coefficients))
+        return float(spectral_radius(spectrum_of(self._weights.matrix), *self._coefficients))
 
     @property
     def is_stationary(self) -> bool:

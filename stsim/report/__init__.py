@@ -1,1 +1,1 @@
-"""Summaries, tables, figures and pages: a pure function of stores."""
+"""Tables, figures and pages, as the `report` block of an experiment declares them."""

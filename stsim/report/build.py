@@ -8,18 +8,19 @@ from pathlib import Path
 from stsim.engine.config.report_checks import check_layout
 from stsim.engine.store.reading import Store, read_steadily
 from stsim.errors import InputError, listed, naming
-from stsim.report.brief import read_brief
 from stsim.report.cautions import count_cautions, counts_table
-from stsim.report.combined import combined_table
-from stsim.report.document import Section, Table, counted, label, symbol
+from stsim.report.document import Section, Table, symbol
 from stsim.report.facts import facts, partial_warning
 from stsim.report.files import write_files
-from stsim.report.published_tables import published_tables, unmatched_caution
-from stsim.report.results import Results
 from stsim.report.sections.any_study import any_study_section
 from stsim.report.sharing import shared_map
+from stsim.report.tables.combined import combined_table
+from stsim.report.tables.published import published_tables, unmatched_caution
 from stsim.studies.counts import COUNTED
 from stsim.studies.registry import BUILT_IN
+from stsim.summaries.report_block import read_report_block
+from stsim.summaries.results import Results
+from stsim.summaries.words import counted, label
 
 
 def read_sections(
@@ -50,8 +51,8 @@ def write_report(sections: list[Section], out: str | Path, processes: int = 1) -
 
 
 def _section(store: Store, overrides: Sequence[str]) -> Section:
-    results = Results(store, read_brief(store, overrides))
-    with naming(results.brief.name):
+    results = Results(store, read_report_block(store, overrides))
+    with naming(results.block.name):
         check_layout(results.options, results.vocabulary)
     results.expect(*COUNTED)
     has_results = bool(results.progress.done.any())
@@ -62,9 +63,9 @@ def _section(store: Store, overrides: Sequence[str]) -> Section:
     tables = [*asked, *(table for table in usual if table.name.casefold() not in taken)]
     cautions = [partial_warning(results.progress), *count_cautions(results), *cautions]
     description = store.attrs["description"].rstrip(".")
-    origin = [results.brief.origin]
+    origin = [results.block.origin]
     if results.options.published:
-        origin.append(results.brief.published[1])
+        origin.append(results.block.published[1])
     return replace(
         section,
         name=store.name,

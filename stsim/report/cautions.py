@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from stsim.engine.config.vocabulary import MEASURE
-from stsim.report.document import MARK, Table, in_words
-from stsim.report.results import Results
-from stsim.report.summary import COUNT, VALUE, slices, stacked
-from stsim.report.tables import tabulate
+from stsim.report.document import MARK, Table
+from stsim.report.tables.layout import tabulate
 from stsim.studies.analysis import METHODS, WHOLE
 from stsim.studies.counts import COUNTED, COUNTS
+from stsim.summaries.results import Results
+from stsim.summaries.summary import COUNT, VALUE, slices, stacked
+from stsim.summaries.words import in_words
 
 _MOST_REMARKS = 8
 _MOST_ROWS_OPEN = 12

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import listed
 from stsim.report.symbols import greek
+from stsim.summaries.words import label
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -223,11 +223,6 @@ def symbol(dim: Any) -> str:
     return _SYMBOLS.get(dim, greek(str(dim).lstrip("#")))
 
 
-def label(value: Any) -> str:
-    """A label as text."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
 def label_in_symbols(dim: str, value: Any) -> str:
     """A label for print, with a parameter's Greek letter."""
     return greek(label(value)) if dim in _NAMED_BY_SYMBOLS else label(value)
@@ -248,16 +243,6 @@ def printed(value: float, decimals: int) -> str:
     if math.isnan(value):
         return ""
     return f"{value:.2e}" if abs(value) >= 1e7 else f"{value:z.{decimals}f}"
-
-
-def in_words(texts: Sequence[str], last: str = "and") -> str:
-    """Texts joined as a sentence joins them."""
-    return f"{listed(texts[:-1], 12)} {last} {texts[-1]}" if len(texts) > 1 else texts[0]
-
-
-def counted(number: float, noun: str) -> str:
-    """A number with its noun, such as "1 cell" and "2,000 cells"."""
-    return f"1 {noun}" if number == 1 else f"{number:,.0f} {noun}s"
 
 
 def stem(section: str, name: str) -> str:

@@ -10,15 +10,15 @@ import xarray as xr
 
 from stsim.engine.store.reading import Store
 from stsim.errors import InputError
-from stsim.report.brief import read_brief
-from stsim.report.frames import long_frame, summary_frame
-from stsim.report.reading import Piece
-from stsim.report.results import Results
-from stsim.report.summary import COUNT, ERROR, VALUE, has_values, labelled
-from stsim.report.text_formats import inert
+from stsim.report.tables.text_formats import inert
 from stsim.studies import counts
-from stsim.studies.general import released
 from stsim.studies.general.measures import POOLS
+from stsim.summaries import format_1_repairs
+from stsim.summaries.frames import long_frame, summary_frame
+from stsim.summaries.reading import Piece
+from stsim.summaries.report_block import read_report_block
+from stsim.summaries.results import Results
+from stsim.summaries.summary import COUNT, ERROR, VALUE, has_values, labelled
 
 _SUFFIXES = (".csv", ".parquet", ".nc")
 _FLAGS = {counts.FAILED: "failed", counts.WARNED: "warned"}
@@ -36,7 +36,7 @@ def export_store(store: str | Path, file: str | Path, *, summary: bool = False) 
             f"cannot export to '{file}'. Give a name that ends in .csv, .parquet or .nc."
         )
     opened = Store(store)
-    results = Results(opened, read_brief(opened))
+    results = Results(opened, read_report_block(opened))
     if file.resolve().is_relative_to(results.store.path.resolve()):
         raise InputError(f"'{file}' is inside the store. Choose another place.")
     draft = file.with_name(f".{file.name}.part")
@@ -61,7 +61,7 @@ def export_store(store: str | Path, file: str | Path, *, summary: bool = False) 
 
 def _outputs(results: Results) -> list[str]:
     """Where each method has its truth, the one that they share would only repeat or mislead."""
-    replaced = released.BY_METHOD if results.reader.is_general else {}
+    replaced = format_1_repairs.BY_METHOD if results.reader.is_general else {}
     return [name for name in results.reader.dims if name.isidentifier() and name not in replaced]
 
 

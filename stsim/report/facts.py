@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from stsim.engine.config.keys import flatten
 from stsim.engine.store.reading import Store
 from stsim.engine.store.status import Progress, totals
-from stsim.report.document import counted
+from stsim.settings.keys import flatten
+from stsim.summaries.words import counted
 
 _MOST_RUNS = 5
 _LONGEST_SETTING = 160

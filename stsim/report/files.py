@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stsim.data.text import write_file
+from stsim._text import write_file
 from stsim.errors import InputError
-from stsim.report.comparison import Score, scoreboard
 from stsim.report.document import Section, Table, stem
-from stsim.report.latex import latex, latex_document
+from stsim.report.figures.rendering import render_all
 from stsim.report.page import page_html
-from stsim.report.rendering import render_all
-from stsim.report.text_formats import (
+from stsim.report.tables.comparison import Score, scoreboard
+from stsim.report.tables.latex import latex, latex_document
+from stsim.report.tables.text_formats import (
     comparison_csv,
     judged_experiments,
     markdown,

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import stsim
 from stsim.report import document
-from stsim.report.comparison import RULE, Score
 from stsim.report.document import Section, Table
+from stsim.report.tables.comparison import RULE, Score
 
 
 def page_html(

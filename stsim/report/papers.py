@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stsim.report.results import Results
-from stsim.report.summary import VALUE
 from stsim.studies.study import reported_study
+from stsim.summaries.results import Results
+from stsim.summaries.summary import VALUE
 
 Row = dict[str, Any]
 

@@ -19,6 +19,7 @@ from stsim.space.operators import (
     largest_row_sum,
     multiply,
 )
+from stsim.space.spectrum import spectrum_of
 
 
 class Weights:
@@ -229,13 +230,11 @@ def _multiplier(weights: Weights, rho: float) -> SpatialMultiplier:
 
 def _is_surely_in_range(weights: Weights, rho: float) -> bool:
     """Whether bounds show it. On a large map, they take far less time than an eigenvalue."""
-    from stsim.space.spectrum import spectrum_of
-
     if abs(rho) * weights.largest_row_sum < ALMOST_ONE:
         return True
     if weights.n <= LARGE_MAP:
         return False
-    lowest, highest = spectrum_of(weights).range
+    lowest, highest = spectrum_of(weights.matrix).range
     return lowest < rho / ALMOST_ONE < highest
 
 

@@ -12,12 +12,12 @@ from typing import Any
 
 from stsim._copies import copy_object, digest
 from stsim.errors import InputError, note, suggest
-from stsim.studies.user_code.files import Files, file_name
-from stsim.studies.user_code.importing import run_program
-from stsim.studies.user_code.origins import untracked_file
-from stsim.studies.user_code.program import Program
-from stsim.studies.user_code.reach import Reach
-from stsim.studies.user_code.snapshots import (
+from stsim.user_code.files import Files, file_name
+from stsim.user_code.importing import run_program
+from stsim.user_code.origins import untracked_file
+from stsim.user_code.program import Program
+from stsim.user_code.reach import Reach
+from stsim.user_code.snapshots import (
     Snapshot,
     fingerprint_in,
     restore,

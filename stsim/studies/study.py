@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from stsim._position import positions
-from stsim._settings import Settings
 from stsim.errors import InputError, listed, suggest
 from stsim.models.estimator import recorded_warnings, warning_text
 from stsim.processes import Streams
+from stsim.settings.base import Settings
 from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
 from stsim.studies.inputs import Inputs
 from stsim.studies.measure import Measure as Measure

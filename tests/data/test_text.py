@@ -1,6 +1,6 @@
 import pytest
 
-from stsim.data.text import read_text
+from stsim._text import read_text
 from stsim.errors import InputError
 
 WIDE = ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from stsim.data.yaml_files import read_yaml, yaml_text
 from stsim.engine.config import memory
 from stsim.engine.config.plan import make_plan
 from stsim.errors import InputError
+from stsim.settings.yaml_files import read_yaml, yaml_text
 
 GENERAL = "weights: {kind: rook, rows: 3}\nprocess: star\nmethods: [star]\nT: 30\n"
 

@@ -4,10 +4,10 @@ import hydra
 import pytest
 from hydra.core.global_hydra import GlobalHydra
 
-from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
 from stsim.engine.config.staging import _composed_by_hydra
 from stsim.errors import InputError
+from stsim.settings.paths import EXPERIMENTS
 from stsim.studies.components import GROUPS
 
 GENERAL = "weights: rook\nprocess: star\nmethods: [star]\nT: 30\n"

@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stsim
-from stsim._paths import EXPERIMENTS
 from stsim.engine.config.plan import make_plan
 from stsim.engine.running.task import Job, Task
 from stsim.engine.running.worker import run_task
 from stsim.processes import Streams
+from stsim.settings.paths import EXPERIMENTS
 
 SMALL = ["replications=60", "grid.G=1,4", "grid.T=100,500"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"

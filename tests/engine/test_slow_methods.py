@@ -51,8 +51,8 @@ def test_a_time_limit_fails_one_method_on_one_replication(own, hang, threshold):
 
 
 def test_without_a_limit_what_hangs_is_named(own, monkeypatch):
-    monkeypatch.setattr("stsim.engine.running.lookout._OVERDUE_SECONDS", 0.1)
-    monkeypatch.setattr("stsim.engine.running.lookout._OVERDUE_TIMES", 0)
+    monkeypatch.setattr("stsim.engine.running.slow_tasks._OVERDUE_SECONDS", 0.1)
+    monkeypatch.setattr("stsim.engine.running.slow_tasks._OVERDUE_TIMES", 0)
     first = stsim.run("own", ["psi=0"], out="clean").estimate.sel(parameter="first")
     expected = f"psi=0.0 method=picky replication={np.argmax(first.values > 1)} has taken"
 

@@ -17,12 +17,12 @@ import stsim
 from stsim.errors import InputError
 from stsim.report.build import read_sections
 from stsim.report.document import Figure, Section
+from stsim.report.figures.rendering import render_all
 from stsim.report.files import write_files
-from stsim.report.latex_text import escaped
-from stsim.report.rendering import render_all
 from stsim.report.sections.fit import fit_sections
-from stsim.report.tables import listing
-from stsim.report.text_formats import markdown, text_rows
+from stsim.report.tables.latex_text import escaped
+from stsim.report.tables.layout import listing
+from stsim.report.tables.text_formats import markdown, text_rows
 from stsim.space import lattice
 from stsim.studies.registry import REPRODUCED
 
@@ -103,7 +103,7 @@ def laid_out_only(figure):
     ],
 )
 def test_a_changed_grid_is_reported(cli, monkeypatch, line):
-    monkeypatch.setattr("stsim.report.rendering._render", laid_out_only)
+    monkeypatch.setattr("stsim.report.figures.rendering._render", laid_out_only)
     cli(f"run {line.replace(' ', ' replications=4 ', 1)} cluster=serial")
     store = f"results/{line.split()[0]}.zarr"
     (section,) = read_sections([store])
@@ -225,7 +225,7 @@ def test_figures_are_drawn_although_a_process_hangs_or_cannot_start(monkeypatch)
     def refuse():
         raise BlockingIOError
 
-    monkeypatch.setattr("stsim.report.rendering._render", render)
+    monkeypatch.setattr("stsim.report.figures.rendering._render", render)
     monkeypatch.setattr("stsim.report.sharing._PATIENCE", 0)
     figures = [Figure(name, "", "", print) for name in "abc"]
     assert render_all(figures, 2) == ["a", "b", "c"]

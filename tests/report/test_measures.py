@@ -149,7 +149,7 @@ def test_mishaps_are_counted_and_cost_only_their_own_method(study):
 def test_the_page_opens_with_cautions_and_marks_what_rests_on_less(study):
     from stsim.report.build import read_sections
     from stsim.report.page import page_html
-    from stsim.report.text_formats import markdown
+    from stsim.report.tables.text_formats import markdown
 
     sections = read_sections([study[2]])
     tables = {table.name: table for table in sections[0].tables}

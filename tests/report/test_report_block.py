@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import stsim
 from stsim.report.build import read_sections
-from stsim.report.latex_text import escaped
 from stsim.report.symbols import greek
-from stsim.report.text_formats import text_rows
+from stsim.report.tables.latex_text import escaped
+from stsim.report.tables.text_formats import text_rows
 
 EXPERIMENT = """
 replications: 50

@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose
 
 import stsim
 from stsim.engine.store.reading import Store
-from stsim.report.across_cells import paired_cells
-from stsim.report.brief import read_brief
 from stsim.report.build import read_sections
-from stsim.report.comparison import Score, scoreboard
 from stsim.report.papers import paper_table
-from stsim.report.results import Results
-from stsim.report.summary import ERROR, VALUE
-from stsim.report.text_formats import table_csv
+from stsim.report.tables.comparison import Score, scoreboard
+from stsim.report.tables.text_formats import table_csv
+from stsim.summaries.across_cells import paired_cells
+from stsim.summaries.report_block import read_report_block
+from stsim.summaries.results import Results
+from stsim.summaries.summary import ERROR, VALUE
 
 N = 200
 
@@ -28,8 +28,8 @@ def study(tmp_path_factory):
     overrides = [f"replications={N}", "T=50", "psi=0.05", "cluster=serial"]
     found = stsim.run("star_estimators", overrides, out).squeeze()
     with pytest.MonkeyPatch.context() as patch:  # as for a cell that is too large for the memory
-        patch.setattr("stsim.report.reading._PIECE_VALUES", 1500)
-        patch.setattr("stsim.report.reading._KEPT_VALUES", 0)
+        patch.setattr("stsim.summaries.reading._PIECE_VALUES", 1500)
+        patch.setattr("stsim.summaries.reading._KEPT_VALUES", 0)
         patch.setattr("stsim.studies.measure._MOST_VALUES", 3 * N)
         (section,) = read_sections([out / "star_estimators.zarr"])
     return found, {table.name: table for table in section.tables}
@@ -84,7 +84,7 @@ def test_differences_along_a_grid_axis_are_paired(folder):
     cell = ["lattice=3", "G=3", "T=100", "rho=0", f"replications={N}", "cluster=serial"]
     wald, likelihood = stsim.run("grouping_methods", cell).rand_index.squeeze().values
     store = Store("results/grouping_methods.zarr")
-    found = paired_cells(Results(store, read_brief(store)), "rand_index", "grouping", "wald")
+    found = paired_cells(Results(store, read_report_block(store)), "rand_index", "grouping", "wald")
     assert_allclose([found[VALUE].item(), found[ERROR].item()], mean(likelihood - wald))
 
 
@@ -164,9 +164,9 @@ def test_summaries_hold_only_a_small_part_of_a_large_store(folder, monkeypatch):
     overrides = ["lattice=3", "dependence=instant", "replications=10000", "cluster=serial"]
     path = stsim.run("moran_power", overrides).encoding["source"]
     monkeypatch.setattr("stsim.engine.store.reading._CACHED_BYTES", 2**20)
-    monkeypatch.setattr("stsim.report.reading._PIECE_VALUES", 2**17)
+    monkeypatch.setattr("stsim.summaries.reading._PIECE_VALUES", 2**17)
     store = Store(path)
-    results = Results(store, read_brief(store))
+    results = Results(store, read_report_block(store))
     stored = 8 * store.design.width * len(store.design.cells) * store.replications
     assert results.progress.done.sum() == 600_000  # which opens every block
     gc.disable()  # as it nearly is on the command line

@@ -4,9 +4,9 @@ from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
-from stsim._paths import EXPERIMENTS
-from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError
+from stsim.settings.paths import EXPERIMENTS
+from stsim.settings.yaml_files import read_yaml
 from stsim.space import Points, lattice
 from stsim.space.points import BANDWIDTH_RULES
 

@@ -39,7 +39,7 @@ def coefficients(spectrum):
 
 def variants(spectrum):
     """The spectrum with its dense matrix, and the same centred where that is defined."""
-    w = spectrum.weights.dense()
+    w = spectrum.matrix.toarray()
     yield spectrum, w
     if spectrum.row_sum is not None:
         yield spectrum.centred, w - w.mean(axis=0)
@@ -59,7 +59,7 @@ def all_overlaps(spectrum, deltas):
 
 @pytest.mark.parametrize("graph", SMALL)
 def test_a_small_spectrum_is_exact(graph):
-    for spectrum, w in variants(spectrum_of(SMALL[graph])):
+    for spectrum, w in variants(spectrum_of(SMALL[graph].matrix)):
         deltas = coefficients(spectrum)
         g, sums, overlaps = plain_functions(w, deltas)
         assert_allclose(spectrum.log_determinant(deltas), sums, rtol=1e-9, atol=1e-12)
@@ -70,8 +70,8 @@ def test_a_small_spectrum_is_exact(graph):
 
 @pytest.mark.parametrize("graph", LARGER)
 def test_the_sparse_spectrum_has_its_stated_accuracy(graph):
-    exact = DenseSpectrum(LARGER[graph]).range
-    for spectrum, w in variants(SparseSpectrum(LARGER[graph])):
+    exact = DenseSpectrum(LARGER[graph].matrix).range
+    for spectrum, w in variants(SparseSpectrum(LARGER[graph].matrix)):
         assert exact[0] - 1e-9 <= spectrum.range[0] < 0.7 * exact[0]
         assert 0.99 * exact[1] < spectrum.range[1] <= exact[1] + 1e-9
         deltas = coefficients(spectrum)
@@ -89,7 +89,7 @@ def test_a_solve_that_would_settle_slowly_is_factorised():
     weights = LARGER["nearest"]
     values = np.random.default_rng(1).normal(size=(2, 1, weights.n))
     deltas = np.array([0.9999, 0.3])
-    solved = SparseSpectrum(weights).solve(deltas, values)
+    solved = SparseSpectrum(weights.matrix).solve(deltas, values)
     assert_allclose(solved - deltas[:, None, None] * weights.lag(solved), values, atol=1e-9)
 
 
@@ -104,8 +104,8 @@ def test_no_value_depends_on_the_batch_or_on_what_was_asked_before(kind):
         parts += [*spectrum.averages(np.ones(len(delta)), delta)[1]]
         return np.column_stack([*parts, spectrum.solve(delta, values[rows])[:, 0]])
 
-    together = everything(kind(LARGER["islands"]), slice(None))
-    other = kind(LARGER["islands"])
+    together = everything(kind(LARGER["islands"].matrix), slice(None))
+    other = kind(LARGER["islands"].matrix)
     for r in reversed(range(7)):
         assert_array_equal(everything(other, [r])[0], together[r])
 
@@ -118,10 +118,10 @@ def test_averages_are_those_of_the_dense_matrices(graph, b):
     m = np.linalg.inv(0.8 * np.eye(weights.n) - b * w)
     matrices = np.array([m, m @ w, m @ m, m @ m @ w, m @ m @ w @ w])
     expected = np.array([np.einsum("kii->k", matrices), matrices.sum(axis=(1, 2))]) / weights.n
-    found = spectrum_of(weights).averages(np.array([0.8]), np.array([b]))
+    found = spectrum_of(weights.matrix).averages(np.array([0.8]), np.array([b]))
     assert_allclose(found[..., 0], expected, atol=1e-12)
 
 
 def test_equal_weights_share_a_spectrum():
-    assert spectrum_of(lattice(3)) is spectrum_of(lattice(3))
-    assert spectrum_of(lattice(3)) is not spectrum_of(lattice(3).row_standardised())
+    assert spectrum_of(lattice(3).matrix) is spectrum_of(lattice(3).matrix)
+    assert spectrum_of(lattice(3).matrix) is not spectrum_of(lattice(3).row_standardised().matrix)

@@ -166,7 +166,7 @@ def test_a_module_that_is_found_elsewhere_is_named(folder, monkeypatch, caplog):
 
 
 def test_a_large_file_stays_in_its_place_and_still_counts(folder, monkeypatch):
-    monkeypatch.setattr("stsim.studies.user_code.files._LARGEST", 1)
+    monkeypatch.setattr("stsim.user_code.files._LARGEST", 1)
     settings = {"kind": "mine.first", "table": "t.csv"}
     inputs = write({"mine.py": "def first(table): pass", "t.csv": "10"})
     before = inputs.fingerprint(settings)

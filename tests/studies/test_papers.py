@@ -8,7 +8,7 @@ import stsim
 from stsim.models import fit_fstar, fit_star, fit_ustar
 from stsim.processes import Streams
 from stsim.report.build import read_sections
-from stsim.report.comparison import scoreboard
+from stsim.report.tables.comparison import scoreboard
 from stsim.space import lattice
 from stsim.studies.papers.aggregation import AggregationStudy
 from stsim.studies.papers.fstar import LatticeStudy

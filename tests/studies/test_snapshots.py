@@ -14,7 +14,7 @@ import pytest
 
 from stsim.errors import InputError
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.snapshots import Snapshot
+from stsim.user_code.snapshots import Snapshot
 
 CELLS = count()
 NOTEBOOK = """

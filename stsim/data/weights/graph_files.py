@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from stsim._text import write_file
 from stsim.data.files import DataFile
 from stsim.data.ids import in_order, label, numbered, pair, repeated
 from stsim.data.tables.cells import Row
 from stsim.data.tables.numbers import Notation, is_number
-from stsim.data.text import write_file
 from stsim.data.weights.loaded import Links, Origin, link_matrix
 from stsim.errors import InputError, listed
 from stsim.space import Weights

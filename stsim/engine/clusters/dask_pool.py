@@ -9,7 +9,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from stsim.engine.clusters.pools import Call
-from stsim.engine.clusters.roll_call import MORE_MEMORY, RollCall
+from stsim.engine.clusters.reliable_workers import MORE_MEMORY, ReliableWorkers
 from stsim.engine.provenance import call_checked, code_version
 from stsim.errors import RESUMABLE, StsimError
 
@@ -36,7 +36,7 @@ class DaskPool:
         self._tasks: dict[Any, Call] = {}
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._task_seconds = 0.5  # a running mean, from Dask's own first guess
-        self._roll = RollCall(client, wait, checks_versions=not own)
+        self._reliable = ReliableWorkers(client, wait, checks_versions=not own)
         self._next_count = 0.0
         self._last_seen = time.monotonic()
 
@@ -44,23 +44,23 @@ class DaskPool:
         now = time.monotonic()
         if now >= self._next_count:
             self._count()
-        if self._roll.threads:
+        if self._reliable.threads:
             self._last_seen = now
         elif now - self._last_seen > self._wait:
             raise StsimError(
                 f"there has been no worker for {self._wait:g} s. {self.advice()} "
                 f"To wait longer, raise cluster.wait. {RESUMABLE}"
             )
-        return self._roll.threads
+        return self._reliable.threads
 
     def advice(self) -> str:
         """What to do when there is no worker."""
-        if self._roll.stalled:
+        if self._reliable.stalled:
             return f"Dask has paused them all, because their memory is nearly full. {MORE_MEMORY}"
         return "Start some with `dask worker`, or read the logs of those that were started."
 
     def capacity(self) -> int:
-        return self._tasks_per_worker() * max(1, self._roll.threads)
+        return self._tasks_per_worker() * max(1, self._reliable.threads)
 
     def _tasks_per_worker(self) -> int:
         """An adaptive cluster takes one worker for each `target-duration` of waiting tasks."""
@@ -83,7 +83,7 @@ class DaskPool:
         from distributed import KilledWorker
 
         try:
-            future = self._finished.get(timeout=0.25 if self._roll.threads else 0.03)
+            future = self._finished.get(timeout=0.25 if self._reliable.threads else 0.03)
         except Empty:
             return None
         if future not in self._tasks:
@@ -98,7 +98,7 @@ class DaskPool:
         except StsimError:
             raise
         except Exception as error:
-            self._call(self._roll.take, patience=10)  # it may find the reason: another stsim
+            self._call(self._reliable.take, patience=10)  # it may find the reason: another stsim
             raise StsimError(
                 f"a task could not run on its worker: {error!r}. {RESUMABLE}"
             ) from error
@@ -108,7 +108,7 @@ class DaskPool:
         return self._tasks.pop(future), answer
 
     def gather(self, function: Callable[[], Any]) -> list[Any]:
-        return self._roll.gather(function)
+        return self._reliable.gather(function)
 
     def abandon(self) -> None:
         if self._tasks:
@@ -123,11 +123,11 @@ class DaskPool:
         raise StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
 
     def _count(self) -> None:
-        self._call(self._roll.take)
-        if self._roll.stalled:
-            self._take_tasks_from(self._roll.stalled)
-        if self._roll.addresses:
-            seconds = max(1, len(self._roll.addresses) / _WORKERS_COUNTED_PER_SECOND)
+        self._call(self._reliable.take)
+        if self._reliable.stalled:
+            self._take_tasks_from(self._reliable.stalled)
+        if self._reliable.addresses:
+            seconds = max(1, len(self._reliable.addresses) / _WORKERS_COUNTED_PER_SECOND)
             self._next_count = time.monotonic() + seconds
 
     def _take_tasks_from(self, addresses: list[str]) -> None:

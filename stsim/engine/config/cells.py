@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from stsim.engine.config import limits
-from stsim.engine.config.axes import Label, Labels, Points, require_distinct
-from stsim.engine.config.design import RESERVED, describe
-from stsim.engine.config.fingerprints import fingerprints
 from stsim.engine.config.grid import Grid
-from stsim.engine.config.keys import cell_settings, look_up
 from stsim.engine.config.memory import Allowance
 from stsim.engine.config.options import ExperimentOptions
-from stsim.engine.config.recipes import Recipe, scope_lines
+from stsim.engine.design.axes import Label, Labels, Points, require_distinct
+from stsim.engine.design.design import RESERVED, describe
+from stsim.engine.design.fingerprints import fingerprints
+from stsim.engine.design.recipes import Recipe, scope_lines
 from stsim.errors import InputError
+from stsim.settings import limits
+from stsim.settings.keys import cell_settings, look_up
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study

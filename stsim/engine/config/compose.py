@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stsim._paths import EXPERIMENTS, yaml_files
-from stsim._settings import is_keyed
-from stsim.data.yaml_files import read_yaml
-from stsim.engine.config.axes import dotted_grid
-from stsim.engine.config.keys import copied, flatten
 from stsim.engine.config.kinds import KindChange, Kinds
 from stsim.engine.config.mappings import written_out
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.engine.config.staging import Stage
+from stsim.engine.design.axes import dotted_grid
 from stsim.errors import InputError, naming, suggest
+from stsim.settings.base import is_keyed
+from stsim.settings.keys import copied, flatten
+from stsim.settings.paths import EXPERIMENTS, yaml_files
+from stsim.settings.yaml_files import read_yaml
 from stsim.studies.components.base import Component, presets
 from stsim.studies.inputs import Inputs
 

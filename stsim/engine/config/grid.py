@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from stsim.engine.config import limits
-from stsim.engine.config.axes import Label, Labels, Points, label_of, labelled, read_points
-from stsim.engine.config.keys import flatten
 from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.design.axes import Label, Labels, Points, label_of, labelled, read_points
 from stsim.errors import InputError, listed, suggest
+from stsim.settings import limits
+from stsim.settings.keys import flatten
 
 _Rule = list[tuple[int, set[Label]]]
 """Positions of axes, each with the labels that a cell must have there to be excluded."""

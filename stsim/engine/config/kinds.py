@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stsim.engine.config.axes import labelled, settings_of
-from stsim.engine.config.keys import NAMING_KEYS, assign, copied, flatten, look_up
 from stsim.engine.config.options import ALL_GROUPS
+from stsim.engine.design.axes import labelled, settings_of
 from stsim.errors import InputError, listed, note
+from stsim.settings.keys import NAMING_KEYS, assign, copied, flatten, look_up
 from stsim.studies.components.base import Component
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.snapshots import without_fingerprints
+from stsim.user_code.snapshots import without_fingerprints
 
 
 @dataclass(frozen=True)

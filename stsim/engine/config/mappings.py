@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from stsim._settings import Settings
-from stsim.data.yaml_files import DEEPEST, MOST_REPEATED
-from stsim.engine.config.axes import label_of, require_distinct
-from stsim.engine.config.keys import NAMING_KEYS
+from stsim.engine.design.axes import label_of, require_distinct
 from stsim.errors import InputError, naming
+from stsim.settings.base import Settings
+from stsim.settings.keys import NAMING_KEYS
+from stsim.settings.yaml_files import DEEPEST, MOST_REPEATED
 from stsim.studies.components.base import Component
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.origins import is_users
-from stsim.studies.user_code.snapshots import plain_name
+from stsim.user_code.origins import is_users
+from stsim.user_code.snapshots import plain_name
 
 NAME = re.compile(r"\w[\w-]*")
 """What may name an experiment."""

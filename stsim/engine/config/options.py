@@ -4,13 +4,13 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from stsim._settings import Settings
-from stsim.data.references import resolved, with_environment
 from stsim.engine.clusters import Cluster
-from stsim.engine.config.limits import MOST_REPLICATIONS
 from stsim.engine.config.report_options import ReportOptions
 from stsim.engine.config.staging import MISSING
 from stsim.errors import InputError, suggest
+from stsim.settings.base import Settings
+from stsim.settings.limits import MOST_REPLICATIONS
+from stsim.settings.references import resolved, with_environment
 from stsim.studies.components import GROUPS
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study, study_class

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from stsim.engine.config.axes import dotted_grid, narrowed, settings_of
-from stsim.engine.config.grammar import ABSENT, Sweep, parse
-from stsim.engine.config.keys import assign
 from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.design.axes import dotted_grid, narrowed, settings_of
 from stsim.errors import InputError, suggest
+from stsim.settings.grammar import ABSENT, Sweep, parse
+from stsim.settings.keys import assign
 
 
 def apply_overrides(config: dict[str, Any], overrides: Iterable[str]) -> None:

@@ -4,24 +4,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from stsim.engine.config.axes import Axis, Labels, short_names
 from stsim.engine.config.cells import CellChecker, Cells
 from stsim.engine.config.compose import Composed, Experiment, compose
-from stsim.engine.config.design import RESERVED, Design
 from stsim.engine.config.grid import Grid
-from stsim.engine.config.keys import flatten
 from stsim.engine.config.kinds import drop_unfit
 from stsim.engine.config.memory import worker_allowance
 from stsim.engine.config.options import ExperimentOptions, split_keys
 from stsim.engine.config.overrides import apply_overrides
-from stsim.engine.config.recipes import patterns_of
 from stsim.engine.config.report_checks import planned_report
 from stsim.engine.config.report_source import ReportSource
+from stsim.engine.design.axes import Axis, Labels, short_names
+from stsim.engine.design.design import RESERVED, Design
+from stsim.engine.design.recipes import patterns_of
 from stsim.errors import InputError, naming, suggest
+from stsim.settings.keys import flatten
 from stsim.studies.inputs import Inputs
 from stsim.studies.measure import Measure, targets
 from stsim.studies.study import Study
-from stsim.studies.user_code.snapshots import without_fingerprints
+from stsim.user_code.snapshots import without_fingerprints
 
 _LONGEST_MESSAGE = 1000
 

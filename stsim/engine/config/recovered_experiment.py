@@ -5,13 +5,13 @@ from functools import reduce
 from itertools import product
 from typing import Any
 
-from stsim.engine.config.axes import Axis, Label, Labels, label_of
-from stsim.engine.config.design import Design
 from stsim.engine.config.grid import names_of
-from stsim.engine.config.keys import assign, cell_settings, flatten, look_up
 from stsim.engine.config.kinds import group_at
 from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.design.axes import Axis, Label, Labels, label_of
+from stsim.engine.design.design import Design
+from stsim.settings.keys import assign, cell_settings, flatten, look_up
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
-from stsim.studies.user_code.files import (
+from stsim.user_code.files import (
     IN_PLACE,
     KEPT,
     OPENED,
@@ -14,8 +14,8 @@ from stsim.studies.user_code.files import (
     original_bytes,
     variant_of,
 )
-from stsim.studies.user_code.listing import GAP
-from stsim.studies.user_code.snapshots import Snapshot, fingerprint_in, without_fingerprints
+from stsim.user_code.listing import GAP
+from stsim.user_code.snapshots import Snapshot, fingerprint_in, without_fingerprints
 
 
 class RecoveredFiles:

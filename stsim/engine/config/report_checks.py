@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
-from stsim.data.text import read_text
-from stsim.engine.config.design import Design
+from stsim._text import read_text
 from stsim.engine.config.published import read_published
 from stsim.engine.config.report_options import ReportOptions, TableOptions
 from stsim.engine.config.report_source import ReportSource
 from stsim.engine.config.vocabulary import MEASURE, Vocabulary, column_name, fitting
+from stsim.engine.design.design import Design
 from stsim.errors import InputError, listed, naming, suggest
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
-from stsim._settings import Names, Settings
 from stsim.errors import InputError
+from stsim.settings.base import Names, Settings
 
 _PLURALS = {"method": "methods", "measures": "measure", "parameters": "parameter", "tests": "test"}
 

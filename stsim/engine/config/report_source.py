@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from stsim._settings import Settings
-from stsim.engine.config.grammar import parse
+from stsim.settings.base import Settings
+from stsim.settings.grammar import parse
 
 
 class ReportSource(Settings):

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from stsim.engine.config.keys import copied
 from stsim.errors import InputError
+from stsim.settings.keys import copied
 
 MISSING = "???"
 """Hydra's word for a value that is still to be given."""

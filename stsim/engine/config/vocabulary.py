@@ -7,11 +7,11 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from stsim.engine.config.axes import read_points
-from stsim.engine.config.design import Design
-from stsim.engine.config.keys import flatten
 from stsim.engine.config.report_options import ReportOptions, spellings
+from stsim.engine.design.axes import read_points
+from stsim.engine.design.design import Design
 from stsim.errors import InputError, listed, suggest
+from stsim.settings.keys import flatten
 from stsim.studies.counts import COUNTS
 from stsim.studies.study import reported_study
 

@@ -13,7 +13,7 @@ from types import FrameType
 from typing import NamedTuple
 
 from stsim._position import position_of
-from stsim.engine.config.axes import Labels
+from stsim.engine.design.axes import Labels
 
 _GRACE = 2.0  # seconds past the limit in which a method may still let itself be stopped
 _LOADING_GRACE = 20.0

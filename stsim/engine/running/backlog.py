@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
 from stsim.engine.config.plan import Plan
+from stsim.engine.design.axes import Labels
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.precision import checkpoints, is_precise
 from stsim.engine.running.request import Request

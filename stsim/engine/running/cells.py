@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.recipes import constants_basis
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.recipes import constants_basis
 from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.engine.store.indexing import within
-from stsim.engine.store.results import Constants, Note, ResultBatch
+from stsim.engine.store.results import Constants, Note, OutputBatch
 from stsim.processes import Streams
 from stsim.studies.analysis import Analysis, Arrays, Findings
 from stsim.studies.inputs import Inputs
@@ -62,7 +62,7 @@ def _as_inputs(contents: tuple[tuple[str, str], ...]) -> Inputs:
     return Inputs(dict(contents))
 
 
-def checked(findings: Findings, cell: Labels, method: str, replications: range) -> ResultBatch:
+def checked(findings: Findings, cell: Labels, method: str, replications: range) -> OutputBatch:
     """Findings as results. ValueError if they lack an output that they label, or its shape."""
     values = {}
     for name, axes in findings.outputs.items():
@@ -81,12 +81,12 @@ def checked(findings: Findings, cell: Labels, method: str, replications: range) 
     for position, error in findings.errors.items():
         warning = _storable(findings.warnings.get(position, ""))
         notes[replications[position]] = note_of(error)._replace(warning=warning)
-    return ResultBatch(cell, method, replications, findings.outputs, values, notes)
+    return OutputBatch(cell, method, replications, findings.outputs, values, notes)
 
 
-def failure(cell: Labels, method: str, replications: range, note: Note) -> ResultBatch:
+def failure(cell: Labels, method: str, replications: range, note: Note) -> OutputBatch:
     """The results of replications that gave no values."""
-    return ResultBatch(cell, method, replications, {}, {}, dict.fromkeys(replications, note))
+    return OutputBatch(cell, method, replications, {}, {}, dict.fromkeys(replications, note))
 
 
 def note_of(error: BaseException) -> Note:
@@ -106,9 +106,9 @@ def _storable(text: str) -> str:
     return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
 
 
-def joined(parts: Sequence[ResultBatch]) -> list[ResultBatch]:
+def joined(parts: Sequence[OutputBatch]) -> list[OutputBatch]:
     """One method's consecutive results in one cell, in as few batches as their labels allow."""
-    groups: list[list[ResultBatch]] = []
+    groups: list[list[OutputBatch]] = []
     outputs = None
     for part in parts:
         if not groups or (part.outputs and outputs and part.outputs != outputs):
@@ -118,7 +118,7 @@ def joined(parts: Sequence[ResultBatch]) -> list[ResultBatch]:
     return [_concatenated(group) for group in groups]
 
 
-def _concatenated(parts: Sequence[ResultBatch]) -> ResultBatch:
+def _concatenated(parts: Sequence[OutputBatch]) -> OutputBatch:
     first = parts[0]
     if len(parts) == 1:
         return first
@@ -132,4 +132,4 @@ def _concatenated(parts: Sequence[ResultBatch]) -> ResultBatch:
         for name, array in part.values.items():
             values[name][within(part.replications, replications)] = array
     notes = {index: note for part in parts for index, note in part.notes.items()}
-    return ResultBatch(first.cell, first.method, replications, outputs, values, notes)
+    return OutputBatch(first.cell, first.method, replications, outputs, values, notes)

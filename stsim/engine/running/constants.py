@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from stsim.engine.config.axes import Labels
+from stsim.engine.design.axes import Labels
 from stsim.engine.running.task import Job, Order, Task
 from stsim.engine.running.worker import run_task
 from stsim.engine.store.recording import Recorder

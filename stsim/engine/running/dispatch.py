@@ -6,11 +6,11 @@ from functools import partial
 
 from stsim.engine.clusters.pools import Call, Pool
 from stsim.engine.running.isolation import perform, release_child
-from stsim.engine.running.lookout import Lookout
 from stsim.engine.running.outcome import Observer, Outcome
+from stsim.engine.running.slow_tasks import SlowTaskWatch
 from stsim.engine.running.task import Answer, Task
 from stsim.engine.store.format import FAILED, PENDING
-from stsim.engine.store.results import ResultBatch
+from stsim.engine.store.results import OutputBatch
 from stsim.engine.store.status import Remark, failure_message
 from stsim.errors import RESUMABLE, StsimError
 
@@ -37,7 +37,7 @@ class Dispatcher:
         """Return when nothing is left. Whatever stops it, flush the recorder afterwards."""
         started = time.perf_counter()
         try:
-            with Lookout(self.outcome, self.pool, self.observer, self.in_flight):
+            with SlowTaskWatch(self.outcome, self.pool, self.observer, self.in_flight):
                 while self.backlog.remaining:
                     self._feed()
                     self._collect()
@@ -115,7 +115,7 @@ class Dispatcher:
         for job in answer.finished:
             self.backlog.recorded(job)
 
-    def _count_faults(self, result: ResultBatch) -> None:
+    def _count_faults(self, result: OutputBatch) -> None:
         for index, note in result.notes.items():
             if note.status == PENDING:
                 self.outcome.postponed[note.error] += 1

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
 from stsim.engine.config.options import ExperimentOptions
 from stsim.engine.config.plan import Plan
+from stsim.engine.design.axes import Labels
 from stsim.engine.store.indexing import within
 from stsim.engine.store.reading import Store
 from stsim.studies.analysis import METHODS, Arrays

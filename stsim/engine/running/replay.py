@@ -11,11 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stsim._numeric import Floats
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.design import Design
-from stsim.engine.config.fingerprints import fingerprints
-from stsim.engine.config.keys import flatten
-from stsim.engine.config.recipes import data_digest, stream_key
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.design import Design
+from stsim.engine.design.fingerprints import fingerprints
+from stsim.engine.design.recipes import data_digest, stream_key
 from stsim.engine.provenance import code_version
 from stsim.engine.running.cells import LoadedCell, checked
 from stsim.engine.store.format import DONE, FAILED
@@ -23,6 +22,7 @@ from stsim.engine.store.indexing import spread
 from stsim.engine.store.reading import Store
 from stsim.engine.store.results import Note, beyond_rounding
 from stsim.errors import InputError, listed, suggest
+from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS, Arrays
 from stsim.studies.inputs import Inputs
 

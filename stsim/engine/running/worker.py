@@ -13,13 +13,13 @@ import numpy as np
 import scipy.linalg  # noqa: F401  loaded now, so that the limit on threads reaches its BLAS
 from threadpoolctl import ThreadpoolController
 
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.recipes import MethodRecipe
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.recipes import MethodRecipe
 from stsim.engine.running.activity import TimeLimitExceeded, working_on
 from stsim.engine.running.cells import LoadedCell, checked, failure, joined, load_cell, note_of
 from stsim.engine.running.task import Answer, Job, Task
 from stsim.engine.store.indexing import within
-from stsim.engine.store.results import ResultBatch
+from stsim.engine.store.results import OutputBatch
 from stsim.errors import StsimWarning
 from stsim.studies.analysis import Arrays
 
@@ -72,7 +72,7 @@ class _JobRun:
         for cell, order in job.orders.items():
             for method in order.methods.items():
                 self.twins.setdefault(method, []).append(cell)
-        self.parts: dict[_Method, list[ResultBatch]] = {method: [] for method in self.twins}
+        self.parts: dict[_Method, list[OutputBatch]] = {method: [] for method in self.twins}
 
     def until(self, deadline: float) -> None:
         """Run batches of about `_BATCH_SECONDS` until the deadline, and at least one."""
@@ -132,7 +132,7 @@ class _JobRun:
 
     def _analyse(
         self, cell: Labels, method: str, data: Arrays, replications: range
-    ) -> list[ResultBatch]:
+    ) -> list[OutputBatch]:
         """A method's results. If the batch raises, its parts run again to find the culprit."""
         try:
             analysis = self.cells[cell].analyses[method]
@@ -146,7 +146,7 @@ class _JobRun:
             note = note_of(error)
             culprit = replications[0] if len(replications) == 1 else None
 
-        def again(part: range) -> list[ResultBatch]:
+        def again(part: range) -> list[OutputBatch]:
             own = {name: array[within(part, replications)] for name, array in data.items()}
             return self._analyse(cell, method, own, part) if part else []
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stsim.engine.config.axes import Axis, Label, Labels, united
-from stsim.engine.config.design import Design
-from stsim.engine.config.keys import flatten
+from stsim.engine.design.axes import Axis, Label, Labels, united
+from stsim.engine.design.design import Design
 from stsim.errors import InputError, listed
+from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS
 
 _ABSENT = object()

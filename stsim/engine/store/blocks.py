@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import joint_scope, scope_lines
+from stsim.engine.design.design import Design
+from stsim.engine.design.recipes import joint_scope, scope_lines
 from stsim.engine.store.chunks import encode
 from stsim.engine.store.format import DONE, FAILED, PENDING, BlockKey, Layout
 from stsim.engine.store.results import Note

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stsim.data.ids import in_order
-from stsim.engine.config.axes import Labels, united
-from stsim.engine.config.design import Design
-from stsim.engine.config.keys import flatten
-from stsim.engine.config.recipes import (
+from stsim.engine.design.axes import Labels, united
+from stsim.engine.design.design import Design
+from stsim.engine.design.recipes import (
     Recipe,
     as_scope,
     joint_scope,
@@ -20,10 +19,11 @@ from stsim.engine.config.recipes import (
 )
 from stsim.engine.store.aligning import ConflictError
 from stsim.errors import listed
+from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.files import file_name
-from stsim.studies.user_code.snapshots import fingerprint_in
+from stsim.user_code.files import file_name
+from stsim.user_code.snapshots import fingerprint_in
 
 _LONGEST_VALUE = 70
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels, short_names
-from stsim.engine.config.design import RESERVED, Design
+from stsim.engine.design.axes import Labels, short_names
+from stsim.engine.design.design import RESERVED, Design
 from stsim.engine.store.chunks import TEXT, ArraySpec, encode, group_metadata
 from stsim.engine.store.files import NOTES
 from stsim.studies.analysis import METHODS

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from stsim.engine.config.axes import Axis, Labels
-from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import UNKNOWN, Recipe, as_scope, lines_of
+from stsim.engine.design.axes import Axis, Labels
+from stsim.engine.design.design import Design
+from stsim.engine.design.recipes import UNKNOWN, Recipe, as_scope, lines_of
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.chunks import TEXT, decode
 from stsim.engine.store.files import NOTES, StoreFiles

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Ints
-from stsim.engine.config.axes import Axis
-from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import MethodRecipe, Recipe, as_scope, scope_lines
+from stsim.engine.design.axes import Axis
+from stsim.engine.design.design import Design
+from stsim.engine.design.recipes import MethodRecipe, Recipe, as_scope, scope_lines
 from stsim.engine.store.chunks import group_metadata
 from stsim.engine.store.files import Commit
 from stsim.engine.store.format import FORMAT_VERSION, MANIFEST_COPIES, Layout

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from stsim.engine.config.design import Design
-from stsim.engine.config.fingerprints import fingerprints
-from stsim.engine.config.keys import flatten
-from stsim.engine.config.recipes import Recipe
+from stsim.engine.design.design import Design
+from stsim.engine.design.fingerprints import fingerprints
+from stsim.engine.design.recipes import Recipe
 from stsim.engine.store.aligning import ConflictError, align, keys_of, moved
 from stsim.engine.store.combining import Differences, combined
 from stsim.engine.store.files import draft_of, recover, remove
@@ -18,6 +17,7 @@ from stsim.engine.store.manifest import Manifest, shared_settings
 from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source, build
 from stsim.errors import InputError, StsimError
+from stsim.settings.keys import flatten
 from stsim.studies.analysis import WHOLE
 from stsim.studies.inputs import Inputs
 

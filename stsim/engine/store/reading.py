@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.design import Design
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.design import Design
 from stsim.engine.store import format_1
 from stsim.engine.store.blocks import Block, entry_of
 from stsim.engine.store.chunks import decode, without_checksum

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.design import Design
-from stsim.engine.config.recipes import UNKNOWN, narrowed_scope
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.design import Design
+from stsim.engine.design.recipes import UNKNOWN, narrowed_scope
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.files import beside, install
 from stsim.engine.store.format import DONE, FAILED, BlockKey

@@ -5,20 +5,20 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.design import Design
-from stsim.engine.config.fingerprints import fingerprints
-from stsim.engine.config.keys import cell_settings
 from stsim.engine.config.plan import Plan
-from stsim.engine.config.recipes import Recipe
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.design import Design
+from stsim.engine.design.fingerprints import fingerprints
+from stsim.engine.design.recipes import Recipe
 from stsim.engine.store.aligning import ConflictError, align, moved
 from stsim.engine.store.combining import Differences, combined, without
 from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
+from stsim.settings.keys import cell_settings
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
-from stsim.studies.user_code.snapshots import fingerprint_in
+from stsim.user_code.snapshots import fingerprint_in
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.data.ids import in_order
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.recipes import covers
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.recipes import covers
 from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.studies.analysis import Outputs
 
@@ -44,7 +44,7 @@ class Constants:
 
 
 @dataclass(frozen=True)
-class ResultBatch:
+class OutputBatch:
     """One method's results for consecutive replications of one cell.
 
     `notes` has those, by replication, that failed or warned. Those that a passing fault of the

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
+from stsim.engine.design.axes import Labels
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.format import DONE, FAILED, BlockKey
 from stsim.engine.store.reading import Store

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stsim.engine.config.axes import Labels
-from stsim.engine.config.design import Design
+from stsim.engine.design.axes import Labels
+from stsim.engine.design.design import Design
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.files import Commit, StoreFiles
 from stsim.engine.store.format import BlockKey

@@ -24,7 +24,7 @@ from stsim.models.regression.result import RegressionFit, labelled_fit
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import Terms, chosen_terms
 from stsim.models.regression.truth import common_factor_values, response_terms
-from stsim.models.results import CONVERGED, Estimates, columns
+from stsim.models.results import CONVERGED, ResultBatch, columns
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Equations, Truth, common
 from stsim.processes.dynamic_equation import impact_names
@@ -107,7 +107,7 @@ class Regression(Model[OptionsT, RegressionFit]):
         levels = periods if self.specification.has_time_dummies else 1
         return design_bytes(self.weights.n, periods, len(self.specification.terms) + levels + 1)
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         specification = self.specification
         fitted = FittedBatch(specification, batch.panels, batch.regressors)
         solution = fitted.solution
@@ -134,7 +134,7 @@ class Regression(Model[OptionsT, RegressionFit]):
             forecast = np.array([f.forecast(batch[r]) for r, f in enumerate(forecasters)])
             if self.options.forecast_coverage:
                 forecast_se = np.array([f.standard_errors(batch.horizon) for f in forecasters])
-        return Estimates(
+        return ResultBatch(
             estimates=estimates,
             se=se,
             p_values={name: test.p_value for name, test in tests.items()},

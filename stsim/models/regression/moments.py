@@ -114,12 +114,12 @@ def _moments(specification: Specification, residuals: Floats) -> Floats:
     Kelejian and Prucha (1999) match ε′ε, (Mε)′Mε and ε′Mε to multiples of σ², which is projected
     out here. Their forms of 2010 have no diagonal, and so hold whatever the sites' variances.
     """
-    error_weights = specification.error_spectrum.weights
-    matrix = error_weights.matrix
-    n = error_weights.n
+    spectrum = specification.error_spectrum
+    matrix = spectrum.matrix
+    n = spectrum.n
     lags = [residuals / np.sqrt(inner(residuals, residuals))[:, None, None]]
     for _ in range(2):
-        lagged = error_weights.lag(lags[-1])
+        lagged = spectrum.lag(lags[-1])
         if specification.by_time:
             lagged -= lagged.mean(axis=-1, keepdims=True)
         lags.append(lagged)

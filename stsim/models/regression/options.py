@@ -5,10 +5,10 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stsim._settings import Names, choices
 from stsim.errors import InputError
 from stsim.models.model import ModelOptions
 from stsim.models.regression.terms import Effects
+from stsim.settings.base import Names, choices
 from stsim.space.spectrum import spectrum_bytes
 from stsim.space.spectrum.base import GRID_SIZE
 

@@ -99,7 +99,7 @@ class Specification:
     @cached_property
     def spectrum(self) -> Spectrum:
         """That of W."""
-        return spectrum_of(self.weights)
+        return spectrum_of(self.weights.matrix)
 
     @cached_property
     def has_two_weights(self) -> bool:
@@ -112,7 +112,7 @@ class Specification:
     def error_spectrum(self) -> Spectrum:
         """That of M; of W if the model has no ρ."""
         if self.error_weights is not None and self.has_two_weights:
-            return spectrum_of(self.error_weights)
+            return spectrum_of(self.error_weights.matrix)
         return self.spectrum
 
     @cached_property

@@ -10,7 +10,7 @@ from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
 from stsim.models.linear_algebra import column_means
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates
+from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.simultaneous.options import SimultaneousOptions
 from stsim.models.simultaneous.restrictions import FreeTerms, identified_names, pattern_of
@@ -82,7 +82,7 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
             _system=found.system,
         )
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         found = self._estimate(batch.panels)
         statistics = {CONVERGED: found.converged.astype(np.float64)}
         if _WEAKEST in wanted.statistics:
@@ -92,7 +92,7 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
             path = structural_forecasts(
                 found.matrices, found.intercepts, batch.panels, batch.horizon
             )
-        return Estimates(
+        return ResultBatch(
             estimates=self._columns(found.estimates, wanted),
             se=self._columns(found.standard_errors, wanted),
             statistics=statistics,

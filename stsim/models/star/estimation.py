@@ -12,7 +12,7 @@ from stsim._numeric import Floats, Ints
 from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
 from stsim.models.model import Model, OptionsT
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates
+from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.star.gls import fgls
 from stsim.models.star.likelihood_grouping import group_each
@@ -45,7 +45,7 @@ class AnyStar(Model[OptionsT, _Fit]):
     @abstractmethod
     def _estimate(self, panels: Floats) -> _SiteEstimates: ...
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         found = self._estimate(batch.panels)
         # A group's number means nothing across replications, so estimates are given by site.
         # STAR has two names, which take the first site's values.
@@ -54,7 +54,7 @@ class AnyStar(Model[OptionsT, _Fit]):
         path = None
         if batch.horizon:
             path = forecast(self.weights, found.coefficients, batch.panels[:, -1], batch.horizon)
-        return Estimates(
+        return ResultBatch(
             estimates=self._columns(estimates, wanted),
             se=self._columns(errors, wanted),
             statistics={CONVERGED: found.converged.astype(np.float64)},

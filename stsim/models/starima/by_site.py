@@ -12,7 +12,7 @@ from stsim.models.batches import Flags, convergence_warnings, refuse, warn_uncon
 from stsim.models.fit import Fit, Simulation
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates
+from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample, checked_panel
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch, label
 from stsim.models.starima.options import ArimaOptions
@@ -133,7 +133,7 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
             _options=self.options,
         )
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         fits = self._estimate(batch.panels)
         count = len(batch)
         minima = fits.minima
@@ -146,7 +146,7 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
             found["forecast_se"] = fits.forecast_se(batch.horizon).reshape(shape).mT.copy()
         by_site = fits.converged.reshape(count, -1)
         converged = np.asarray(by_site.all(axis=1))
-        return Estimates(
+        return ResultBatch(
             **found,
             estimates=self._columns(minima.values.reshape(count, -1), wanted),
             se=self._columns(minima.standard_errors.reshape(count, -1), wanted),

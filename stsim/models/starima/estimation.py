@@ -10,7 +10,7 @@ from stsim.errors import InputError
 from stsim.models.batches import convergence_warnings, refuse, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Columns, Estimates
+from stsim.models.results import CONVERGED, Columns, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch
 from stsim.models.starima.options import StarimaOptions
@@ -55,7 +55,7 @@ class Starima(Model[StarimaOptions, StarimaFit]):
         warn_unconverged(fits.converged, _UNCONVERGED)
         return fits.labelled(0, self.options.test_lags)
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         fits = self._estimate(batch.panels)
         found: dict[str, Any] = {}
         if self.options.selects:
@@ -66,7 +66,7 @@ class Starima(Model[StarimaOptions, StarimaFit]):
             found["forecast_se"] = fits.forecast_se(batch.horizon)
         if wanted.tests:
             found["p_values"], found["errors"] = self._white_noise_tests(fits)
-        return Estimates(
+        return ResultBatch(
             **found,
             estimates=self._columns(fits.minima.values, wanted),
             se=self._columns(fits.minima.standard_errors, wanted),

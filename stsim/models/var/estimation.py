@@ -12,7 +12,7 @@ from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
 from stsim.models.linear_algebra import column_squares, cross_products
 from stsim.models.model import Model
 from stsim.models.outline import Outline
-from stsim.models.results import CONVERGED, Estimates
+from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth, rounded
 from stsim.models.var.forecasts import forecast_errors, forecasts
@@ -60,7 +60,7 @@ class AnyVar(Model[_Options, _Fit]):
     @abstractmethod
     def _estimate(self, panels: Floats) -> VarEstimates: ...
 
-    def _fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         found = self._estimate(batch.panels)
         values: dict[str, Any] = {}
         if wanted.parameters:
@@ -75,7 +75,9 @@ class AnyVar(Model[_Options, _Fit]):
                 found.slopes, found.intercepts, batch.panels, batch.horizon
             )
             values["forecast_se"] = forecast_errors(found.slopes, covariance, batch.horizon)
-        return Estimates(**values, warnings=convergence_warnings(found.converged, self.unconverged))
+        return ResultBatch(
+            **values, warnings=convergence_warnings(found.converged, self.unconverged)
+        )
 
     def _tables(self, found: VarEstimates) -> tuple[Floats, Floats]:
         """The estimates and their standard errors (R, K), in the order of their names."""

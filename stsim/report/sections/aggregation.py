@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from stsim.report.comparison import compared
 from stsim.report.document import Figure, Section, Table
+from stsim.report.figures.plots import GREY, legend, look, panels
 from stsim.report.papers import PaperRows
-from stsim.report.plots import GREY, legend, look, panels
-from stsim.report.results import Results
-from stsim.report.summary import VALUE, scaled, stacked
-from stsim.report.tables import tabulate
+from stsim.report.tables.comparison import compared
+from stsim.report.tables.layout import tabulate
 from stsim.studies.papers.aggregation import AggregationStudy
+from stsim.summaries.results import Results
+from stsim.summaries.summary import VALUE, scaled, stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

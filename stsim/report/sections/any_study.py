@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 
 from stsim.report.document import Section, Table
-from stsim.report.results import Results
-from stsim.report.summary import dims_of
-from stsim.report.tables import tabulate
+from stsim.report.tables.layout import tabulate
+from stsim.summaries.results import Results
+from stsim.summaries.summary import dims_of
 
 _LEADING = ("parameter", "test", "quantity", "polynomial")
 

@@ -15,9 +15,10 @@ from stsim.diagnostics.moran import Statistic, identify, moran_functions
 from stsim.errors import InputError
 from stsim.fitting.comparison import Comparison
 from stsim.fitting.fitted_model import FittedModel
-from stsim.report import fit_plots
-from stsim.report.document import Figure, Section, Table, counted
-from stsim.report.tables import listing
+from stsim.report.document import Figure, Section, Table
+from stsim.report.figures import fit_plots
+from stsim.report.tables.layout import listing
+from stsim.summaries.words import counted
 
 _LAGS = 10
 

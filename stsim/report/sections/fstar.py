@@ -10,17 +10,18 @@ import xarray as xr
 from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.errors import listed
-from stsim.report.comparison import compared
-from stsim.report.document import Figure, Section, Table, label
+from stsim.report.document import Figure, Section, Table
+from stsim.report.figures.plots import stacked_shares
 from stsim.report.papers import PaperRows, Row, paper_table
-from stsim.report.plots import stacked_shares
-from stsim.report.results import Results
 from stsim.report.sections.grouping import grouping_parts, with_differences
-from stsim.report.summary import PUBLISHED, VALUE, Slice, scaled, slices, stacked
-from stsim.report.tables import tabulate
+from stsim.report.tables.comparison import compared
+from stsim.report.tables.layout import tabulate
 from stsim.studies.analysis import Arrays
 from stsim.studies.measure import Measure, indicator
 from stsim.studies.papers.fstar import MODELS
+from stsim.summaries.results import Results
+from stsim.summaries.summary import PUBLISHED, VALUE, Slice, scaled, slices, stacked
+from stsim.summaries.words import label
 
 RMSE_NOTE = "The mean of each replication's RMSE over successive one-step forecasts."
 

@@ -6,12 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from stsim._paths import EXPERIMENTS
-from stsim.data.yaml_files import read_yaml
 from stsim.report.document import Figure, Section
+from stsim.report.figures.plots import GREY, look
 from stsim.report.papers import paper_table
-from stsim.report.plots import GREY, look
-from stsim.report.results import Results
 from stsim.report.sections.fstar import (
     RAND_CLASSES,
     RMSE_NOTE,
@@ -19,11 +16,14 @@ from stsim.report.sections.fstar import (
     rand_figure,
     recovery_table,
 )
-from stsim.report.summary import PUBLISHED, VALUE, scaled
-from stsim.report.tables import tabulate
+from stsim.report.tables.layout import tabulate
+from stsim.settings.paths import EXPERIMENTS
+from stsim.settings.yaml_files import read_yaml
 from stsim.space import Points
 from stsim.space.points import BANDWIDTH_RULES
 from stsim.studies.papers.fstar import DistanceStudy
+from stsim.summaries.results import Results
+from stsim.summaries.summary import PUBLISHED, VALUE, scaled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from stsim._settings import is_keyed
-from stsim.engine.config.keys import flatten
 from stsim.engine.config.report_options import TableOptions
 from stsim.errors import listed
-from stsim.report.combined import combined_table
-from stsim.report.document import Section, Table, label
-from stsim.report.results import Results
+from stsim.report.document import Section, Table
 from stsim.report.sections.any_study import laid_out
 from stsim.report.sections.general_figures import general_figures
 from stsim.report.sections.grouping import grouping_parts
-from stsim.report.summary import COUNT, VALUE, has_values, scaled, slices, stacked
+from stsim.report.tables.combined import combined_table
+from stsim.settings.base import is_keyed
+from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS
 from stsim.studies.components import GROUPS
 from stsim.studies.general.convergence import CONVERGED
 from stsim.studies.general.measures import BASELINE
-from stsim.studies.user_code import snapshots
+from stsim.summaries.results import Results
+from stsim.summaries.summary import COUNT, VALUE, has_values, scaled, slices, stacked
+from stsim.summaries.words import label
+from stsim.user_code import snapshots
 
 _QUANTILES = ("quantile_05", "quantile_25", "median", "quantile_75", "quantile_95")
 _WITHOUT_ESTIMATES = ("rejection", "forecast_rmse", "statistic")  # these open such a report
@@ -87,7 +88,7 @@ def _table(results: Results, name: str) -> Table | None:
     if measure.given == BASELINE:
         if not np.nan_to_num(values).any():
             return None
-        words["baseline"] = results.givens.baseline(measure)
+        words["baseline"] = results.measure_inputs.baseline(measure)
     if name == "statistic":  # the table of counts has what did not converge
         summary = summary.drop_sel(quantity=[CONVERGED], errors="ignore")
     if not has_values(summary):

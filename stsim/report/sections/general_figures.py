@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from stsim.errors import listed
-from stsim.report import replication_plots
 from stsim.report.document import Figure
-from stsim.report.performance_plots import heat_map, nested_loop
-from stsim.report.plots import BANDS, faceted_curves
-from stsim.report.results import Results
-from stsim.report.summary import VALUE, has_values, scaled, slices, varying
+from stsim.report.figures import replication_plots
+from stsim.report.figures.performance_plots import heat_map, nested_loop
+from stsim.report.figures.plots import BANDS, faceted_curves
 from stsim.report.symbols import both_spellings, greek
 from stsim.studies.analysis import METHODS
+from stsim.summaries.results import Results
+from stsim.summaries.summary import VALUE, has_values, scaled, slices, varying
 
 
 def general_figures(results: Results) -> list[Figure]:

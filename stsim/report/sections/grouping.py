@@ -5,11 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from stsim.report.across_cells import averaged, paired_cells
 from stsim.report.document import Figure, Table
-from stsim.report.plots import BANDS, faceted_curves
-from stsim.report.results import Results
-from stsim.report.summary import (
+from stsim.report.figures.plots import BANDS, faceted_curves
+from stsim.report.tables.layout import tabulate
+from stsim.studies.analysis import METHODS
+from stsim.studies.general.measures import paired
+from stsim.studies.measure import Measure
+from stsim.summaries.across_cells import averaged, paired_cells
+from stsim.summaries.results import Results
+from stsim.summaries.summary import (
     COUNT,
     ERROR,
     VALUE,
@@ -19,10 +23,6 @@ from stsim.report.summary import (
     stacked,
     varying,
 )
-from stsim.report.tables import tabulate
-from stsim.studies.analysis import METHODS
-from stsim.studies.general.measures import paired
-from stsim.studies.measure import Measure
 
 _SHORTFALL = Measure("sites_right", lambda v, _: v["sites_right"] - v["sites_expected_right"])
 _MEASURES = {"rand_index": "adjusted Rand", "correct_groups": "right G", "n_groups": "groups found"}
@@ -72,7 +72,7 @@ def with_differences(results: Results, name: str, dim: str) -> xr.Dataset:
     summary = results.summary(name)
     if dim == METHODS:
         measure = paired(results.measures[name], name)
-        base = results.givens.baseline(measure)
+        base = results.measure_inputs.baseline(measure)
         differences = results.summarise(measure)[0].drop_sel({dim: [base]})
     else:
         base = first_with_values(summary, dim)

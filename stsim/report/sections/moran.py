@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from stsim.report.document import Figure, Section, describe, symbol
-from stsim.report.plots import GREY, curves, faceted_curves, first_slices, panels
-from stsim.report.results import Results
-from stsim.report.summary import VALUE, scaled, slices, stacked, varying
-from stsim.report.tables import tabulate
+from stsim.report.figures.plots import GREY, curves, faceted_curves, first_slices, panels
+from stsim.report.tables.layout import tabulate
 from stsim.studies.papers.moran import INDICES, INSTANT_SHARE
+from stsim.summaries.results import Results
+from stsim.summaries.summary import VALUE, scaled, slices, stacked, varying
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

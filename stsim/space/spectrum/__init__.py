@@ -4,10 +4,11 @@ from collections import OrderedDict
 from hashlib import sha256
 from threading import Lock
 
+from scipy.sparse import csr_array
+
 from stsim.space.spectrum.base import Spectrum
 from stsim.space.spectrum.dense import DenseSpectrum
 from stsim.space.spectrum.sparse import SparseSpectrum
-from stsim.space.weights import Weights
 
 __all__: list[str] = []
 
@@ -18,17 +19,16 @@ _recent: OrderedDict[bytes, Spectrum] = OrderedDict()
 _lock = Lock()
 
 
-def spectrum_of(weights: Weights) -> Spectrum:
+def spectrum_of(matrix: csr_array) -> Spectrum:
     """The spectrum. The last few are kept by content, since a sweep's cells often share one."""
-    matrix = weights.matrix
     digest = sha256()
     for part in (matrix.indptr, matrix.indices, matrix.data):
         digest.update(part.tobytes())
     key = digest.digest()
     with _lock:
         if key not in _recent:
-            kind = DenseSpectrum if weights.n <= MOST_DENSE_SITES else SparseSpectrum
-            _recent[key] = kind(weights)
+            kind = DenseSpectrum if matrix.shape[0] <= MOST_DENSE_SITES else SparseSpectrum
+            _recent[key] = kind(matrix)
         _recent.move_to_end(key)
         if len(_recent) > _KEPT:
             _recent.popitem(last=False)

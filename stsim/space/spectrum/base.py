@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from stsim._numeric import Floats, Indices, compiled, contiguous, row_arrays
+from stsim.space.operators import multiply
 from stsim.space.spectrum.pieces import Pieces
-from stsim.space.weights import Weights
 
 Roots = NDArray[np.inexact[Any]]  # real or complex
 
@@ -32,18 +32,19 @@ class Spectrum(ABC):
     edge: float
     """How near the search for a coefficient comes to the ends of its range, as a share of it."""
 
-    def __init__(self, weights: Weights, is_centred: bool = False) -> None:
-        self.weights = weights
+    def __init__(self, matrix: sparse.csr_array, is_centred: bool = False) -> None:
+        self.matrix = matrix
+        self.n: int = matrix.shape[0]
         self.is_centred = is_centred
-        self.dimension = weights.n - is_centred
-        sums = weights.matrix.sum(axis=1)
+        self.dimension = self.n - is_centred
+        sums = matrix.sum(axis=1)
         self.row_sum = float(sums.mean()) if np.ptp(sums) <= 1e-10 * sums.max() else None
         self._overlaps: dict[tuple[int, int], Floats] = {}
 
     @cached_property
     def centred(self) -> Self:
         """The spectrum of JW."""
-        return type(self)(self.weights, is_centred=True)
+        return type(self)(self.matrix, is_centred=True)
 
     @property
     @abstractmethod
@@ -144,7 +145,7 @@ class Spectrum(ABC):
 
     def lag(self, values: Floats) -> Floats:
         """Wv for vectors (..., N)."""
-        lagged = self.weights.lag(values)
+        lagged = multiply(self._rows, values)
         if self.is_centred:
             lagged -= lagged.mean(axis=-1, keepdims=True)
         return lagged
@@ -158,8 +159,8 @@ class Spectrum(ABC):
         delta = b / a
         once = np.empty((2, len(delta)))  # of G
         twice = np.empty((2, len(delta)))  # of G²
-        matrix = self.weights.matrix
-        n = self.weights.n
+        matrix = self.matrix
+        n = self.n
         # At δ = 0 nothing is approximated, so that an impact that is zero comes out as 0.
         spatial = delta != 0
         once[0] = 0
@@ -183,16 +184,16 @@ class Spectrum(ABC):
 
     @cached_property
     def _trace_of_square(self) -> float:
-        return float(self.weights.matrix.multiply(self.weights.matrix.T).sum())
+        return float(self.matrix.multiply(self.matrix.T).sum())
 
     @cached_property
     def _rows(self) -> tuple[Indices, Indices, Floats]:
-        return row_arrays(self.weights.matrix)
+        return row_arrays(self.matrix)
 
     @cached_property
     def _symmetriser(self) -> Floats | None:
         """A vector s for which s_i·w_ij/s_j is symmetric, as after row-standardising; or None."""
-        matrix = self.weights.matrix
+        matrix = self.matrix
         transposed = sparse.csr_array(matrix.T)
         transposed.sort_indices()
         same_rows = np.array_equal(matrix.indptr, transposed.indptr)
@@ -206,7 +207,7 @@ class Spectrum(ABC):
 
     def _symmetric_part(self) -> sparse.csr_array:
         """A symmetric matrix with W's eigenvalues if there is one, and otherwise (W + W′)/2."""
-        matrix = self.weights.matrix
+        matrix = self.matrix
         if (scale := self._symmetriser) is not None:
             matrix = sparse.diags_array(scale) @ matrix @ sparse.diags_array(1 / scale)
         return sparse.csr_array(matrix + matrix.T) / 2

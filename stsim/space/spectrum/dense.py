@@ -26,7 +26,7 @@ class DenseSpectrum(Spectrum):
     @cached_property
     def _eigenvalues(self) -> Roots:
         if self._diagonalised is None:
-            return np.linalg.eigvals(self.weights.dense())
+            return np.linalg.eigvals(self.matrix.toarray())
         return self._diagonalised[0]
 
     @cached_property
@@ -58,7 +58,7 @@ class DenseSpectrum(Spectrum):
 
     @property
     def probes(self) -> Floats:
-        return np.eye(self.weights.n)
+        return np.eye(self.n)
 
     @cached_property
     def _pieces(self) -> Pieces:
@@ -95,7 +95,7 @@ class DenseSpectrum(Spectrum):
         return (right.T @ right) * (left @ left.T) + crossed * crossed.T
 
     def _feedback_matrices(self, deltas: Floats) -> Floats:
-        w = self.weights.dense()
+        w = self.matrix.toarray()
         if self.is_centred:
             w -= w.mean(axis=0)
         matrices = np.empty((len(deltas), *w.shape))
@@ -104,14 +104,14 @@ class DenseSpectrum(Spectrum):
         return matrices
 
     def _is_quicker_directly(self, vectors: int) -> bool:
-        n = self.weights.n
-        return n <= max(128, 8 * vectors) or self.weights.matrix.nnz > n * n / 20
+        n = self.n
+        return n <= max(128, 8 * vectors) or self.matrix.nnz > n * n / 20
 
     def _solve_directly(self, delta: Floats, values: Floats) -> Floats:
         if self._diagonalised is not None:
             roots, right, left = self._diagonalised
             return (values @ left.T / (1 - delta[:, None, None] * roots)) @ right.T
-        w = self.weights.dense()
+        w = self.matrix.toarray()
         identity = np.eye(len(w))
         solutions = np.empty_like(values)
         for r, coefficient in enumerate(delta):

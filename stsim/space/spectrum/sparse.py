@@ -9,7 +9,6 @@ from scipy import sparse
 from stsim._numeric import Floats
 from stsim.space.spectrum.base import Roots, Spectrum
 from stsim.space.spectrum.pieces import Pieces
-from stsim.space.weights import Weights
 
 _STEPS = 150  # of the Lanczos and the power method
 _PROBED_ENTRIES = 80_000  # probes × sites, on which the error of an estimated trace depends
@@ -30,8 +29,8 @@ class SparseSpectrum(Spectrum):
 
     edge = 1e-6
 
-    def __init__(self, weights: Weights, is_centred: bool = False) -> None:
-        super().__init__(weights, is_centred)
+    def __init__(self, matrix: sparse.csr_array, is_centred: bool = False) -> None:
+        super().__init__(matrix, is_centred)
         self._known: dict[int, _Piece] = {}
 
     @cached_property
@@ -40,7 +39,7 @@ class SparseSpectrum(Spectrum):
         from scipy.linalg import eigh_tridiagonal
 
         matrix = self._symmetric_part()
-        vector = np.random.default_rng(0).standard_normal(self.weights.n)
+        vector = np.random.default_rng(0).standard_normal(self.n)
         vector /= np.linalg.norm(vector)
         before = np.zeros_like(vector)
         diagonal = []
@@ -61,8 +60,8 @@ class SparseSpectrum(Spectrum):
         """A bound from above: for any positive x, no eigenvalue exceeds the largest (Wx)_i/x_i."""
         if self.row_sum is not None:
             return self.row_sum
-        matrix = self.weights.matrix
-        vector = np.ones(self.weights.n)
+        matrix = self.matrix
+        vector = np.ones(self.n)
         for _ in range(_STEPS):
             vector += matrix @ vector / matrix.data.max()
             vector = np.maximum(vector / vector.max(), 1e-200)
@@ -70,7 +69,7 @@ class SparseSpectrum(Spectrum):
 
     @cached_property
     def range(self) -> tuple[float, float]:
-        if self.weights.matrix.nnz == 0:
+        if self.matrix.nnz == 0:
             return -np.inf, np.inf
         ritz = self._quadrature[0]
         # Ritz values approach the extremes from within, and reach them if the method ends early.
@@ -89,12 +88,12 @@ class SparseSpectrum(Spectrum):
         terms = np.outer(self.grid, np.clip(ritz, *self.outer_roots))
         # The quadrature is random, so it supplies only what follows the two exact Taylor terms.
         rest = (np.log1p(-terms) + terms + terms**2 / 2) @ shares
-        return self.weights.n * rest - self.grid**2 / 2 * self._trace_of_square
+        return self.n * rest - self.grid**2 / 2 * self._trace_of_square
 
     @cached_property
     def probes(self) -> Floats:
-        count = max(4, _PROBED_ENTRIES // self.weights.n)
-        signs = np.random.default_rng(1).choice([-1.0, 1.0], (count, self.weights.n))
+        count = max(4, _PROBED_ENTRIES // self.n)
+        signs = np.random.default_rng(1).choice([-1.0, 1.0], (count, self.n))
         return signs / np.sqrt(count)
 
     @cached_property
@@ -105,7 +104,7 @@ class SparseSpectrum(Spectrum):
     def _factorise(self, delta: float) -> Any:
         from scipy.sparse.linalg import splu
 
-        system = sparse.csc_array(sparse.eye_array(self.weights.n) - delta * self.weights.matrix)
+        system = sparse.csc_array(sparse.eye_array(self.n) - delta * self.matrix)
         options = {"SymmetricMode": True}
         return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, panel_size=2, options=options)
 
@@ -123,7 +122,7 @@ class SparseSpectrum(Spectrum):
         if self.is_centred:
             log -= np.log1p(-delta * self.row_sum)  # type: ignore[operator]
             probes = probes - probes.mean(axis=0)
-        matrix = self.weights.matrix
+        matrix = self.matrix
         asymmetry = matrix @ factors.solve(probes) - matrix.T @ factors.solve(probes, "T")
         if self.is_centred:
             asymmetry -= asymmetry.mean(axis=0)

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from stsim._paths import yaml_files
-from stsim._settings import Settings
-from stsim.data.references import with_environment
-from stsim.data.yaml_files import read_yaml
 from stsim.errors import InputError, suggest
+from stsim.settings.base import Settings
+from stsim.settings.paths import yaml_files
+from stsim.settings.references import with_environment
+from stsim.settings.yaml_files import read_yaml
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.reuse import reused
 from stsim.studies.inputs import Inputs
-from stsim.studies.user_code.snapshots import without_fingerprints
+from stsim.user_code.snapshots import without_fingerprints
 
 _LONGEST_SHARED = 10_000  # bytes of settings
 _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 from pydantic import PrivateAttr, TypeAdapter, ValidationError
 
 from stsim._copies import as_named
-from stsim._settings import Settings
 from stsim.errors import InputError, suggest
+from stsim.settings.base import Settings
 from stsim.studies.inputs import Inputs
 
 _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}

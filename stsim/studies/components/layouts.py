@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from stsim._settings import Keyed
 from stsim.data import read_weights
 from stsim.errors import InputError
+from stsim.settings.base import Keyed
 from stsim.space import Points, Weights, graphs, lattice
 from stsim.space.lattices import Contiguity
 from stsim.studies.components.weights import WeightsSource

@@ -11,13 +11,13 @@ from pydantic import Field
 from scipy import sparse
 
 from stsim._numeric import Floats, Ints
-from stsim._settings import Keyed
 from stsim.errors import InputError
 from stsim.models.truth import Equations, among
 from stsim.processes import Autoregression, LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.autoregression import BOUNDED_RATE
 from stsim.processes.simultaneous import SimultaneousProcess
 from stsim.processes.starima import Term, highest_orders
+from stsim.settings.base import Keyed
 from stsim.space import Weights, consecutive_runs
 from stsim.space.by_site import BySite, among_sites, at_sites, largest_modulus
 from stsim.studies.components.built_in_process import WithoutRegressors

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from stsim._numeric import Floats
-from stsim._settings import Keyed
 from stsim.data.covariance import read_covariance
 from stsim.errors import InputError, listed, naming
 from stsim.processes import Law, Noise
 from stsim.processes.laws import LawName
 from stsim.processes.variances import VarianceForm, VarianceRule, deviations
+from stsim.settings.base import Keyed
 from stsim.space import Weights
 from stsim.space.by_site import BySite, among_sites, at_sites
 from stsim.space.operators import multiplier_bytes

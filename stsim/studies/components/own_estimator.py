@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
 from stsim.models.outline import Outline
-from stsim.models.results import BY_NAME, CONVERGED, Estimates, Result, ResultStack
+from stsim.models.results import BY_NAME, CONVERGED, Result, ResultBatch, ResultStack
 from stsim.models.samples import Batch, Sample
 from stsim.space import Weights
 
@@ -27,13 +27,13 @@ class OwnEstimator(Estimator):
         lists_names = outline.parameters or outline.tests or outline.statistics
         self.outline = replace(outline, is_open=not lists_names)
 
-    def fit_batch(self, batch: Batch, wanted: Outline) -> Estimates:
+    def fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         with _unchanged(batch.weights):
             if self._takes_batch:
                 return self._all_at_once(batch)
             return one_by_one(self._result, batch, self.outline)
 
-    def _all_at_once(self, batch: Batch) -> Estimates:
+    def _all_at_once(self, batch: Batch) -> ResultBatch:
         with recorded_warnings() as raised:
             result = self._result(batch.copy())
         stack = ResultStack(len(batch))

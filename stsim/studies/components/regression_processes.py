@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 from scipy import sparse
 
-from stsim._settings import Keyed
 from stsim.errors import InputError, naming, suggest
 from stsim.models.truth import Equations
 from stsim.processes import Noise
@@ -21,6 +20,7 @@ from stsim.processes.dynamic import (
 from stsim.processes.dynamic_equation import impact_names
 from stsim.processes.reduced_form import decay_bound, reduced_form_bytes
 from stsim.processes.regressors import Regressors
+from stsim.settings.base import Keyed
 from stsim.space import Weights
 from stsim.space.by_site import BySite, at_sites
 from stsim.space.operators import multiplier_bytes

@@ -8,11 +8,11 @@ from pydantic import Field, field_validator
 from scipy import sparse
 
 from stsim._numeric import Floats
-from stsim._settings import Keyed
 from stsim.errors import InputError
 from stsim.models.truth import Equations, Polynomial, product, without_zeros
 from stsim.processes import Noise, StarimaProcess
 from stsim.processes.starima import Term, polynomial_inverse
+from stsim.settings.base import Keyed
 from stsim.space import Weights
 from stsim.space.by_site import BySite, at_sites, largest_modulus
 from stsim.studies.components.built_in_process import WithoutRegressors

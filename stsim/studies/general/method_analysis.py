@@ -13,7 +13,7 @@ from stsim.diagnostics.rand import rand_index
 from stsim.errors import listed
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
-from stsim.models.results import Columns, Estimates
+from stsim.models.results import Columns, ResultBatch
 from stsim.models.samples import Batch
 from stsim.models.truth import Truth
 from stsim.space import Weights
@@ -29,7 +29,7 @@ REGRESSOR = "regressor "
 
 
 @dataclass(frozen=True)
-class Setting:
+class SharedByMethods:
     """What all methods of a cell share. `parameters` are the stored ones that they announce."""
 
     periods: int
@@ -44,7 +44,7 @@ class MethodAnalysis(Analysis):
     """A method, prepared for the weights that it is to use."""
 
     def __init__(
-        self, method: Method, estimator: Estimator, weights: Weights, setting: Setting
+        self, method: Method, estimator: Estimator, weights: Weights, setting: SharedByMethods
     ) -> None:
         self._method = method
         self._estimator = estimator
@@ -105,7 +105,7 @@ class MethodAnalysis(Analysis):
         own_tests = [name for name in self._stored.tests if name in self.outline.tests]
         return replace(self._stored, tests=own_tests)
 
-    def _stored_of(self, found: Estimates) -> Outline:
+    def _stored_of(self, found: ResultBatch) -> Outline:
         """The same for a method whose names are known only from its results."""
         selection = self._setting.selection
         offered = distinct([found.estimates, found.se, found.lower])
@@ -175,7 +175,7 @@ class MethodAnalysis(Analysis):
         )
         return batch, panels[:, periods:]
 
-    def _by_name(self, found: Estimates, stored: Outline, count: int) -> dict[str, Floats]:
+    def _by_name(self, found: ResultBatch, stored: Outline, count: int) -> dict[str, Floats]:
         names = stored.parameters
         estimates = _table(found.estimates, names, count)
         se = _table(found.se, names, count)
@@ -197,7 +197,7 @@ class MethodAnalysis(Analysis):
             values[key] = np.where(np.isnan(given), limits, given)
         return values
 
-    def _p_values(self, found: Estimates, tests: Sequence[str]) -> Columns:
+    def _p_values(self, found: ResultBatch, tests: Sequence[str]) -> Columns:
         """The method's own p-values, and where it gives none the normal tests of parameters."""
         p_values = dict(found.p_values)
         for test in tests:
@@ -225,7 +225,7 @@ class MethodAnalysis(Analysis):
         names = self._stored.parameters
         return dict(zip(names, self.true_values(names), strict=True))
 
-    def _forecasts(self, found: Estimates, actual: Floats) -> dict[str, Floats]:
+    def _forecasts(self, found: ResultBatch, actual: Floats) -> dict[str, Floats]:
         if found.forecast is None:
             return {}
         errors = actual - found.forecast
@@ -236,7 +236,7 @@ class MethodAnalysis(Analysis):
             values["forecast_coverage"] = inside.mean(axis=2)
         return values
 
-    def _groups(self, found: Estimates) -> dict[str, Floats]:
+    def _groups(self, found: ResultBatch) -> dict[str, Floats]:
         if found.groups is None:
             return {}
         groups = np.nan_to_num(found.groups).astype(np.int64)
@@ -261,7 +261,7 @@ def _table(found: Mapping[str, Floats], names: Iterable[str], count: int) -> Flo
     return table
 
 
-def _unstored_warnings(found: Estimates) -> dict[int, str]:
+def _unstored_warnings(found: ResultBatch) -> dict[int, str]:
     """For each replication that has estimates, the warning that none of them is stored."""
     names: dict[int, list[str]] = {}
     for name, column in found.estimates.items():

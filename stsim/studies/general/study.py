@@ -9,18 +9,18 @@ from pydantic import Field, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
 from stsim._numeric import Floats
-from stsim._settings import Keyed, Names
 from stsim.errors import InputError, naming
 from stsim.models.estimator import Estimator
 from stsim.models.truth import Truth
 from stsim.processes import Law, Noise, Streams
+from stsim.settings.base import Keyed, Names
 from stsim.space import Weights
 from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
 from stsim.studies.components import Method, NoiseSource, Process, WeightsSource
 from stsim.studies.components.process import PreparedProcess
 from stsim.studies.components.reuse import reused_if_small
 from stsim.studies.general.measures import AUXILIARY, MEASURES
-from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, Setting
+from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, SharedByMethods
 from stsim.studies.general.selection import Selection, distinct
 from stsim.studies.measure import Measure
 from stsim.studies.study import Study
@@ -138,7 +138,7 @@ class GeneralStudy(Study):
                 )
         outlines = [estimator.outline for _, estimator, _ in prepared.values()]
         self._selection.require_matches(outlines)
-        setting = Setting(
+        setting = SharedByMethods(
             periods=self.T,
             horizon=self.horizon,
             level=self.level,

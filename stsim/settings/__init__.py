@@ -1,0 +1,1 @@
+"""Validated settings, and the YAML files, dotted keys and references that give them."""

@@ -1,0 +1,1 @@
+"""From stored replications to measures with Monte Carlo errors."""

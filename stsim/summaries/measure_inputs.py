@@ -1,0 +1,104 @@
+"""What some measures need from outside their cell: a baseline, pools and critical values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stsim._numeric import Floats
+from stsim.engine.config.vocabulary import fitting
+from stsim.studies.analysis import METHODS
+from stsim.studies.general.measures import BASELINE, CRITICAL, CRITICAL_VALUES, ESTIMATED, POOLS
+from stsim.studies.measure import Measure
+from stsim.summaries.summary import ERROR, VALUE, first_with_values
+
+if TYPE_CHECKING:
+    from stsim.summaries.results import Results
+
+
+class MeasureInputs:
+    """Supplies what `Measure.given` names."""
+
+    def __init__(self, results: "Results") -> None:
+        self._results = results
+        self._labels = results.design.labels
+
+    def bound(self, measure: Measure) -> Measure:
+        """The measure, ready to be summarised."""
+        if measure.given == BASELINE:
+            position = self._labels[METHODS].index(self.baseline(measure))
+            return _with_setting(measure, position)
+        if measure.given == POOLS:
+            names = self._labels["parameter"]
+            pools = self._results.vocabulary.pools
+            members = np.array([np.isin(names, fitting(pool, names)) for pool in pools], float)
+            self._results.reader.constants[ESTIMATED] = self._estimated()
+            return _with_setting(replace(measure, adds={"parameter": pools}), members.T)
+        if measure.given == CRITICAL and CRITICAL not in self._results.reader.constants:
+            self._results.reader.constants[CRITICAL] = self._critical_values()
+        return measure
+
+    def baseline(self, measure: Measure) -> str:
+        """The method that `report.baseline` names, or else the first that has such results."""
+        if self._results.options.baseline:
+            return fitting(self._results.options.baseline, self._labels[METHODS])[0]
+        return first_with_values(self._results.summary(measure.like), METHODS)
+
+    def null_cell(self, test: str) -> dict[str, Any]:
+        """The labels of some axes at which a test's hypothesis is true, if they are known."""
+        vocabulary = self._results.vocabulary
+        for pattern, cell in self._results.options.null_cells().items():
+            if fitting(pattern, [test]):
+                chosen = vocabulary.selection(cell)
+                return {dim: x[0] for dim, x in chosen.items()} if all(chosen.values()) else {}
+        parameter, _, value = test.rpartition("=")
+        try:
+            number = float(value)
+        except ValueError:
+            return {}
+        is_stored = parameter in self._labels.get("parameter", ())
+        return self._where_true(parameter, number) if is_stored else {}
+
+    def _estimated(self) -> Floats:
+        """(cell, methods, parameter): 1 where any replication has an estimate."""
+        means = self._results.summary("estimate")[VALUE].values
+        by_cell = means.reshape(-1, *means.shape[-2:])[self._results.flat_places]
+        return np.isfinite(by_cell).astype(float)
+
+    def _where_true(self, parameter: str, value: float) -> dict[str, Any]:
+        truth = self._results.summary("truth")[VALUE].sel(parameter=parameter)
+        gaps = np.fmax.reduce(np.abs(truth.values - value), axis=-1)
+        for position, (axis, labels) in enumerate(self._results.axes.items()):
+            others = tuple(k for k in range(gaps.ndim) if k != position)
+            is_true = np.fmax.reduce(gaps, axis=others) < 1e-10
+            if is_true.any() and not is_true.all():
+                return {axis: labels[is_true.argmax()]}
+        return {}
+
+    def _critical_values(self) -> Floats:
+        """(cell, methods, test, 5), each from the cell that differs only in being null."""
+        results = self._results
+        tests = self._labels["test"]
+        found = np.full((*results.design.shape, len(self._labels[METHODS]), len(tests), 5), np.nan)
+        null_cells = {k: cell for k, test in enumerate(tests) if (cell := self.null_cell(test))}
+        if null_cells:
+            low, middle, high = results.summarise(*CRITICAL_VALUES)
+            own = np.stack([low[VALUE], middle[VALUE], high[VALUE], middle[ERROR]], axis=-1)
+        for k, cell in null_cells.items():
+            index = [slice(None)] * len(results.axes)
+            for position, (axis, labels) in enumerate(results.axes.items()):
+                if axis in cell:
+                    place = labels.index(cell[axis])
+                    index[position] = slice(place, place + 1)
+            found[..., k, :4] = own[tuple(index)][..., k, :]
+            found[..., k, 4] = 1
+            found[tuple(index)][..., k, 4] = 0
+        return found.reshape(-1, *found.shape[-3:])[results.flat_places]
+
+
+def _with_setting(measure: Measure, value: Any) -> Measure:
+    def compute(values: Mapping[str, Floats], settings: Mapping[str, Any]) -> Any:
+        return measure.compute(values, {**settings, measure.given: value})
+
+    return replace(measure, compute=compute)

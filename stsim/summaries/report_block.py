@@ -1,0 +1,117 @@
+"""What a report is asked to show: the experiment's `report` block, as its file has it now."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from stsim._text import read_text
+from stsim.engine.config.compose import compose
+from stsim.engine.config.overrides import apply_overrides
+from stsim.engine.config.report_checks import find_published
+from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.config.report_source import ReportSource, changes_report
+from stsim.engine.store.reading import Store
+from stsim.errors import InputError, naming
+from stsim.settings.paths import EXPERIMENTS, yaml_files
+from stsim.settings.references import with_environment
+
+
+@dataclass(frozen=True)
+class ReportBlock:
+    """The `options`, which come from the file or store called `name`; `origin` says so in words.
+
+    `grid` is the experiment's as written. Files are looked for in `folders`. `kept` has the text
+    that the store keeps of a published file, under that file's name.
+    """
+
+    options: ReportOptions
+    name: str
+    origin: str
+    grid: dict[str, Any]
+    folders: Sequence[Path]
+    kept: dict[str | None, str]
+
+    @cached_property
+    def published(self) -> tuple[str, str]:
+        """The text of the file `report.published`, and a sentence on where it was found."""
+        name = str(self.options.published)
+        try:
+            path = find_published(name, self.folders)
+        except InputError:
+            if not self.kept.get(name):
+                raise
+            return self.kept[name], f"The published values are the store's copy of {name}."
+        return read_text(path), f"The published values are from {name}."
+
+
+def read_report_block(store: Store, overrides: Sequence[str] = ()) -> ReportBlock:
+    """The block of the experiment's file if that can be found, and otherwise the store's.
+
+    The overrides of the run apply first, and then those given here.
+    """
+    for text in overrides:
+        if not changes_report(text):
+            raise InputError(
+                f"'{text}' would change the experiment, which takes `stsim run`. A report takes "
+                "only overrides such as report.published=FILE."
+            )
+    source = ReportSource.parse(store.attrs.get("report_source") or {})
+    kept = {store.attrs["report"].get("published"): source.published}
+    if path := _experiment_file(store, source):
+        composed = compose(path)
+        config = {"report": composed.config.get("report") or {}, "grid": {}}
+        if config["report"] or source.experiment or _is_blank(store.attrs["report"]):
+            with naming(path.name):
+                apply_overrides(config, source.overrides)
+                options = _options(config, overrides)
+            origin = f"The report block is from {_short(path)}"
+            if source.overrides:
+                origin += f", with the run's {' '.join(source.overrides)}"
+            origin = "" if _is_blank(options.resolved()) else f"{origin}."
+            grid = source.grid | composed.config["grid"]
+            return ReportBlock(options, path.name, origin, grid, composed.folders, kept)
+    with naming(store.path.name):
+        options = _options({"report": deepcopy(store.attrs["report"]), "grid": {}}, overrides)
+    origin = "The report block is the one that the store keeps, as no experiment file has one."
+    return ReportBlock(
+        options, store.path.name, origin, source.grid, [Path(), store.path.parent], kept
+    )
+
+
+def _is_blank(block: dict[str, Any]) -> bool:
+    return not ReportOptions.parse(block).identity()
+
+
+def _options(config: dict[str, Any], overrides: Sequence[str]) -> ReportOptions:
+    apply_overrides(config, overrides)
+    if config["grid"]:
+        key = next(iter(config["grid"]))
+        raise InputError(f"{key} takes one value. Write a list in brackets, as [a,b].")
+    with naming("report"):
+        return ReportOptions.parse(with_environment(config.get("report") or {}))
+
+
+def _experiment_file(store: Store, source: ReportSource) -> Path | None:
+    """The file that was run or, if the study has moved, its namesake in the usual places."""
+    if source.experiment and Path(source.experiment).is_file():
+        return Path(source.experiment)
+    if "report_source" in store.attrs and not source.experiment:
+        return None
+    project = store.path.absolute().parent.parent
+    folders = [project / "experiments", project, store.path.parent, Path("experiments"), Path()]
+    if own := yaml_files(*folders).get(store.name):
+        return own
+    built_in = yaml_files(EXPERIMENTS).get(store.name)
+    if built_in and compose(built_in).config.get("description") == store.attrs["description"]:
+        return built_in
+    return None
+
+
+def _short(path: Path) -> str:
+    if path.resolve().parent == EXPERIMENTS.resolve():
+        return f"the built-in experiment {path.stem}"
+    is_near = path.resolve().is_relative_to(Path.cwd())
+    return str(path.resolve().relative_to(Path.cwd()) if is_near else path)
