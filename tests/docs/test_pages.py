@@ -8,41 +8,26 @@ import pytest
 import stsim
 from stsim.studies.components import GROUPS
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 
 
-def follow(page, cli):
-    """Save each block that opens with a file's name, and run the commands and the other Python."""
-    text, namespace = (DOCS / page).read_text(encoding="utf-8"), {}
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        if named := re.match(r"# (\S+\.\w+)\n", block):
-            Path(named[1]).parent.mkdir(exist_ok=True)
-            Path(named[1]).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(block, namespace)
-        elif language == "console":
-            for line in block.splitlines():
-                assert "warning" not in cli(line.removeprefix("$ stsim "))
-    return namespace
-
-
-def test_the_readmes_study_gives_the_readmes_table(cli):
-    follow("../README.md", cli)
+def test_the_readmes_study_gives_the_readmes_table(follow, cli):
+    follow("../README.md")
     cli("run mine cluster=serial")
     cli("report results/mine.zarr")
     table = re.search(r"(\|.*\n)+", Path("results/tables/mine_main.md").read_text("utf-8"))[0]
     assert table in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def test_running_sweeps(cli):
-    follow("running-sweeps.md", cli)
+def test_running_sweeps(follow, cli):
+    follow("running-sweeps.md")
     assert stsim.open("results/fstar_lattice.zarr").n_groups.count() == 3 * 2 * 200
     assert Path("panel.csv").exists()
 
 
-def test_the_walk_through_of_a_new_scenario(cli):
-    follow("writing-experiments.md", cli)
+def test_the_walk_through_of_a_new_scenario(follow, cli):
+    follow("writing-experiments.md")
     assert len(Path("experiments/wrong_weights.yaml").read_text().splitlines()) <= 25
     figures = {
         path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()
@@ -52,9 +37,9 @@ def test_the_walk_through_of_a_new_scenario(cli):
     assert "exists already" in cli("new mine", status=2)
 
 
-def test_reports(cli, monkeypatch):
+def test_reports(follow, cli, monkeypatch):
     monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
-    follow("reports.md", cli)
+    follow("reports.md")
     assert "OLS" in Path("results/tables/lags_main.tex").read_text()
     verdict = Path("results/scoreboard.md").read_text(encoding="utf-8").splitlines()[4]
     assert (
@@ -63,30 +48,30 @@ def test_reports(cli, monkeypatch):
     )
 
 
-def test_the_tutorial(cli):
-    follow("your-own-data.md", cli)
+def test_the_tutorial(follow, cli):
+    follow("your-own-data.md")
     assert Path("income_fit/forecasts.csv").read_text().splitlines()[1].startswith("2010,")
     rand = stsim.open("results/income.zarr").rand_index.sel(methods="fstar").mean("replication")
     assert (rand.sel(T=600) > rand.sel(T=59)).all()
     assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
 
 
-def test_the_study_of_spatial_regressions(cli):
-    follow("models/regressions.md", cli)
+def test_the_study_of_spatial_regressions(follow, cli):
+    follow("models/regressions.md")
     delta = stsim.open("results/lag.zarr").estimate.sel(parameter="delta").mean("replication")
     assert delta.sel(methods="ml") < 0.5 < delta.sel(methods="naive")
 
 
-def test_extending(cli):
-    follow("extending.md", cli)
+def test_extending(follow, cli):
+    follow("extending.md")
     found = stsim.open("results/threshold.zarr").estimate.sel(parameter="phi", psi=0)
     assert abs(found.mean("replication") - 0.4).max() < 0.03
     beyond = stsim.open("results/extremes.zarr").beyond.sel(cut=1, n=100)
     assert beyond.mean().item() == pytest.approx(0.1587, abs=0.003)
 
 
-def test_the_examples_of_designs(cli):
-    follow("designs.md", cli)
+def test_the_examples_of_designs(follow, cli):
+    follow("designs.md")
     delta = stsim.open("results/unequal.zarr").estimate.sel(parameter="delta", delta=0.4)
     means = delta.mean("replication")
     assert means.sel(methods="ols") > 0.43 > means.sel(methods="ml") > 0.33
@@ -116,13 +101,13 @@ def test_the_tables_of_components_follow_their_declarations(heading, group):
     assert group == "method" or described == declared.keys()
 
 
-def test_the_python_interface(cli):
-    assert follow("python-interface.md", cli)["fit"].groups.nunique() == 2
+def test_the_python_interface(follow, cli):
+    assert follow("python-interface.md")["fit"].groups.nunique() == 2
 
 
 @pytest.mark.parametrize("page", ["grouping", "starima", "dynamic", "simultaneous"])
-def test_the_examples_of_the_models(cli, capsys, page):
-    follow(f"models/{page}.md", cli)
+def test_the_examples_of_the_models(follow, cli, capsys, page):
+    follow(f"models/{page}.md")
     assert "estimate" in capsys.readouterr().out
 
 
