@@ -2,9 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,11 @@ from stsim._numeric import Floats, Ints
 from stsim.errors import ConvergenceWarning, EstimationError
 from stsim.models.estimator import warning_text
 from stsim.models.results import ResultBatch
-from stsim.models.samples import Batch
+from stsim.models.samples import Batch, FromSweep
 
 Flags = NDArray[np.bool_]
+
+_T = TypeVar("_T")
 
 
 def refuse(failing: Flags, message: str | Callable[[int], str]) -> None:
@@ -56,15 +58,45 @@ def warn_unconverged(converged: Flags, message: str) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=level)
 
 
+def once(batch: Batch, key: Hashable, work: Callable[[], _T]) -> _T:
+    """What `work` makes of a batch's panels, done only for the first method that asks by this key.
+
+    The key must hold all else on which the result depends, such as the weights and any options.
+    Nobody may change the result.
+    """
+    kept = batch.sweep.worked_out
+    if key not in kept:
+        kept[key] = work()
+    return kept[key]
+
+
+def steps_ahead(batch: Batch) -> int:
+    """How many periods ahead a batch's furthest forecast looks."""
+    return batch.horizon if batch.sweep.later is None else 1
+
+
+def on_regions(batch: Batch, values: Floats) -> Floats:
+    """Errors or responses of the sites (..., N), as those of the regions, if there are any."""
+    regions = batch.sweep.regions
+    return values if regions is None else values @ regions.T
+
+
 def part_of(batch: Batch, positions: Ints) -> Batch:
     """The replications at some rising positions of a batch."""
     if len(positions) == len(batch):
         return batch
+    whole = batch.sweep
+    sweep = FromSweep(
+        later=None if whole.later is None else whole.later[positions],
+        regions=whole.regions,
+        groups=None if whole.groups is None else whole.groups[positions],
+    )
     return replace(
         batch,
         panels=batch.panels[positions],
         regressors={name: x[positions] for name, x in batch.regressors.items()},
         future={name: x[positions] for name, x in batch.future.items()},
+        sweep=sweep,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim._numeric import Floats, Ints
 from stsim.errors import EstimationError, InputError
-from stsim.models.batches import gathered, part_of
+from stsim.models.batches import gathered, once, part_of, steps_ahead
 from stsim.models.estimator import Estimator, one_by_one
 from stsim.models.fit import Fit
 from stsim.models.outline import Outline
@@ -85,14 +85,14 @@ class Model(Estimator, Generic[OptionsT, FitT]):
         """Fit the finite panels, as many at a time as memory allows."""
         periods = batch.panels.shape[1]
         errors: dict[int, BaseException] = {}
-        is_finite = np.isfinite(batch.panels).all(axis=(1, 2))
+        is_finite = once(batch, "finite", lambda: np.isfinite(batch.panels).all(axis=(1, 2)))
         for position in np.flatnonzero(~is_finite).tolist():
             try:
                 checked_panel(batch.panels[position], self.weights.n, periods)
             except InputError as error:
                 errors[position] = error.with_traceback(None)
 
-        needed = self._replication_bytes(periods) * (1 + batch.horizon)
+        needed = self._replication_bytes(periods) * (1 + steps_ahead(batch))
         step = max(1, _WORKING_BYTES // max(1, needed))
         usable = np.flatnonzero(is_finite)
         waiting = [usable[start : start + step] for start in range(0, len(usable), step)]

@@ -1,6 +1,6 @@
 """What an estimator is given: one replication, or a batch of them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stsim._numeric import Floats, contiguous
+from stsim._numeric import Floats, Ints, contiguous
 from stsim.errors import InputError
 from stsim.space.weights import Weights
 
@@ -56,6 +56,30 @@ class Sample:
         return np.random.default_rng(list(sha256(self.panel.tobytes()).digest()))
 
 
+@dataclass(frozen=True, kw_only=True)
+class FromSweep:
+    """What a sweep tells a built-in model about a batch. A user's code never sees any of it.
+
+    Attributes
+    ----------
+    later : ndarray of shape (R, horizon, N), or None
+        The periods after the panels, if forecasts are successive. Period h is then forecast from
+        all before it with the same coefficients, and `forecast_se` is that of one step, (R, 1, N).
+    regions : ndarray of shape (q, N), or None
+        The matrix A, if forecasts are scored on regions. `forecast` stays that of the sites, but
+        `forecast_se` is that of A·y and has q columns.
+    groups : ndarray of shape (R, N), or None
+        Labels from 0, without gaps, that take the place of the model's own grouping.
+    worked_out : dict
+        What `batches.once` keeps for the other methods that are given the same panels.
+    """
+
+    later: Floats | None = None
+    regions: Floats | None = None
+    groups: Ints | None = None
+    worked_out: dict[Hashable, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Batch:
     """R replications of one cell. `len(batch)` is R, and `batch[r]` is a `Sample`.
@@ -74,6 +98,8 @@ class Batch:
         The number of periods to forecast.
     level : float
         The level of tests. An interval should cover with probability 1 − `level`.
+    sweep : FromSweep
+        What only stsim's own models are told. It is empty for a method of yours.
     """
 
     panels: Floats
@@ -82,6 +108,7 @@ class Batch:
     future: Mapping[str, Floats] = field(default_factory=dict)
     horizon: int = 0
     level: float = 0.05
+    sweep: FromSweep = field(default_factory=FromSweep, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.panels)
