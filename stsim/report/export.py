@@ -1,13 +1,16 @@
 """A store's results, or their summaries, as a file for R, Stata or an archive."""
 
 import json
+import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stsim._system import patiently
 from stsim.engine.store.reading import Store
 from stsim.errors import InputError
 from stsim.report.tables.text_formats import inert
@@ -21,6 +24,7 @@ from stsim.summaries.results import Results
 from stsim.summaries.summary import COUNT, ERROR, VALUE, has_values, labelled
 
 _SUFFIXES = (".csv", ".parquet", ".nc")
+_PATIENCE_SECONDS = 5.0  # enough for a virus scanner; Excel never lets go
 _FLAGS = {counts.FAILED: "failed", counts.WARNED: "warned"}
 
 
@@ -39,7 +43,7 @@ def export_store(store: str | Path, file: str | Path, *, summary: bool = False) 
     results = Results(opened, read_report_block(opened))
     if file.resolve().is_relative_to(results.store.path.resolve()):
         raise InputError(f"'{file}' is inside the store. Choose another place.")
-    draft = file.with_name(f".{file.name}.part")
+    draft = file.with_name(f".{zlib.crc32(ascii(file.name).encode()):x}.part")  # in ASCII
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         if suffix == ".nc":
@@ -49,7 +53,7 @@ def export_store(store: str | Path, file: str | Path, *, summary: bool = False) 
             frames = [summary_frame(results, results.usual_measures)] if summary else _rows(results)
             write_frames = _write_csv if suffix == ".csv" else _write_parquet
             write_frames(frames, draft)
-        draft.replace(file)
+        patiently(draft.replace, file, seconds=_PATIENCE_SECONDS)
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"cannot write '{file}': {reason}. Choose another place.") from None
@@ -132,7 +136,15 @@ def _write_parquet(frames: Iterable[Any], path: Path) -> None:
             writer.close()
 
 
-def _save_netcdf(found: xr.Dataset, results: Results, path: Path) -> None:
+def _new_netcdf(path: Path) -> Any:
+    """On Windows, netCDF4 takes only ASCII paths. So it is not shown the folder's name."""
+    import netCDF4
+
+    with chdir(path.parent):
+        return netCDF4.Dataset(path.name, "w")
+
+
+def _save_netcdf(found: xr.Dataset, results: Results, file: Any) -> None:
     """NetCDF takes neither nested attributes nor labels of mixed types."""
     for dim in found.coords:
         labels = found[dim].values.tolist()
@@ -141,17 +153,15 @@ def _save_netcdf(found: xr.Dataset, results: Results, path: Path) -> None:
     for key, value in results.store.attrs.items():
         if key != "report_source":
             found.attrs[key] = value if type(value) in (str, int, float) else json.dumps(value)
-    found.to_netcdf(path, engine="netcdf4")
+    found.dump_to_store(xr.backends.NetCDF4DataStore(file))
 
 
 def _write_netcdf(results: Results, path: Path) -> None:
     """The outputs over (axes, replication, own axes), one piece after another."""
-    import netCDF4
-
     replications = {"replication": list(range(results.store.replications))}
     coords = results.axes | replications | results.design.labels
-    _save_netcdf(labelled(coords, {}), results, path)
-    with netCDF4.Dataset(path, "a") as file:
+    with _new_netcdf(path) as file:
+        _save_netcdf(labelled(coords, {}), results, file)
         variables = {}
         for name in (*_outputs(results), *_FLAGS):
             dims = (*results.axes, "replication", *results.reader.dims[name])
@@ -177,4 +187,5 @@ def _write_summary_netcdf(results: Results, path: Path) -> None:
             variables[name] = summary[VALUE]
             variables[f"{name}_mcse"] = summary[ERROR]
             variables[f"{name}_n"] = summary[COUNT]
-    _save_netcdf(xr.Dataset(variables), results, path)
+    with _new_netcdf(path) as file:
+        _save_netcdf(xr.Dataset(variables), results, file)

@@ -64,10 +64,11 @@ def write_files(
     files[""] = {"tables/all.tex": latex_document(tables), "index.html": page}
 
     spared = () if may_replace else _SCORE_FILES
+    # Stale files go first: on Windows and macOS, a stale Main.csv is also the new main.csv.
+    _remove_stale(out, {owner: list(contents) for owner, contents in files.items()}, spared)
     for contents in files.values():
         for name, content in contents.items():
             write_file(out / name, content)
-    _remove_stale(out, {owner: list(contents) for owner, contents in files.items()}, spared)
     return written
 
 
@@ -116,7 +117,7 @@ def _spare_the_papers(out: Path, sections: Sequence[Section]) -> None:
 
 
 def _remove_stale(out: Path, written: dict[str, list[str]], spared: Sequence[str]) -> None:
-    """Delete what an earlier report wrote for these sections and this one did not."""
+    """Delete what an earlier report wrote for these sections and this one will not."""
     try:
         earlier = json.loads((out / _RECORD).read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -124,5 +125,11 @@ def _remove_stale(out: Path, written: dict[str, list[str]], spared: Sequence[str
     stale = {name for owner in written for name in earlier.get(owner, ())}
     for name in stale.difference(spared, *written.values()):
         if re.fullmatch(r"(tables/|figures/)?[\w-]+\.\w+", name):
-            (out / name).unlink(missing_ok=True)
+            try:
+                (out / name).unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(
+                    f"cannot delete the outdated '{out / name}': {error.strerror}. "
+                    "Close any program that has it open."
+                ) from None
     write_file(out / _RECORD, json.dumps(earlier | written))

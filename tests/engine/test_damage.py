@@ -1,6 +1,5 @@
 """A store proves that it is whole."""
 
-import errno
 import random
 import shutil
 from pathlib import Path
@@ -120,16 +119,3 @@ def test_a_large_store_is_read_piece_by_piece(toy, monkeypatch):
 def test_many_small_cells_make_few_files(toy):
     design = make_plan("toy", ["scale=range(1,42)", "pause=range(0,31)"]).design
     assert Layout.chosen(design, 10).most_files() < 1000
-
-
-def test_a_lock_without_flock_is_named_and_otherwise_works(toy, cli, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    cli("run toy")
-    lock = Path("results/.toy.zarr.lock")
-    lock.write_text("1\nanother-host\n")
-    assert f"delete the lock '{lock}'" in cli("run toy", status=2)
-    lock.unlink()
-    assert "nothing left" in cli("run toy")

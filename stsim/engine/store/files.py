@@ -7,6 +7,7 @@ afterwards. So a kill at any moment leaves either the old files or the new ones.
 
 import os
 import shutil
+import sys
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stsim._system import patiently
 from stsim.engine.store.chunks import checksum, decode_document, encode_document
 from stsim.errors import InputError, StsimError, listed
 
@@ -24,6 +26,7 @@ NOTES = "stsim"
 
 _STAGED = f"{NOTES}/ledger/staged."  # inside an array, where Zarr takes no notice of it
 _WRITING_THREADS = 8  # a disk flushes several files in about the time of one
+_READING_PATIENCE = 2.0  # seconds; Windows denies access to a file that is being replaced
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -47,10 +50,10 @@ def install(successor: Path, path: Path) -> None:
     """Give a finished store the name `path`, in place of any that has it."""
     retired = beside(path, "retired")
     with suppress(FileNotFoundError):
-        path.rename(retired)
-    successor.rename(path)
-    _flush_folder(path.parent)
-    shutil.rmtree(retired, ignore_errors=True)
+        patiently(path.rename, retired)
+    patiently(successor.rename, path)
+    _flush_folders([path.parent])
+    _delete(retired)
 
 
 def draft_of(path: Path) -> Path:
@@ -66,22 +69,31 @@ def followed(path: Path) -> Path:
 
 def recover(path: Path) -> None:
     """Undo what a killed run left of an installation. Hold the store's lock."""
-    _tidy(path)
-    _tidy(draft_of(path))
+    try:
+        _tidy(path)
+        _tidy(draft_of(path))
+    except OSError as error:
+        raise StsimError(f"cannot write to '{path}': {error.strerror}. Put that right.") from None
 
 
 def _tidy(path: Path) -> None:
     if current(path) != path:
-        current(path).rename(path)
+        patiently(current(path).rename, path)
     for role in ("retired", "building"):
-        shutil.rmtree(beside(path, role), ignore_errors=True)
+        _delete(beside(path, role))
+
+
+def _delete(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):  # the next run tries again
+        patiently(shutil.rmtree, folder)
 
 
 def remove(path: Path) -> None:
     """Delete a store, so that no kill leaves half of it under its name."""
     _tidy(path)
     if path.exists():
-        path.rename(beside(path, "building"))
+        patiently(path.rename, beside(path, "building"))
         _tidy(path)
 
 
@@ -112,12 +124,16 @@ class StoreFiles:
 
     def get(self, key: str) -> bytes | None:
         """A file's bytes, or None if there is no such file."""
+        file = self.path / key
         try:
-            return (self.path / key).read_bytes()
+            content = patiently(file.read_bytes, seconds=_READING_PATIENCE)
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except OSError as error:
-            raise InputError(f"cannot read '{self.path / key}': {error.strerror}.") from None
+            if file.is_dir():  # which Windows reports as denied access
+                return None
+            raise InputError(f"cannot read '{file}': {error.strerror}.") from None
+        return _as_written(key, content)
 
     def has(self, key: str) -> bool:
         """Whether there is such a file."""
@@ -188,7 +204,7 @@ class StoreFiles:
             folder.mkdir(parents=True, exist_ok=True)
         with ThreadPoolExecutor(_WRITING_THREADS) as threads:
             list(threads.map(self._stage, (files | seals).items()))
-        _flush_folder(staging)
+        _flush_folders([staging])
         self._publish(seals)
         self._publish(files)
         self._built = self._mark()
@@ -202,9 +218,8 @@ class StoreFiles:
 
     def _publish(self, keys: Collection[str]) -> None:
         for key in keys:
-            (self.path / _staged(key)).replace(self.path / key)
-        for folder in {(self.path / key).parent for key in keys}:
-            _flush_folder(folder)
+            patiently((self.path / _staged(key)).replace, self.path / key)
+        _flush_folders({(self.path / key).parent for key in keys})
 
     def finish_commits(self, checksums: Iterable[tuple[str, int]]) -> None:
         """Publish what a killed run had committed, and delete what it had only staged."""
@@ -216,7 +231,7 @@ class StoreFiles:
             if content is not None and checksum(content) == expected:
                 self._publish([key])
         for leftover in staging.glob("staged.*"):
-            leftover.unlink()
+            patiently(leftover.unlink)
 
 
 class ZippedFiles(StoreFiles):
@@ -241,7 +256,7 @@ class ZippedFiles(StoreFiles):
 
     def get(self, key: str) -> bytes | None:
         try:
-            return self._archive.read(self._prefix + key)
+            return _as_written(key, self._archive.read(self._prefix + key))
         except (KeyError, *_ZIP_ERRORS):
             return None
 
@@ -252,6 +267,11 @@ class ZippedFiles(StoreFiles):
 def open_files(path: Path) -> StoreFiles:
     """The files of a store, zipped or not."""
     return ZippedFiles(path) if path.is_file() and zipfile.is_zipfile(path) else StoreFiles(path)
+
+
+def _as_written(key: str, content: bytes) -> bytes:
+    """Git on Windows changes the line ends of text files. Chunks it takes for binary."""
+    return content.replace(b"\r\n", b"\n") if key.endswith(".json") else content
 
 
 def _staged(key: str) -> str:
@@ -269,10 +289,17 @@ def _seals(commit: Commit) -> dict[str, bytes]:
     return dict.fromkeys(commit.seals, content)
 
 
-def _flush_folder(folder: Path) -> None:
-    with suppress(OSError):  # Windows and some network file systems cannot
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def _flush_folders(folders: Collection[Path]) -> None:
+    """Put the folders' entries on the drive, and with them the files flushed so far."""
+    for number, folder in enumerate(folders, 1):
+        with suppress(OSError):  # Windows and some network file systems cannot
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+                if sys.platform == "darwin" and number == len(folders):
+                    import fcntl
+
+                    # There, fsync leaves data in the drive's cache. This empties all of it, slowly.
+                    fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            finally:
+                os.close(descriptor)

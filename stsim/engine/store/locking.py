@@ -1,16 +1,26 @@
-"""A store's one writer."""
+"""A store's one writer.
+
+The writer holds two things. The system's lock ends with its holder, and so is exact, but some file
+systems lack it, and others, such as Lustre with `localflock`, apply it within one machine only. A
+*lease* is a file that its holder keeps touching. It needs no help from the file system.
+"""
 
 import errno
+import socket
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+import psutil
+from filelock import FileLock, LeaseCompromise, SoftFileLease, Timeout
 
 from stsim.engine.store.files import beside
-from stsim.errors import InputError
+from stsim.errors import InputError, note
 
 _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
+_LEASE_SECONDS = 30.0  # filelock refuses a lease of another length, so this must never change
+_TOUCH_SECONDS = 2.0
 
 
 def store_path(name: str, out: str | Path) -> Path:
@@ -21,51 +31,74 @@ def store_path(name: str, out: str | Path) -> Path:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Be the store's one writer. A file system that has locks frees it when its holder dies."""
-    file = beside(path, "lock")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = _acquire(file, timeout=1)
-    except Timeout:
-        raise InputError(
-            f"another run is writing to '{path}'. Wait for it, or choose another folder with "
-            f"--out, as each shard must. If no run is, delete the lock '{file}' that one left."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot write to '{path.parent}': {error.strerror}. Choose another folder with --out."
-        ) from None
-    try:
+    """Be the store's one writer. A writer that has died keeps nobody out."""
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_system_lock(beside(path, "lock")))
+            stack.callback(_take_lease(path).release)
+        except Timeout:
+            raise InputError(
+                f"another run is writing to '{path}'. Wait for it, or choose another folder with "
+                "--out, as each shard must."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"cannot write to '{path.parent}': {error.strerror}. "
+                "Choose another folder with --out."
+            ) from None
         yield
-    finally:
-        if not isinstance(lock, SoftFileLock):  # which deletes its file itself
-            with suppress(OSError):  # while it is held, so that no one else has locked this file
-                file.unlink()
-        lock.release()
 
 
-def _acquire(file: Path, timeout: float) -> BaseFileLock:
-    """A lock of the file system, or else a file whose existence is the lock."""
-    was_there = file.exists()
-    lock: BaseFileLock = FileLock(file)
+@contextmanager
+def _system_lock(file: Path) -> Iterator[None]:
+    """Hold the file system's lock, if it has locks."""
+    lock = FileLock(file, fallback_to_soft=False)
     try:
-        lock.acquire(timeout=timeout)
+        lock.acquire(timeout=1)
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise
-        if not was_there:
-            file.unlink(missing_ok=True)
-        lock = SoftFileLock(file)
-        lock.acquire(timeout=timeout)
-    return lock
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # while it is held, so that no one else has locked this file
+            file.unlink()
+        lock.release()
+
+
+def _lease_of(path: Path) -> SoftFileLease:
+    def warn(loss: LeaseCompromise) -> None:
+        if loss.reason == "owner-changed":
+            note(f"another run took '{path}' over while this one stood still. Stop one of them.")
+
+    return SoftFileLease(
+        beside(path, "lease"),
+        lease_duration=_LEASE_SECONDS,
+        heartbeat_interval=_TOUCH_SECONDS,
+        on_compromise=warn,
+    )
+
+
+def _take_lease(path: Path) -> SoftFileLease:
+    """A dead holder's lease is free at once on its machine, and elsewhere once it has expired."""
+    lease = _lease_of(path)
+    try:
+        lease.acquire(timeout=1)
+    except Timeout:
+        note(f"another run has been writing to '{path}'. Waiting to see whether it has ended.")
+        lease.acquire(timeout=_LEASE_SECONDS + 2 * _TOUCH_SECONDS)
+    return lease
 
 
 def is_running(path: Path) -> bool:
-    """Whether a driver holds the store's lock."""
-    if not beside(path, "lock").exists():
-        return False
+    """Whether a driver is writing to the store."""
     try:
-        _acquire(beside(path, "lock"), timeout=0).release()
-    except OSError as error:
-        return isinstance(error, Timeout)
-    return False
+        owner = _lease_of(path).owner
+        age = time.time() - beside(path, "lease").stat().st_mtime
+    except OSError:
+        return False
+    if owner is None or age > _LEASE_SECONDS:
+        return False
+    host, _, _ = owner.hostname.partition("?")  # filelock adds a container's mark
+    return host != socket.gethostname() or psutil.pid_exists(owner.pid)
