@@ -10,19 +10,19 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from stsim._system import ONE_ACCELERATE_THREAD
 from stsim.cli.arguments import parse_arguments
 from stsim.errors import RESUMABLE, InputError, StsimError, StsimWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 2 for bad input, and 1 otherwise."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Windows code page has no Greek letters
-            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    _set_up_output()
     arguments = parse_arguments(argv)
     if argv is None:  # a process of its own, in which imports make many objects and no garbage
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        os.environ.update(ONE_ACCELERATE_THREAD)
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
@@ -44,6 +44,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, handler)
     return 0
+
+
+def _set_up_output() -> None:
+    """Write UTF-8 to files and pipes. Windows would use a code page without Greek letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            encoding = stream.encoding if is_chosen else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
 
 
 def _complain(message: str, arguments: Any) -> None:

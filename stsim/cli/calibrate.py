@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from stsim._system import command_line
 from stsim._text import write_file
 from stsim.cli.fit_arguments import read_fits
 from stsim.cli.new import experiment_path
@@ -37,7 +38,7 @@ def write_experiment(arguments: Namespace) -> None:
     lines = [*fit.summary().splitlines(), "", *made.notes]
     print_wrapped(lines, {*fit.cautions(), *fit.notes(), *made.notes})
     print(f"Wrote {path}, and beside it {listed(beside)}.")
-    print(f"Next: stsim run {path.stem}")
+    print(f"Next: stsim run {command_line(path.stem)}")
 
 
 def _write(made: Calibration, path: Path) -> None:

@@ -1,6 +1,5 @@
 """`stsim status`, `stsim merge` and `stsim replay`."""
 
-import shlex
 import traceback
 from argparse import Namespace
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stsim._system import command_line
 from stsim.cli.printing import print_columns
 from stsim.engine.store import merging
 from stsim.engine.store.files import draft_of, followed
@@ -84,7 +84,7 @@ def merge(arguments: Namespace) -> None:
     )
     for line in merged.damage:
         print(f"Damaged, and left out: {line}")
-    path = shlex.quote(str(store.path))
+    path = command_line(store.path)
     print(gaps(store, counts) or f"It is complete. Next: stsim report {path}")
 
 

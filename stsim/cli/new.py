@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import stsim.data
+from stsim._system import command_line
 from stsim._text import read_bytes, read_text, write_file
 from stsim.engine.config.compose import compose, find_experiment, known_experiments
 from stsim.engine.config.mappings import NAME
@@ -32,10 +33,8 @@ def example(arguments: Namespace) -> None:
     except OSError as error:
         raise InputError(f"cannot create {folder}: {error.strerror}.") from None
     print(f"Wrote {folder}. Try:")
-    print(
-        f"  stsim fit {folder / 'income.csv'} --weights {folder / 'contiguity.gal'} --transform "
-        "growth"
-    )
+    files = command_line(folder / "income.csv", "--weights", folder / "contiguity.gal")
+    print(f"  stsim fit {files} --transform growth")
 
 
 def experiment_path(name: str) -> Path:
@@ -141,4 +140,4 @@ def _write(path: Path, text: str, files: Mapping[str, bytes]) -> None:
         write_file(path.parent / name, files[name])
     write_file(path, text)
     beside = f", with {listed(new_files)} beside it" if new_files else ""
-    print(f"Wrote {path}{beside}. Edit it, then: stsim run {path.stem}")
+    print(f"Wrote {path}{beside}. Edit it, then: stsim run {command_line(path.stem)}")

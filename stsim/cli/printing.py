@@ -29,4 +29,4 @@ def duration(seconds: float) -> str:
     for limit, length, unit in ((120, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
         if seconds < limit:
             return f"{seconds / length:.{int(seconds < 10 * length)}f} {unit}"
-    return f"{seconds / 86_400:.0f} days"
+    return f"{seconds / 86_400:,.0f} days"

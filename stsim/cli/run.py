@@ -1,17 +1,15 @@
 """`stsim run` and `stsim reproduce`."""
 
-import shlex
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from stsim.cli.printing import duration, print_columns
+from stsim._system import command_line
+from stsim.cli.cost import announce_if_huge, print_dry_run
 from stsim.cli.progress import ProgressDisplay
-from stsim.engine.config.memory import size_in_words
-from stsim.engine.config.plan import Plan, make_plan
+from stsim.engine.config.plan import make_plan
 from stsim.engine.running.driver import execute
-from stsim.engine.running.dry_run import estimate
 from stsim.engine.running.outcome import Outcome
 from stsim.engine.running.request import Request, Shard
 from stsim.engine.store.locking import store_path
@@ -19,13 +17,11 @@ from stsim.errors import StsimError
 from stsim.settings.paths import EXPERIMENTS
 from stsim.studies.registry import REPRODUCED
 
-_MOST_CELLS_SHOWN = 300
-
 
 def run(arguments: Namespace) -> None:
     """Run one experiment."""
     for outcome in _sweep([arguments.experiment], arguments):
-        path = shlex.quote(str(outcome.store.path))
+        path = command_line(outcome.store.path)
         if outcome.progress.failed.any():
             print(f"The failures: stsim status {path}")
         if outcome.shard.count > 1:
@@ -52,33 +48,14 @@ def _sweep(experiments: Sequence[str | Path], arguments: Namespace) -> list[Outc
     plans = [make_plan(experiment, overrides) for experiment in experiments]
     if arguments.dry_run:
         for plan in plans:
-            _dry_run(plan, store_path(plan.name, arguments.out), request)
+            print_dry_run(plan, store_path(plan.name, arguments.out), request)
         return []
+    for plan in plans:
+        announce_if_huge(plan, store_path(plan.name, arguments.out), shard)
     with closing(ProgressDisplay()) as display:
         outcomes = execute(plans, arguments.out, display, request)
     for outcome in outcomes:
         if outcome.progress.failed.any() and not outcome.progress.done.any():
-            raise StsimError(f"every replication failed. See `stsim status {outcome.store.path}`.")
+            path = command_line(outcome.store.path)
+            raise StsimError(f"every replication failed. See `stsim status {path}`.")
     return outcomes
-
-
-def _dry_run(plan: Plan, path: Path, request: Request) -> None:
-    cost = estimate(plan, path, request)
-    workers = plan.options.cluster.planned_workers()
-    cells = [[*cell, f"{missing:,}"] for cell, missing in cost.missing.items()]
-    print(f"{plan.name}: {len(cells):,} cells")
-    print_columns(
-        [[*(a.name for a in plan.design.axes), "to run"], *cells[:_MOST_CELLS_SHOWN]], "  "
-    )
-    if len(cells) > _MOST_CELLS_SHOWN:
-        print(f"  and {len(cells) - _MOST_CELLS_SHOWN:,} more")
-    bound = "at most" if plan.options.precision else "about"
-    print(
-        f"{sum(cost.missing.values()):,} replications would take {bound} "
-        f"{duration(cost.core_seconds / workers)} on {workers} worker(s), besides start-up, and "
-        f"up to {size_in_words(cost.bytes)} of disk in {path}, in up to {cost.files:,} files."
-    )
-    print(
-        f"Each worker needs about {size_in_words(plan.memory)} of memory for the largest cell, "
-        "besides Python's own. Nothing was written."
-    )

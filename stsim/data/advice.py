@@ -2,13 +2,13 @@
 
 import json
 import logging
-import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from stsim._system import command_line
 from stsim.data.options import WEIGHTS_FLAGS, PanelOptions
 from stsim.errors import DataWarning
 
@@ -44,7 +44,7 @@ def _weights_keyword(name: str, value: Value) -> str:
 def _flag(name: str, value: Value) -> str:
     word = _word(value)
     joint = "=" if word.startswith("-") else " "
-    return f"--{name}{joint}{shlex.quote(word)}"
+    return f"--{name}{joint}{command_line(word)}"
 
 
 def _weights_flag(name: str, value: Value) -> str:

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial, reduce
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from stsim.engine.config.plan import Plan
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import narrowed_scope
 from stsim.engine.running.isolation import perform, release_child
-from stsim.engine.running.request import Request
+from stsim.engine.running.request import Request, Shard
 from stsim.engine.running.task import Job, Order, Task
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.combining import with_findings
@@ -25,6 +24,8 @@ from stsim.engine.store.results import Note
 
 _TIMED_CELLS = 12
 _SECONDS_PER_CELL = 0.05
+_SECONDS_IN_ALL = 2.0  # after which no further cell is timed
+_LONGEST_TRIAL = 3600.0
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,26 @@ class Cost:
 def estimate(plan: Plan, path: Path, request: Request) -> Cost:
     """Time a spread of cells. Nothing is written and no cluster starts."""
     extension = Destination.choose(plan, path, request.replace, request.rerun).extension
+    return _cost(plan, extension, request, plan.options.time_limit)
+
+
+def estimate_whole(plan: Plan, shard: Shard) -> Cost:
+    """The same for an empty store, which is quick however many replications there are."""
+    # Under a time limit the trial has its own process, so no crash of it ends the run to come.
+    limit = plan.options.time_limit or _LONGEST_TRIAL
+    return _cost(plan, Extension.fresh(plan), Request(shard=shard), limit)
+
+
+def _cost(plan: Plan, extension: Extension, request: Request, limit: float | None) -> Cost:
     names = dict(zip(extension.plan.design.cells, plan.design.cells, strict=True))
     missing = {}
     orders = {}
-    for cell, lacking in _lacking(extension, request):
-        missing[cell] = int(np.any(list(lacking.values()), axis=0).sum())
+    for cell, count, lacking in _lacking(extension, request):
+        missing[cell] = count
         methods = extension.plan.design.recipes[cell].methods
-        wanted = {name: methods[name] for name in methods if lacking[name].any()}
+        wanted = {name: methods[name] for name in lacking}
         orders[cell] = Order(extension.plan.design.cells[cell], wanted)
-    trial = _Trial(extension, orders, missing)
+    trial = _Trial(extension, orders, missing, limit)
     try:
         seconds = trial.core_seconds()
     finally:
@@ -58,23 +70,32 @@ def estimate(plan: Plan, path: Path, request: Request) -> Cost:
     return Cost({names[cell]: n for cell, n in missing.items()}, seconds, size, layout.most_files())
 
 
-def _lacking(extension: Extension, request: Request) -> Iterator[tuple[Labels, dict[str, Any]]]:
-    """For each cell and method, which replications a run would compute."""
+def _lacking(extension: Extension, request: Request) -> Iterator[tuple[Labels, int, list[str]]]:
+    """For each cell, how many replications a run would compute, and for which methods."""
     plan = extension.plan
     source = extension.source
+    shard = request.shard
     most = plan.options.most_replications
     origins = {new: old for old, new in source.places.items()} if source else {}
     store = _Salvaged(source.store.path) if source else None
+
+    @cache
+    def share(place: int) -> int:
+        return int(np.count_nonzero(shard.replications(place, most)))
+
     for cell, recipe in plan.design.recipes.items():
-        own = request.shard.replications(recipe.stream_key, most)
+        if not (source and store and cell in origins):
+            yield cell, share(recipe.stream_key % shard.count), list(recipe.methods)
+            continue
+        own = shard.replications(recipe.stream_key, most)
         lacking = dict.fromkeys(recipe.methods, own)
-        if source and store and cell in origins:
-            for name, stored in source.design.recipes[cell].methods.items():
-                if name in lacking and (cell, name) not in source.dropped:
-                    assumed = narrowed_scope(stored.scope, source.design.given[name])
-                    question = partial(_is_lacking, recipe.methods[name].scope, assumed, request)
-                    lacking[name] = own & store.ask(origins[cell], name, question, most)
-        yield cell, lacking
+        for name, stored in source.design.recipes[cell].methods.items():
+            if name in lacking and (cell, name) not in source.dropped:
+                assumed = narrowed_scope(stored.scope, source.design.given[name])
+                question = partial(_is_lacking, recipe.methods[name].scope, assumed, request)
+                lacking[name] = own & store.ask(origins[cell], name, question, most)
+        count = int(np.count_nonzero(reduce(np.logical_or, lacking.values())))
+        yield cell, count, [name for name, wanted in lacking.items() if wanted.any()]
 
 
 def _is_lacking(asked: str, assumed: str, request: Request, note: Note) -> bool:
@@ -94,12 +115,17 @@ class _Trial:
     """Runs a few replications. `design` gains the labels that they bring."""
 
     def __init__(
-        self, extension: Extension, orders: dict[Labels, Order], missing: dict[Labels, int]
+        self,
+        extension: Extension,
+        orders: dict[Labels, Order],
+        missing: dict[Labels, int],
+        time_limit: float | None,
     ) -> None:
         self.plan = extension.plan
         self.design = extension.design
         self.orders = orders
         self.missing = missing
+        self.time_limit = time_limit
 
     def core_seconds(self) -> float:
         open_sets = sorted(filter(self._work, self.plan.siblings), key=self._work)
@@ -107,6 +133,7 @@ class _Trial:
         most = self.plan.options.most_replications
         timed_work = 0
         timed_seconds = 0.0
+        spent = 0.0
         for cells in open_sets[::-step]:
             self._seconds(cells, 1)  # compiles, and builds the weights
             count = 1
@@ -114,6 +141,9 @@ class _Trial:
                 count = min(4 * count, most)
             timed_work += self._work(cells)
             timed_seconds += taken / count * max(self.missing[cell] for cell in cells)
+            spent += taken
+            if spent > _SECONDS_IN_ALL:
+                break
         return timed_seconds / max(timed_work, 1) * self._work(list(self.missing))
 
     def _work(self, cells: list[Labels]) -> int:
@@ -124,9 +154,7 @@ class _Trial:
         key = design.recipes[cells[0]].stream_key
         job = Job(key, {cell: self.orders[cell] for cell in cells}, range(count))
         inputs = tuple(design.inputs.items())
-        answer = perform(
-            Task(design.study, design.seed, inputs, [job], time_limit=self.plan.options.time_limit)
-        )
+        answer = perform(Task(design.study, design.seed, inputs, [job], time_limit=self.time_limit))
         for result in answer.results:
             scope = self.orders[result.cell].methods[result.method].scope
             self.design = with_findings(self.design, result.method, scope, result.outputs)

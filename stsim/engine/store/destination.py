@@ -3,13 +3,13 @@
 A run that discards results fills a draft, so that the old results stay until it has succeeded.
 """
 
-import shlex
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stsim._system import command_line
 from stsim.engine.config.plan import Plan
 from stsim.engine.store.aligning import ConflictError
 from stsim.engine.store.files import current, draft_of, install, remove
@@ -131,7 +131,8 @@ class Destination:
             subject = f" of {listed(hopeless)}" if store.design.by_method else ""
             raise StsimError(
                 f"every replication{subject} failed, so '{self.path}' keeps its old results. "
-                f"Mend that and give the same command again. See `stsim status {store.path}`."
+                f"Mend that and give the same command again. "
+                f"See `stsim status {command_line(store.path)}`."
             )
         install(store.path, self.path)
         return Store(self.path)
@@ -173,7 +174,7 @@ def _refusal(path: Path, conflict: ConflictError, rerun: Collection[str]) -> Inp
     remedy = "Restore these settings to add to it"
     if conflict.methods:
         head = f"'{path}' holds results of another version of {listed(conflict.methods)}"
-        flags = " ".join(f"--rerun {shlex.quote(name)}" for name in (*rerun, *conflict.methods))
+        flags = " ".join(f"--rerun {command_line(name)}" for name in (*rerun, *conflict.methods))
         remedy = f"To recompute that and keep the rest, add {flags}. Or else undo the change"
     return InputError(
         f"{head}:\n"

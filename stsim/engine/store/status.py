@@ -1,12 +1,12 @@
 """How far a store has got."""
 
-import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stsim._system import command_line
 from stsim.engine.design.axes import Labels
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.format import DONE, FAILED, BlockKey
@@ -120,7 +120,7 @@ def totals(progress: Progress) -> tuple[int, int, int]:
 def failure_message(store: Store, method: str, failure: Remark) -> str:
     """A failure, and the command that shows its traceback."""
     words = store.design.result_words(failure.cell, method, failure.replication)
-    command = shlex.join(["stsim", "replay", str(store.path), *words])
+    command = command_line("stsim", "replay", store.path, *words)
     subject = f"Replication {failure.replication}"
     if method:
         subject += f" of the method '{method}'"
