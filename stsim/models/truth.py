@@ -57,6 +57,7 @@ class Truth:
     like its `orders` hold under the (d, D, season) of `differencing`; a process that gives none
     is taken at its word. `groups` (N,) are its sites' true groups. `error_weights` is the matrix of
     any `rho`. A process that `has_steady_mean` has neither regressors nor a drift.
+    `constant_regressors` are known not to change over time.
     """
 
     weights: Weights
@@ -68,6 +69,7 @@ class Truth:
     orders: Mapping[str, int] = field(default_factory=dict)
     groups: Ints | None = None
     has_steady_mean: bool = False
+    constant_regressors: Collection[str] = ()
 
     def centred(self) -> "Truth":
         """The truth for a method that sees each site's series less its mean."""

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats
 from stsim.errors import InputError, suggest
-from stsim.processes.arguments import at_each_site, finite, require_same_sites
+from stsim.processes.arguments import at_each_site, finite, finite_by_site, require_same_sites
 from stsim.processes.autoregression import BOUNDED_RATE, Autoregression, checked_burn_in
 from stsim.processes.chunks import in_chunks
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, Equation
@@ -19,7 +19,7 @@ from stsim.processes.regressors import Regressors, random_regressors
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
 
-Slopes = float | Mapping[str, float] | None
+Slopes = float | Floats | Mapping[str, float | Floats] | None
 
 
 class DynamicProcess:
@@ -27,6 +27,7 @@ class DynamicProcess:
 
     y_t = c + δWy_t + τy_{t−1} + ηWy_{t−1} + Σ_x (βx_t + θWx_t + β₋x_{t−1} + θ₋Wx_{t−1})
     + μ + α_t + ε_t. With τ = η = 0 the process is static, and one period is a cross-section.
+    Every coefficient but δ may also be an array (N,), which has its value at each site.
 
     Parameters
     ----------
@@ -75,13 +76,13 @@ class DynamicProcess:
         noise: Noise,
         *,
         delta: float = 0.0,
-        tau: float = 0.0,
-        eta: float = 0.0,
+        tau: float | Floats = 0.0,
+        eta: float | Floats = 0.0,
         beta: Slopes = None,
         theta: Slopes = None,
         beta_lag: Slopes = None,
         theta_lag: Slopes = None,
-        intercept: float = 0.0,
+        intercept: float | Floats = 0.0,
         site_sd: float = 0.0,
         time_sd: float = 0.0,
         persistence: float = 0.0,
@@ -100,7 +101,10 @@ class DynamicProcess:
         given = {"intercept": intercept, "delta": delta, "tau": tau, "eta": eta}
         for term, slope in zip(REGRESSOR_TERMS, slopes, strict=True):
             given |= {f"{term}[{x}]": _by_name(slope).get(x, 0.0) for x in self.regressors}
-        self.coefficients = {name: finite(name, value) for name, value in given.items()}
+        finite("delta", delta)
+        self.coefficients: dict[str, Any] = {
+            name: finite_by_site(name, value, weights.n) for name, value in given.items()
+        }
 
         self._site_sd = finite("site_sd", site_sd, least=0)
         self._time_sd = finite("time_sd", time_sd, least=0)
@@ -121,7 +125,8 @@ class DynamicProcess:
     @cached_property
     def _dynamics(self) -> Autoregression | None:
         delta, tau, eta = (self.coefficients[term] for term in ("delta", "tau", "eta"))
-        return reduced_form(self._weights, delta, tau, eta) if tau or eta else None
+        has_lags = np.any(tau) or np.any(eta)
+        return reduced_form(self._weights, delta, tau, eta) if has_lags else None
 
     def _stationary_burn_in(self) -> int:
         return 0 if self._dynamics is None else self._dynamics.burn_in
@@ -160,16 +165,31 @@ class DynamicProcess:
     def has_white_forcing(self) -> bool:
         """Whether what the regressors add in one period is unrelated to what they add in others."""
         lagged = [f"{term}[{x}]" for term in ("beta_lag", "theta_lag") for x in self.regressors]
-        has_lags = any(self.coefficients[name] for name in lagged)
+        has_lags = any(np.any(self.coefficients[name]) for name in lagged)
         return not has_lags and all(source.is_white for source in self._sources)
+
+    @property
+    def constant_regressors(self) -> tuple[str, ...]:
+        """The regressors that are known not to change over time."""
+        is_moved = bool(self._confounding and self._time_sd)
+        constant = [x for x in self._sources if x.is_constant and (x.fixed or not is_moved)]
+        return tuple(name for source in constant for name in source.names)
 
     @cached_property
     def truth(self) -> dict[str, float]:
-        """Every coefficient, zeros too, and every impact, by the names that a fit gives them."""
-        impacts = Equation(self._weights, self.coefficients, self.regressors).impacts()
+        """Every coefficient, zeros too, and every impact, by the names that a fit gives them.
+
+        There are no impacts if a coefficient other than the intercept differs by site.
+        """
+        slopes = {name: x for name, x in self.coefficients.items() if name != "intercept"}
+        if any(map(np.ndim, slopes.values())):
+            return dict(self.coefficients)
+        impacts = Equation(self._weights, slopes, self.regressors).impacts()
         return self.coefficients | {name: float(impact.value) for name, impact in impacts.items()}
 
-    def simulate(self, streams: Streams, periods: int) -> tuple[Floats, dict[str, Floats]]:
+    def simulate(
+        self, streams: Streams, periods: int, *, views: bool = False
+    ) -> tuple[Floats, dict[str, Floats]]:
         """Simulate one panel for each stream.
 
         Parameters
@@ -178,6 +198,8 @@ class DynamicProcess:
             One stream for each replication.
         periods : int
             The number of periods to keep.
+        views : bool
+            Allow read-only views for regressors that are constant in time, which saves memory.
 
         Returns
         -------
@@ -188,10 +210,12 @@ class DynamicProcess:
         """
         values = (self.burn_in + periods) * self._weights.n
         response, *regressors = in_chunks(partial(self._simulate, periods=periods), streams, values)
-        return response, dict(zip(self.regressors, regressors, strict=True))
+        expand = _as_view if views else _in_full
+        expanded = [expand(values, response.shape) for values in regressors]
+        return response, dict(zip(self.regressors, expanded, strict=True))
 
     def _simulate(self, streams: Streams, periods: int) -> list[Floats]:
-        """The response, and then each regressor."""
+        """The response, and then each regressor. One that is constant in time has one period."""
         length = self.burn_in + periods
         before = self._LAGGED + self.burn_in
         effects = self._draw_effects(streams, before + periods)
@@ -199,7 +223,7 @@ class DynamicProcess:
         unscaled = self._draw_regressors(streams, before, periods, effects)
         scaled = {x: self._scaled(x, values) for x, values in unscaled.items()}
 
-        current = {x: values[:, self._LAGGED :] for x, values in scaled.items()}
+        current = {x: _periods(values, self._LAGGED) for x, values in scaled.items()}
         forcing = errors_from(self._noise, draws, current)
         if effects.any():
             forcing += effects[:, -length:]
@@ -209,7 +233,7 @@ class DynamicProcess:
             response = self._dynamics.run(response, overwrite=True)
 
         kept = response[:, self.burn_in :]
-        return [kept, *(_in_full(values[:, before:], kept.shape) for values in scaled.values())]
+        return [kept, *(_periods(values, before) for values in scaled.values())]
 
     def _draw_effects(self, streams: Streams, periods: int) -> Floats:
         """μ + α_t. Both are drawn even where they vanish, so their size changes no other draw."""
@@ -225,7 +249,7 @@ class DynamicProcess:
             for name, values in source.draw(streams, before, periods).items():
                 if self._confounding and not source.fixed:
                     values = values + self._confounding * effects
-                shape = (len(values), before + periods, self._weights.n)
+                shape = (*values.shape[:2], self._weights.n)
                 drawn[name] = values if values.shape == shape else np.broadcast_to(values, shape)
         return {name: drawn[name] for name in self.regressors}
 
@@ -239,16 +263,20 @@ class DynamicProcess:
             beta, theta, beta_lag, theta_lag = (
                 self.coefficients[f"{term}[{x}]"] * self._sd.get(x, 1.0) for term in REGRESSOR_TERMS
             )
-            now = values[:, self._LAGGED :]
-            earlier = values[:, :-1]
+            now = _periods(values, self._LAGGED)
+            earlier = _periods(values, 0, -1)
             parts.append(beta * now)
-            if beta_lag:
+            if np.any(beta_lag):
                 parts.append(beta_lag * earlier)
-            if theta_lag:
+            if np.ndim(theta) or np.ndim(theta_lag):  # a site's own slope is on its spatial lag
+                parts.append(theta * self._weights.lag(now))
+                if np.any(theta_lag):
+                    parts.append(theta_lag * self._weights.lag(earlier))
+            elif theta_lag:
                 parts.append(self._weights.lag(theta * now + theta_lag * earlier))
             elif theta:
                 parts.append(self._weights.lag(theta * now))
-        if intercept := self.coefficients["intercept"]:
+        if np.any(intercept := self.coefficients["intercept"]):
             parts.append(intercept)
         return sum(parts[1:], parts[0]) if parts else 0.0
 
@@ -273,10 +301,20 @@ def require_stationary_regressors(persistence: float, burn_in: int | None) -> No
         )
 
 
-def _by_name(slope: Slopes) -> Mapping[str, float]:
+def _by_name(slope: Slopes) -> Mapping[str, float | Floats]:
     if slope is None:
         return {}
     return slope if isinstance(slope, Mapping) else {"x": slope}
+
+
+def _periods(values: Floats, start: int, stop: int | None = None) -> Floats:
+    """Some periods of values (R, T, N), unless their one period stands for all."""
+    return values if values.shape[1] == 1 else values[:, start:stop]
+
+
+def _as_view(values: Floats, shape: tuple[int, ...]) -> Floats:
+    is_constant = values.shape[1] < shape[1]
+    return np.broadcast_to(values, shape) if is_constant else _in_full(values, shape)
 
 
 def _in_full(values: Floats, shape: tuple[int, ...]) -> Floats:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from stsim._numeric import Floats, contiguous
 from stsim.processes.autoregression import Autoregression
-from stsim.processes.dynamic_equation import spectral_radius
+from stsim.processes.dynamic_equation import Numbers, spectral_radius
 from stsim.space.operators import ALMOST_ONE, LARGE_MAP
 from stsim.space.spectrum import spectrum_of
 from stsim.space.weights import Weights, end_of_spectrum
@@ -16,18 +16,24 @@ from stsim.space.weights import Weights, end_of_spectrum
 _MOST_COLUMNS = 10_000  # of a transition matrix whose row sums are worked out exactly
 _SHARED_COLUMNS = 1021  # a prime, so that the sites that share one form no line of a lattice
 _COLUMNS_AT_ONCE = 128
+_PERIODS_FOLLOWED = 1000
 
 
-def reduced_form(weights: Weights, delta: float, tau: float, eta: float) -> Autoregression:
+def lag_matrix(weights: Weights, tau: Numbers, eta: Numbers) -> sparse.csr_array:
+    """τI + ηW, where each coefficient is one number or an array (N,) with one for each row."""
+    own = sparse.diags_array(np.full(weights.n, tau, np.float64), format="csr")
+    spatial = sparse.diags_array(eta) @ weights.matrix if np.ndim(eta) else eta * weights.matrix
+    return own + spatial
+
+
+def reduced_form(weights: Weights, delta: float, tau: Numbers, eta: Numbers) -> Autoregression:
     """The recursion. Its matrix is dense, so a large one solves a sparse system in each period."""
     if delta == 0:
-        return Autoregression([tau * sparse.eye_array(weights.n) + eta * weights.matrix])
+        return Autoregression([lag_matrix(weights, tau, eta)])
     if weights.n > LARGE_MAP:
         return _SolvedRecursion(weights, delta, tau, eta)
-    w = weights.dense()
-    identity = np.eye(weights.n)
-    inverse = contiguous(np.linalg.inv(identity - delta * w))
-    return Autoregression([inverse @ (tau * identity + eta * w)])
+    inverse = contiguous(np.linalg.inv(np.eye(weights.n) - delta * weights.dense()))
+    return Autoregression([inverse @ lag_matrix(weights, tau, eta).toarray()])
 
 
 def reduced_form_bytes(sites: int, delta: float) -> int:
@@ -35,17 +41,18 @@ def reduced_form_bytes(sites: int, delta: float) -> int:
     return 0 if delta == 0 or sites > LARGE_MAP else 100 * sites**2
 
 
-def decay_bound(delta: float, tau: float, eta: float, row_sum: float) -> float:
+def decay_bound(delta: float, tau: Numbers, eta: Numbers, row_sum: float) -> float:
     """A bound on the recursion's row sums, given one on those of W."""
     rest = 1 - abs(delta) * row_sum
-    return (abs(tau) + abs(eta) * row_sum) / rest if rest > 0 else math.inf
+    return float(np.max(abs(tau) + abs(eta) * row_sum)) / rest if rest > 0 else math.inf
 
 
 class _SolvedRecursion(Autoregression):
     """`lags` holds τI + ηW alone, and the spatial multiplier follows it in each period."""
 
-    def __init__(self, weights: Weights, delta: float, tau: float, eta: float) -> None:
-        super().__init__([tau * sparse.eye_array(weights.n) + eta * weights.matrix])
+    def __init__(self, weights: Weights, delta: float, tau: Numbers, eta: Numbers) -> None:
+        super().__init__([lag_matrix(weights, tau, eta)])
+        self._differs_by_site = bool(np.ndim(tau) or np.ndim(eta))
         self._weights = weights
         self._multiplier = weights.multiplier(delta, "delta")
         self._coefficients = (delta, tau, eta)
@@ -60,13 +67,30 @@ class _SolvedRecursion(Autoregression):
 
     @cached_property
     def spectral_radius(self) -> float:
+        if self._differs_by_site:  # then the eigenvalues of W say nothing
+            return self._growth_rate()
         return float(spectral_radius(spectrum_of(self._weights.matrix), *self._coefficients))
+
+    def _growth_rate(self) -> float:
+        """The factor by which a path grows in a period, once its start is forgotten."""
+        path = 1 + np.sin(np.arange(self.n)) / 2
+        factors = []
+        for _ in range(_PERIODS_FOLLOWED):
+            path = self._step(path)
+            size = np.linalg.norm(path)
+            if size == 0:
+                return 0.0
+            path /= size
+            factors.append(size)
+        return float(np.exp(np.log(factors[_PERIODS_FOLLOWED // 2 :]).mean()))
 
     @property
     def is_stationary(self) -> bool:
         """The spectral radius rests on bounds, so only exact eigenvalues can refuse a process."""
         if super().is_stationary:
             return True
+        if self._differs_by_site:
+            return False
         delta, tau, eta = self._coefficients
         ends = (end_of_spectrum(self._weights, is_upper=side) for side in (True, False))
         return all(abs((tau + eta * end) / (1 - delta * end)) < ALMOST_ONE for end in ends)
@@ -78,7 +102,7 @@ class _SolvedRecursion(Autoregression):
         On a very large map, sites share a column. That changes a sum only where two of them are
         near enough to cancel.
         """
-        if min(self._coefficients) >= 0:  # then no entry of the transition is negative
+        if min(map(np.min, self._coefficients)) >= 0:  # then no entry of the transition is negative
             return float(self._step(np.ones(self.n)).max())
         count = self.n if self.n <= _MOST_COLUMNS else _SHARED_COLUMNS
         column_of = np.arange(self.n) % count

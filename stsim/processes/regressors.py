@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ class Regressors:
     `draw(streams, before, periods)` gives an array for each name. It covers the periods of the
     panel and some `before` them, and broadcasts to (replications, before + periods, N). `fixed`
     regressors are the same in every replication. `is_white` says that they are known to be
-    independent over time.
+    independent over time, and `is_constant` that they do not change over time.
     """
 
     names: tuple[str, ...]
     draw: Callable[[Streams, int, int], dict[str, Floats]]
     fixed: bool = False
     is_white: bool = False
+    is_constant: bool = False
 
 
 def random_regressors(
@@ -38,7 +39,7 @@ def random_regressors(
     law: Law | Distribution = NORMAL,
     persistence: float = 0.0,
     spatial: float = 0.0,
-    correlation: float = 0.0,
+    correlation: float | Floats = 0.0,
     mean: float = 0.0,
     sd: float = 1.0,
     constant: bool = False,
@@ -46,19 +47,17 @@ def random_regressors(
     """x = mean + sd·(I − aW)⁻¹v, where a is `spatial` and v is an AR(1) at each site.
 
     A stationary v keeps the variance of the law in every period. The v of any two regressors have
-    the given `correlation`. A `constant` regressor is drawn once for all periods.
+    the given `correlation`, which is one number or a positive definite matrix. A `constant`
+    regressor is drawn once for all periods.
     """
     multiplier = weights.multiplier(spatial, "spatial")
     innovation_sd = math.sqrt(1 - persistence**2) if abs(persistence) < 1 else 1.0
 
     def draw(streams: Streams, before: int, periods: int) -> dict[str, Floats]:
         shape = (1 if constant else before + periods, weights.n)
-        common = math.sqrt(correlation) * law.draw(streams, *shape) if correlation else None
+        draws = _correlated(partial(law.draw, streams, *shape), len(names), correlation)
         drawn = {}
-        for name in names:
-            values = law.draw(streams, *shape)
-            if common is not None:
-                values = common + math.sqrt(1 - correlation) * values
+        for name, values in zip(names, draws, strict=True):
             if persistence:
                 _persist(values, persistence, innovation_sd)
             if spatial:
@@ -68,7 +67,23 @@ def random_regressors(
             drawn[name] = values
         return drawn
 
-    return Regressors(tuple(names), draw, is_white=not (persistence or constant))
+    is_white = not (persistence or constant)
+    return Regressors(tuple(names), draw, is_white=is_white, is_constant=constant)
+
+
+def _correlated(draw: Callable[[], Floats], count: int, correlation: Any) -> list[Floats]:
+    """So many correlated arrays, from independent ones."""
+    if np.ndim(correlation):
+        independent = [draw() for _ in range(count)]
+        root = np.linalg.cholesky(correlation)
+        return [
+            np.sum([root[i, j] * independent[j] for j in range(i + 1)], axis=0)
+            for i in range(count)
+        ]
+    if not correlation:
+        return [draw() for _ in range(count)]
+    common = math.sqrt(correlation) * draw()
+    return [common + math.sqrt(1 - correlation) * draw() for _ in range(count)]
 
 
 @compiled
@@ -92,7 +107,8 @@ def given_regressors(values: Mapping[str, Floats]) -> Regressors:
         times = np.maximum(np.arange(-before, periods), 0)
         return {name: known[None, times % len(known)] for name, known in values.items()}
 
-    return Regressors(tuple(values), draw, fixed=True)
+    is_constant = all(np.all(known == known[0]) for known in values.values())
+    return Regressors(tuple(values), draw, fixed=True, is_constant=is_constant)
 
 
 def function_regressors(

@@ -9,6 +9,9 @@ from stsim.processes.noise import Noise
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
 
+INSTANT_SHARE = {"instant": 1.0, "lagged": 0.0, "mixed_instant": 2 / 3, "mixed_lagged": 1 / 3}
+"""ρ₁/ρ in the paper's four kinds of dependence."""
+
 
 class TwoPeriodProcess:
     """The two periods z_s = ρWz_s + ε_s and z_t = ρ₁Wz_t + ρ₂Wz_s + ε_t.

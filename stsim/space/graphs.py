@@ -48,6 +48,50 @@ def random_blocks(blocks: int, size: int, within: float, between: float, seed: i
     return _undirected(n, sources, targets)
 
 
+def power_law(n: int, exponent: float, seed: int) -> Weights:
+    """A one-way network, in which d random sites depend on a site, with P(d) ∝ d^(−exponent).
+
+    d runs from 1 to n − 1 (Zhu and Pan, *Grouped Network Vector Autoregression*).
+    """
+    generator = np.random.Generator(np.random.SFC64(seed))
+    law = np.cumsum(np.arange(1.0, n) ** -exponent)
+    degrees = 1 + np.searchsorted(law / law[-1], generator.random(n))
+    followed = np.repeat(np.arange(n), degrees)
+    return Weights(_one_way(n, _others(generator, n, np.arange(n), degrees), followed))
+
+
+def with_islands_linked(weights: Weights, links: int, seed: int, *, both_ways: bool) -> Weights:
+    """The graph in which each site that has no neighbours gets some at random."""
+    n = weights.n
+    if links >= n:
+        raise InputError(f"link_islands is {links}, but must be at most n − 1, which is {n - 1}.")
+    islands = np.flatnonzero(np.diff(weights.matrix.indptr) == 0)
+    if not (links and islands.size):
+        return weights
+    generator = np.random.Generator(np.random.SFC64([seed, 1]))
+    neighbours = _others(generator, n, islands, np.full(len(islands), links))
+    added = _one_way(n, np.repeat(islands, links), neighbours)
+    if both_ways:
+        added = added.maximum(added.T)
+    return Weights(weights.matrix + added)
+
+
+def _others(generator: np.random.Generator, n: int, sites: Ints, counts: Ints) -> Ints:
+    """For one site after another, a random choice of so many different other sites.
+
+    This is Floyd's sampling from uniform draws, which unlike `choice` NumPy does not change.
+    """
+    uniforms = iter(generator.random(counts.sum()).tolist())
+    found = []
+    for site, count in zip(sites.tolist(), counts.tolist(), strict=True):
+        steps: set[int] = set()
+        for limit in range(n - count, n):
+            step = 1 + int(next(uniforms) * limit)
+            steps.add(limit if step in steps else step)
+        found += [(site + step) % n for step in sorted(steps)]
+    return np.array(found, np.int64)
+
+
 def _successes(generator: np.random.Generator, trials: int, probability: float) -> Ints:
     """Which of many independent trials succeed. Only the geometric gaps between them are drawn."""
     if probability == 0:
@@ -63,6 +107,10 @@ def _successes(generator: np.random.Generator, trials: int, probability: float) 
     return positions[positions < trials].astype(np.int64)
 
 
+def _one_way(n: int, sources: Ints, targets: Ints) -> sparse.coo_array:
+    return sparse.coo_array((np.ones(len(sources)), (sources, targets)), (n, n))
+
+
 def _undirected(n: int, sources: Ints, targets: Ints) -> Weights:
-    one_way = sparse.coo_array((np.ones(len(sources)), (sources, targets)), (n, n))
+    one_way = _one_way(n, sources, targets)
     return Weights(one_way + one_way.T)

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.diagnostics import monte_carlo
 from stsim.engine.config.vocabulary import fitting
 from stsim.studies.analysis import METHODS
+from stsim.studies.general.group_measures import FOUND
 from stsim.studies.general.measures import BASELINE, CRITICAL, CRITICAL_VALUES, ESTIMATED, POOLS
 from stsim.studies.measure import Measure
 from stsim.summaries.summary import ERROR, VALUE, first_with_values
@@ -35,6 +37,10 @@ class MeasureInputs:
             members = np.array([np.isin(names, fitting(pool, names)) for pool in pools], float)
             self._results.reader.constants[ESTIMATED] = self._estimated()
             return _with_setting(replace(measure, adds={"parameter": pools}), members.T)
+        if measure.given == FOUND:
+            (most,) = self._results.summarise(Measure.of("n_groups", summary=monte_carlo.largest))
+            found = list(range(1, int(most[VALUE].fillna(1).max()) + 1))
+            return _with_setting(replace(measure, adds={"found": found}), found)
         if measure.given == CRITICAL and CRITICAL not in self._results.reader.constants:
             self._results.reader.constants[CRITICAL] = self._critical_values()
         return measure

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import stsim
 from stsim.models import fit_fstar, fit_star, fit_ustar
 from stsim.processes import Streams
+from stsim.processes.covariances import gehman_wei_covariance
 from stsim.report.build import read_sections
 from stsim.report.tables.comparison import scoreboard
 from stsim.space import lattice
@@ -42,7 +43,7 @@ def test_the_aggregation_study_gives_what_the_models_give():
 
 
 def test_the_moderate_covariance():
-    covariance = AggregationStudy(phi0=0, phi1=0, covariance="MOD", q=1)._covariance()
+    covariance = gehman_wei_covariance("MOD", lattice(4))
     assert_allclose(np.diag(covariance), np.arange(16, 0, -1))
     assert_allclose(
         (covariance[0] / np.sqrt(16 * np.diag(covariance)))[[1, 2, 5, 3]], [0.5, 0.3, 0.3, 0.1]

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from stsim.processes.two_periods import INSTANT_SHARE
 from stsim.report.document import Figure, Section, describe, symbol
 from stsim.report.figures.plots import GREY, curves, faceted_curves, first_slices, panels
 from stsim.report.tables.layout import tabulate
-from stsim.studies.papers.moran import INDICES, INSTANT_SHARE
+from stsim.studies.papers.moran import INDICES
 from stsim.summaries.results import Results
 from stsim.summaries.summary import VALUE, scaled, slices, stacked, varying
 

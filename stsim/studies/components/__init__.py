@@ -7,6 +7,7 @@ from stsim.studies.components import (  # noqa: F401
     model_methods,
     regression_processes,
     starima_process,
+    two_periods,
 )
 from stsim.studies.components.base import Component
 from stsim.studies.components.method import Method

@@ -1,7 +1,9 @@
 """The weights that stsim lays out itself: lattices, circles, blocks, random graphs and points."""
 
 import math
+from abc import abstractmethod
 from contextlib import suppress
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +17,20 @@ from stsim.space.lattices import Contiguity
 from stsim.studies.components.weights import WeightsSource
 
 _LINKS_BY_RULE = {"delaunay": 6, "maxmin": 30}  # of one site
+_STANDIN_KM = {
+    "S01": (16.226, 1.362),
+    "S02": (37.291, 30.863),
+    "S03": (17.392, 23.461),
+    "S04": (10.936, 6.982),
+    "S05": (0.0, 17.845),
+    "S06": (23.611, 10.551),
+    "S07": (9.145, 27.202),
+    "S08": (33.495, 0.0),
+    "S09": (8.0, 4.617),
+    "S10": (23.112, 15.102),
+    "S11": (3.65, 37.657),
+    "S12": (0.007, 21.619),
+}
 
 
 class _Lattice(WeightsSource):
@@ -83,38 +99,90 @@ class EqualBlocks(_Blocks, kind="blocks"):
         return graphs.equal_blocks(self.blocks, self.size)
 
 
-class RandomBlocks(_Blocks, kind="random_blocks"):
+class _RandomLinks(WeightsSource):
+    is_directed: ClassVar[bool] = False
+
+    seed: int = Field(0, ge=0, description="of the links, which all replications share")
+    link_islands: int = Field(
+        0, ge=0, description="give each site that has no neighbours this many, at random"
+    )
+
+    @abstractmethod
+    def _draw(self) -> Weights:
+        """The graph, with any islands."""
+
+    def build(self) -> Weights:
+        return graphs.with_islands_linked(
+            self._draw(), self.link_islands, self.seed, both_ways=not self.is_directed
+        )
+
+
+class RandomBlocks(_RandomLinks, _Blocks, kind="random_blocks"):
     """Equal blocks, with random links inside them and between them."""
 
     within: float = Field(0.5, ge=0, le=1, description="the probability of a link inside a block")
     between: float = Field(0.01, ge=0, le=1, description="and of one between two blocks")
-    seed: int = Field(0, ge=0, description="of the links, which all replications share")
 
     def count_links(self) -> int:
         n = self.count_sites()
-        return round(n * (self.within * self.size + self.between * n))
+        return round(n * (self.within * self.size + self.between * n + self.link_islands))
 
-    def build(self) -> Weights:
+    def _draw(self) -> Weights:
         return graphs.random_blocks(self.blocks, self.size, self.within, self.between, self.seed)
 
 
-class RandomGraph(WeightsSource, kind="random"):
+class RandomGraph(_RandomLinks, kind="random"):
     """A random graph, in which every two sites are linked with the same probability."""
 
     n: int = Field(100, ge=2, description="the number of sites")
     neighbours: float = Field(5.0, gt=0, description="the expected number for each site")
-    seed: int = Field(0, ge=0, description="of the links, which all replications share")
 
     def count_sites(self) -> int:
         return self.n
 
     def count_links(self) -> int:
-        return round(self.n * min(self.neighbours, self.n))
+        return round(self.n * min(self.neighbours + self.link_islands, self.n))
 
-    def build(self) -> Weights:
+    def _draw(self) -> Weights:
         if self.neighbours > self.n - 1:
             raise InputError(f"neighbours is {self.neighbours:g}, but must be at most n − 1.")
         return graphs.random_blocks(1, self.n, self.neighbours / (self.n - 1), 0.0, self.seed)
+
+
+class PowerLaw(_RandomLinks, kind="power_law"):
+    """A one-way random network, in which a few sites have very many followers."""
+
+    is_directed = True
+
+    n: int = Field(100, ge=2, description="the number of sites")
+    exponent: float = Field(
+        2.5, gt=1, description="a site has d followers with a probability ∝ d^(−exponent)"
+    )
+
+    def count_sites(self) -> int:
+        return self.n
+
+    def count_links(self) -> int:
+        followers = math.log(self.n) * self.n ** max(2 - self.exponent, 0)  # at least their mean
+        return round(self.n * min(1 + followers + self.link_islands, self.n))
+
+    def _draw(self) -> Weights:
+        return graphs.power_law(self.n, self.exponent, self.seed)
+
+
+class NoLinks(WeightsSource, kind="none"):
+    """Sites without any links, for panels that have no map."""
+
+    n: int = Field(100, ge=1, description="the number of sites")
+
+    def count_sites(self) -> int:
+        return self.n
+
+    def count_links(self) -> int:
+        return 0
+
+    def build(self) -> Weights:
+        return Weights(sparse.csr_array((self.n, self.n)))
 
 
 class Scatter(WeightsSource, kind="scatter"):
@@ -141,6 +209,26 @@ class Scatter(WeightsSource, kind="scatter"):
 
     def build(self) -> Weights:
         points = Points(np.random.Generator(np.random.SFC64(self.seed)).random((self.n, 2)))
+        return read_weights(points, rule=self.rule, standardise=False)
+
+
+class StandinMap(WeightsSource, kind="standin_map"):
+    """A made-up map of 12 sites, which stands in for Otranto and Mucciardi's districts of Caserta.
+
+    It has their least, maxmin, mean and largest distances, in km. The sites are S01 to S12.
+    """
+
+    rule: str = Field(
+        "Kmax",
+        description="a kernel (Kmin, K10p, K20p, KMm, Kmea, Kmax), maxmin for the paper's Mm, "
+        "delaunay in place of its boundaries (BM), or any other rule for coordinates",
+    )
+
+    def count_sites(self) -> int:
+        return len(_STANDIN_KM)
+
+    def build(self) -> Weights:
+        points = Points(list(_STANDIN_KM.values()), _STANDIN_KM)
         return read_weights(points, rule=self.rule, standardise=False)
 
 

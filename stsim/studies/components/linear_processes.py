@@ -3,26 +3,28 @@
 import math
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from copy import copy
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 from scipy import sparse
 
 from stsim._numeric import Floats, Ints
-from stsim.errors import InputError
-from stsim.models.truth import Equations, among
-from stsim.processes import Autoregression, LinearProcess, Noise, Streams, star_dynamics
+from stsim.models.truth import Equations, Truth, among
+from stsim.processes import Autoregression, LinearProcess, Noise, star_dynamics
 from stsim.processes.autoregression import BOUNDED_RATE
 from stsim.processes.simultaneous import SimultaneousProcess
 from stsim.processes.starima import Term, highest_orders
 from stsim.settings.base import Keyed
-from stsim.space import Weights, consecutive_runs
+from stsim.space import Weights
 from stsim.space.by_site import BySite, among_sites, at_sites, largest_modulus
 from stsim.studies.components.built_in_process import WithoutRegressors
 from stsim.studies.components.process import PreparedProcess
 from stsim.studies.components.starima_process import starima_truth
+from stsim.studies.components.true_groups import WithGroups, first_known, site_truth
 
 _BYTES_PER_COEFFICIENT = 300  # of a dense system: its copies, and its true value by name
 _SITES = "the ids in the matrices' order, unless they are 1 to N"
@@ -46,32 +48,9 @@ def _var_truth(weights: Weights, process: Callable[[], LinearProcess]) -> Callab
     return truth
 
 
-def _first_known(*truths: Callable[[str], float]) -> Callable[[str], float]:
-    def truth(name: str) -> float:
-        values = (candidate(name) for candidate in truths)
-        return next((value for value in values if not np.isnan(value)), np.nan)
-
-    return truth
-
-
 def _equations(process: Callable[[], LinearProcess]) -> Equations:
     dynamics = process().dynamics
     return Equations(dynamics.n, dict(enumerate(dynamics.lags, 1)), intercept=np.zeros(dynamics.n))
-
-
-def _site_truth(weights: Weights, by_site: Mapping[str, Floats]) -> Callable[[str], float]:
-    """Under names such as phi[site]."""
-
-    @cache
-    def positions() -> dict[str, int]:
-        return {site: i for i, site in enumerate(weights.sites)}
-
-    def truth(name: str) -> float:
-        symbol, _, site = name.removesuffix("]").partition("[")
-        is_known = symbol in by_site and site != "" and site in positions()
-        return float(by_site[symbol][positions()[site]]) if is_known else np.nan
-
-    return truth
 
 
 class _StarFamily(WithoutRegressors):
@@ -84,26 +63,33 @@ class _StarFamily(WithoutRegressors):
         process = self._when_needed(
             lambda: LinearProcess(star_dynamics(weights, phi, psi), noise, self.burn_in), weights
         )
-        pairs, groups = np.unique(phi + 1j * psi, return_inverse=True)
-        truths = [_site_truth(weights, {"phi": phi, "psi": psi}), _var_truth(weights, process)]
+        groups = self._groups(weights, phi, psi)
+        truths = [site_truth(weights, {"phi": phi, "psi": psi}.get), _var_truth(weights, process)]
         terms = {}
         orders = {}
-        if len(pairs) == 1:
+        if not groups.any():
             own = float(phi[0])
             spatial = float(psi[0])
             known = {"phi": own, "psi": spatial, "tau": own, "eta": spatial, "delta": 0.0}
             terms = {"phi_1_0": own, "phi_1_1": spatial}
             orders = highest_orders(Term.from_name(name) for name in terms if terms[name])
             truths = [among(known), *truths, starima_truth(terms)]
-        return PreparedProcess(
-            lambda streams, periods: process().simulate(streams, periods),
-            _first_known(*truths, among(noise.truth)),
-            groups=groups,
-            orders=orders,
+        truth = Truth(
+            weights,
+            weights,
+            first_known(*truths, among(noise.truth)),
             equations=partial(_equations, process),
             terms=terms,
             differencing=(0, 0, 1),
+            orders=orders,
+            groups=groups,
+            has_steady_mean=True,
         )
+        return PreparedProcess(lambda streams, periods: process().simulate(streams, periods), truth)
+
+    def _groups(self, weights: Weights, phi: Floats, psi: Floats) -> Ints:
+        """Sites with equal coefficients form a group."""
+        return np.unique(phi + 1j * psi, return_inverse=True)[1]
 
 
 class StarSource(_StarFamily, kind="star"):
@@ -140,46 +126,36 @@ class UstarSource(_StarFamily, kind="ustar"):
         return phi + shift, psi - shift
 
 
-class FstarSource(_StarFamily, kind="fstar"):
+def _as_shared(key: str) -> Any:
+    """A field of `WithGroups`, which the first release of `fstar` had as a `Keyed` one."""
+    return copy(WithGroups.model_fields[key])
+
+
+class FstarSource(WithGroups, _StarFamily, kind="fstar"):
     """FSTAR(1,1): coefficients that are common within groups of sites."""
 
     phi: Keyed[list[float]] = Field([0.5, 0.3], min_length=1, description="own lag, by group")
     psi: Keyed[list[float]] = Field([0.3, 0.6], description="spatial lag, by group")
-    groups: Keyed[list[int] | dict[str, int] | None] = Field(
-        None, description="each site's group, from 1; by default, equal runs of consecutive sites"
-    )
-    sizes: Keyed[list[int] | None] = Field(None, description="or the lengths of the runs")
-    shuffle: Keyed[int | None] = Field(
-        None, ge=0, description="a seed, to scatter the groups over the sites"
-    )
+    groups: Keyed[list[int] | dict[str, int] | None] = _as_shared("groups")
+    sizes: Keyed[list[int] | None] = _as_shared("sizes")
+    shuffle: Keyed[int | None] = _as_shared("shuffle")
 
-    def _groups(self, weights: Weights) -> Ints:
-        count = len(self.phi)
-        if self.groups is not None:
-            groups = at_sites("groups", self.groups, weights).astype(np.int64) - 1
-            if self.sizes or groups.min() < 0 or groups.max() >= count:
-                raise InputError(f"groups must be numbered from 1 to {count}, and exclude sizes.")
-            return groups
-        if self.sizes is None:
-            return consecutive_runs(weights.n, count)
-        if len(self.sizes) != count or sum(self.sizes) != weights.n or min(self.sizes) < 1:
-            raise InputError(
-                f"sizes is {self.sizes}, but must split {weights.n} sites {count} ways."
-            )
-        return np.repeat(np.arange(count), self.sizes)
+    def _lists(self) -> dict[str, list[float]]:
+        return {"phi": self.phi, "psi": self.psi}
 
     def _rate(self, row_sum: float) -> float:
-        pairs = zip(self.phi, self.psi, strict=False)
+        pairs = zip(self.phi[: self.G], self.psi, strict=False)
         return max((abs(own) + abs(spatial) * row_sum for own, spatial in pairs), default=0.0)
 
     def _coefficients(self, weights: Weights) -> tuple[Floats, Floats]:
-        if len(self.phi) != len(self.psi):
-            raise InputError("phi and psi must have the same length: one value for each group.")
-        groups = self._groups(weights)
-        if self.shuffle is not None:
-            keys = Streams(self.shuffle).normal(weights.n)[0]
-            groups = groups[np.argsort(keys)]
-        return np.take(self.phi, groups), np.take(self.psi, groups)
+        declared = self._declared_groups(weights)
+        assert declared is not None
+        return np.take(self.phi, declared), np.take(self.psi, declared)
+
+    def _groups(self, weights: Weights, phi: Floats, psi: Floats) -> Ints:
+        groups = self.true_groups(weights)
+        assert groups is not None
+        return groups
 
 
 class VarSource(WithoutRegressors, kind="var"):
@@ -195,11 +171,9 @@ class VarSource(WithoutRegressors, kind="var"):
         process = self._when_needed(
             lambda: LinearProcess(Autoregression(list(lags)), noise, self.burn_in), weights
         )
-        return PreparedProcess(
-            lambda streams, periods: process().simulate(streams, periods),
-            _first_known(_var_truth(weights, process), among(noise.truth)),
-            equations=partial(_equations, process),
-        )
+        stated = first_known(_var_truth(weights, process), among(noise.truth))
+        truth = Truth(weights, weights, stated, partial(_equations, process), has_steady_mean=True)
+        return PreparedProcess(lambda streams, periods: process().simulate(streams, periods), truth)
 
 
 class SimultaneousSource(WithoutRegressors, kind="simultaneous"):
@@ -243,9 +217,7 @@ class SimultaneousSource(WithoutRegressors, kind="simultaneous"):
             lags = map(sparse.csr_array, [np.eye(weights.n) - now, *past])
             return Equations(weights.n, dict(enumerate(lags)), intercept=intercepts)
 
-        return PreparedProcess(
-            lambda streams, periods: process().simulate(streams, periods),
-            _first_known(among(noise.truth), lambda name: process().truth.get(name, np.nan)),
-            equations=equations,
-            has_steady_mean=self.burn_in is None or not intercepts.any(),
-        )
+        stated = first_known(among(noise.truth), lambda name: process().truth.get(name, np.nan))
+        is_steady = self.burn_in is None or not intercepts.any()
+        truth = Truth(weights, weights, stated, equations, has_steady_mean=is_steady)
+        return PreparedProcess(lambda streams, periods: process().simulate(streams, periods), truth)

@@ -13,6 +13,7 @@ from stsim._numeric import Floats
 from stsim.data.covariance import read_covariance
 from stsim.errors import InputError, listed, naming
 from stsim.processes import Law, Noise
+from stsim.processes.covariances import GehmanWeiCovariance, gehman_wei_covariance
 from stsim.processes.laws import LawName
 from stsim.processes.variances import VarianceForm, VarianceRule, deviations
 from stsim.settings.base import Keyed
@@ -179,6 +180,23 @@ class Equicorrelated(NoiseSource, kind="equicorrelated"):
         sd = deviations(at_sites("variance", self.variance, weights), weights.n)
         correlations = np.where(np.eye(weights.n), 1.0, self.correlation)
         return Noise.from_covariance(correlations * np.outer(sd, sd), law)
+
+
+class GehmanWei(NoiseSource, kind="gehman_wei"):
+    """The three covariances with which Gehman and Wei study spatial aggregation."""
+
+    covariance: GehmanWeiCovariance = Field(
+        "MOD",
+        description="IND is the identity, and HIGH has all correlations 0.9; MOD has the variances "
+        "N, …, 1, and the correlation 0.5 between neighbours, 0.3 at two steps, and 0.1 beyond",
+    )
+
+    def bytes_needed(self, sites: int, periods: int) -> int:
+        return 8 * _ROOT_COPIES * sites**2
+
+    def build(self, weights: Weights, law: Law) -> Noise:
+        with naming(f"covariance {self.covariance} on these weights"):
+            return Noise.from_covariance(gehman_wei_covariance(self.covariance, weights), law)
 
 
 class Covariance(NoiseSource, kind="covariance"):

@@ -1,18 +1,20 @@
 """The group `process`, and the user's own processes: classes and plain functions."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, Ints
 from stsim.errors import InputError
-from stsim.models.truth import Equations, Truth
+from stsim.models.truth import Truth
 from stsim.processes import Noise, Streams
 from stsim.space import Weights
+from stsim.space.by_site import at_sites
 from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
 
@@ -22,39 +24,26 @@ class PreparedProcess:
     """A process that is ready to run, and what is true of it.
 
     `simulate(streams, periods)` gives panels (R, T, N), or those and a mapping of regressors.
-    `regressors` has their names, or is None if only a simulation can tell. `truth(name)` is NaN for
-    a parameter that has no meaning under this process. The other fields are those of `Truth`.
+    `regressors` has their names, or is None if only a simulation can tell.
     """
 
     simulate: Callable[[Streams, int], Any]
-    truth: Callable[[str], float]
+    truth: Truth
     regressors: tuple[str, ...] | None = ()
-    groups: Ints | None = None
-    orders: Mapping[str, int] = field(default_factory=dict)
-    equations: Callable[[], Equations | None] = lambda: None
-    terms: Collection[str] = ()
-    differencing: tuple[int, int, int] | None = None
-    has_steady_mean: bool = True
 
     def known(self, weights: Weights, error_weights: Weights) -> Truth:
         """All that is true of it, given its weights and those of its noise."""
-        return Truth(
-            weights=weights,
-            error_weights=error_weights,
-            stated=self.truth,
-            equations=cache(self.equations),
-            terms=self.terms,
-            differencing=self.differencing,
-            orders=self.orders,
-            groups=self.groups,
-            has_steady_mean=self.has_steady_mean,
+        equations = cache(self.truth.equations)
+        return replace(
+            self.truth, weights=weights, error_weights=error_weights, equations=equations
         )
 
 
 class Process(Component):
     """A way to generate panels. A process of your own overrides `simulate`, and perhaps `truth`.
 
-    It declares its settings as pydantic fields.
+    It declares its settings as pydantic fields. If its sites fall into groups that a method should
+    find, it also overrides `true_groups`.
 
     Examples
     --------
@@ -130,6 +119,22 @@ class Process(Component):
         """
         return {}
 
+    def true_groups(self, weights: Weights) -> ArrayLike | Mapping[str, Any] | None:
+        """Give each site's true group, against which the groups that methods find are scored.
+
+        Parameters
+        ----------
+        weights : Weights
+            The true weights.
+
+        Returns
+        -------
+        array_like of shape (N,), mapping or None
+            Labels of any kind, in the order of `weights.sites` or by the sites' ids. Groups are
+            numbered in the order of their sorted labels. None if the process has no groups.
+        """
+        return None
+
     def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
         """Do once what all replications of a cell need. Only built-in processes override this.
 
@@ -157,7 +162,27 @@ class Process(Component):
             return math.nan if value is None else value
 
         simulate = partial(self.simulate, weights, noise)
-        return PreparedProcess(simulate, truth, regressors=None, has_steady_mean=False)
+        groups = _numbered(f"{name}.true_groups", self.true_groups(weights), weights)
+        known = Truth(weights, weights, truth, groups=groups)
+        return PreparedProcess(simulate, known, regressors=None)
+
+
+def _numbered(name: str, labels: Any, weights: Weights) -> Ints | None:
+    """A user's labels as whole numbers from 0."""
+    if labels is None:
+        return None
+    if isinstance(labels, Mapping):
+        labels = at_sites(name, {str(site): label for site, label in labels.items()}, weights)
+    labels = np.asarray(labels)
+    if labels.shape != (weights.n,):
+        raise InputError(
+            f"{name} must give one label for each of the {weights.n} sites, but gives the shape "
+            f"{labels.shape}."
+        )
+    if lacking := [i for i, label in enumerate(labels.tolist()) if label is None or label != label]:
+        raise InputError(f"{name} gives the site {weights.sites[lacking[0]]} no label. Add one.")
+    comparable = labels.astype(str) if labels.dtype == object else labels
+    return np.unique(comparable, return_inverse=True)[1]
 
 
 class FunctionProcess(FunctionCall, Process):

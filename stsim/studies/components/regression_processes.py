@@ -1,15 +1,15 @@
 """The processes that have regressors."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
-from scipy import sparse
 
 from stsim.errors import InputError, naming, suggest
-from stsim.models.truth import Equations
+from stsim.models.truth import Equations, Truth
 from stsim.processes import Noise
 from stsim.processes.dynamic import (
     DynamicProcess,
@@ -18,7 +18,7 @@ from stsim.processes.dynamic import (
     require_stationary_regressors,
 )
 from stsim.processes.dynamic_equation import impact_names
-from stsim.processes.reduced_form import decay_bound, reduced_form_bytes
+from stsim.processes.reduced_form import decay_bound, lag_matrix, reduced_form_bytes
 from stsim.processes.regressors import Regressors
 from stsim.settings.base import Keyed
 from stsim.space import Weights
@@ -27,16 +27,26 @@ from stsim.space.operators import multiplier_bytes
 from stsim.studies.components.built_in_process import BuiltInProcess
 from stsim.studies.components.process import PreparedProcess
 from stsim.studies.components.regressors import RegressorSource
+from stsim.studies.components.starima_process import lag_coefficient
+from stsim.studies.components.true_groups import (
+    ByGroup,
+    WithGroups,
+    first_known,
+    site_truth,
+    spread_over_sites,
+)
 from stsim.studies.inputs import Inputs
 
-_Slopes = float | dict[str, float] | None
+_Slopes = float | ByGroup | dict[str, float | ByGroup] | None
+_OR_BY_GROUP = "; it may be {by_group: […]}"
+_SEVERAL = "; for several, {price: -0.5, income: 1}; any slope may be {by_group: […]}"
 _PERSISTENCE = "the regressors' AR(1) coefficient"
 
 
-class _Regression(BuiltInProcess):
+class _Regression(WithGroups, BuiltInProcess):
     """What the static and the dynamic regression share."""
 
-    intercept: Keyed[float] = Field(0.0, description="the constant term")
+    intercept: Keyed[float | ByGroup] = Field(0.0, description=f"the constant term{_OR_BY_GROUP}")
     site_sd: Keyed[float] = Field(0.0, ge=0, description="of normal site effects")
     time_sd: Keyed[float] = Field(0.0, ge=0, description="of normal time effects")
     site_effects: BySite | None = Field(
@@ -53,6 +63,26 @@ class _Regression(BuiltInProcess):
     @abstractmethod
     def _slopes(self) -> dict[str, Any]:
         """The slopes by their term."""
+
+    def _lags(self) -> dict[str, float | ByGroup]:
+        """The coefficients on the past of y, by their term."""
+        return {}
+
+    def _coefficients_given(self) -> Mapping[str, Any]:
+        given = {"intercept": self.intercept} | self._lags()
+        for term, slopes in self._slopes().items():
+            if isinstance(slopes, Mapping):
+                given |= {f"{term}.{name}": slope for name, slope in slopes.items()}
+            else:
+                given[term] = slopes
+        return given
+
+    @field_validator("delta", mode="before", check_fields=False)
+    @classmethod
+    def _common_delta(cls, delta: Any) -> Any:
+        if isinstance(delta, Mapping) and "by_group" in delta:
+            raise InputError("it is common to all sites, and cannot be by_group. Give one number.")
+        return delta
 
     @field_validator("regressors")
     @classmethod
@@ -125,10 +155,11 @@ class _Regression(BuiltInProcess):
     ) -> PreparedProcess:
         given_effects = 0.0 if self.site_effects is None else self.site_effects
         known_effects = at_sites("site_effects", given_effects, weights)
+        declared = self._declared_groups(weights)
+        coefficients = {"intercept": self.intercept} | self._lags() | self._slopes()
         process = kind(
             weights,
             noise,
-            intercept=self.intercept,
             site_sd=self.site_sd,
             time_sd=self.time_sd,
             site_effects=known_effects,
@@ -136,36 +167,55 @@ class _Regression(BuiltInProcess):
             confounding=self.confounding,
             regressors=self._build_regressors(weights),
             burn_in=self.burn_in,
-            **self._slopes(),
+            **spread_over_sites(coefficients, declared),
             **options,
         )
         known = process.coefficients | dict(noise.truth)
+        level = known["intercept"] + known_effects
         if self.site_effects is not None:
             del known["intercept"]  # no fit can tell it from the mean of the effects
-        impacts = impact_names(process.regressors)
-
-        def truth(name: str) -> float:
-            return process.truth[name] if name in impacts else known.get(name, np.nan)
-
-        level = self.intercept + known_effects
+        stated = _common_truth(process, known)
+        if declared is not None:
+            stated = first_known(stated, _truth_by_site(weights, known))
 
         def equations() -> Equations | None:
             if not process.has_white_forcing:  # then y has more lags than its equation shows
                 return None
-            delta, tau, eta = (known[term] for term in ("delta", "tau", "eta"))
-            past = tau * sparse.eye_array(weights.n, format="csr") + eta * weights.matrix
+            past = lag_matrix(weights, known["tau"], known["eta"])
             has_level = not (process.regressors or self.site_sd or self.time_sd)
-            lags = {0: delta * weights.matrix, 1: past}
+            lags = {0: known["delta"] * weights.matrix, 1: past}
             return Equations(weights.n, lags, intercept=level if has_level else None)
 
         may_drift = self.burn_in is not None and bool(level.any() or self.site_sd)
-        return PreparedProcess(
-            process.simulate,
-            truth,
-            process.regressors,
-            equations=equations,
+        truth = Truth(
+            weights,
+            weights,
+            stated,
+            equations,
+            groups=self._true_groups(declared),
             has_steady_mean=not (process.regressors or may_drift),
+            constant_regressors=process.constant_regressors,
         )
+        return PreparedProcess(partial(process.simulate, views=True), truth, process.regressors)
+
+
+def _common_truth(process: DynamicProcess, known: Mapping[str, Any]) -> Callable[[str], float]:
+    """The impacts, and the coefficients that all sites share."""
+    impacts = impact_names(process.regressors)
+
+    def truth(name: str) -> float:
+        value = (process.truth if name in impacts else known).get(name, np.nan)
+        return np.nan if np.ndim(value) else value
+
+    return truth
+
+
+def _truth_by_site(weights: Weights, known: Mapping[str, Any]) -> Callable[[str], float]:
+    """Each site's coefficients. Without δ, τ and η are the φ and ψ of the STAR family."""
+    if known["delta"]:
+        return site_truth(weights, known.get)
+    lags = {"phi_1_0": known["tau"], "phi_1_1": known["eta"]}
+    return site_truth(weights, partial(lag_coefficient, {**known, **lags}))
 
 
 def _is_by_name(regressors: Any) -> bool:
@@ -185,12 +235,12 @@ class SarSource(_Regression, kind="sar"):
     """y = δWy + Xβ + WXθ + u: with its noise, every static model from OLS to SARAR."""
 
     delta: float = Field(0.5, description="on Wy")
-    beta: _Slopes = Field(1.0, description="on x; for several, {price: -0.5, income: 1}")
+    beta: _Slopes = Field(1.0, description=f"on x{_SEVERAL}")
     theta: _Slopes = Field(None, description="on Wx; by name, or one number for all regressors")
     persistence: float = Field(0.0, description=_PERSISTENCE)
 
     def _slopes(self) -> dict[str, _Slopes]:
-        if isinstance(self.beta, dict) and self.beta and isinstance(self.theta, float):
+        if isinstance(self.beta, dict) and self.beta and isinstance(self.theta, float | ByGroup):
             return {"beta": self.beta, "theta": dict.fromkeys(self.beta, self.theta)}
         return {"beta": self.beta, "theta": self.theta}
 
@@ -205,9 +255,9 @@ class DynamicSource(_Regression, kind="dynamic"):
     """Elhorst's dynamic space-time regression."""
 
     delta: Keyed[float] = Field(0.3, description="on Wy now")
-    tau: Keyed[float] = Field(0.4, description="on y a period ago")
-    eta: Keyed[float] = Field(0.1, description="on Wy a period ago")
-    beta: Keyed[_Slopes] = Field(1.0, description="on x now; for several, {price: -0.5, income: 1}")
+    tau: Keyed[float | ByGroup] = Field(0.4, description=f"on y a period ago{_OR_BY_GROUP}")
+    eta: Keyed[float | ByGroup] = Field(0.1, description=f"on Wy a period ago{_OR_BY_GROUP}")
+    beta: Keyed[_Slopes] = Field(1.0, description=f"on x now{_SEVERAL}")
     theta: Keyed[_Slopes] = Field(None, description="on Wx now")
     beta_lag: Keyed[_Slopes] = Field(None, description="on x a period ago")
     theta_lag: Keyed[_Slopes] = Field(None, description="on Wx a period ago")
@@ -216,12 +266,15 @@ class DynamicSource(_Regression, kind="dynamic"):
     def _slopes(self) -> dict[str, _Slopes]:
         return {term: getattr(self, term) for term in ("beta", "theta", "beta_lag", "theta_lag")}
 
+    def _lags(self) -> dict[str, float | ByGroup]:
+        return {"tau": self.tau, "eta": self.eta}
+
     def _rate(self, row_sum: float) -> float:
-        return decay_bound(self.delta, self.tau, self.eta, row_sum)
+        return decay_bound(self.delta, self._largest(self.tau), self._largest(self.eta), row_sum)
 
     def bytes_needed(self, sites: int, periods: int) -> int:
         return super().bytes_needed(sites, periods) + reduced_form_bytes(sites, self.delta)
 
     def build(self, weights: Weights, noise: Noise) -> PreparedProcess:
-        options = {key: getattr(self, key) for key in ("delta", "tau", "eta", "regressor_sd")}
+        options = {key: getattr(self, key) for key in ("delta", "regressor_sd")}
         return self._prepare(DynamicProcess, weights, noise, **options)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -15,7 +15,7 @@ from stsim._numeric import Floats
 from stsim.data import read_panel
 from stsim.data.advice import EXPERIMENT, advising, show_notes
 from stsim.data.ids import in_order
-from stsim.errors import InputError
+from stsim.errors import InputError, listed
 from stsim.processes.laws import Distribution, Law, LawName
 from stsim.processes.regressors import (
     Regressors,
@@ -31,6 +31,8 @@ from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.reader_options import options_variant
 from stsim.studies.inputs import Inputs
+
+_LEAST_EIGENVALUE = 1e-10
 
 
 class RegressorSource(Component):
@@ -93,8 +95,13 @@ class RandomRegressors(DrawnRegressors, kind="random"):
     persistence: float | None = Field(
         None, description="the AR(1) coefficient of v; by default, that of the process"
     )
-    correlation: float = Field(
-        0.0, ge=0, lt=1, description="between the v of any two regressors of this source"
+    correlation: Annotated[float, Field(ge=0, lt=1)] | list[list[float]] = Field(
+        0.0,
+        description="between the v of any two regressors of this source; or their matrix, in the "
+        "order of the slopes",
+    )
+    correlation_decay: float = Field(
+        0.0, gt=-1, lt=1, description="or r, for the correlation r^|i − j| of regressors i and j"
     )
     constant: bool = Field(False, description="keep each site's value in all periods")
 
@@ -111,7 +118,10 @@ class RandomRegressors(DrawnRegressors, kind="random"):
     def _suit_each_other(self) -> Self:
         if self.constant and self.persistence:
             raise InputError("a constant regressor has no persistence. Remove one of the two.")
-        if isinstance(self._law(), Distribution) and (self.persistence or self.correlation):
+        if self.correlation and self.correlation_decay:
+            raise InputError("correlation and correlation_decay exclude each other. Remove one.")
+        is_mixed = self.persistence or self.correlation or self.correlation_decay
+        if isinstance(self._law(), Distribution) and is_mixed:
             raise InputError(
                 f"persistence and correlation would change the law {self.law}. Remove them, or "
                 "name a law of the noise and give its mean and sd."
@@ -133,19 +143,39 @@ class RandomRegressors(DrawnRegressors, kind="random"):
         is_independent_in_time = not isinstance(self.law, str)
         return 0.0 if is_independent_in_time or self.constant else self.persistence
 
-    def build(self, names: Sequence[str], weights: Weights, persistence: float) -> Regressors:
-        if self.correlation and len(names) < 2:
+    def _correlation(self, names: Sequence[str]) -> float | Floats:
+        count = len(names)
+        if (self.correlation or self.correlation_decay) and count < 2:
             raise InputError(
                 "correlation needs several regressors from one source. Write it directly under "
                 "process.regressors."
             )
+        if self.correlation_decay:
+            places = np.arange(count)
+            return self.correlation_decay ** np.abs(places[:, None] - places)
+        if not isinstance(self.correlation, list):
+            return self.correlation
+        if [len(row) for row in self.correlation] != [count] * count:
+            raise InputError(
+                f"correlation must have {count} rows of {count} numbers, for {listed(names)}."
+            )
+        matrix = np.array(self.correlation)
+        is_correlation = np.array_equal(matrix, matrix.T) and np.all(matrix.diagonal() == 1)
+        if not (is_correlation and np.linalg.eigvalsh(matrix)[0] > _LEAST_EIGENVALUE):
+            raise InputError(
+                f"correlation is {self.correlation}, but must be symmetric and positive definite, "
+                "with ones on its diagonal."
+            )
+        return matrix
+
+    def build(self, names: Sequence[str], weights: Weights, persistence: float) -> Regressors:
         drawn = random_regressors(
             names,
             weights,
             law=self._law(),
             persistence=persistence,
             spatial=self.spatial,
-            correlation=self.correlation,
+            correlation=self._correlation(names),
             mean=self.mean,
             sd=self.sd,
             constant=self.constant,

@@ -12,6 +12,7 @@ from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.diagnostics.monte_carlo import Summary
 from stsim.studies.analysis import Arrays
+from stsim.studies.general.group_measures import GROUP_MEASURES
 from stsim.studies.measure import Measure, indicator
 
 BASELINE = "#baseline"
@@ -102,9 +103,17 @@ def _right_order(values: Arrays, _: _Settings) -> Floats:
     return indicator(gaps == 0, gaps)
 
 
-def _right_count(values: Arrays, _: _Settings) -> Floats:
-    gaps = values["n_groups"] - values["true_groups"][:, None]
-    return indicator(gaps == 0, gaps)
+def _msfe(values: Arrays, settings: _Settings) -> Floats:
+    """Over the cell's own horizon, which may be shorter than the store's."""
+    return np.mean(values["forecast_rmse"][..., : settings.get("horizon")] ** 2, axis=-1)
+
+
+def _increase(own: Floats, baseline: Floats) -> Summary:
+    return monte_carlo.mean(100 * (own / np.where(baseline > 0, baseline, np.nan) - 1))
+
+
+def _share_lower(own: Floats, baseline: Floats) -> Summary:
+    return monte_carlo.mean(indicator(own < baseline, own))
 
 
 def paired(
@@ -157,6 +166,14 @@ _MEDIAN = partial(monte_carlo.quantile, share=0.5)
 # Titles and notes may hold {level}, {cover} and {baseline}, which the report fills in.
 MEASURES = {
     "truth": Measure("estimate", _truth, monte_carlo.largest, title="True values", heading="Truth"),
+    "approximation": Measure.of(
+        "approximation",
+        summary=monte_carlo.largest,
+        title="Approximate coefficients of the regions",
+        heading="Approximation",
+        note="From Theorem 2 of Gehman and Wei. They are true values only if the process is "
+        "poolable.",
+    ),
     "estimate": Measure.of("estimate", title="Mean estimate", heading="Mean"),
     "bias": Measure(
         "estimate",
@@ -264,6 +281,15 @@ MEASURES = {
         note="Under a true hypothesis it should be {level}.",
         percent=True,
     ),
+    "non_rejection": Measure(
+        "p_value",
+        lambda values, settings: 1 - _rejected(values, settings),
+        reads=("level",),
+        title="Hypotheses that are not rejected",
+        heading="Not rejected",
+        note="Under a true hypothesis it should be {cover}.",
+        percent=True,
+    ),
     "size_adjusted_power": Measure(
         "p_value",
         _rejected_at_true_size,
@@ -304,10 +330,40 @@ MEASURES = {
         note="It should be {cover}.",
         percent=True,
     ),
+    "msfe": Measure(
+        "forecast_rmse",
+        _msfe,
+        reads=("horizon",),
+        without=("horizon",),
+        title="Mean square forecast error",
+        heading="MSFE",
+        note="The mean over the sites or regions, and over all periods that are forecast.",
+    ),
+    "mean_forecast_rmse": Measure(
+        "forecast_rmse",
+        lambda values, settings: np.sqrt(_msfe(values, settings)),
+        reads=("horizon",),
+        without=("horizon",),
+        title="Mean forecast RMSE over the whole period",
+        heading="Mean RMSE",
+        note="The mean of each replication's RMSE over all periods that are forecast.",
+    ),
     "statistic": Measure.of("statistic", title="Mean of other statistics", heading="Statistic"),
-    "n_groups": Measure.of("n_groups", heading="Groups found"),
-    "rand_index": Measure.of("rand_index", heading="Adjusted Rand"),
-    "correct_groups": Measure("n_groups", _right_count, heading="Right G", percent=True),
+    "right_verdict": Measure.of(
+        "right_verdict",
+        title="Right verdicts on the kind of dependence",
+        heading="Right verdict",
+        note="The tests of STI, PLI and PII rightly say none, instant, lagged or mixed.",
+        percent=True,
+    ),
+    "right_index_larger": Measure.of(
+        "right_index_larger",
+        title="The right partial index is the larger",
+        heading="Right index larger",
+        note="PII exceeds PLI under mostly instant dependence, and PLI exceeds PII otherwise.",
+        percent=True,
+    ),
+    **GROUP_MEASURES,
 }
 MEASURES |= {
     "relative_efficiency": replace(
@@ -324,10 +380,23 @@ MEASURES |= {
     "paired_forecast_rmse": paired(
         MEASURES["forecast_rmse"], "forecast RMSE", monte_carlo.root_difference
     ),
+    "msfe_increase": replace(
+        paired(MEASURES["msfe"], "MSFE", _increase),
+        title="Increase in MSFE over {baseline} (%)",
+        heading="MSFE increase (%)",
+        note="The mean of 100(MSFE / MSFE of {baseline} − 1), paired by replication.",
+    ),
+    "msfe_lower": replace(
+        paired(MEASURES["msfe"], "MSFE", _share_lower),
+        title="MSFE below that of {baseline}",
+        heading="Lower MSFE",
+        note="The share of replications in which the method's MSFE is below that of {baseline}.",
+        percent=True,
+    ),
 }
 
 AUXILIARY = frozenset(
     {"se", "lower", "upper", "p_value", "method_truth", "true_order", "method_true_order"}
-    | {"true_groups", "sites_assigned", "sites_expected_right", "sites_right"}
+    | {"groups", "true_groups", "sites_assigned", "sites_expected_right", "sites_right"}
 )
 """The outputs that only serve the measures above."""

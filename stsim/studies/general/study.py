@@ -231,11 +231,11 @@ class GeneralStudy(Study):
                 truths[row] = self._analyses[name].true_values(parameters)
             if name in self._analyses and polynomials:
                 orders[row] = self._analyses[name].true_orders(polynomials)
-        groups = self._process.groups
+        groups = self._truth.groups
         values = {
             "truth": self._shared_truths(labels[METHODS], parameters, truths),
             "method_truth": truths,
-            "true_order": np.array([self._process.orders.get(x, np.nan) for x in polynomials]),
+            "true_order": np.array([self._truth.orders.get(x, np.nan) for x in polynomials]),
             "method_true_order": orders,
             "true_groups": np.array(np.nan if groups is None else groups.max() + 1.0),
         }
@@ -267,7 +267,7 @@ class GeneralStudy(Study):
                     found[name].add(None if np.isnan(value) else value)
         shared = []
         for name in parameters:
-            values = announced[name] or unannounced[name] or {self._process.truth(name)}
+            values = announced[name] or unannounced[name] or {self._truth.stated(name)}
             shared.append(values.pop() if len(values) == 1 else None)
         return np.array(shared, np.float64)
 

@@ -15,6 +15,7 @@ from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError, InputError
 from stsim.models.star.gls import fgls
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
+from stsim.processes.covariances import GehmanWeiCovariance, gehman_wei_covariance
 from stsim.space import Aggregation, Weights, consecutive_runs, lattice, rectangular_blocks
 from stsim.studies.analysis import Arrays, Outputs
 from stsim.studies.measure import Measure, indicator
@@ -62,7 +63,7 @@ class AggregationStudy(Study):
 
     phi0: float = Field(description="the sites' own-lag coefficient")
     phi1: float = Field(description="the sites' spatial-lag coefficient")
-    covariance: Literal["IND", "MOD", "HIGH"] = Field("IND", description="that of the errors")
+    covariance: GehmanWeiCovariance = Field("IND", description="that of the errors")
     lattice: int = Field(4, ge=2, le=50, description="the rows and columns of the lattice")
     T: int = Field(200, ge=4, description="periods used for estimation")
     horizon: int = Field(100, ge=1, description="successive one-step forecasts after them")
@@ -84,15 +85,8 @@ class AggregationStudy(Study):
     @cached_property
     def _process(self) -> LinearProcess:
         dynamics = star_dynamics(self._weights, self.phi0, self.phi1)
-        return LinearProcess(dynamics, Noise.from_covariance(self._covariance()), self.burn_in)
-
-    def _covariance(self) -> Floats:
-        n = self._weights.n
-        if self.covariance != "MOD":
-            return np.where(np.eye(n), 1.0, 0.9 if self.covariance == "HIGH" else 0.0)
-        first, second = (w.dense() > 0 for w in self._weights.neighbour_orders(2))
-        sd = np.sqrt(np.arange(n, 0, -1))
-        return np.select([np.eye(n) > 0, first, second], [1, 0.5, 0.3], 0.1) * np.outer(sd, sd)
+        noise = Noise.from_covariance(gehman_wei_covariance(self.covariance, self._weights))
+        return LinearProcess(dynamics, noise, self.burn_in)
 
     @cached_property
     def regions(self) -> Aggregation:

@@ -7,31 +7,29 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from stsim._numeric import Floats
-from stsim.diagnostics.moran import Inference, SpaceTimeMoran, identify
+from stsim.diagnostics.moran import Inference, SpaceTimeMoran
 from stsim.errors import InputError
 from stsim.processes import Law, Noise, Streams
 from stsim.processes.laws import LawName
-from stsim.processes.two_periods import TwoPeriodProcess
+from stsim.processes.two_periods import INSTANT_SHARE, TwoPeriodProcess
 from stsim.space import Weights, lattice
 from stsim.space.lattices import Contiguity
 from stsim.studies.analysis import Arrays, Outputs
+from stsim.studies.general.verdicts import right_index_larger, right_verdict
 from stsim.studies.measure import Measure, indicator
 from stsim.studies.study import Study
 
 INDICES: tuple[Literal["sti", "pli", "pii"], ...] = ("sti", "pli", "pii")
-INSTANT_SHARE = {"instant": 1.0, "lagged": 0.0, "mixed_instant": 2 / 3, "mixed_lagged": 1 / 3}
 
 
 def _right_index_larger(values: Arrays, settings: Mapping[str, Any]) -> Floats:
-    """The paper's "power"."""
-    gap = values["pii"] - values["pli"]
-    return indicator(gap > 0 if INSTANT_SHARE[settings["dependence"]] > 0.5 else gap < 0, gap)
+    return right_index_larger(values["pii"], values["pli"], INSTANT_SHARE[settings["dependence"]])
 
 
 def _right_verdict(values: Arrays, settings: Mapping[str, Any]) -> Floats:
-    verdict = identify(values["p_sti"], values["p_pli"], values["p_pii"], settings["level"])
-    truth = settings["dependence"].split("_")[0] if settings["rho"] else "none"
-    return indicator(getattr(verdict, truth), values["p_sti"])
+    p_values = [values[f"p_{name}"] for name in INDICES]
+    share = INSTANT_SHARE[settings["dependence"]]
+    return right_verdict(p_values, settings["level"], share, settings["rho"])
 
 
 def _rejection(p: str) -> Measure:
