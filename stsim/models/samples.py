@@ -1,7 +1,7 @@
 """What an estimator is given: one replication, or a batch of them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats, Ints, contiguous
+from stsim._seeds import Seeds
 from stsim.errors import InputError
 from stsim.space.weights import Weights
 
@@ -39,6 +40,7 @@ class Sample:
     future: Mapping[str, Floats] = field(default_factory=dict)
     horizon: int = 0
     level: float = 0.05
+    _seeds: Seeds | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def rng(self) -> np.random.Generator:
         """Give the random numbers for a bootstrap or the like.
@@ -46,13 +48,15 @@ class Sample:
         Returns
         -------
         numpy.random.Generator
-            The same generator at every call, so the draws continue one stream. The panel seeds
-            it, so a replay repeats them.
+            The same generator at every call, so the draws continue one stream. Each replication
+            has its own, so a replay repeats them. Outside a sweep, the panel seeds it.
         """
         return self._generator
 
     @cached_property
     def _generator(self) -> np.random.Generator:
+        if self._seeds and not self._seeds.by_panel:
+            return self._seeds.generator()
         return np.random.default_rng(list(sha256(self.panel.tobytes()).digest()))
 
 
@@ -109,6 +113,7 @@ class Batch:
     horizon: int = 0
     level: float = 0.05
     sweep: FromSweep = field(default_factory=FromSweep, repr=False, compare=False)
+    _seeds: Seeds | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.panels)
@@ -117,7 +122,10 @@ class Batch:
         regressors = _copies(self.regressors, index)
         future = _copies(self.future, index)
         panel = self.panels[index].copy()
-        return Sample(panel, self.weights, regressors, future, self.horizon, self.level)
+        seeds = self._seeds and self._seeds[index : index + 1 or None]
+        return Sample(
+            panel, self.weights, regressors, future, self.horizon, self.level, _seeds=seeds
+        )
 
     def copy(self) -> "Batch":
         """Copy the arrays.
@@ -129,7 +137,8 @@ class Batch:
         """
         regressors = _copies(self.regressors, slice(None))
         future = _copies(self.future, slice(None))
-        return Batch(self.panels.copy(), self.weights, regressors, future, self.horizon, self.level)
+        panels = self.panels.copy()
+        return replace(self, panels=panels, regressors=regressors, future=future, sweep=FromSweep())
 
 
 def checked_panel(panel: Any, n: int, least_periods: int) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stsim._numeric import Floats
+from stsim._seeds import Seeds
 
 Arrays = Mapping[str, Floats]
 """Named arrays whose first axis is the replication."""
@@ -21,7 +22,7 @@ WHOLE = ""
 
 
 @dataclass(frozen=True)
-class Findings:
+class OutputBatch:
     """What one analysis made of a batch of replications.
 
     `outputs` labels the `values`, which have no axis of methods. It may hold outputs and labels
@@ -32,7 +33,7 @@ class Findings:
 
     outputs: Outputs
     values: dict[str, Floats]
-    errors: dict[int, BaseException] = field(default_factory=dict)
+    errors: Mapping[int, BaseException] = field(default_factory=dict)
     warnings: dict[int, str] = field(default_factory=dict)
 
 
@@ -63,8 +64,8 @@ class Analysis(ABC):
         return set()
 
     @abstractmethod
-    def run(self, data: Arrays) -> Findings:
-        """Analyse a batch, and leave `data` as they are.
+    def run(self, data: Arrays, seeds: Seeds | None = None) -> OutputBatch:
+        """Analyse a batch, and leave `data` as they are. `seeds` are for a method's own draws.
 
         If this raises, the caller runs the replications again one by one to find the culprits.
         """

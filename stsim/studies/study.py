@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from stsim._position import positions
+from stsim._seeds import Seeds
 from stsim.errors import InputError, listed, suggest
 from stsim.models.estimator import recorded_warnings, warning_text
 from stsim.processes import Streams
 from stsim.settings.base import Settings
-from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, Findings, Outputs
+from stsim.studies.analysis import WHOLE, Analysis, Arrays, Constant, OutputBatch, Outputs
 from stsim.studies.inputs import Inputs
 from stsim.studies.measure import Measure as Measure
 from stsim.studies.measure import indicator as indicator  # a user's `measures` are built of both
@@ -213,11 +214,13 @@ class _WholeStudy(Analysis):
         settings = self._study.identity()
         return {key: settings[key] for key in settings if key in self._study.analysis}
 
-    def run(self, data: Arrays) -> Findings:
+    def run(self, data: Arrays, seeds: Seeds | None = None) -> OutputBatch:
         outputs = self.outputs()
         found, warning = self._analyse(data)
         values = {name: np.array(found[name]) for name in outputs if name in found}
-        return Findings(outputs, values, warnings=self._warnings(data, warning) if warning else {})
+        return OutputBatch(
+            outputs, values, warnings=self._warnings(data, warning) if warning else {}
+        )
 
     def _analyse(self, data: Arrays) -> tuple[Arrays, str]:
         """A batch's values, and its first warning if it gave any."""

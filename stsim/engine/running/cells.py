@@ -3,6 +3,7 @@
 import errno
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import constants_basis
-from stsim.engine.store.format import DONE, FAILED, PENDING
+from stsim.engine.store.format import FAILED, PENDING
 from stsim.engine.store.indexing import within
-from stsim.engine.store.results import Constants, Note, OutputBatch
+from stsim.engine.store.results import Constants, Fault, PlacedBatch
 from stsim.processes import Streams
-from stsim.studies.analysis import Analysis, Arrays, Findings
+from stsim.studies.analysis import Analysis, Arrays, OutputBatch
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 
@@ -62,37 +63,39 @@ def _as_inputs(contents: tuple[tuple[str, str], ...]) -> Inputs:
     return Inputs(dict(contents))
 
 
-def checked(findings: Findings, cell: Labels, method: str, replications: range) -> OutputBatch:
-    """Findings as results. ValueError if they lack an output that they label, or its shape."""
+def checked(found: OutputBatch, cell: Labels, method: str, replications: range) -> PlacedBatch:
+    """A batch as a store takes it. ValueError if a labelled output is absent or misshapen."""
     values = {}
-    for name, axes in findings.outputs.items():
+    for name, axes in found.outputs.items():
         shape = (len(replications), *map(len, axes.values()))
-        found = findings.values.get(name)
-        if found is None or np.shape(found) != shape:
-            got = "nothing" if found is None else np.shape(found)
+        array = found.values.get(name)
+        if array is None or np.shape(array) != shape:
+            got = "nothing" if array is None else np.shape(array)
             raise ValueError(f"the study must return '{name}' with shape {shape}, not {got}")
-        values[name] = np.array(found, np.float64)
-        if findings.errors:
-            values[name][list(findings.errors)] = np.nan
-    notes = {
-        replications[position]: Note(DONE, warning=_storable(text))
-        for position, text in findings.warnings.items()
-    }
-    for position, error in findings.errors.items():
-        warning = _storable(findings.warnings.get(position, ""))
-        notes[replications[position]] = note_of(error)._replace(warning=warning)
-    return OutputBatch(cell, method, replications, findings.outputs, values, notes)
+        values[name] = np.array(array, np.float64)
+        if found.errors:
+            values[name][list(found.errors)] = np.nan
+    return PlacedBatch(
+        found.outputs,
+        values,
+        errors={position: fault_of(error) for position, error in found.errors.items()},
+        warnings={position: _storable(text) for position, text in found.warnings.items()},
+        cell=cell,
+        method=method,
+        replications=replications,
+    )
 
 
-def failure(cell: Labels, method: str, replications: range, note: Note) -> OutputBatch:
+def failure(cell: Labels, method: str, replications: range, fault: Fault) -> PlacedBatch:
     """The results of replications that gave no values."""
-    return OutputBatch(cell, method, replications, {}, {}, dict.fromkeys(replications, note))
+    errors = dict.fromkeys(range(len(replications)), fault)
+    return PlacedBatch({}, {}, errors=errors, cell=cell, method=method, replications=replications)
 
 
-def note_of(error: BaseException) -> Note:
+def fault_of(error: BaseException) -> Fault:
     """A failure, unless the fault is the machine's and may pass."""
     text = _storable(f"{type(error).__name__}: {error}")
-    return Note(PENDING if _is_passing(error) else FAILED, error=text)
+    return Fault(text, PENDING if _is_passing(error) else FAILED)
 
 
 def _is_passing(error: BaseException) -> bool:
@@ -106,9 +109,9 @@ def _storable(text: str) -> str:
     return text[:_LONGEST_MESSAGE].encode(errors="backslashreplace").decode()
 
 
-def joined(parts: Sequence[OutputBatch]) -> list[OutputBatch]:
+def joined(parts: Sequence[PlacedBatch]) -> list[PlacedBatch]:
     """One method's consecutive results in one cell, in as few batches as their labels allow."""
-    groups: list[list[OutputBatch]] = []
+    groups: list[list[PlacedBatch]] = []
     outputs = None
     for part in parts:
         if not groups or (part.outputs and outputs and part.outputs != outputs):
@@ -118,7 +121,7 @@ def joined(parts: Sequence[OutputBatch]) -> list[OutputBatch]:
     return [_concatenated(group) for group in groups]
 
 
-def _concatenated(parts: Sequence[OutputBatch]) -> OutputBatch:
+def _concatenated(parts: Sequence[PlacedBatch]) -> PlacedBatch:
     first = parts[0]
     if len(parts) == 1:
         return first
@@ -128,8 +131,13 @@ def _concatenated(parts: Sequence[OutputBatch]) -> OutputBatch:
         name: np.full((len(replications), *map(len, axes.values())), np.nan)
         for name, axes in outputs.items()
     }
+    errors: dict[int, Fault] = {}
+    warnings: dict[int, str] = {}
     for part in parts:
+        rows = within(part.replications, replications)
         for name, array in part.values.items():
-            values[name][within(part.replications, replications)] = array
-    notes = {index: note for part in parts for index, note in part.notes.items()}
-    return OutputBatch(first.cell, first.method, replications, outputs, values, notes)
+            values[name][rows] = array
+        errors |= {rows.start + i: fault for i, fault in part.errors.items()}
+        warnings |= {rows.start + i: text for i, text in part.warnings.items()}
+    whole = replace(first, replications=replications, outputs=outputs, values=values)
+    return replace(whole, errors=errors, warnings=warnings)

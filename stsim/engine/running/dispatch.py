@@ -10,7 +10,7 @@ from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.slow_tasks import SlowTaskWatch
 from stsim.engine.running.task import Answer, Task
 from stsim.engine.store.format import FAILED, PENDING
-from stsim.engine.store.results import OutputBatch
+from stsim.engine.store.results import PlacedBatch
 from stsim.engine.store.status import Remark, failure_message
 from stsim.errors import RESUMABLE, StsimError
 
@@ -115,7 +115,7 @@ class Dispatcher:
         for job in answer.finished:
             self.backlog.recorded(job)
 
-    def _count_faults(self, result: OutputBatch) -> None:
+    def _count_faults(self, result: PlacedBatch) -> None:
         for index, note in result.notes.items():
             if note.status == PENDING:
                 self.outcome.postponed[note.error] += 1

@@ -17,11 +17,10 @@ from dataclasses import replace
 from typing import Any
 
 from stsim.engine.running.activity import TimeLimit, TimeLimitExceeded
-from stsim.engine.running.cells import failure, note_of
+from stsim.engine.running.cells import failure, fault_of
 from stsim.engine.running.task import Answer, Job, Order, Task
 from stsim.engine.running.worker import run_task
-from stsim.engine.store.format import FAILED
-from stsim.engine.store.results import Note
+from stsim.engine.store.results import Fault
 from stsim.errors import RESUMABLE, StsimError
 
 
@@ -66,12 +65,12 @@ def _alone(task: Task) -> Answer:
         if answer := _child.run(task):
             return answer
         if task.time_limit is not None and _child.seconds > task.time_limit:
-            note = note_of(TimeLimitExceeded(task.time_limit))
+            fault = fault_of(TimeLimitExceeded(task.time_limit))
             break
-        note = Note(FAILED, error=f"WorkerDied: its process ended with status {_child.status}")
+        fault = Fault(f"WorkerDied: its process ended with status {_child.status}")
     (job,) = task.jobs
     ((cell, order),) = job.orders.items()
-    return Answer(results=[failure(cell, name, job.replications, note) for name in order.methods])
+    return Answer(results=[failure(cell, name, job.replications, fault) for name in order.methods])
 
 
 class _Child(threading.local):

@@ -160,12 +160,12 @@ class _Again:
                 self.errors[method] = error
 
     def _analyse(self, loaded: LoadedCell, method: str, batch: Arrays) -> None:
-        findings = loaded.analyses[method].run(batch)
-        if findings.warnings:
-            self.warnings[method] = findings.warnings[0]
-        if findings.errors:
-            raise findings.errors[0]
-        result = checked(findings, self.cell, method, self.one)
+        found = loaded.analyses[method].run(batch)
+        if found.warnings:
+            self.warnings[method] = found.warnings[0]
+        if found.errors:
+            raise found.errors[0]
+        result = checked(found, self.cell, method, self.one)
         for name in self.values.keys() & result.values.keys():
             values = spread(result.values[name], result.outputs[name], self.design.labels)
             self.values[name][self.columns[method]] = values[0]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.design import Design
 from stsim.engine.design.recipes import MethodRecipe
-from stsim.engine.store.results import Constants, OutputBatch
+from stsim.engine.store.results import Constants, PlacedBatch
 
 
 class Order(NamedTuple):
@@ -62,6 +62,6 @@ class Answer:
 
     finished: list[Job] = field(default_factory=list)
     unfinished: list[Job] = field(default_factory=list)
-    results: list[OutputBatch] = field(default_factory=list)
+    results: list[PlacedBatch] = field(default_factory=list)
     constants: dict[Labels, Constants] = field(default_factory=dict)
     seconds: float = 0.0

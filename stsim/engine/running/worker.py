@@ -16,10 +16,10 @@ from threadpoolctl import ThreadpoolController
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import MethodRecipe
 from stsim.engine.running.activity import TimeLimitExceeded, working_on
-from stsim.engine.running.cells import LoadedCell, checked, failure, joined, load_cell, note_of
+from stsim.engine.running.cells import LoadedCell, checked, failure, fault_of, joined, load_cell
 from stsim.engine.running.task import Answer, Job, Task
 from stsim.engine.store.indexing import within
-from stsim.engine.store.results import OutputBatch
+from stsim.engine.store.results import PlacedBatch
 from stsim.errors import StsimWarning
 from stsim.studies.analysis import Arrays
 
@@ -72,7 +72,7 @@ class _JobRun:
         for cell, order in job.orders.items():
             for method in order.methods.items():
                 self.twins.setdefault(method, []).append(cell)
-        self.parts: dict[_Method, list[OutputBatch]] = {method: [] for method in self.twins}
+        self.parts: dict[_Method, list[PlacedBatch]] = {method: [] for method in self.twins}
 
     def until(self, deadline: float) -> None:
         """Run batches of about `_BATCH_SECONDS` until the deadline, and at least one."""
@@ -113,7 +113,7 @@ class _JobRun:
                 cell = self.cells[self.first]
                 data = cell.generate(self.task.seed, self.job.stream_key, replications)
         except (Exception, SystemExit) as error:
-            note = note_of(error)
+            fault = fault_of(error)
         else:
             for (name, recipe), cells in self.twins.items():
                 self.parts[name, recipe] += self._analyse(cells[0], name, data, replications)
@@ -123,7 +123,7 @@ class _JobRun:
                 self._run_batch(range(index, index + 1))
             return
         for (name, recipe), cells in self.twins.items():
-            self.parts[name, recipe].append(failure(cells[0], name, replications, note))
+            self.parts[name, recipe].append(failure(cells[0], name, replications, fault))
 
     def _compute_constants(self) -> None:
         for labels, cell in self.cells.items():
@@ -132,21 +132,21 @@ class _JobRun:
 
     def _analyse(
         self, cell: Labels, method: str, data: Arrays, replications: range
-    ) -> list[OutputBatch]:
+    ) -> list[PlacedBatch]:
         """A method's results. If the batch raises, its parts run again to find the culprit."""
         try:
             analysis = self.cells[cell].analyses[method]
             with working_on(cell, method, replications), self.timer():
-                findings = analysis.run(data)
-            return [checked(findings, cell, method, replications)]
+                found = analysis.run(data)
+            return [checked(found, cell, method, replications)]
         except TimeLimitExceeded as error:
-            note = note_of(error)
+            fault = fault_of(error)
             culprit = error.replication
         except (Exception, SystemExit) as error:
-            note = note_of(error)
+            fault = fault_of(error)
             culprit = replications[0] if len(replications) == 1 else None
 
-        def again(part: range) -> list[OutputBatch]:
+        def again(part: range) -> list[PlacedBatch]:
             own = {name: array[within(part, replications)] for name, array in data.items()}
             return self._analyse(cell, method, own, part) if part else []
 
@@ -154,7 +154,7 @@ class _JobRun:
             return [result for i in replications for result in again(range(i, i + 1))]
         return [
             *again(range(replications.start, culprit)),
-            failure(cell, method, range(culprit, culprit + 1), note),
+            failure(cell, method, range(culprit, culprit + 1), fault),
             *again(range(culprit + 1, replications.stop)),
         ]
 

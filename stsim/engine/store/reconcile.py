@@ -16,6 +16,7 @@ from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
 from stsim.settings.keys import cell_settings
+from stsim.studies.components.kernel_keys import is_unkeyed_twin
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 from stsim.user_code.snapshots import fingerprint_in
@@ -63,6 +64,7 @@ def extension(
     """
     names = ("the store", "this run")
     Differences(store.design, plan.design, names).compare_studies()
+    plan = _under_stored_keys(plan, store.design)
     alignment = align(store.design, plan.design)
     plan = replace(
         plan,
@@ -96,6 +98,23 @@ def _recipe(study: str, settings: dict[str, Any], inputs: Inputs) -> tuple[Recip
     cell = study_class(study, inputs).parse(settings, inputs)
     resolved = cell.resolved()
     return Recipe.of(cell, fingerprints(study, resolved, inputs)), json.dumps(resolved)
+
+
+def _under_stored_keys(plan: Plan, stored: Design) -> Plan:
+    """The plan with the kernel weights of a store that was begun before they had keys."""
+    fresh = plan.inputs.contents
+    earlier = {
+        entry: text
+        for entry, text in stored.inputs.items()
+        if entry in fresh and is_unkeyed_twin(text, fresh[entry])
+    }
+    if not earlier:
+        return plan
+    inputs = Inputs(fresh | earlier, plan.inputs.folders)
+    design = plan.design
+    recipes = {x: _recipe(design.study, design.settings(x), inputs)[0] for x in design.cells}
+    design = replace(design, recipes=recipes, inputs=inputs.contents)
+    return replace(plan, design=design, inputs=inputs)
 
 
 def _with_known_recipes(design: Design, plan: Plan) -> Design:

@@ -15,7 +15,7 @@ from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.engine.store.indexing import spread, within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.rebuilding import Source, build
-from stsim.engine.store.results import Constants, Note, OutputBatch
+from stsim.engine.store.results import Constants, Note, PlacedBatch
 from stsim.engine.store.writing import Writer
 from stsim.errors import StsimError
 from stsim.settings import limits
@@ -34,7 +34,7 @@ class Recorder:
         self.store = store
         self._partly_asked = partly_asked
         self._design = store.design  # with room for what is waiting
-        self._waiting: list[OutputBatch] = []
+        self._waiting: list[PlacedBatch] = []
         self._waiting_constants: dict[Labels, Constants] = {}
         self._fitting: set[Any] = set()
         self._needs_room = False
@@ -46,7 +46,7 @@ class Recorder:
         """The store's labels, with those that it is about to gain."""
         return self._design.labels
 
-    def add(self, result: OutputBatch) -> None:
+    def add(self, result: PlacedBatch) -> None:
         """Take some results. They are safe once they have been flushed."""
         scope = self._scope(result)
         outputs = result.ordered_outputs() if patterns_of(scope) else result.outputs
@@ -74,7 +74,7 @@ class Recorder:
         else:
             self._put_constants(cell, constants)
 
-    def _scope(self, result: OutputBatch) -> str:
+    def _scope(self, result: PlacedBatch) -> str:
         return self._design.recipes[result.cell].methods[result.method].scope
 
     def _adopt(self, design: Design) -> None:
@@ -104,7 +104,7 @@ class Recorder:
         while self._waiting_constants:
             self._put_constants(*self._waiting_constants.popitem())
 
-    def _put(self, result: OutputBatch) -> None:
+    def _put(self, result: PlacedBatch) -> None:
         design = self.store.design
         scope = self._scope(result)
         values = {

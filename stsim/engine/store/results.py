@@ -1,7 +1,8 @@
 """Results on their way into a store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from stsim.data.ids import in_order
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import covers
 from stsim.engine.store.format import DONE, FAILED, PENDING
-from stsim.studies.analysis import Outputs
+from stsim.studies.analysis import OutputBatch, Outputs
 
 _ROUNDING: dict[str, Any] = {"rtol": 1e-6, "atol": 1e-8}
 
@@ -43,20 +44,31 @@ class Constants:
     values: dict[str, Floats]
 
 
-@dataclass(frozen=True)
-class OutputBatch:
-    """One method's results for consecutive replications of one cell.
+class Fault(Exception):
+    """An error as it leaves a worker: its text, and the status in which it leaves its result."""
 
-    `notes` has those, by replication, that failed or warned. Those that a passing fault of the
-    machine left pending are there too, with the fault as their error.
-    """
+    def __init__(self, text: str, status: int = FAILED) -> None:
+        super().__init__(text, status)
+        self.text = text
+        self.status = status
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlacedBatch(OutputBatch):
+    """The outputs of one method for consecutive replications of one cell."""
 
     cell: Labels
     method: str
     replications: range
-    outputs: Outputs
-    values: dict[str, Floats]
-    notes: dict[int, Note] = field(default_factory=dict)
+    errors: Mapping[int, Fault] = field(default_factory=dict)
+
+    @cached_property
+    def notes(self) -> dict[int, Note]:
+        """By replication, those that warned or failed, or that a passing fault left pending."""
+        notes = {i: Note(DONE, warning=text) for i, text in self.warnings.items()}
+        for i, fault in self.errors.items():
+            notes[i] = Note(fault.status, error=fault.text, warning=self.warnings.get(i, ""))
+        return {self.replications[position]: note for position, note in notes.items()}
 
     def ordered_outputs(self) -> Outputs:
         """Its outputs, with the names of a dimension sorted unless every replication has them all.
@@ -64,8 +76,7 @@ class OutputBatch:
         The order in which such names are first seen would depend on where the batch begins.
         """
         done = np.ones(len(self.replications), bool)
-        for index, note in self.notes.items():
-            done[index - self.replications.start] = note.status == DONE
+        done[list(self.errors)] = False
         present: dict[str, Any] = {}
         for name, axes in self.outputs.items():
             if len(axes) == 1:

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -11,6 +10,7 @@ from pydantic import PrivateAttr, TypeAdapter, ValidationError
 from stsim._copies import as_named
 from stsim.errors import InputError, suggest
 from stsim.settings.base import Settings
+from stsim.studies.components.shielding import WithOwnSettings
 from stsim.studies.inputs import Inputs
 
 _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
@@ -63,7 +63,7 @@ class FunctionCall(Settings):
 
     def bound(self) -> Callable[..., Any]:
         """The function with its settings filled in."""
-        return partial(self._function, **self._settings)
+        return WithOwnSettings(self._function, **self._settings)
 
     def resolved(self) -> dict[str, Any]:
         return super().resolved() | self._defaults | as_named(self._settings)

@@ -1,18 +1,15 @@
 """A user's function or `analyse` as an estimator, with checks of what it returns and changes."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
 from stsim.models.outline import Outline
 from stsim.models.results import BY_NAME, CONVERGED, Result, ResultBatch, ResultStack
 from stsim.models.samples import Batch, Sample
-from stsim.space import Weights
+from stsim.studies.components.shielding import Shielded
 
 TAKES_BATCH = "stsim_takes_batch"
 """The attribute with which `stsim.batched` marks a function."""
@@ -22,16 +19,15 @@ class OwnEstimator(Estimator):
     """A user's code, which takes one `Sample` or, if it is `batched`, a whole `Batch`."""
 
     def __init__(self, analyse: Callable[[Any], Any], outline: Outline) -> None:
-        self._analyse = analyse
+        self._analyse = Shielded(analyse)
         self._takes_batch = _takes_batch(analyse)
         lists_names = outline.parameters or outline.tests or outline.statistics
         self.outline = replace(outline, is_open=not lists_names)
 
     def fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
-        with _unchanged(batch.weights):
-            if self._takes_batch:
-                return self._all_at_once(batch)
-            return one_by_one(self._result, batch, self.outline)
+        if self._takes_batch:
+            return self._all_at_once(batch)
+        return one_by_one(self._result, batch, self.outline)
 
     def _all_at_once(self, batch: Batch) -> ResultBatch:
         with recorded_warnings() as raised:
@@ -87,20 +83,3 @@ def _in_plain_form(result: Result) -> Result:
         dropped = [result.dropped] if isinstance(result.dropped, str) else result.dropped
         changes["dropped"] = [str(name) for name in dropped]
     return replace(result, **changes)
-
-
-@contextmanager
-def _unchanged(weights: Weights) -> Iterator[None]:
-    """Undo and refuse a change to the weights, which the process and other methods share."""
-    matrix = weights.matrix
-    starts, columns, values = weights.rows  # these are copies
-    try:
-        yield
-    finally:
-        pairs = ((matrix.indptr, starts), (matrix.indices, columns), (matrix.data, values))
-        if weights.matrix is not matrix or not all(np.array_equal(*pair) for pair in pairs):
-            matrix.indptr = starts.astype(matrix.indptr.dtype)
-            matrix.indices = columns.astype(matrix.indptr.dtype)
-            matrix.data = values.copy()
-            weights.matrix = matrix
-            raise ValueError("the method changed weights.matrix. Change a copy of it instead")

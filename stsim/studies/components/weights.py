@@ -4,7 +4,6 @@ import json
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from hashlib import sha256
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -20,6 +19,7 @@ from stsim.errors import InputError, naming
 from stsim.space import Weights
 from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
+from stsim.studies.components.kernel_keys import keyed_reading, reading_key
 from stsim.studies.components.reader_options import options_variant
 
 _MOST_SITES = 1_000_000
@@ -141,10 +141,11 @@ class FileWeights(WeightsSource, kind="file"):
         weights = found.select(in_order(found.sites))
         links = weights.matrix.tocoo()
         parts = {"row": links.row, "column": links.col, "weight": links.data}
-        return json.dumps({"sites": weights.sites} | {k: v.tolist() for k, v in parts.items()})
+        saved = json.dumps({"sites": weights.sites} | {k: v.tolist() for k, v in parts.items()})
+        return keyed_reading(saved, weights, path, self.options)
 
     def identity(self) -> dict[str, Any]:
-        digest = sha256(self._content.encode()).hexdigest()
+        digest = reading_key(self._content)
         return {"content": digest, "standardise": self.standardise}
 
     def count_sites(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from stsim._numeric import Floats
+from stsim._seeds import Seeds
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import listed
 from stsim.models.estimator import Estimator
@@ -18,7 +19,7 @@ from stsim.models.samples import Batch
 from stsim.models.truth import Truth
 from stsim.space import Weights
 from stsim.studies import confidence
-from stsim.studies.analysis import Analysis, Arrays, Findings, Outputs
+from stsim.studies.analysis import Analysis, Arrays, OutputBatch, Outputs
 from stsim.studies.components.method import Method
 from stsim.studies.components.reuse import reused_if_small
 from stsim.studies.general.selection import TRUTH, Selection, distinct, hypothesis
@@ -140,8 +141,8 @@ class MethodAnalysis(Analysis):
             outputs |= dict.fromkeys(confidence.OUTPUTS, confidence.CLASSES)
         return {name: axes for name, axes in outputs.items() if all(map(len, axes.values()))}
 
-    def run(self, data: Arrays) -> Findings:
-        batch, actual = self._split(data)
+    def run(self, data: Arrays, seeds: Seeds | None = None) -> OutputBatch:
+        batch, actual = self._split(data, seeds)
         found = self._estimator.fit_batch(batch, self._wanted)
         stored = self._stored_of(found) if self.outline.is_open else self._stored
         has_limits = bool(stored.drops_terms or found.lower or found.dropped)
@@ -156,9 +157,9 @@ class MethodAnalysis(Analysis):
             values[name][:] = known.get(name, np.nan)
             values[name][failed] = np.nan
         notes = _unstored_warnings(found) if self.outline.is_open and not outputs else {}
-        return Findings(outputs, values, dict(found.errors), notes | dict(found.warnings))
+        return OutputBatch(outputs, values, dict(found.errors), notes | dict(found.warnings))
 
-    def _split(self, data: Arrays) -> tuple[Batch, Floats]:
+    def _split(self, data: Arrays, seeds: Seeds | None) -> tuple[Batch, Floats]:
         """What the method sees, and the periods that it is to forecast."""
         periods = self._setting.periods
         panels = data[PANEL]
@@ -172,6 +173,7 @@ class MethodAnalysis(Analysis):
             future={name: x[:, periods:] for name, x in regressors.items()},
             horizon=self._setting.horizon,
             level=self._setting.level,
+            _seeds=seeds,
         )
         return batch, panels[:, periods:]
 
