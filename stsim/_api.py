@@ -149,14 +149,15 @@ def replay(store: str | Path, /, replication: int, **cell: Any) -> replaying.Rep
 
 
 def write_report(
-    *stores: str | Path, out: str | Path = "results", overrides: Iterable[str] = ()
+    *stores: str | Path | xr.Dataset, out: str | Path = "results", overrides: Iterable[str] = ()
 ) -> Path:
     """Write the tables, the figures and a page on some stores, as `stsim report` does.
 
     Parameters
     ----------
-    *stores : str or Path
-        The stores. Each experiment's `report` block is read from its file, if that can be found.
+    *stores : str, Path or xarray.Dataset
+        The stores, or datasets from them, whose selections, masks and changes count. Each
+        experiment's `report` block is read from its file, if that can be found.
     out : str or Path
         The folder to write into.
     overrides : iterable of str

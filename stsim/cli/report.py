@@ -56,6 +56,6 @@ def _score_line(score: Score) -> list[str]:
 def export(arguments: Namespace) -> None:
     """Write a store's replications or summaries to a file."""
     results = export_store(arguments.store, arguments.file, summary=arguments.summary)
-    if warning := partial_warning(results.progress):
+    if warning := results.progress and partial_warning(results.progress):
         print(warning)
     print(f"Wrote {arguments.file}.")

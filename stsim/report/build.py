@@ -6,33 +6,33 @@ from importlib import import_module
 from pathlib import Path
 
 from stsim.engine.config.report_checks import check_layout
-from stsim.engine.store.reading import Store, read_steadily
 from stsim.errors import InputError, listed, naming
 from stsim.report.cautions import count_cautions, counts_table
 from stsim.report.document import Section, Table, symbol
-from stsim.report.facts import facts, partial_warning
+from stsim.report.facts import facts
 from stsim.report.files import write_files
 from stsim.report.sections.any_study import any_study_section
 from stsim.report.sharing import shared_map
 from stsim.report.tables.combined import combined_table
 from stsim.report.tables.published import published_tables, unmatched_caution
-from stsim.studies.counts import COUNTED
+from stsim.studies.counts import COUNTED, FAILED
 from stsim.studies.registry import BUILT_IN
-from stsim.summaries.report_block import read_report_block
-from stsim.summaries.results import Results
+from stsim.summaries.reading import Source
+from stsim.summaries.results import Results, Stored, with_results
+from stsim.summaries.summary import COUNT, VALUE
 from stsim.summaries.words import counted, label
 
 
 def read_sections(
-    paths: Sequence[str | Path], overrides: Sequence[str] = (), processes: int = 1
+    stores: Sequence[Stored], overrides: Sequence[str] = (), processes: int = 1
 ) -> list[Section]:
     """A section for each store. `overrides` change the `report` block of each."""
 
-    def read(path: str | Path) -> Section:
-        return read_steadily(path, lambda store: _section(store, overrides))
+    def read(stored: Stored) -> Section:
+        return with_results(stored, _section, overrides)
 
     sections: dict[str, Section] = {}
-    for section in shared_map(read, paths, processes):
+    for section in shared_map(read, stores, processes):
         if section.name in sections:
             raise InputError(
                 f"two stores hold an experiment named '{section.name}', and their files would "
@@ -50,18 +50,19 @@ def write_report(sections: list[Section], out: str | Path, processes: int = 1) -
     return write_files(title, sections, Path(out), processes)
 
 
-def _section(store: Store, overrides: Sequence[str]) -> Section:
-    results = Results(store, read_report_block(store, overrides))
+def _section(results: Results) -> Section:
+    store = results.store
     with naming(results.block.name):
         check_layout(results.options, results.vocabulary)
     results.expect(*COUNTED)
-    has_results = bool(results.progress.done.any())
+    failed = results.summary(FAILED)
+    has_results = bool((failed[COUNT] > failed[VALUE]).any())
     section = _writer(results.design.study)(results) if has_results else Section("", "No results")
     asked, cautions = _asked_tables(results) if has_results else ([], [])
     usual = [table for table in (counts_table(results), *section.tables) if table]
     taken = {table.name.casefold() for table in asked}
     tables = [*asked, *(table for table in usual if table.name.casefold() not in taken)]
-    cautions = [partial_warning(results.progress), *count_cautions(results), *cautions]
+    cautions = [*count_cautions(results), *cautions]
     description = store.attrs["description"].rstrip(".")
     origin = [results.block.origin]
     if results.options.published:
@@ -79,7 +80,7 @@ def _section(store: Store, overrides: Sequence[str]) -> Section:
     )
 
 
-def _is_paper(store: Store) -> bool:
+def _is_paper(store: Source) -> bool:
     study = BUILT_IN.get(store.design.study)
     return study is not None and store.name in study.reproduces
 

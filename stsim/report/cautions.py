@@ -7,6 +7,7 @@ import xarray as xr
 
 from stsim.engine.config.vocabulary import MEASURE
 from stsim.report.document import MARK, Table
+from stsim.report.facts import partial_warning
 from stsim.report.tables.layout import tabulate
 from stsim.studies.analysis import METHODS, WHOLE
 from stsim.studies.counts import COUNTED, COUNTS
@@ -67,7 +68,7 @@ def counts_table(results: Results) -> Table | None:
 
 
 def count_cautions(results: Results) -> list[str]:
-    """A sentence for each method that had any mishap."""
+    """A sentence if replications are lacking, and one for each method that had any mishap."""
     counts = _counts(results)
     totals = stacked(MEASURE, counts).sum(list(results.axes))
     cautions = []
@@ -81,11 +82,21 @@ def count_cautions(results: Results) -> list[str]:
             cautions.append(" ".join([sentence, *_first_remarks(results, method)]))
     if len(cautions) > _MOST_REMARKS:
         cautions[_MOST_REMARKS:] = ["The table of counts has the other methods."]
-    return [*cautions, rule(results)] if cautions else []
+    return [_lacking(results), *cautions, rule(results) if cautions else ""]
+
+
+def _lacking(results: Results) -> str:
+    if results.progress:
+        return partial_warning(results.progress)
+    run = results.replications_run.sum()
+    planned = results.targets.sum()
+    lacking = f"The dataset has {run:,.0f} of {planned:,.0f} replications."
+    return f"{lacking} The others are masked, or have not been run." if run < planned else ""
 
 
 def _first_remarks(results: Results, method: str) -> Iterator[str]:
-    progress = results.progress
+    if not (progress := results.progress):
+        return
     for kind, first in (("failure", progress.first_failure), ("warning", progress.first_warning)):
         if remark := first.get(method):
             where = f"{results.design.describe(remark.cell)} replication={remark.replication}"

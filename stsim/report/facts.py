@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from stsim.engine.store.reading import Store
 from stsim.engine.store.status import Progress, totals
 from stsim.settings.keys import flatten
+from stsim.summaries.reading import Source
 from stsim.summaries.words import counted
 
 _MOST_RUNS = 5
@@ -26,15 +26,17 @@ def partial_warning(progress: Progress) -> str:
     )
 
 
-def facts(store: Store, progress: Progress) -> dict[str, str]:
-    """Counts, settings, runs and versions."""
-    done, failed, pending = totals(progress)
+def facts(store: Source, progress: Progress | None) -> dict[str, str]:
+    """Counts, settings, runs and versions. A dataset has no `progress`."""
     design = store.design
-    found = {
-        "Replications": f"{done:,} done, {failed:,} failed and {pending:,} pending, "
-        f"in {counted(len(progress.cells), 'cell')}."
-    }
-    if progress.first_failure:
+    found = {"Replications": f"Those of a dataset from {store.path.name}, which may be changed."}
+    if progress:
+        done, failed, pending = totals(progress)
+        found["Replications"] = (
+            f"{done:,} done, {failed:,} failed and {pending:,} pending, "
+            f"in {counted(len(progress.cells), 'cell')}."
+        )
+    if progress and progress.first_failure:
         method, failure = next(iter(progress.first_failure.items()))
         place = design.describe_result(failure.cell, method, failure.replication)
         found["First failure"] = f"{place}: {failure.text}"

@@ -2,38 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
-from stsim.engine.config.vocabulary import fitting
+from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.config.vocabulary import Vocabulary, fitting
 from stsim.studies.analysis import METHODS
 from stsim.studies.general.group_measures import FOUND
 from stsim.studies.general.measures import BASELINE, CRITICAL, CRITICAL_VALUES, ESTIMATED, POOLS
 from stsim.studies.measure import Measure
+from stsim.summaries.summariser import Summariser
 from stsim.summaries.summary import ERROR, VALUE, first_with_values
-
-if TYPE_CHECKING:
-    from stsim.summaries.results import Results
 
 
 class MeasureInputs:
     """Supplies what `Measure.given` names."""
 
-    def __init__(self, results: "Results") -> None:
+    def __init__(self, results: Summariser, options: ReportOptions, vocabulary: Vocabulary) -> None:
         self._results = results
+        self._options = options
+        self._vocabulary = vocabulary
         self._labels = results.design.labels
 
     def bound(self, measure: Measure) -> Measure:
         """The measure, ready to be summarised."""
         if measure.given == BASELINE:
-            position = self._labels[METHODS].index(self.baseline(measure))
-            return _with_setting(measure, position)
+            baseline = self.baseline(measure)
+            if baseline not in self._labels[METHODS]:  # a dataset's selection has left it out
+                return _blank(_with_setting(measure, 0))
+            return _with_setting(measure, self._labels[METHODS].index(baseline))
         if measure.given == POOLS:
             names = self._labels["parameter"]
-            pools = self._results.vocabulary.pools
+            pools = self._vocabulary.pools
             members = np.array([np.isin(names, fitting(pool, names)) for pool in pools], float)
             self._results.reader.constants[ESTIMATED] = self._estimated()
             return _with_setting(replace(measure, adds={"parameter": pools}), members.T)
@@ -47,17 +50,17 @@ class MeasureInputs:
 
     def baseline(self, measure: Measure) -> str:
         """The method that `report.baseline` names, or else the first that has such results."""
-        if self._results.options.baseline:
-            return fitting(self._results.options.baseline, self._labels[METHODS])[0]
+        if self._options.baseline:
+            return fitting(self._options.baseline, self._vocabulary.labels[METHODS])[0]
         return first_with_values(self._results.summary(measure.like), METHODS)
 
     def null_cell(self, test: str) -> dict[str, Any]:
         """The labels of some axes at which a test's hypothesis is true, if they are known."""
-        vocabulary = self._results.vocabulary
-        for pattern, cell in self._results.options.null_cells().items():
+        for pattern, cell in self._options.null_cells().items():
             if fitting(pattern, [test]):
-                chosen = vocabulary.selection(cell)
-                return {dim: x[0] for dim, x in chosen.items()} if all(chosen.values()) else {}
+                chosen = self._vocabulary.selection(cell)
+                is_there = all(x and x[0] in self._results.axes[dim] for dim, x in chosen.items())
+                return {dim: x[0] for dim, x in chosen.items()} if is_there else {}
         parameter, _, value = test.rpartition("=")
         try:
             number = float(value)
@@ -68,9 +71,8 @@ class MeasureInputs:
 
     def _estimated(self) -> Floats:
         """(cell, methods, parameter): 1 where any replication has an estimate."""
-        means = self._results.summary("estimate")[VALUE].values
-        by_cell = means.reshape(-1, *means.shape[-2:])[self._results.flat_places]
-        return np.isfinite(by_cell).astype(float)
+        means = self._results.by_cell(self._results.summary("estimate")[VALUE])
+        return np.isfinite(means).astype(float)
 
     def _where_true(self, parameter: str, value: float) -> dict[str, Any]:
         truth = self._results.summary("truth")[VALUE].sel(parameter=parameter)
@@ -101,6 +103,13 @@ class MeasureInputs:
             found[..., k, 4] = 1
             found[tuple(index)][..., k, 4] = 0
         return found.reshape(-1, *found.shape[-3:])[results.flat_places]
+
+
+def _blank(measure: Measure) -> Measure:
+    def compute(values: Mapping[str, Floats], settings: Mapping[str, Any]) -> Any:
+        return tuple(np.nan * measure.terms(values, settings))
+
+    return replace(measure, compute=compute)
 
 
 def _with_setting(measure: Measure, value: Any) -> Measure:

@@ -10,13 +10,17 @@ from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.diagnostics.monte_carlo import Summary
 from stsim.engine.design.axes import Labels
+from stsim.engine.store.dataset_store import DatasetStore
 from stsim.engine.store.format import DONE, FAILED, PENDING
 from stsim.engine.store.reading import Store
 from stsim.studies import counts
 from stsim.studies.analysis import METHODS
 from stsim.studies.general import convergence
 from stsim.studies.measure import Measure
-from stsim.summaries import format_1_repairs
+from stsim.summaries.format_1_repairs import Repairs, has_format_1_results
+
+Source = Store | DatasetStore
+"""Where replications are read from."""
 
 _PIECE_VALUES = 2**20
 _KEPT_VALUES = 2**24
@@ -29,7 +33,7 @@ class Reader:
     the order of the design.
     """
 
-    def __init__(self, store: Store, *, omit_unconverged: bool) -> None:
+    def __init__(self, store: Source, *, omit_unconverged: bool) -> None:
         self.store = store
         self.design = store.design
         self.omit_unconverged = omit_unconverged
@@ -40,44 +44,12 @@ class Reader:
         self.is_general = self.design.study == "general"
         by_method = (METHODS,) if self.is_general else ()
         self.dims |= dict.fromkeys(counts.COUNTED, by_method)
-        if self.is_general:
-            self._prepare_corrections()
-
-    def _prepare_corrections(self) -> None:
-        labels = self.design.labels
-        if "estimate" in self.dims:
-            selects = np.array(
-                [format_1_repairs.selecting(settings, labels) for settings in self.settings]
-            )
-            self.constants[format_1_repairs.SELECTS] = selects
-            if selects.any():
-                self.dims |= dict.fromkeys(format_1_repairs.LIMITS, self.dims["estimate"])
-        self._complete_truths()
-
-    def _complete_truths(self) -> None:
-        """Give each method its truths in the cells of format 1. A merged store has others too."""
-        names = {old: new for old, new in format_1_repairs.BY_METHOD.items() if old in self.dims}
-        recipes = self.design.recipes
-        outdated = [place for place, cell in enumerate(self.cells) if not recipes[cell].is_known]
-        if not (names and outdated):
-            return
-        shared = {old: self._by_cell(old) for old in names}
-        truths = {}
-        for old, new in names.items():
-            shape = (len(self.cells), len(self.design.methods), *shared[old].shape[1:])
-            truths[new] = np.full(shape, np.nan)
-            if new in self.dims:
-                truths[new] = self._by_cell(new).reshape(shape)
-        for place in outdated:
-            own = {name: values[place] for name, values in shared.items()}
-            found = format_1_repairs.truths_by_method(
-                self.settings[place], self.design.inputs, self.design.labels, own
-            )
-            for new, values in truths.items():
-                if np.isnan(values[place]).all():
-                    values[place] = found[new]
-        self.constants |= truths
-        self.dims |= {new: (METHODS, *self.dims[old]) for old, new in names.items()}
+        self.repairs: Repairs | None = None
+        if self.is_general and has_format_1_results(store.attrs, self.design):
+            repairs = Repairs(self.design, self.settings, self._by_cell)
+            self.repairs = repairs
+            self.constants |= repairs.constants
+            self.dims |= repairs.dims
 
     def _by_cell(self, name: str) -> Floats:
         """An output that is the same in all replications of a cell."""
@@ -222,9 +194,8 @@ class Piece(Mapping[str, Floats]):
 
     def corrected(self, name: str) -> Floats:
         """An output with all that was stored of it, the fits that did not converge included."""
-        if format_1_repairs.SELECTS in self._reader.constants:
-            return format_1_repairs.corrected(name, self.stored, self._labels)
-        return self.stored(name)
+        repairs = self._reader.repairs
+        return repairs.corrected(name, self.stored) if repairs else self.stored(name)
 
     def _usable(self, name: str) -> Floats:
         values = self.corrected(name)
@@ -263,7 +234,7 @@ class Piece(Mapping[str, Floats]):
         outputs = self._reader.design.outputs
         if not self._reader.is_general:
             return [self.stored(name) for name in outputs]
-        apart = ("se", *format_1_repairs.LIMITS, *format_1_repairs.BY_METHOD.values())
+        apart = ("se", "lower", "upper", *self._reader.design.constants)
         names = [name for name, dims in outputs.items() if METHODS in dims and name not in apart]
         numbers = [self.corrected(name) for name in names]
         if "se" in outputs:

@@ -1,8 +1,8 @@
 """What a report is asked to show: the experiment's `report` block, as its file has it now."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,10 @@ from stsim.engine.config.overrides import apply_overrides
 from stsim.engine.config.report_checks import find_published
 from stsim.engine.config.report_options import ReportOptions
 from stsim.engine.config.report_source import ReportSource, changes_report
-from stsim.engine.store.reading import Store
 from stsim.errors import InputError, naming
 from stsim.settings.paths import EXPERIMENTS, yaml_files
 from stsim.settings.references import with_environment
+from stsim.summaries.reading import Source
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class ReportBlock:
     folders: Sequence[Path]
     kept: dict[str | None, str]
 
+    def changed(self, changes: Mapping[str, Any]) -> "ReportBlock":
+        """The block with those of some keys replaced that are not None."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return replace(self, options=ReportOptions.parse(self.options.resolved() | given))
+
     @cached_property
     def published(self) -> tuple[str, str]:
         """The text of the file `report.published`, and a sentence on where it was found."""
@@ -47,7 +52,7 @@ class ReportBlock:
         return read_text(path), f"The published values are from {name}."
 
 
-def read_report_block(store: Store, overrides: Sequence[str] = ()) -> ReportBlock:
+def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlock:
     """The block of the experiment's file if that can be found, and otherwise the store's.
 
     The overrides of the run apply first, and then those given here.
@@ -94,7 +99,7 @@ def _options(config: dict[str, Any], overrides: Sequence[str]) -> ReportOptions:
         return ReportOptions.parse(with_environment(config.get("report") or {}))
 
 
-def _experiment_file(store: Store, source: ReportSource) -> Path | None:
+def _experiment_file(store: Source, source: ReportSource) -> Path | None:
     """The file that was run or, if the study has moved, its namesake in the usual places."""
     if source.experiment and Path(source.experiment).is_file():
         return Path(source.experiment)

@@ -1,19 +1,14 @@
 """`stsim.summarise`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
 
-from stsim.engine.config.report_options import ReportOptions
-from stsim.engine.store.reading import Store, read_steadily
-from stsim.errors import InputError
 from stsim.summaries.frames import summary_frame
-from stsim.summaries.report_block import read_report_block
-from stsim.summaries.results import Results
+from stsim.summaries.results import Results, with_results
 
 
 def summarise(
@@ -34,7 +29,8 @@ def summarise(
     Parameters
     ----------
     store : str, Path or xarray.Dataset
-        A store, or the whole dataset that `stsim.run` or `stsim.open` returned for it.
+        A store, or a dataset from `stsim.run` or `stsim.open`. The dataset's own values count, with
+        whatever you have selected, masked or changed.
     measures : str or sequence of str, optional
         Such as ``["bias", "rmse", "coverage"]``. By default, all that the study has.
     baseline : str, optional
@@ -72,30 +68,11 @@ def summarise(
     3    fgls       psi  200
     """
     changes = {"baseline": baseline, "pool": pool, "size_at": size_at, "unconverged": unconverged}
-    changes = {key: value for key, value in changes.items() if value is not None}
     names = [measures] if isinstance(measures, str) else measures
 
-    def read(opened: Store) -> pd.DataFrame:
-        block = read_report_block(opened)
-        options = ReportOptions.parse(block.options.resolved() | changes)
-        results = Results(opened, replace(block, options=options))
+    def frame(results: Results) -> pd.DataFrame:
         if names is None:
             return summary_frame(results, results.usual_measures)
         return summary_frame(results, list(map(results.vocabulary.measure, dict.fromkeys(names))))
 
-    return read_steadily(_path_of(store) if isinstance(store, xr.Dataset) else store, read)
-
-
-def _path_of(dataset: xr.Dataset) -> str:
-    """The store of a dataset. A part of one is refused, since the whole would be summarised."""
-    if "source" in dataset.encoding:
-        store = Store(dataset.encoding["source"])
-        sizes = {axis.name: len(axis.points) for axis in store.design.axes}
-        sizes |= {dim: len(labels) for dim, labels in store.design.labels.items()}
-        sizes["replication"] = store.replications
-        if all(dataset.sizes.get(dim) == size for dim, size in sizes.items()):
-            return dataset.encoding["source"]
-    raise InputError(
-        "summarise takes a store's path, or its whole dataset as stsim.open gives it. Select rows "
-        "from the summary afterwards."
-    )
+    return with_results(store, frame, changes=changes)

@@ -169,11 +169,9 @@ def test_the_figures_show_the_parameter_that_most_methods_estimate(study):
 
 
 def test_summarise_refuses_what_it_cannot_do(study):
-    found, _, store = study
+    _found, _, store = study
     with pytest.raises(stsim.InputError, match="Did you mean 'median_bias'"):
         stsim.summarise(store, "medain_bias")
-    with pytest.raises(stsim.InputError, match="whole dataset"):
-        stsim.summarise(found)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "nc"])

@@ -12,6 +12,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from stsim.engine.store.blocks import Block
+from stsim.engine.store.dataset_store import attrs_with_background
 from stsim.engine.store.format import BlockKey
 from stsim.engine.store.reading import Store
 
@@ -36,8 +37,8 @@ def as_dataset(store: Store) -> xr.Dataset:
         name: (dim, labels.astype(str) if labels.dtype == object else labels)  # so that they plot
         for name, (dim, labels) in store.layout.coordinates.items()
     }
-    found = xr.Dataset(variables, coordinates, store.attrs)
-    found.encoding["source"] = str(store.path.absolute())  # by which `summarise` finds the store
+    found = xr.Dataset(variables, coordinates, attrs_with_background(store))
+    found.encoding["source"] = str(store.path.absolute())
     return found.load() if is_small else found
 
 

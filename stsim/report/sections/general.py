@@ -114,7 +114,7 @@ def _quantile_table(results: Results) -> list[Table]:
 
 
 def _cautions(results: Results) -> Iterator[str]:
-    if results.store.attrs["stsim_format"] == 1 and results.progress.failed.any():
+    if results.store.attrs["stsim_format"] == 1 and results.summary("failures")[VALUE].sum():
         yield (
             "The first release wrote this store, and dropped a replication for all methods if one "
             "of them failed. The others' summaries may be distorted by that."
