@@ -6,7 +6,7 @@ All of it takes time nearly in proportion to the number of sites.
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stsim._numeric import Floats, Ints
 
@@ -64,16 +64,18 @@ def _pairs_within(labels: Ints) -> Floats:
     return earlier_in_run.sum(axis=-1, dtype=np.float64)
 
 
-def misclassified(true: Ints, found: Ints) -> Floats:
-    """The share (R,) of sites that are wrong after the best one-to-one matching of the groups.
+def misassigned(true: Ints, found: Ints) -> NDArray[np.bool_]:
+    """Whether each site (R, N) is wrong after the best one-to-one matching of the groups.
 
     `true` (N,) and `found` (R, N) are labels from 0. The sites of a group that is left without a
     partner are all wrong.
     """
-    shared = _shared_sites(true, found)
-    partners = _partners(shared)
-    right = np.take_along_axis(shared, partners[..., None], axis=2)[..., 0]
-    return (len(true) - np.where(partners < 0, 0, right).sum(axis=1)) / len(true)
+    return _partners(_shared_sites(true, found))[:, true] != found
+
+
+def misclassified(true: Ints, found: Ints) -> Floats:
+    """The share (R,) of sites that are `misassigned`."""
+    return misassigned(true, found).mean(axis=1)
 
 
 def matched_groups(true: Ints, found: Ints) -> Ints:

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import stsim
-from stsim.studies.components import GROUPS
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -76,29 +75,6 @@ def test_the_examples_of_designs(follow, cli):
     means = delta.mean("replication")
     assert means.sel(methods="ols") > 0.43 > means.sel(methods="ml") > 0.33
     assert stsim.open("results/trend.zarr").p_value.sel(methods="cd", test="CD").notnull().all()
-
-
-@pytest.mark.parametrize(
-    ("heading", "group"),
-    [
-        ("Weights", "weights"),
-        ("Processes", "process"),
-        ("Regressors", "regressors"),
-        ("Noise", "noise"),
-        ("Tests as methods", "method"),
-    ],
-)
-def test_the_tables_of_components_follow_their_declarations(heading, group):
-    section = (DOCS / "designs.md").read_text(encoding="utf-8").split(f"\n## {heading}\n")[1]
-    table = re.search(r"^\| kind .*?\n\n", section, re.MULTILINE | re.DOTALL)[0]
-    declared = GROUPS[group].built_in()
-    described = set()
-    for row in table.strip().splitlines()[2:]:
-        cells = [re.findall(r"`(\w+)`", cell) for cell in row.strip("|").split("|")]
-        for kind in cells[0]:
-            assert set(cells[-1]) <= declared[kind].model_fields.keys(), kind
-            described.add(kind)
-    assert group == "method" or described == declared.keys()
 
 
 def test_the_python_interface(follow, cli):

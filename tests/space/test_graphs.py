@@ -45,3 +45,35 @@ def test_a_large_random_graph_is_solved_without_factorising(monkeypatch):
     x = Streams(1, 2).normal(8000)
     y = weights.multiplier(0.7)(x)
     assert_allclose(y - 0.7 * weights.lag(y), x, atol=1e-13)
+
+
+def test_followers_obey_the_power_law():
+    links = graphs.power_law(20_000, 2.5, seed=0).matrix
+    followers = links.sum(axis=0)
+    law = np.arange(1.0, 20_000) ** -2.5
+    shares = [np.mean(followers == d) for d in (0, 1, 2, 3)]
+    assert_allclose(shares, [0, *law[:3] / law.sum()], atol=0.01)
+    assert links.max() == 1
+    assert not links.diagonal().any()
+
+
+def test_every_other_site_is_equally_likely_to_follow():
+    mean = np.mean([graphs.power_law(4, 1.1, seed).dense() for seed in range(600)], axis=0)
+    others = mean[~np.eye(4, dtype=bool)]
+    assert_allclose(others, others.mean(), atol=0.07)
+
+
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_islands_get_their_links_and_the_rest_stays(both_ways):
+    before = graphs.random_blocks(1, 50, 0.01, 0, seed=0)
+    after = graphs.with_islands_linked(before, 3, seed=0, both_ways=both_ways)
+    added = after.dense() - before.dense()
+    was_alone = ~before.dense().any(axis=1)
+    assert was_alone.any()
+    assert not after.islands
+    assert set(added.flat) == {0, 1}
+    if both_ways:
+        assert_array_equal(added, added.T)
+        assert added.sum(axis=1)[was_alone].min() >= 3
+    else:
+        assert_array_equal(added.sum(axis=1), 3 * was_alone)

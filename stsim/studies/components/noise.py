@@ -32,7 +32,9 @@ class NoiseSource(Component):
 
     group: ClassVar[str] = "noise"
     usual_kind = "independent"
-    law: LawName = Field("normal", description="of the draws, which have mean 0 and variance 1")
+    law: LawName = Field(
+        "normal", description="of the draws, which are scaled to mean 0 and variance 1"
+    )
     df: float = Field(5.0, description="the degrees of freedom of the t and skewed (χ²) laws")
 
     @abstractmethod
@@ -49,7 +51,9 @@ class _Scaled(NoiseSource):
 
     variance: Keyed[BySite] = Field(1.0, description=_VARIANCE)
     variance_by: str | None = Field(
-        None, description="z, which scales the variance: `neighbours`, or the name of a regressor"
+        None,
+        description="z, which scales the variance: the name of a regressor, or `neighbours` for "
+        "their number, in which case the multiples have a mean of 1",
     )
     variance_power: float = Field(
         1.0, description="the variance is multiplied by |z| to this power"

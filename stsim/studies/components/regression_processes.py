@@ -47,14 +47,19 @@ class _Regression(WithGroups, BuiltInProcess):
     """What the static and the dynamic regression share."""
 
     intercept: Keyed[float | ByGroup] = Field(0.0, description=f"the constant term{_OR_BY_GROUP}")
-    site_sd: Keyed[float] = Field(0.0, ge=0, description="of normal site effects")
-    time_sd: Keyed[float] = Field(0.0, ge=0, description="of normal time effects")
+    site_sd: Keyed[float] = Field(
+        0.0, ge=0, description="of normal site effects, drawn for each replication"
+    )
+    time_sd: Keyed[float] = Field(
+        0.0, ge=0, description="of normal time effects, drawn for each replication"
+    )
     site_effects: BySite | None = Field(
         None, description="known effects, one for each site, that all replications share"
     )
     persistence: Keyed[float] = Field(0.5, description=_PERSISTENCE)
     confounding: Keyed[float] = Field(
-        0.0, description="the multiple of the effects that is added to the regressors"
+        0.0,
+        description="the multiple of the effects that is added to each regressor that is not fixed",
     )
     regressors: Any = Field(
         None, description="one source for all, as in {law: t}, or each one's, as in {x: {law: t}}"
@@ -252,7 +257,12 @@ class SarSource(_Regression, kind="sar"):
 
 
 class DynamicSource(_Regression, kind="dynamic"):
-    """Elhorst's dynamic space-time regression."""
+    """Elhorst's dynamic space-time regression.
+
+    Beyond 2,500 sites it solves a sparse system in each period, which gives the same panels up to
+    rounding. Beyond 10,000 sites, if δ, τ or η is negative, the default burn-in comes from an
+    approximate row sum, and in rare cases is one period shorter than the exact sum would make it.
+    """
 
     delta: Keyed[float] = Field(0.3, description="on Wy now")
     tau: Keyed[float | ByGroup] = Field(0.4, description=f"on y a period ago{_OR_BY_GROUP}")

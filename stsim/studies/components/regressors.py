@@ -74,7 +74,11 @@ class RegressorSource(Component):
 class DrawnRegressors(RegressorSource):
     """Regressors that are drawn at random, either in each replication or once for all."""
 
-    fixed: bool = Field(False, description="draw them once, and keep them in all replications")
+    fixed: bool = Field(
+        False,
+        description="draw them once, and keep them in all replications, and in all cells with the "
+        "same sites, periods and burn-in; give `dynamic` a burn_in, since its default varies",
+    )
     seed: int = Field(0, ge=0, description="of that one draw")
 
     def _held(self, regressors: Regressors) -> Regressors:
@@ -86,14 +90,18 @@ class RandomRegressors(DrawnRegressors, kind="random"):
 
     law: str | dict[str, list[float] | float] = Field(
         "normal",
-        description="of v: a law of the noise, or one of NumPy's such as {uniform: [0, 10]}",
+        description="of v: a law of the noise, or one of NumPy's such as {uniform: [0, 10]}, whose "
+        "draws are not scaled and are independent over time",
     )
     df: float = Field(5.0, description="the degrees of freedom of the t and skewed (χ²) laws")
     mean: float = Field(0.0, description="added to x")
     sd: float = Field(1.0, gt=0, description="multiplies x; a law of the noise has variance 1")
-    spatial: float = Field(0.0, description="the spatial coefficient a")
+    spatial: float = Field(
+        0.0, description="the spatial coefficient a; the variance of x grows with it"
+    )
     persistence: float | None = Field(
-        None, description="the AR(1) coefficient of v; by default, that of the process"
+        None,
+        description="the AR(1) coefficient of v, at the same variance; by default, the process's",
     )
     correlation: Annotated[float, Field(ge=0, lt=1)] | list[list[float]] = Field(
         0.0,
@@ -193,7 +201,12 @@ class FunctionRegressors(FunctionCall, DrawnRegressors):
 
 
 class FileRegressors(RegressorSource, kind="file"):
-    """Your own values: a table with the site ids, any times, and a column for each regressor."""
+    """Your own values: a table with the site ids, any times, and a column for each regressor.
+
+    Sites are matched to the weights by id. A table of one period is constant in time, and a longer
+    one must cover T and the horizon. Without T, the process `sar` has as many periods as the table.
+    During a burn-in, the regressors stay at its first period.
+    """
 
     path: str = Field(description="relative to the experiment's folder or the current one")
     options: dict[str, Any] = Field({}, description="for the reader, such as {site: state}")
