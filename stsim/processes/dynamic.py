@@ -14,7 +14,12 @@ from stsim.processes.autoregression import BOUNDED_RATE, Autoregression, checked
 from stsim.processes.chunks import in_chunks
 from stsim.processes.dynamic_equation import REGRESSOR_TERMS, Equation
 from stsim.processes.noise import Noise, errors_from, innovations
-from stsim.processes.reduced_form import decay_bound, reduced_form
+from stsim.processes.reduced_form import (
+    checked_further_lags,
+    decay_bound,
+    lag_matrices,
+    reduced_form,
+)
 from stsim.processes.regressors import Regressors, random_regressors
 from stsim.processes.streams import Streams
 from stsim.space.weights import Weights
@@ -55,6 +60,8 @@ class DynamicProcess:
         Other sources for some of the regressors.
     regressor_sd : mapping, optional
         A factor for the values of some of the regressors.
+    further_lags : mapping, optional
+        More lags of y, under names such as phi_2_0 (see `StarimaProcess`). They need δ = 0.
 
     Examples
     --------
@@ -91,6 +98,7 @@ class DynamicProcess:
         site_effects: ArrayLike = 0.0,
         regressors: Sequence[Regressors] = (),
         regressor_sd: Mapping[str, float] | None = None,
+        further_lags: Mapping[str, float | Floats] | None = None,
     ) -> None:
         require_same_sites(noise.n, weights.n)
         self._weights = weights
@@ -101,7 +109,8 @@ class DynamicProcess:
         given = {"intercept": intercept, "delta": delta, "tau": tau, "eta": eta}
         for term, slope in zip(REGRESSOR_TERMS, slopes, strict=True):
             given |= {f"{term}[{x}]": _by_name(slope).get(x, 0.0) for x in self.regressors}
-        finite("delta", delta)
+        self._further = checked_further_lags(further_lags or {}, finite("delta", delta), weights)
+        given |= self._further
         self.coefficients: dict[str, Any] = {
             name: finite_by_site(name, value, weights.n) for name, value in given.items()
         }
@@ -119,12 +128,14 @@ class DynamicProcess:
         self._multiplier = weights.multiplier(delta, "delta")
         if burn_in is not None:
             self.burn_in = checked_burn_in(burn_in)
-        elif decay_bound(delta, tau, eta, weights.largest_row_sum) >= BOUNDED_RATE:
+        elif self._further or decay_bound(delta, tau, eta, weights.largest_row_sum) >= BOUNDED_RATE:
             self.burn_in = self._stationary_burn_in()  # which may refuse the process
 
     @cached_property
     def _dynamics(self) -> Autoregression | None:
         delta, tau, eta = (self.coefficients[term] for term in ("delta", "tau", "eta"))
+        if self._further:
+            return Autoregression(lag_matrices(self._weights, tau, eta, self._further))
         has_lags = np.any(tau) or np.any(eta)
         return reduced_form(self._weights, delta, tau, eta) if has_lags else None
 
@@ -179,10 +190,11 @@ class DynamicProcess:
     def truth(self) -> dict[str, float]:
         """Every coefficient, zeros too, and every impact, by the names that a fit gives them.
 
-        There are no impacts if a coefficient other than the intercept differs by site.
+        There are no impacts if a coefficient other than the intercept differs by site, or if
+        there are further lags.
         """
         slopes = {name: x for name, x in self.coefficients.items() if name != "intercept"}
-        if any(map(np.ndim, slopes.values())):
+        if self._further or any(map(np.ndim, slopes.values())):
             return dict(self.coefficients)
         impacts = Equation(self._weights, slopes, self.regressors).impacts()
         return self.coefficients | {name: float(impact.value) for name, impact in impacts.items()}

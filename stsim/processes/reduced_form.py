@@ -1,14 +1,18 @@
 """The recursion y_t = (I − δW)⁻¹(τI + ηW)y_{t−1} + f_t of the dynamic regression."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from stsim._numeric import Floats, contiguous
+from stsim.errors import InputError, naming
+from stsim.processes.arguments import finite_by_site
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic_equation import Numbers, spectral_radius
+from stsim.processes.starima import Term, polynomial_inverse, term_matrices
 from stsim.space.operators import ALMOST_ONE, LARGE_MAP
 from stsim.space.spectrum import spectrum_of
 from stsim.space.weights import Weights, end_of_spectrum
@@ -24,6 +28,33 @@ def lag_matrix(weights: Weights, tau: Numbers, eta: Numbers) -> sparse.csr_array
     own = sparse.diags_array(np.full(weights.n, tau, np.float64), format="csr")
     spatial = sparse.diags_array(eta) @ weights.matrix if np.ndim(eta) else eta * weights.matrix
     return own + spatial
+
+
+def lag_matrices(
+    weights: Weights, tau: Numbers, eta: Numbers, further: Mapping[str, Numbers]
+) -> list[sparse.csr_array]:
+    """The matrix of each time lag from 1, with `further` terms under STARIMA's names."""
+    terms = {Term.from_name(name): value for name, value in further.items()}
+    first, *later = polynomial_inverse(weights, terms, "phi").lags
+    return [first + lag_matrix(weights, tau, eta), *later]
+
+
+def checked_further_lags(
+    lags: Mapping[str, Numbers], delta: float, weights: Weights
+) -> dict[str, Numbers]:
+    """Autoregressive terms besides τ and η, which these weights must have."""
+    with naming("further_lags"):
+        if lags and delta:
+            raise InputError(f"they need delta = 0, but it is {delta:g}. Set it to 0.")
+        terms = [Term.from_name(name) for name in lags]
+        for term in terms:
+            if term.factor != "phi" or term.name in ("phi_1_0", "phi_1_1"):
+                raise InputError(
+                    f"{term.name} is no further lag of y. Use names such as phi_2_0 or phi_1_2, "
+                    "and tau and eta for the first lags."
+                )
+        term_matrices(weights, terms)
+        return {name: finite_by_site(name, value, weights.n) for name, value in lags.items()}
 
 
 def reduced_form(weights: Weights, delta: float, tau: Numbers, eta: Numbers) -> Autoregression:

@@ -85,6 +85,9 @@ def test_the_first_g_coefficients_give_the_panels_of_shorter_lists(study):
         (PROCESSES["sar"] | {"shares": [0.01, 0.49, 0.5]}, "leaves group 1 none of the 9"),
         (PROCESSES["sar"] | {"shares": [0.2, 0.3, 0.5], "sizes": [3, 3, 3]}, "exclude each other"),
         (PROCESSES["dynamic"] | {"tau": by_group(0.1, 1.2)}, "not stationary"),
+        ({"kind": "dynamic", "further_lags": {"phi_2_0": 0.1}}, "they need delta = 0"),
+        ({"kind": "dynamic", "delta": 0, "further_lags": {"phi_1_0": 0.1}}, "no further lag"),
+        ({"kind": "dynamic", "delta": 0, "further_lags": {"phi_2_0": 0.6}}, "not stationary"),
     ],
 )
 def test_groups_that_cannot_be_are_refused(study, process, message):
@@ -170,3 +173,16 @@ def test_a_users_labels_are_checked(folder, truth, labels, message):
     Path("halves.py").write_text(OWN)
     with pytest.raises(InputError, match=f"Halves.true_groups .*{message}"):
         truth({"_target_": "halves.Halves", "labels": labels})
+
+
+def test_further_lags_are_those_of_starima(study):
+    further = {"phi_2_0": by_group(0.2, -0.3), "phi_1_2": 0.1}
+    first = {"phi_1_0": by_group(0.1, 0.3), "phi_1_1": 0.2}
+    lags = {"tau": first["phi_1_0"], "eta": 0.2, "further_lags": further}
+    dynamic = study(process={"kind": "dynamic", "delta": 0} | lags, noise=SILENT)
+    starima = study(process={"kind": "starima", "coefficients": first | further})
+    truths = [x.process.build(ROOK, Noise.independent(9)).truth for x in (dynamic, starima)]
+    assert [truth.stated("phi_2_0[9]") for truth in truths] == [-0.3, -0.3]
+    y, x = (array[0] for array in dynamic.generate(Streams(0)).values())
+    matrices = truths[1].equations().lags
+    assert_allclose(y[2:], y[1:-1] @ matrices[1].T + y[:-2] @ matrices[2].T + x[2:], atol=1e-12)

@@ -18,7 +18,7 @@ from stsim.processes.dynamic import (
     require_stationary_regressors,
 )
 from stsim.processes.dynamic_equation import impact_names
-from stsim.processes.reduced_form import decay_bound, lag_matrix, reduced_form_bytes
+from stsim.processes.reduced_form import decay_bound, lag_matrices, reduced_form_bytes
 from stsim.processes.regressors import Regressors
 from stsim.settings.base import Keyed
 from stsim.space import Weights
@@ -69,18 +69,12 @@ class _Regression(WithGroups, BuiltInProcess):
     def _slopes(self) -> dict[str, Any]:
         """The slopes by their term."""
 
-    def _lags(self) -> dict[str, float | ByGroup]:
+    def _lags(self) -> dict[str, Any]:
         """The coefficients on the past of y, by their term."""
         return {}
 
     def _coefficients_given(self) -> Mapping[str, Any]:
-        given = {"intercept": self.intercept} | self._lags()
-        for term, slopes in self._slopes().items():
-            if isinstance(slopes, Mapping):
-                given |= {f"{term}.{name}": slope for name, slope in slopes.items()}
-            else:
-                given[term] = slopes
-        return given
+        return {"intercept": self.intercept} | self._lags() | self._slopes()
 
     @field_validator("delta", mode="before", check_fields=False)
     @classmethod
@@ -161,7 +155,7 @@ class _Regression(WithGroups, BuiltInProcess):
         given_effects = 0.0 if self.site_effects is None else self.site_effects
         known_effects = at_sites("site_effects", given_effects, weights)
         declared = self._declared_groups(weights)
-        coefficients = {"intercept": self.intercept} | self._lags() | self._slopes()
+        coefficients = spread_over_sites(self._coefficients_given(), declared)
         process = kind(
             weights,
             noise,
@@ -172,7 +166,7 @@ class _Regression(WithGroups, BuiltInProcess):
             confounding=self.confounding,
             regressors=self._build_regressors(weights),
             burn_in=self.burn_in,
-            **spread_over_sites(coefficients, declared),
+            **coefficients,
             **options,
         )
         known = process.coefficients | dict(noise.truth)
@@ -186,9 +180,10 @@ class _Regression(WithGroups, BuiltInProcess):
         def equations() -> Equations | None:
             if not process.has_white_forcing:  # then y has more lags than its equation shows
                 return None
-            past = lag_matrix(weights, known["tau"], known["eta"])
+            further = coefficients.get("further_lags", {})
+            past = lag_matrices(weights, known["tau"], known["eta"], further)
             has_level = not (process.regressors or self.site_sd or self.time_sd)
-            lags = {0: known["delta"] * weights.matrix, 1: past}
+            lags = {0: known["delta"] * weights.matrix} | dict(enumerate(past, 1))
             return Equations(weights.n, lags, intercept=level if has_level else None)
 
         may_drift = self.burn_in is not None and bool(level.any() or self.site_sd)
@@ -272,15 +267,19 @@ class DynamicSource(_Regression, kind="dynamic"):
     beta_lag: Keyed[_Slopes] = Field(None, description="on x a period ago")
     theta_lag: Keyed[_Slopes] = Field(None, description="on Wx a period ago")
     regressor_sd: Keyed[dict[str, float]] = Field({}, description="multiplies regressors, by name")
+    further_lags: dict[str, float | ByGroup] = Field(
+        {}, description="more lags of y, such as {phi_2_0: 0.1} under STARIMA's names; δ must be 0"
+    )
 
     def _slopes(self) -> dict[str, _Slopes]:
         return {term: getattr(self, term) for term in ("beta", "theta", "beta_lag", "theta_lag")}
 
-    def _lags(self) -> dict[str, float | ByGroup]:
-        return {"tau": self.tau, "eta": self.eta}
+    def _lags(self) -> dict[str, Any]:
+        return {"tau": self.tau, "eta": self.eta, "further_lags": self.further_lags}
 
     def _rate(self, row_sum: float) -> float:
-        return decay_bound(self.delta, self._largest(self.tau), self._largest(self.eta), row_sum)
+        own = self._largest(self.tau) + sum(map(self._largest, self.further_lags.values()))
+        return decay_bound(self.delta, own, self._largest(self.eta), row_sum)
 
     def bytes_needed(self, sites: int, periods: int) -> int:
         return super().bytes_needed(sites, periods) + reduced_form_bytes(sites, self.delta)

@@ -70,7 +70,7 @@ class StarimaSource(WithGroups, WithoutRegressors, kind="starima"):
         return coefficients
 
     def _coefficients_given(self) -> Mapping[str, Any]:
-        return {f"coefficients.{name}": value for name, value in self.coefficients.items()}
+        return {"coefficients": self.coefficients}
 
     def _moduli(self) -> dict[Term, float]:
         return {Term.from_name(k): self._largest(value) for k, value in self.coefficients.items()}

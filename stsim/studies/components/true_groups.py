@@ -10,6 +10,7 @@ from stsim._numeric import Floats, Ints
 from stsim.errors import InputError
 from stsim.processes import Streams
 from stsim.settings.base import Settings
+from stsim.settings.keys import flatten
 from stsim.space import Weights, consecutive_runs
 from stsim.space.by_site import at_sites, largest_modulus
 from stsim.studies.components.process import Process
@@ -35,20 +36,22 @@ class WithGroups(Process):
     groups: list[int] | dict[str, int] | None = Field(
         None, description="each site's group, from 1; by default, equal runs of consecutive sites"
     )
-    sizes: list[int] | None = Field(None, description="or the lengths of the runs")
+    sizes: list[int] | None = Field(
+        None, description="in place of `groups`, the lengths of the runs"
+    )
     shares: list[float] | None = Field(
-        None, description="or their shares of the sites; a smaller G rescales the first G"
+        None, description="or the runs' shares of the sites; a smaller G rescales the first G"
     )
     shuffle: int | None = Field(
         None, ge=0, description="a seed, to scatter the groups over the sites"
     )
 
     def _coefficients_given(self) -> Mapping[str, Any]:
-        """The settings that may be `ByGroup`, under the keys by which the user knows them."""
+        """The settings that may be `ByGroup`, or mappings that hold such values."""
         raise NotImplementedError
 
     def _lists(self) -> dict[str, list[float]]:
-        given = self._coefficients_given().items()
+        given = flatten(self._coefficients_given()).items()
         return {key: value.by_group for key, value in given if isinstance(value, ByGroup)}
 
     def _largest(self, value: Any) -> float:
