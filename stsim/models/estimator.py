@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from stsim._position import positions
 from stsim.errors import InputError
+from stsim.models.forecasting import with_forecasts
 from stsim.models.outline import Outline
 from stsim.models.results import Result, ResultBatch, ResultStack
 from stsim.models.samples import Batch, Sample
@@ -54,9 +55,7 @@ def one_by_one(analyse: Callable[[Sample], Result], batch: Batch, outline: Outli
     with recorded_warnings() as raised:
         for index in positions(len(batch)):
             try:
-                result = analyse(batch[index])
-                outline.check(result, batch.horizon, batch.weights.n)
-                stack.add(index, result)
+                stack.add(index, with_forecasts(analyse, batch, index, outline))
             except (Exception, SystemExit) as error:
                 stack.errors[index] = error
             if raised:

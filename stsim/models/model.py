@@ -130,7 +130,7 @@ class Model(Estimator, Generic[OptionsT, FitT]):
             se=dict(zip(fit.names, fit.standard_errors.tolist(), strict=True)),
             p_values={name: test.p_value for name, test in tests.items()},
             statistics={CONVERGED: fit.converged} if CONVERGED in wanted.statistics else {},
-            forecast=fit.forecast(sample.horizon) if sample.horizon else None,
+            forecast=lambda known: fit.forecast(known.horizon, known.panel),
         )
 
     def _columns(self, table: Floats, wanted: Outline) -> Columns:

@@ -15,7 +15,8 @@ class Outline:
     """The names in an estimator's results, what else they hold, and the periods that it needs.
 
     An outline that `is_open` lists no names, and takes whichever the results have. The parameters
-    `on_request` are stored only if the experiment asks for them. `periods_for_tests` has the
+    `on_request` are stored only if the experiment asks for them. The `coefficients` are stored
+    even if the parameters are too many to store them all. `periods_for_tests` has the
     periods that a test needs, where those are more than `least_periods`.
     """
 
@@ -30,6 +31,7 @@ class Outline:
     is_open: bool = False
     on_request: Collection[str] = ()
     periods_for_tests: Mapping[str, int] = field(default_factory=dict)
+    coefficients: Sequence[str] = ()
 
     @property
     def usual_parameters(self) -> list[str]:

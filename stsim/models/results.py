@@ -1,6 +1,6 @@
 """What an estimator gives back: for one replication, or for a batch of them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,7 +33,9 @@ class Result:
     statistics : mapping of str to float
         Any other numbers. Give `converged` as 0 or 1 if the method iterates.
     forecast, forecast_se : ndarray of shape (horizon, N)
-        The forecasts and the standard deviations of their errors.
+        The forecasts and the standard deviations of their errors. `forecast` may also be a function
+        that takes a `Sample` and returns them. Under `forecasts: successive`, stsim then calls that
+        function for each period, in place of the whole method, so the coefficients stay fixed.
     orders : mapping of str to int
         The orders that a STARIMA model selected.
     groups, confidence : ndarray of shape (N,)
@@ -54,7 +56,7 @@ class Result:
     se: Mapping[str, float] = field(default_factory=dict)
     p_values: Mapping[str, float] = field(default_factory=dict)
     statistics: Mapping[str, float] = field(default_factory=dict)
-    forecast: Floats | None = None
+    forecast: Floats | Callable[[Any], Floats] | None = None
     forecast_se: Floats | None = None
     orders: Mapping[str, int] = field(default_factory=dict)
     groups: Ints | None = None

@@ -1,5 +1,6 @@
 """Spatial aggregation of a STAR(1,1) process, after Gehman and Wei."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats, Ints
-from stsim.errors import InputError
+from stsim.errors import InputError, listed
 from stsim.space.weights import Weights
 
 
@@ -60,9 +61,10 @@ def rectangular_blocks(rows: int, columns: int, parts: int) -> Ints:
         if rows % height == columns % width == 0 and height * width * parts == rows * columns
     ]
     if not shapes:
+        counts = [count for count in range(1, rows * columns + 1) if rows * columns % count == 0]
         raise InputError(
-            f"a {rows}×{columns} lattice cannot be tiled with {parts} equal rectangles. "
-            "Choose another number, consecutive runs or a partition of your own."
+            f"a {rows}×{columns} lattice cannot be tiled with {parts} equal rectangles. Choose "
+            f"one of {listed(counts, 30)}, or consecutive runs, or regions of your own."
         )
     height, width = min(shapes, key=lambda shape: (sum(shape), shape[0]))
     row, column = np.divmod(np.arange(rows * columns), columns)
@@ -121,13 +123,11 @@ class Aggregation:
             raise InputError(f"regions are formed by 'sum' or 'mean', not by '{how}'.")
         regions, region = np.unique(labels, return_inverse=True)
         member = (region == np.arange(len(regions))[:, None]).astype(np.float64)
-        touching = member @ weights.matrix @ member.T > 0
-        np.fill_diagonal(touching, False)
         self._site_weights = weights
         self.matrix: Floats = (
             member / member.sum(axis=1, keepdims=True) if how == "mean" else member
         )
-        self.weights = Weights(touching, regions).row_standardised()
+        self.weights = _contiguity(member, weights, regions)
 
     def apply(self, panel: Floats) -> Floats:
         """Aggregate a panel.
@@ -152,9 +152,23 @@ class Aggregation:
         Poolability
             `psi1`, `psi2` and `residual`, and whether the condition `holds`.
         """
-        target = (self.matrix @ self._site_weights.matrix).ravel()
-        terms = np.column_stack([self.matrix.ravel(), (self.weights.matrix @ self.matrix).ravel()])
-        psi = np.linalg.lstsq(terms, target)[0]
-        return Poolability(
-            float(psi[0]), float(psi[1]), float(np.linalg.norm(target - terms @ psi))
-        )
+        return poolability(self.matrix, self._site_weights, self.weights)
+
+
+def poolability(merge: Floats, sites: Weights, regions: Weights) -> Poolability:
+    """That of the matrix A (q, N), given the weights W_z of the sites and W_y of the regions."""
+    target = (merge @ sites.matrix).ravel()
+    terms = np.column_stack([merge.ravel(), (regions.matrix @ merge).ravel()])
+    psi = np.linalg.lstsq(terms, target)[0]
+    return Poolability(float(psi[0]), float(psi[1]), float(np.linalg.norm(target - terms @ psi)))
+
+
+def neighbours_of(regions: Aggregation, sites: Weights) -> Weights:
+    """The regions' contiguity, if their sites have these weights."""
+    return _contiguity(regions.matrix, sites, regions.weights.sites)
+
+
+def _contiguity(merge: Floats, sites: Weights, names: Iterable[object]) -> Weights:
+    touching = merge @ sites.matrix @ merge.T > 0
+    np.fill_diagonal(touching, False)
+    return Weights(touching, names).row_standardised()

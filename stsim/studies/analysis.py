@@ -29,12 +29,14 @@ class OutputBatch:
     that the analysis did not announce, as when a plain function returns a mapping.
 
     `errors` and `warnings` are by position in the batch. A replication with an error has NaN.
+    `groups` has each site's found label (R,) by the site's id, for a replay to show.
     """
 
     outputs: Outputs
     values: dict[str, Floats]
     errors: Mapping[int, BaseException] = field(default_factory=dict)
     warnings: dict[int, str] = field(default_factory=dict)
+    groups: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

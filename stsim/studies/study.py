@@ -85,6 +85,16 @@ class Study(Settings):
     def check(self) -> None:
         """Raise InputError if the settings do not fit together. It runs before the sweep."""
 
+    def notes_before_run(self) -> list[str]:
+        """Say what is in order about these settings, but may not be expected.
+
+        Returns
+        -------
+        list of str
+            Sentences for the user, each shown once however many cells have it; none by default.
+        """
+        return []
+
     def size(self) -> int:
         """Say how large one replication's data are, so that batches can be cut to fit.
 

@@ -7,16 +7,17 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.models.batches import Flags, convergence_warnings, warn_unconverged
-from stsim.models.linear_algebra import column_means
+from stsim.models.linear_algebra import column_means, cross_products
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.simultaneous.options import SimultaneousOptions
 from stsim.models.simultaneous.restrictions import FreeTerms, identified_names, pattern_of
-from stsim.models.simultaneous.result import SimultaneousFit, structural_forecasts
+from stsim.models.simultaneous.result import SimultaneousFit, reduced_forms
 from stsim.models.simultaneous.system import System
 from stsim.models.truth import Equations, rounded, without_zeros
+from stsim.models.var.forecasts import batch_forecasts, forecast_errors
 
 _WEAKEST = "least first-stage F"
 _STATISTICS = {"ols": [], "2sls": [_WEAKEST], "3sls": [], "fiml": [CONVERGED]}
@@ -88,15 +89,19 @@ class Simultaneous(Model[SimultaneousOptions, SimultaneousFit]):
         if _WEAKEST in wanted.statistics:
             statistics[_WEAKEST] = np.fmin.reduce(found.system.first_stage_f(), 1, initial=np.nan)
         path = None
+        path_se = None
         if batch.horizon:
-            path = structural_forecasts(
-                found.matrices, found.intercepts, batch.panels, batch.horizon
-            )
+            slopes, intercepts, inverse = reduced_forms(found.matrices, found.intercepts)
+            errors = found.variables @ (found.gamma @ inverse)
+            df = errors.shape[1] - len(self.outline.parameters) / self.weights.n
+            path = batch_forecasts(batch, slopes, intercepts)
+            path_se = forecast_errors(batch, slopes, cross_products(errors) / df)
         return ResultBatch(
             estimates=self._columns(found.estimates, wanted),
             se=self._columns(found.standard_errors, wanted),
             statistics=statistics,
             forecast=path,
+            forecast_se=path_se,
             warnings=convergence_warnings(found.converged, _UNCONVERGED),
         )
 

@@ -79,9 +79,8 @@ class SimultaneousFit(Fit):
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
         history = checked_panel(history, len(self.sites), len(self.matrices) - 1)
-        return structural_forecasts(
-            self.matrices[None], self.intercepts[None], history[None], steps
-        )[0]
+        slopes, intercepts, _ = reduced_forms(self.matrices[None], self.intercepts[None])
+        return forecasts(slopes, intercepts, history[None], steps)[0]
 
     def notes(self) -> list[str]:
         lines = []
@@ -119,10 +118,8 @@ class SimultaneousFit(Fit):
         return Simulation(process)
 
 
-def structural_forecasts(
-    matrices: Floats, intercepts: Floats, histories: Floats, steps: int
-) -> Floats:
-    """The expected periods (R, steps, N) of R systems, whose reduced forms are VARs."""
+def reduced_forms(matrices: Floats, intercepts: Floats) -> tuple[Floats, Floats, Floats]:
+    """R systems as VARs: their slopes (R, PN, N), their intercepts (R, N), and A₀⁻¹ (R, N, N)."""
     inverse = inverse_or_nan(matrices[:, 0])
     slopes = matrices[:, 1:].reshape(len(matrices), -1, matrices.shape[-1]) @ inverse
-    return forecasts(slopes, (intercepts[:, None] @ inverse)[:, 0], histories, steps)
+    return slopes, (intercepts[:, None] @ inverse)[:, 0], inverse

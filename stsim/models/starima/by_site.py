@@ -8,13 +8,15 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import listed
-from stsim.models.batches import Flags, convergence_warnings, refuse, warn_unconverged
+from stsim.models.batches import Flags, convergence_warnings, refuse, steps_ahead, warn_unconverged
 from stsim.models.fit import Fit, Simulation
+from stsim.models.linear_algebra import column_squares
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample, checked_panel
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch, label
+from stsim.models.starima.forecasts import forecast_errors
 from stsim.models.starima.options import ArimaOptions
 from stsim.models.starima.result import StarimaFit, dynamics_notes
 from stsim.models.starima.search import Search
@@ -100,8 +102,7 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
 
     def _estimate(self, panels: Floats) -> StarimaBatch:
         """The fits to all RN series, each as a panel of one site."""
-        series = np.ascontiguousarray(panels.mT).reshape(-1, panels.shape[1], 1)
-        fits = StarimaBatch(self._search, series)
+        fits = StarimaBatch(self._search, _as_series(panels))
         refuse(
             fits.undetermined.reshape(len(panels), -1),
             lambda site: f"at site {self.weights.sites[site]}, {UNDETERMINED}",
@@ -141,9 +142,7 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
         if self.options.selects:
             found["dropped"] = self._columns(minima.dropped.reshape(count, -1), wanted)
         if batch.horizon:
-            shape = (count, self.weights.n, batch.horizon)
-            found["forecast"] = fits.forecast(batch.horizon).reshape(shape).mT.copy()
-            found["forecast_se"] = fits.forecast_se(batch.horizon).reshape(shape).mT.copy()
+            found["forecast"], found["forecast_se"] = self._forecasts(fits, batch)
         by_site = fits.converged.reshape(count, -1)
         converged = np.asarray(by_site.all(axis=1))
         return ResultBatch(
@@ -154,6 +153,21 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
             warnings=convergence_warnings(converged, lambda r: self._unconverged(by_site[r])),
         )
 
+    def _forecasts(self, fits: StarimaBatch, batch: Batch) -> tuple[Floats, Floats]:
+        """The forecasts and their standard errors. Those of a region allow for correlated sites."""
+
+        def as_panels(series: Floats) -> Floats:
+            return series.reshape(len(batch), self.weights.n, -1).mT.copy()
+
+        later = None if batch.sweep.later is None else _as_series(batch.sweep.later)
+        path = as_panels(fits.forecast(batch.horizon, later))
+        unit_errors = np.ones((len(batch) * self.weights.n, 1, 1))
+        responses = as_panels(fits.dynamics.propagate(unit_errors, steps_ahead(batch)))
+        shocks = as_panels(fits.shocks())
+        if batch.sweep.regions is None:  # only each site's own variance matters
+            shocks = np.sqrt(column_squares(shocks))[:, None]
+        return path, forecast_errors(batch, shocks[:, :, None] * responses[:, None])
+
     def _exact_values(self, equations: Equations) -> Mapping[str, float]:
         by_site = values_by_site(equations, self.options, self.weights) or {}
         return {
@@ -161,3 +175,8 @@ class Arima(Model[ArimaOptions, ArimaBySiteFit]):
             for term, values in by_site.items()
             for site, value in zip(self.weights.sites, values.tolist(), strict=True)
         }
+
+
+def _as_series(panels: Floats) -> Floats:
+    """Each site of panels (R, T, N) as a panel of its own: (RN, T, 1)."""
+    return np.ascontiguousarray(panels.mT).reshape(-1, panels.shape[1], 1)

@@ -7,12 +7,13 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.errors import InputError
-from stsim.models.batches import convergence_warnings, refuse, warn_unconverged
+from stsim.models.batches import convergence_warnings, refuse, steps_ahead, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, Columns, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch
+from stsim.models.starima.forecasts import forecast_errors
 from stsim.models.starima.options import StarimaOptions
 from stsim.models.starima.result import WHITE_NOISE, StarimaFit
 from stsim.models.starima.search import Search
@@ -36,8 +37,10 @@ class Starima(Model[StarimaOptions, StarimaFit]):
     def prepare(self) -> Outline:
         options = self.options
         self._search = Search(self.weights, options)
+        names = [term.name for term in options.terms]
         return Outline(
-            parameters=[term.name for term in options.terms],
+            parameters=names,
+            coefficients=names,
             tests=[WHITE_NOISE] if options.test_lags else [],
             statistics=[CONVERGED],
             orders=list(highest_orders([])) if options.selects else [],
@@ -62,8 +65,10 @@ class Starima(Model[StarimaOptions, StarimaFit]):
             found["orders"] = fits.orders()
             found["dropped"] = self._columns(fits.minima.dropped, wanted)
         if batch.horizon:
-            found["forecast"] = fits.forecast(batch.horizon)
-            found["forecast_se"] = fits.forecast_se(batch.horizon)
+            found["forecast"] = fits.forecast(batch.horizon, batch.sweep.later)
+            roots = np.asarray(np.linalg.qr(fits.shocks(), mode="r"))
+            paths = fits.dynamics.propagate(roots, steps_ahead(batch))
+            found["forecast_se"] = forecast_errors(batch, paths)
         if wanted.tests:
             found["p_values"], found["errors"] = self._white_noise_tests(fits)
         return ResultBatch(

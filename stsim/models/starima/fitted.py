@@ -36,19 +36,18 @@ class StarimaBatch:
     def _residuals(self) -> Floats:
         return self.dynamics.errors(self._panels)[:, self._options.skip :]
 
-    def forecast(self, steps: int) -> Floats:
-        """The expected periods (R, steps, N) after the panels."""
-        return self.dynamics.forecast(self._panels, steps)
+    def forecast(self, steps: int, later: Floats | None) -> Floats:
+        """The next periods (R, steps, N), each from all before it if the `later` ones are given."""
+        if later is None:
+            return self.dynamics.forecast(self._panels, steps)
+        whole = np.concatenate([self._panels, later], axis=1)
+        return later - self.dynamics.errors(whole)[:, -steps:]
 
-    def forecast_se(self, steps: int) -> Floats:
-        """The standard deviations (R, steps, N) of their errors."""
+    def shocks(self) -> Floats:
+        """The residuals (R, T′, N), on a scale at which their cross products estimate Σ."""
         _, periods, n = self._residuals.shape
         degrees_of_freedom = periods - self.minima.kept.sum(axis=1) / n
-        roots = np.asarray(np.linalg.qr(self._residuals, mode="r"))
-        paths = self.dynamics.propagate(roots, steps)
-        squares = np.ascontiguousarray(np.moveaxis(paths, 1, -1)) ** 2
-        variances = squares.sum(axis=-1).cumsum(axis=1)
-        return np.sqrt(variances / degrees_of_freedom[:, None, None])
+        return self._residuals / np.sqrt(degrees_of_freedom)[:, None, None]
 
     def orders(self) -> dict[str, Floats]:
         """The highest time lags and spatial orders (R,) that were kept."""

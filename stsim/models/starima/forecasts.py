@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.models.batches import on_regions
 from stsim.models.fit import first_period_only
+from stsim.models.samples import Batch
 from stsim.models.starima.filters import Filter
 from stsim.models.starima.options import BoxJenkinsOptions
 
@@ -15,6 +17,12 @@ def difference(panels: Floats, options: BoxJenkinsOptions) -> Floats:
     for gap in options.gaps:
         panels = panels[:, gap:] - panels[:, :-gap]
     return panels
+
+
+def forecast_errors(batch: Batch, paths: Floats) -> Floats:
+    """The forecasts' standard errors (R, steps, N), from independent shocks' (R, M, steps, N)."""
+    squares = np.ascontiguousarray(np.moveaxis(on_regions(batch, paths), 1, -1)) ** 2
+    return np.sqrt(squares.sum(axis=-1).cumsum(axis=1))
 
 
 @dataclass(frozen=True)

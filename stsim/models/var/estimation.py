@@ -15,7 +15,7 @@ from stsim.models.outline import Outline
 from stsim.models.results import CONVERGED, ResultBatch
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Truth, rounded
-from stsim.models.var.forecasts import forecast_errors, forecasts
+from stsim.models.var.forecasts import batch_forecasts, forecast_errors
 from stsim.models.var.least_squares import Regressions, unrestricted
 from stsim.models.var.names import CoefficientNames
 from stsim.models.var.options import VarOptions
@@ -71,10 +71,8 @@ class AnyVar(Model[_Options, _Fit]):
             values["statistics"] = {CONVERGED: found.converged.astype(np.float64)}
         if batch.horizon:
             covariance = cross_products(found.residuals) / found.df
-            values["forecast"] = forecasts(
-                found.slopes, found.intercepts, batch.panels, batch.horizon
-            )
-            values["forecast_se"] = forecast_errors(found.slopes, covariance, batch.horizon)
+            values["forecast"] = batch_forecasts(batch, found.slopes, found.intercepts)
+            values["forecast_se"] = forecast_errors(batch, found.slopes, covariance)
         return ResultBatch(
             **values, warnings=convergence_warnings(found.converged, self.unconverged)
         )

@@ -9,6 +9,7 @@ from stsim.studies.components import (  # noqa: F401
     starima_process,
     two_periods,
 )
+from stsim.studies.components.aggregate import Aggregate
 from stsim.studies.components.base import Component
 from stsim.studies.components.method import Method
 from stsim.studies.components.noise import NoiseSource
@@ -17,8 +18,9 @@ from stsim.studies.components.regressors import RegressorSource
 from stsim.studies.components.weights import WeightsSource
 
 GROUPS: dict[str, type[Component]] = {
-    group.group: group for group in (WeightsSource, Process, RegressorSource, NoiseSource, Method)
+    group.group: group
+    for group in (WeightsSource, Process, RegressorSource, NoiseSource, Aggregate, Method)
 }
 """The class that stands for each group. Importing a module registers its components."""
 
-__all__ = ["GROUPS", "Method", "NoiseSource", "Process", "WeightsSource"]
+__all__ = ["GROUPS", "Aggregate", "Method", "NoiseSource", "Process", "WeightsSource"]

@@ -44,7 +44,7 @@ class SpaceTimeIndices(Method, kind="space_time_moran"):
     """The STI, PLI and PII of López and Chasco (2007), for the last period and an earlier one."""
 
     tests = ("STI", "PLI", "PII")
-    statistics = (*tests, "PLI above PII")
+    statistics = (*tests, "PLI above PII", "correlation")
 
     lag: int = Field(1, ge=1, description="the periods between the two")
     inference: Inference = Field("permutation", description=_INFERENCE)
@@ -63,6 +63,7 @@ class SpaceTimeIndices(Method, kind="space_time_moran"):
         }
         statistics = {"STI": found.sti, "PLI": found.pli, "PII": found.pii}
         statistics["PLI above PII"] = np.heaviside(found.pli - found.pii, 0)
+        statistics["correlation"] = found.correlation
         return _result(p_values, statistics)
 
 

@@ -1,7 +1,7 @@
 """The group `method`, and the user's own methods: classes and plain functions."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
@@ -74,7 +74,16 @@ class Method(Component):
     statistics: ClassVar[Sequence[str]] = ()
     finds_groups: ClassVar[bool] = False
 
-    weights: WeightsSource | None = Field(None, description="others than the true ones")
+    weights: WeightsSource | None = Field(
+        None,
+        description="the weights that this method uses, in place of the true or the assumed ones; "
+        "a lattice without a size takes that of the true lattice",
+    )
+    at: Literal["regions", "sites"] = Field(
+        "regions",
+        description="whether it fits the regions or the sites under `aggregate`; either way, its "
+        "forecasts are scored on the regions",
+    )
     centre: bool = Field(
         False, description="remove each site's mean first, and add it to the forecasts"
     )

@@ -1,14 +1,15 @@
 """Each of stsim's models as a method, whose settings are the model's own options."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, create_model
+from pydantic import Field, WrapValidator, create_model
 
 from stsim.errors import naming
 from stsim.models import MODELS
 from stsim.models.model import Model, ModelOptions
 from stsim.space import Weights
+from stsim.studies.components.grouping import own_or_built_in
 from stsim.studies.components.method import Method
 from stsim.studies.components.weights import WeightsSource
 
@@ -44,6 +45,12 @@ def register(model: type[Model[Any, Any]]) -> None:
         name: (WeightsSource | None, Field(None, description=meaning))
         for name, meaning in model.options_class.further_weights.items()
     }
+    if grouping := model.options_class.model_fields.get("grouping"):
+        meaning = (
+            f"{grouping.description}; in a sweep, {{_target_: file.f}} takes f(sample)'s labels"
+        )
+        kinds = Annotated[grouping.annotation, WrapValidator(own_or_built_in)]  # type: ignore[name-defined]
+        fields["grouping"] = (kinds, Field(grouping.default, description=meaning))
     method: Any = create_model(
         f"{model.__name__}Method",
         __base__=(model.options_class, ModelMethod),

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from stsim.models.estimator import Estimator, one_by_one, recorded_warnings, warning_text
+from stsim.models.forecasting import with_forecasts
 from stsim.models.outline import Outline
 from stsim.models.results import BY_NAME, CONVERGED, Result, ResultBatch, ResultStack
 from stsim.models.samples import Batch, Sample
@@ -18,26 +19,30 @@ TAKES_BATCH = "stsim_takes_batch"
 class OwnEstimator(Estimator):
     """A user's code, which takes one `Sample` or, if it is `batched`, a whole `Batch`."""
 
-    def __init__(self, analyse: Callable[[Any], Any], outline: Outline) -> None:
+    def __init__(
+        self, analyse: Callable[[Any], Any], outline: Outline, *, whole_batch: bool = False
+    ) -> None:
         self._analyse = Shielded(analyse)
-        self._takes_batch = _takes_batch(analyse)
+        self._takes_batch = whole_batch or takes_batch(analyse)
         lists_names = outline.parameters or outline.tests or outline.statistics
         self.outline = replace(outline, is_open=not lists_names)
 
     def fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         if self._takes_batch:
-            return self._all_at_once(batch)
-        return one_by_one(self._result, batch, self.outline)
+            found = self._all_at_once(batch)
+        else:
+            found = one_by_one(self._result, batch, self.outline)
+        # A region's interval needs the covariances of its sites' errors, which a `Result` lacks.
+        return found if batch.sweep.regions is None else replace(found, forecast_se=None)
 
     def _all_at_once(self, batch: Batch) -> ResultBatch:
         with recorded_warnings() as raised:
-            result = self._result(batch.copy())
+            result = with_forecasts(self._result, batch, None, self.outline)
         stack = ResultStack(len(batch))
         if raised and len(batch) > 1:
             raise RuntimeError("a warning cannot be traced to its replication within a batch")
         if raised:
             stack.warnings[0] = warning_text(raised[0].message)
-        self.outline.check(result, batch.horizon, batch.weights.n, leading=(len(batch),))
         stack.add(slice(None), result)
         return stack.finish()
 
@@ -56,7 +61,8 @@ class OwnEstimator(Estimator):
         return Result(estimates)
 
 
-def _takes_batch(function: Callable[..., Any]) -> bool:
+def takes_batch(function: Callable[..., Any]) -> bool:
+    """Whether a function is marked as `batched`."""
     while isinstance(function, partial):
         function = function.func
     return getattr(function, TAKES_BATCH, False)

@@ -2,57 +2,81 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from stsim._numeric import Floats
+from stsim._numeric import Floats, Ints
 from stsim._seeds import Seeds
-from stsim.diagnostics.rand import rand_index
-from stsim.errors import listed
+from stsim.errors import InputError, listed
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
-from stsim.models.results import Columns, ResultBatch
+from stsim.models.results import Columns, ResultBatch, columns
 from stsim.models.samples import Batch
-from stsim.models.truth import Truth
-from stsim.space import Weights
-from stsim.studies import confidence
 from stsim.studies.analysis import Analysis, Arrays, OutputBatch, Outputs
+from stsim.studies.components.grouping import ORACLE, FunctionGrouping, fit_with_groups
 from stsim.studies.components.method import Method
+from stsim.studies.components.model_methods import ModelMethod
 from stsim.studies.components.reuse import reused_if_small
+from stsim.studies.general import group_scores, verdicts
 from stsim.studies.general.selection import TRUTH, Selection, distinct, hypothesis
-
-PANEL = "panel"
-REGRESSOR = "regressor "
-"""A batch's data are its `PANEL`, and each regressor under its name after this prefix."""
+from stsim.studies.general.true_values import TrueValues
+from stsim.studies.general.views import Periods, View
 
 
 @dataclass(frozen=True)
 class SharedByMethods:
-    """What all methods of a cell share. `parameters` are the stored ones that they announce."""
+    """What all methods of a cell share.
 
-    periods: int
-    horizon: int
+    `parameters` are the stored ones that they announce. `identity` has those settings of the study
+    that shape their values, besides the data.
+    """
+
+    periods: Periods
     level: float
     selection: Selection
     parameters: Sequence[str]
-    truth: Truth
+    keep_groups: bool
+    identity: Mapping[str, Any]
 
 
 class MethodAnalysis(Analysis):
-    """A method, prepared for the weights that it is to use."""
+    """A method, prepared for the sites or regions that it sees."""
 
     def __init__(
-        self, method: Method, estimator: Estimator, weights: Weights, setting: SharedByMethods
+        self,
+        method: Method,
+        estimator: Estimator,
+        view: View,
+        true_values: TrueValues,
+        shared: SharedByMethods,
     ) -> None:
         self._method = method
         self._estimator = estimator
-        self._weights = weights
-        self._setting = setting
-        truth = setting.truth.on_scale_of(weights, estimator.further.get("error_weights", weights))
-        self._truth = truth.centred() if method.centre else truth
+        self._view = view
+        self._shared = shared
+        self.true_values = true_values
+        self._grouping = self._given_grouping()
+
+    def _given_grouping(self) -> FunctionGrouping | Ints | None:
+        """The user's function or the true labels, if the model is not to find its own groups."""
+        is_model = isinstance(self._method, ModelMethod)
+        grouping = getattr(self._method, "grouping", None) if is_model else None
+        if grouping != ORACLE:
+            return grouping if isinstance(grouping, FunctionGrouping) else None
+        if self.true_values.truth.groups is not None:
+            return self.true_values.truth.groups
+        if self._view.fits is not None and self.true_values.of_sites.groups is not None:
+            raise InputError(
+                "grouping is truth, but a region has sites of two groups. Set `at: sites`, or "
+                "choose regions that lie within the groups."
+            )
+        raise InputError(
+            "grouping is truth, but the process has no groups. Choose one that has, or define "
+            "`true_groups` in your own."
+        )
 
     @property
     def outline(self) -> Outline:
@@ -60,12 +84,16 @@ class MethodAnalysis(Analysis):
         return self._estimator.outline
 
     def identity(self) -> dict[str, Any]:
-        return self._method.identity() | {"level": self._setting.level}
+        study = dict(self._shared.identity)
+        if self._method.weights:
+            study.pop("assumed_weights", None)
+        own = self._method.identity() | {"level": self._shared.level}
+        return own | {"#study": study} if study else own
 
     def selection(self) -> set[str]:
         if not self.outline.is_open:
             return set()
-        chosen = self._setting.selection
+        chosen = self._shared.selection
         patterns = {"parameter": chosen.parameter_patterns, "test": chosen.test_patterns}
         return {
             f"{dim}:{pattern}"
@@ -74,31 +102,30 @@ class MethodAnalysis(Analysis):
         }
 
     def outputs(self) -> Outputs:
-        setting = self._setting
-        choices = repr((setting.horizon, setting.parameters, setting.selection.test_patterns))
-        return reused_if_small(self._weights.n, self._announced, (self.outline,), choices)
+        shared = self._shared
+        tests = shared.selection.test_patterns
+        judged = list(verdicts.outputs(self.outline, self.true_values.truth))
+        choices = repr(
+            (shared.periods.horizon, shared.parameters, tests, shared.keep_groups, judged)
+        )
+        return reused_if_small(self._view.weights.n, self._announced, (self.outline,), choices)
+
+    def left_out(self) -> str:
+        """The patterns of those parameters that are not stored because they are too many."""
+        shared = self._shared
+        find = partial(shared.selection.left_out, self.outline, shared.parameters)
+        choices = repr((shared.selection.parameter_patterns, shared.parameters))
+        return reused_if_small(self._view.weights.n, find, (self.outline,), choices)
 
     def _announced(self) -> Outputs:
         return self._outputs(self._stored, self.outline.drops_terms)
-
-    def true_values(self, names: Sequence[str]) -> list[float]:
-        """The truth of each of these parameters; NaN for those that have none, or are not its."""
-        own = set(names if self.outline.is_open else self.outline.parameters)
-        reported = [name for name in names if name in own]
-        known = self._estimator.truth(self._truth, reported) if reported else {}
-        return [known.get(name, np.nan) if name in own else np.nan for name in names]
-
-    def true_orders(self, names: Sequence[str]) -> list[float]:
-        """The orders that it should select."""
-        known = self._estimator.true_orders(self._truth)
-        return [known.get(name, np.nan) for name in names]
 
     @cached_property
     def _stored(self) -> Outline:
         """The part of the outline that the experiment stores."""
         offered = set(self.outline.parameters)
-        parameters = [name for name in self._setting.parameters if name in offered]
-        tests = self._setting.selection.tests(parameters, self.outline.tests)
+        parameters = [name for name in self._shared.parameters if name in offered]
+        tests = self._shared.selection.tests(parameters, self.outline.tests)
         return replace(self.outline, parameters=parameters, tests=tests)
 
     @cached_property
@@ -108,7 +135,7 @@ class MethodAnalysis(Analysis):
 
     def _stored_of(self, found: ResultBatch) -> Outline:
         """The same for a method whose names are known only from its results."""
-        selection = self._setting.selection
+        selection = self._shared.selection
         offered = distinct([found.estimates, found.se, found.lower])
         parameters = selection.open_parameters(offered)
         tested = [name for name in parameters if name in found.se or name in found.dropped]
@@ -123,7 +150,7 @@ class MethodAnalysis(Analysis):
 
     def _outputs(self, stored: Outline, has_limits: bool) -> Outputs:
         by_parameter = {"parameter": stored.parameters}
-        by_horizon = {"horizon": list(range(1, self._setting.horizon + 1))}
+        by_horizon = {"horizon": list(range(1, self._shared.periods.horizon + 1))}
         outputs: Outputs = {
             "estimate": by_parameter,
             "se": by_parameter,
@@ -135,21 +162,21 @@ class MethodAnalysis(Analysis):
         }
         if has_limits:
             outputs |= {"lower": by_parameter, "upper": by_parameter}
-        if stored.groups:
-            outputs |= {"n_groups": {}, "rand_index": {}}
-        if stored.confidence:
-            outputs |= dict.fromkeys(confidence.OUTPUTS, confidence.CLASSES)
+        kept_sites = self._view.weights.sites if self._shared.keep_groups else ()
+        outputs |= group_scores.outputs(stored, kept_sites)
+        outputs |= verdicts.outputs(self.outline, self.true_values.truth)
         return {name: axes for name, axes in outputs.items() if all(map(len, axes.values()))}
 
     def run(self, data: Arrays, seeds: Seeds | None = None) -> OutputBatch:
-        batch, actual = self._split(data, seeds)
-        found = self._estimator.fit_batch(batch, self._wanted)
+        batch, actual = self._view.split(data, self._shared.periods, self._shared.level, seeds)
+        found = self._fit(batch)
         stored = self._stored_of(found) if self.outline.is_open else self._stored
         has_limits = bool(stored.drops_terms or found.lower or found.dropped)
         outputs = self._outputs(stored, has_limits)
         known = self._by_name(found, stored, len(batch))
         known |= self._forecasts(found, actual)
-        known |= self._groups(found)
+        known |= group_scores.scores(found, self.true_values.truth.groups)
+        known |= verdicts.scores(found, self.true_values.truth, self._shared.level)
         failed = list(found.errors)
         values = {}
         for name, axes in outputs.items():
@@ -157,25 +184,15 @@ class MethodAnalysis(Analysis):
             values[name][:] = known.get(name, np.nan)
             values[name][failed] = np.nan
         notes = _unstored_warnings(found) if self.outline.is_open and not outputs else {}
-        return OutputBatch(outputs, values, dict(found.errors), notes | dict(found.warnings))
-
-    def _split(self, data: Arrays, seeds: Seeds | None) -> tuple[Batch, Floats]:
-        """What the method sees, and the periods that it is to forecast."""
-        periods = self._setting.periods
-        panels = data[PANEL]
-        if self._method.centre:
-            panels = panels - panels[:, :periods].mean(axis=1, keepdims=True)
-        regressors = {key.removeprefix(REGRESSOR): x for key, x in data.items() if key != PANEL}
-        batch = Batch(
-            panels=panels[:, :periods],
-            weights=self._weights,
-            regressors={name: x[:, :periods] for name, x in regressors.items()},
-            future={name: x[:, periods:] for name, x in regressors.items()},
-            horizon=self._setting.horizon,
-            level=self._setting.level,
-            _seeds=seeds,
+        groups = columns(batch.weights.sites, known["groups"]) if "groups" in known else {}
+        return OutputBatch(
+            outputs, values, dict(found.errors), notes | dict(found.warnings), groups
         )
-        return batch, panels[:, periods:]
+
+    def _fit(self, batch: Batch) -> ResultBatch:
+        if self._grouping is None:
+            return self._estimator.fit_batch(batch, self._wanted)
+        return fit_with_groups(self._estimator, batch, self._wanted, self._grouping)
 
     def _by_name(self, found: ResultBatch, stored: Outline, count: int) -> dict[str, Floats]:
         names = stored.parameters
@@ -192,7 +209,7 @@ class MethodAnalysis(Analysis):
             return values
         # A dropped term's interval is the point zero, and a kept one's is the normal one.
         dropped = _table(found.dropped, names, count)
-        half = ndtri(1 - self._setting.level / 2) * se
+        half = ndtri(1 - self._shared.level / 2) * se
         for key, sign, own in (("lower", -1, found.lower), ("upper", 1, found.upper)):
             limits = np.select([dropped == 1, dropped == 0], [0, estimates + sign * half], np.nan)
             given = _table(own, names, count)
@@ -219,38 +236,26 @@ class MethodAnalysis(Analysis):
 
     def _true_value(self, name: str) -> float:
         if name not in self._tested_truths:
-            self._tested_truths[name] = self.true_values([name])[0]
+            self._tested_truths[name] = self.true_values.values([name])[0]
         return self._tested_truths[name]
 
     @cached_property
     def _tested_truths(self) -> dict[str, float]:
         names = self._stored.parameters
-        return dict(zip(names, self.true_values(names), strict=True))
+        return dict(zip(names, self.true_values.values(names), strict=True))
 
     def _forecasts(self, found: ResultBatch, actual: Floats) -> dict[str, Floats]:
         if found.forecast is None:
             return {}
         errors = actual - found.forecast
+        if self._view.scored_on is not None:
+            errors = self._view.scored_on.apply(errors)
         values = {"forecast_rmse": np.sqrt(np.mean(errors**2, axis=2))}
         if found.forecast_se is not None:
-            margins = ndtri(1 - self._setting.level / 2) * found.forecast_se - np.abs(errors)
+            margins = ndtri(1 - self._shared.level / 2) * found.forecast_se - np.abs(errors)
             inside = np.where(np.isnan(margins), np.nan, margins >= 0)
             values["forecast_coverage"] = inside.mean(axis=2)
         return values
-
-    def _groups(self, found: ResultBatch) -> dict[str, Floats]:
-        if found.groups is None:
-            return {}
-        groups = np.nan_to_num(found.groups).astype(np.int64)
-        changes = np.diff(np.sort(groups, axis=1), axis=1)
-        values = {"n_groups": 1.0 + np.count_nonzero(changes, axis=1)}
-        true_groups = self._truth.groups
-        if true_groups is not None:
-            values["rand_index"] = rand_index(true_groups, groups)
-            if found.confidence is not None:
-                values |= confidence.tally(groups, found.confidence, true_groups)
-        has_groups = ~np.isnan(found.groups).any(axis=1)
-        return {name: np.where(has_groups, array.T, np.nan).T for name, array in values.items()}
 
 
 def _table(found: Mapping[str, Floats], names: Iterable[str], count: int) -> Floats:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, listed, suggest
 from stsim.models.outline import Outline
 
 TRUTH = "truth"
 """The value in `NAME=truth`, which tests a parameter against its own true value."""
 
-_FEW_PARAMETERS = 20
+FEW_PARAMETERS = 20
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,24 @@ class Selection:
     test_patterns: Sequence[str] | None
 
     def parameters(self, outlines: Sequence[Outline]) -> list[str]:
-        """The parameters to store. Without patterns, those of each method that has few."""
+        """The parameters to store."""
+        if self.parameter_patterns is None:
+            return distinct(map(_by_default, outlines))
         usual = [outline.usual_parameters for outline in outlines]
-        if self.parameter_patterns is None:  # nobody tabulates the hundreds of a VAR
-            return distinct(names for names in usual if len(names) <= _FEW_PARAMETERS)
         offered = distinct(outline.parameters for outline in outlines)
         return distinct(
             distinct(usual) if pattern == "*" else matching(pattern, offered)
             for pattern in self.parameter_patterns
         )
+
+    def left_out(self, outline: Outline, stored: Sequence[str]) -> str:
+        """The patterns of a method's parameters that are not stored only because they are many."""
+        if self.parameter_patterns is not None:
+            return ""
+        kept = set(stored)
+        lacking = (name for name in outline.usual_parameters if name not in kept)
+        stems = dict.fromkeys(name.partition("[")[:2] for name in lacking)
+        return listed(stem + "[*]" if bracket else stem for stem, bracket in stems)
 
     def open_parameters(self, found: Sequence[str]) -> list[str]:
         """Those to store of a method whose names are known only from its results."""
@@ -41,6 +50,11 @@ class Selection:
         """The tests to store, given the stored parameters and the methods' own tests."""
         patterns = ["*"] if self.test_patterns is None else self.test_patterns
         return distinct(_tests(pattern, parameters, own) for pattern in patterns)
+
+    @property
+    def tests_truths(self) -> bool:
+        """Whether any p-value depends on a true value."""
+        return any(hypothesis(pattern)[1] == TRUTH for pattern in self.test_patterns or ())
 
     def require_matches(self, outlines: Sequence[Outline]) -> None:
         """Raise InputError for a pattern that no method can ever fit."""
@@ -79,6 +93,12 @@ class Selection:
             if pattern != "*" and not _tests(pattern, (), tests)
         ]
         return lines
+
+
+def _by_default(outline: Outline) -> Sequence[str]:
+    """Nobody tabulates the hundreds of a VAR, or all the impacts of many regressors."""
+    usual = outline.usual_parameters
+    return usual if len(usual) <= FEW_PARAMETERS else outline.coefficients
 
 
 def _tests(pattern: str, parameters: Sequence[str], own: Sequence[str]) -> list[str]:

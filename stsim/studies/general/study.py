@@ -2,42 +2,43 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
-from stsim._numeric import Floats
-from stsim.errors import InputError, naming
+from stsim.errors import InputError, listed, naming, suggest
 from stsim.models.estimator import Estimator
+from stsim.models.outline import Outline
 from stsim.models.truth import Truth
 from stsim.processes import Law, Noise, Streams
 from stsim.settings.base import Keyed, Names
-from stsim.space import Weights
+from stsim.space import Aggregation
 from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
-from stsim.studies.components import Method, NoiseSource, Process, WeightsSource
+from stsim.studies.components import Aggregate, Method, NoiseSource, Process, WeightsSource
+from stsim.studies.components.lattices import sized_like
 from stsim.studies.components.process import PreparedProcess
 from stsim.studies.components.reuse import reused_if_small
+from stsim.studies.general.constants import constant_dims, constants_of
 from stsim.studies.general.measures import AUXILIARY, MEASURES
-from stsim.studies.general.method_analysis import PANEL, REGRESSOR, MethodAnalysis, SharedByMethods
-from stsim.studies.general.selection import Selection, distinct
+from stsim.studies.general.method_analysis import MethodAnalysis, SharedByMethods
+from stsim.studies.general.method_entries import named_methods, with_sized_lattices
+from stsim.studies.general.selection import FEW_PARAMETERS, Selection, distinct
+from stsim.studies.general.true_values import TrueValues
+from stsim.studies.general.views import PANEL, REGRESSOR, Draws, Periods, View, is_at_sites
 from stsim.studies.measure import Measure
 from stsim.studies.study import Study
 
 _TRIALS = 5  # replications in which a user's process may fail before its regressors are known
-_CONSTANTS = {
-    "truth": ("parameter",),
-    "method_truth": (METHODS, "parameter"),
-    "true_order": ("polynomial",),
-    "method_true_order": (METHODS, "polynomial"),
-}
+_SHAPING_VALUES = ("assumed_weights", "aggregate", "forecasts")
+_CHOOSING_OUTPUTS = ("parameters", "tests", "keep_groups")
 
 
 class GeneralStudy(Study):
     """All methods see the same panels, whether or not their models suit the process."""
 
-    analysis = frozenset({"methods", "parameters", "tests", "level"})
+    analysis = frozenset({"methods", "level", "truth", *_SHAPING_VALUES, *_CHOOSING_OUTPUTS})
     measures: ClassVar[Mapping[str, Measure]] = MEASURES
     auxiliary_outputs = AUXILIARY
 
@@ -52,6 +53,25 @@ class GeneralStudy(Study):
     parameters: Names | None = Field(None, description='those to store, such as ["phi*"]')
     tests: Names | None = Field(None, description="those to store, such as [psi=0, phi=truth]")
     level: float = Field(0.05, gt=0, lt=1, description="of tests; intervals cover 1 − level")
+    assumed_weights: WeightsSource | None = Field(
+        None,
+        description="the weights of every method that has none of its own; a lattice without a "
+        "size takes that of the true lattice",
+    )
+    aggregate: Aggregate | None = Field(
+        None, description="merges the sites into regions, on which all forecasts are scored"
+    )
+    forecasts: Literal["ahead", "successive"] = Field(
+        "ahead",
+        description="ahead forecasts the whole horizon from the last fitted period; successive "
+        "forecasts each period from all before it, with fixed coefficients",
+    )
+    keep_groups: bool = Field(
+        False, description="also store each site's found label, from 0, as the output `groups`"
+    )
+    truth: dict[str, float] = Field(
+        {}, description="true values by parameter, which hold for every method that reports it"
+    )
 
     @field_validator("T", mode="before")
     @classmethod
@@ -70,23 +90,18 @@ class GeneralStudy(Study):
         """The methods are named first, so that an error can say which one it is in."""
         if isinstance(values, Mapping) and "methods" in values:
             with naming("methods"):
-                values = {**values, "methods": cls._name_methods(values["methods"])}
+                values = {**values, "methods": named_methods(values["methods"])}
         return super().parse(values, inputs)
 
     @field_validator("methods", mode="before")
     @classmethod
-    def _name_methods(cls, methods: Any) -> Any:
-        """A list names each method by its `name` or kind, and a bare name stands for that kind."""
-        if isinstance(methods, str):
-            methods = [methods]
-        if isinstance(methods, list):
-            methods = _by_name(methods)
-        if not isinstance(methods, dict):
-            return methods
-        return {
-            name: {"kind": name} | (entry or {}) if isinstance(entry, dict | None) else entry
-            for name, entry in methods.items()
-        }
+    def _complete_methods(cls, methods: Any, info: ValidationInfo) -> Any:
+        return with_sized_lattices(named_methods(methods), info.data.get("weights"), info.context)
+
+    @field_validator("assumed_weights", mode="before")
+    @classmethod
+    def _size_lattice(cls, weights: Any, info: ValidationInfo) -> Any:
+        return sized_like(info.data.get("weights"), weights, info.context)
 
     @cached_property
     def _process(self) -> PreparedProcess:
@@ -126,48 +141,95 @@ class GeneralStudy(Study):
         return Selection(self.parameters, self.tests)
 
     @cached_property
+    def _regions(self) -> Aggregation | None:
+        """None if no two sites are merged."""
+        true = self.weights.weights
+        aggregate = self.aggregate
+        if aggregate is None:
+            return None
+
+        def build() -> Aggregation | None:
+            labels = aggregate.labels(self.weights)
+            return Aggregation(true, labels, aggregate.how) if len(set(labels)) < true.n else None
+
+        with naming("aggregate"):
+            return reused_if_small(true.n, build, (aggregate, true))
+
+    @cached_property
     def _analyses(self) -> dict[str, MethodAnalysis]:
         true = self.weights.weights
         regressors = self._regressors()
+        sources = (true, self.assumed_weights, self._regions)
         prepared = {}
         for name, method in self.methods.items():
             with naming(f"methods.{name}"):
                 prepare = partial(self._prepare, method, regressors)
                 prepared[name] = reused_if_small(
-                    true.n, prepare, (method, true), (regressors, self.T)
+                    true.n, prepare, (method, *sources), (regressors, self.T)
                 )
-        outlines = [estimator.outline for _, estimator, _ in prepared.values()]
+        shared = self._shared([estimator.outline for estimator, _ in prepared.values()])
+        analyses = {}
+        for name, (estimator, view) in prepared.items():
+            true_values = TrueValues(estimator, view, self._truth, regressors, self.truth)
+            with naming(f"methods.{name}"):
+                method = self.methods[name]
+                analyses[name] = MethodAnalysis(method, estimator, view, true_values, shared)
+        return analyses
+
+    def _prepare(self, method: Method, regressors: Sequence[str]) -> tuple[Estimator, View]:
+        view = View.of(method, self.weights.weights, self.assumed_weights, self._regions)
+        estimator = method.prepare_estimator(view.weights, regressors)
+        estimator.require_periods(self.T)
+        estimator.outline = estimator.outline.for_periods(self.T)
+        return estimator, view
+
+    def _shared(self, outlines: Sequence[Outline]) -> SharedByMethods:
         self._selection.require_matches(outlines)
-        setting = SharedByMethods(
-            periods=self.T,
-            horizon=self.horizon,
+        shaping = [*_SHAPING_VALUES, "truth"] if self._selection.tests_truths else _SHAPING_VALUES
+        return SharedByMethods(
+            periods=Periods(self.T, self.horizon, self.forecasts == "successive"),
             level=self.level,
             selection=self._selection,
             parameters=self._selection.parameters(outlines),
-            truth=self._truth,
+            keep_groups=self.keep_groups,
+            identity={key: value for key, value in self.identity().items() if key in shaping},
         )
-        return {name: MethodAnalysis(*parts, setting) for name, parts in prepared.items()}
-
-    def _prepare(
-        self, method: Method, regressors: Sequence[str]
-    ) -> tuple[Method, Estimator, Weights]:
-        true = self.weights.weights
-        weights = method.weights.among(true) if method.weights else true
-        estimator = method.prepare_estimator(weights, regressors)
-        estimator.require_periods(self.T)
-        estimator.outline = estimator.outline.for_periods(self.T)
-        return method, estimator, weights
 
     def analyses(self) -> Mapping[str, MethodAnalysis]:
         return self._analyses
 
     def check(self) -> None:
-        is_open = any(analysis.outline.is_open for analysis in self._analyses.values())
-        if is_open or self.outputs():
+        if self.forecasts == "successive" and not self.horizon:
+            raise InputError("forecasts is successive, but horizon is 0. Set it to 1 or more.")
+        outlines = [analysis.outline for analysis in self._analyses.values()]
+        if any(outline.is_open for outline in outlines):
+            return
+        for name in self.truth:
+            if not any(name in outline.parameters for outline in outlines):
+                nearest = suggest(name, distinct(outline.parameters for outline in outlines))
+                raise InputError(f"truth: no method reports '{name}'. {nearest}")
+        if self.outputs():
             return
         if self.parameters is None:
             raise InputError("the methods have too many parameters to store. Set `parameters`.")
         raise InputError("nothing would be stored. Name something in `parameters` or `tests`.")
+
+    def notes_before_run(self) -> list[str]:
+        notes = []
+        for name, analysis in self._analyses.items():
+            if patterns := analysis.left_out():
+                notes.append(
+                    f"{name} has more than {FEW_PARAMETERS} parameters, so these are not stored: "
+                    f"{patterns}. To choose what is stored, set `parameters`."
+                )
+        own = [name for name, method in self.methods.items() if "." in method.kind]
+        if own and self.forecasts == "successive":
+            notes.append(
+                f"a method of yours ({listed(own)}) keeps its coefficients fixed over the "
+                "successive forecasts only if its `forecast` is a function. Otherwise it is fitted "
+                "again for each period."
+            )
+        return notes
 
     @classmethod
     def remarks_after_run(
@@ -183,10 +245,15 @@ class GeneralStudy(Study):
         return (self.T + self.horizon) * self.weights.count_sites()
 
     def bytes_needed(self) -> int:
-        shape = self.weights.count_sites(), self.T + self.horizon
-        parts = [self.weights, self.process, self.noise, *self.methods.values()]
-        parts += [method.weights for method in self.methods.values() if method.weights]
-        return super().bytes_needed() + sum(part.bytes_needed(*shape) for part in parts)
+        sites = self.weights.count_sites()
+        regions = self.aggregate.count_regions(sites) if self.aggregate else sites
+        periods = self.T + self.horizon
+        parts = [self.weights, self.process, self.noise, self.assumed_weights, self.aggregate]
+        parts += [method.weights for method in self.methods.values()]
+        needed = sum(part.bytes_needed(sites, periods) for part in parts if part)
+        for method in self.methods.values():
+            needed += method.bytes_needed(sites if is_at_sites(method) else regions, periods)
+        return super().bytes_needed() + needed
 
     def outputs(self) -> Outputs:
         return self._outputs
@@ -194,8 +261,9 @@ class GeneralStudy(Study):
     @cached_property
     def _outputs(self) -> Outputs:
         outlines = tuple(analysis.outline for analysis in self._analyses.values())
-        choices = repr((list(self.methods), self.horizon, self.parameters, self.tests))
-        return reused_if_small(self.weights.weights.n, self._joint_outputs, outlines, choices)
+        choices = [getattr(self, key) for key in ("horizon", *_CHOOSING_OUTPUTS)]
+        key = repr((list(self.methods), choices, self.aggregate is None, self.process.kind))
+        return reused_if_small(self.weights.weights.n, self._joint_outputs, outlines, key)
 
     def _joint_outputs(self) -> Outputs:
         dims: dict[str, tuple[str, ...]] = {}
@@ -211,65 +279,19 @@ class GeneralStudy(Study):
         if "test" in labels:
             own_tests = distinct(outline.tests for outline in outlines)
             labels["test"] = self._selection.tests(labels.get("parameter", ()), own_tests)
-        dims |= self._constant_dims(labels)
+        dims |= constant_dims(self._true_values(), labels, self.aggregate is not None)
         return {name: {dim: labels[dim] for dim in dims[name]} for name in dims}
 
-    def _constant_dims(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, tuple[str, ...]]:
-        dims = {name: own for name, own in _CONSTANTS.items() if own[-1] in labels}
-        if any(analysis.outline.groups for analysis in self._analyses.values()):
-            dims["true_groups"] = ()
-        return dims
+    def _true_values(self) -> dict[str, TrueValues]:
+        return {name: analysis.true_values for name, analysis in self._analyses.items()}
 
     def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
-        parameters = labels.get("parameter", ())
-        polynomials = labels.get("polynomial", ())
-        count = len(labels[METHODS])
-        truths = np.full((count, len(parameters)), np.nan)
-        orders = np.full((count, len(polynomials)), np.nan)
-        for row, name in enumerate(labels[METHODS]):
-            if name in self._analyses:
-                truths[row] = self._analyses[name].true_values(parameters)
-            if name in self._analyses and polynomials:
-                orders[row] = self._analyses[name].true_orders(polynomials)
-        groups = self._truth.groups
-        values = {
-            "truth": self._shared_truths(labels[METHODS], parameters, truths),
-            "method_truth": truths,
-            "true_order": np.array([self._truth.orders.get(x, np.nan) for x in polynomials]),
-            "method_true_order": orders,
-            "true_groups": np.array(np.nan if groups is None else groups.max() + 1.0),
-        }
-        dims = self._constant_dims(labels)
-        return {name: Constant(dims[name], values[name].astype(np.float64)) for name in dims}
+        return constants_of(self._true_values(), labels, self.aggregate is not None)
 
     def stated_truths(self, parameters: Sequence[str], *, centred: bool = False) -> list[float]:
         """The truths of a user's own method, which are those that the process states."""
         truth = self._truth.centred() if centred else self._truth
         return [truth.stated(name) for name in parameters]
-
-    def _shared_truths(
-        self, methods: Sequence[str], parameters: Sequence[str], truths: Floats
-    ) -> Floats:
-        """Each parameter's truth where all methods that report it agree, and otherwise NaN.
-
-        A method that announces no names is asked only about those that no other announces.
-        """
-        announced: dict[str, set[float | None]] = {name: set() for name in parameters}
-        unannounced: dict[str, set[float | None]] = {name: set() for name in parameters}
-        for method, row in zip(methods, truths.tolist(), strict=True):
-            if method not in self._analyses:
-                continue
-            outline = self._analyses[method].outline
-            own = set(parameters if outline.is_open else outline.parameters)
-            found = unannounced if outline.is_open else announced
-            for name, value in zip(parameters, row, strict=True):
-                if name in own:
-                    found[name].add(None if np.isnan(value) else value)
-        shared = []
-        for name in parameters:
-            values = announced[name] or unannounced[name] or {self._truth.stated(name)}
-            shared.append(values.pop() if len(values) == 1 else None)
-        return np.array(shared, np.float64)
 
     def generate(self, streams: Streams) -> Arrays:
         periods = self.T + self.horizon
@@ -284,15 +306,4 @@ class GeneralStudy(Study):
                     f"the process must return its {name} in the shape {shape}, "
                     f"not {np.shape(values)}"
                 )
-        return {name: np.asarray(values, np.float64) for name, values in data.items()}
-
-
-def _by_name(entries: list[Any]) -> dict[str, Any]:
-    methods = {}
-    for entry in entries:
-        settings = dict(entry) if isinstance(entry, dict) else {"kind": entry}
-        name = str(settings.pop("name", settings.get("kind", settings.get("_target_"))))
-        if name in methods:
-            raise InputError(f"'{name}' appears twice. Give each its own `name`.")
-        methods[name] = settings
-    return methods
+        return Draws({name: np.asarray(values, np.float64) for name, values in data.items()})

@@ -1,0 +1,99 @@
+"""A user's own clustering, which takes the place of a model's way to group the sites."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import ValidationInfo
+
+from stsim._numeric import Ints
+from stsim.errors import InputError
+from stsim.models.batches import gathered, part_of
+from stsim.models.estimator import Estimator
+from stsim.models.outline import Outline
+from stsim.models.results import Result, ResultBatch
+from stsim.models.samples import Batch, FromSweep, Sample
+from stsim.studies.components.base import Component
+from stsim.studies.components.functions import FunctionCall
+from stsim.studies.components.own_estimator import OwnEstimator, takes_batch
+
+ORACLE = "truth"
+"""The `grouping` of a model that is given the true groups."""
+
+
+class Grouping(Component):
+    """A clustering of your own."""
+
+    group: ClassVar[str] = "grouping"
+
+    @classmethod
+    def _for_functions(cls) -> type[FunctionCall]:
+        return FunctionGrouping
+
+
+class FunctionGrouping(FunctionCall, Grouping):
+    """A function `f(sample, **settings)` that returns one label for each site."""
+
+    given = ("sample",)
+
+    def find(self, batch: Batch) -> ResultBatch:
+        """The `groups` of a batch. An exception or a warning belongs to its own replication."""
+        estimator = self._estimator
+        return estimator.fit_batch(replace(batch, sweep=FromSweep()), estimator.outline)
+
+    @cached_property
+    def _estimator(self) -> OwnEstimator:
+        function = self.bound()
+
+        def analyse(data: Sample | Batch) -> Result:
+            return Result(groups=self._checked(function(data), data))
+
+        return OwnEstimator(analyse, Outline(), whole_batch=takes_batch(function))
+
+    def _checked(self, found: Any, data: Sample | Batch) -> Any:
+        n = data.weights.n
+        shape = (len(data), n) if isinstance(data, Batch) else (n,)
+        labels = np.asarray(found)
+        if labels.shape != shape:
+            given = (
+                f"labels of shape {labels.shape}" if labels.ndim else f"a {type(found).__name__}"
+            )
+            raise InputError(
+                f"grouping: the function returned {given}, but there are {n} sites. "
+                f"Return one label for each, in the shape {shape}."
+            )
+        if any(item is None or item != item for item in labels.ravel().tolist()):
+            raise InputError("grouping: the function left a site without a label. Label them all.")
+        return labels
+
+
+def own_or_built_in(value: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    """Validate a model's option `grouping`, which in a sweep may also name the user's function."""
+    target = value.get("_target_", value.get("kind")) if isinstance(value, Mapping) else value
+    if not (isinstance(target, str) and "." in target):
+        return validate(value)
+    if isinstance(info.context.load(target), type):
+        raise InputError(f"{target} is a class. Name a function f(sample) that returns labels.")
+    return Grouping.parse(value, info.context)
+
+
+def fit_with_groups(
+    model: Estimator, batch: Batch, wanted: Outline, grouping: FunctionGrouping | Ints
+) -> ResultBatch:
+    """Fit a model to the groups that a user's function finds, or to the same labels (N,) in all."""
+    if isinstance(grouping, FunctionGrouping):
+        found = grouping.find(batch)
+    else:
+        found = ResultBatch(groups=np.tile(grouping, (len(batch), 1)))
+    usable = np.delete(np.arange(len(batch)), list(found.errors))
+    if found.groups is None or not usable.size:
+        return found
+    labels = np.array([np.unique(own, return_inverse=True)[1] for own in found.groups[usable]])
+    part = part_of(batch, usable)
+    part = replace(part, sweep=replace(part.sweep, groups=labels))
+    fits = gathered([(usable, model.fit_batch(part, wanted))], len(batch))
+    return replace(
+        fits, errors={**fits.errors, **found.errors}, warnings={**fits.warnings, **found.warnings}
+    )

@@ -1,0 +1,67 @@
+"""What is true of one method's results in one cell."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stsim.models.estimator import Estimator
+from stsim.models.pooling import approximate_truth, pooled_truth
+from stsim.models.truth import Truth
+from stsim.studies.general.views import View
+
+
+class TrueValues:
+    """`truth` is that of the sites or regions that the method fits, and `of_sites` the process's.
+
+    The values that the experiment has `stated` take the place of any others.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        view: View,
+        sites: Truth,
+        regressors: Sequence[str],
+        stated: Mapping[str, float],
+    ) -> None:
+        self._estimator = estimator
+        self.outline = estimator.outline
+        self._view = view
+        self.of_sites = sites
+        self._stated = stated
+        truth = sites if view.fits is None else pooled_truth(sites, view.fits, regressors)
+        error_weights = estimator.further.get("error_weights", view.weights)
+        truth = truth.on_scale_of(view.weights, error_weights)
+        self.truth = truth.centred() if view.centre else truth
+
+    def values(self, names: Sequence[str]) -> list[float]:
+        """The truth of each of these parameters; NaN for those that have none, or are not its."""
+        return self._among(names, self.truth, self._stated)
+
+    def approximations(self, names: Sequence[str]) -> list[float]:
+        """The same for the values that Theorem 2 of Gehman and Wei gives to regions."""
+        regions = self._view.fits
+        if regions is None:
+            return [np.nan] * len(names)
+        return self._among(names, approximate_truth(self.of_sites, regions, self._view.weights), {})
+
+    def orders(self, names: Sequence[str]) -> list[float]:
+        """The orders that it should select."""
+        known = self._estimator.true_orders(self.truth)
+        return [known.get(name, np.nan) for name in names]
+
+    def reports(self, name: str) -> bool:
+        """Whether a parameter may be among its results."""
+        return self.outline.is_open or name in self._parameters
+
+    @cached_property
+    def _parameters(self) -> frozenset[str]:
+        return frozenset(self.outline.parameters)
+
+    def _among(
+        self, names: Sequence[str], truth: Truth, stated: Mapping[str, float]
+    ) -> list[float]:
+        reported = list(filter(self.reports, names))
+        known = {**self._estimator.truth(truth, reported), **stated} if reported else {}
+        return [known.get(name, np.nan) if self.reports(name) else np.nan for name in names]
