@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from stsim.engine.config.grid import Grid
@@ -13,7 +13,7 @@ from stsim.engine.design.axes import Label, Labels, Points, require_distinct
 from stsim.engine.design.design import RESERVED, describe
 from stsim.engine.design.fingerprints import fingerprints
 from stsim.engine.design.recipes import Recipe, scope_lines
-from stsim.errors import InputError
+from stsim.errors import InputError, note
 from stsim.settings import limits
 from stsim.settings.keys import cell_settings, look_up
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
@@ -65,21 +65,18 @@ class CellChecker:
             is_whole = all(not isinstance(x, str) and x % 1 == 0 for x in axis)
             if is_whole and len(axis) == 2 and next(iter(axis)) == 0 and label != 0:
                 message += f" Note that {key}=0,{label} is two values; one is 0.{label}."
-        if not self._is_everywhere(error, cells):
+        if self._can_any_run(cells):
             pairs = ", ".join(f"{k}: {_in_yaml(x)}" for k, x in zip(axes, labels, strict=True))
             message += f" To leave this cell out, add `exclude: [{{{pairs}}}]`."
         return InputError(message)
 
-    def _is_everywhere(self, error: InputError, cells: Sequence[Labels]) -> bool:
-        """Whether a sample of the cells all have this error, as they would have a mistyped key."""
+    def _can_any_run(self, cells: Sequence[Labels]) -> bool:
+        """Whether any of a sample of the cells is in order. If none is, excluding is no use."""
         for labels in dict.fromkeys([*cells[:: len(cells) // _PROBES + 1], cells[-1]]):
-            try:
+            with suppress(InputError):
                 self.checked(labels)
-            except InputError as other:
-                if other.args == error.args:
-                    continue
-            return False
-        return True
+                return True
+        return False
 
 
 @contextmanager
@@ -118,11 +115,14 @@ class Cells:
         self._by_data: dict[Any, list[Labels]] = {}
         self._spellings: dict[str, dict[Label, Label]] = {key: {} for key in checker.grid.axes}
         self._last_outputs: Outputs | None = None
+        self._notes: dict[str, None] = {}
         for labels in cells:
             try:
                 self._add(labels)
             except InputError as error:
                 raise checker.refusal(error, labels, cells) from None
+        for text in self._notes:
+            note(text)
 
     @property
     def siblings(self) -> list[list[Labels]]:
@@ -148,6 +148,7 @@ class Cells:
     def _add(self, written: Labels) -> None:
         cell, needed = self._checker.checked(written)
         self._add_outputs(cell)
+        self._notes.update(dict.fromkeys(cell.notes_before_run()))
         settings = cell.resolved()
         labels = self._respelt(written, settings)
         try:

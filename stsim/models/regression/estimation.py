@@ -70,6 +70,7 @@ class Regression(Model[OptionsT, RegressionFit]):
         )
         return Outline(
             parameters=(*specification.names, SIGMA2, *specification.impact_names),
+            coefficients=specification.names,
             on_request=(SIGMA2,),
             tests=offered_tests(specification),
             periods_for_tests=dependence_tests(specification),
@@ -131,9 +132,9 @@ class Regression(Model[OptionsT, RegressionFit]):
         if batch.horizon:
             levels = solution.levels()
             forecasters = [Forecaster(solution, r, levels[r]) for r in range(len(batch))]
-            forecast = np.array([f.forecast(batch[r]) for r, f in enumerate(forecasters)])
+            forecast = np.array([f.forecast(batch, r) for r, f in enumerate(forecasters)])
             if self.options.forecast_coverage:
-                forecast_se = np.array([f.standard_errors(batch.horizon) for f in forecasters])
+                forecast_se = np.array([f.standard_errors(batch) for f in forecasters])
         return ResultBatch(
             estimates=estimates,
             se=se,

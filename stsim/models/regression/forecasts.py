@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.models.batches import on_regions, steps_ahead
 from stsim.models.regression.solution import SolvedBatch
-from stsim.models.samples import Sample
+from stsim.models.samples import Batch
 from stsim.processes.dynamic_equation import Equation
 from stsim.space.spectrum.base import Spectrum
 
@@ -51,16 +52,22 @@ class Forecaster:
             periods.append(self.advance(periods[-1], added))
         return np.concatenate(periods[1:])
 
-    def forecast(self, sample: Sample) -> Floats:
-        """The periods (horizon, N) that follow a replication."""
+    def forecast(self, batch: Batch, replication: int) -> Floats:
+        """The forecasts (horizon, N) that a batch asks of one of its replications."""
         window = {
-            x: np.vstack([past[-1], sample.future[x]]) for x, past in sample.regressors.items()
+            x: np.vstack([past[replication, -1], batch.future[x][replication]])
+            for x, past in batch.regressors.items()
         }
-        return self.path(sample.panel[-1], self.forcing(window, sample.horizon))
+        forcing = self.forcing(window, batch.horizon)
+        last = batch.panels[replication, -1]
+        if batch.sweep.later is None:
+            return self.path(last, forcing)
+        return self.advance(np.vstack([last, batch.sweep.later[replication, :-1]]), forcing)
 
-    def standard_errors(self, steps: int) -> Floats:
-        """Those of the forecasts (steps, N), taking the estimates as true."""
-        added = [np.sum(paths**2, axis=0) for paths in self.independent_responses(steps)]
+    def standard_errors(self, batch: Batch) -> Floats:
+        """Those (steps, N) of the same forecasts, taking the estimates as true."""
+        responses = self.independent_responses(steps_ahead(batch))
+        added = [np.sum(on_regions(batch, paths) ** 2, axis=0) for paths in responses]
         return np.sqrt(np.sum(added, axis=0).cumsum(axis=0))
 
     def responses(self, shocks: Floats, steps: int) -> Floats:

@@ -14,6 +14,7 @@ from stsim.studies.components.shielding import WithOwnSettings
 from stsim.studies.inputs import Inputs
 
 _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_YIELDING = {"at"}  # a user's function may have had an argument of this name first
 _BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -34,15 +35,16 @@ class FunctionCall(Settings):
         cls, function: Callable[..., Any], values: Mapping[str, Any], inputs: Inputs
     ) -> Self:
         """The component for a function and the settings that an experiment gives it."""
-        own = {key: value for key, value in values.items() if key in cls.model_fields}
-        others = {key: value for key, value in values.items() if key not in own}
         parameters, takes_any = _keywords(function, values["kind"], cls.given)
+        fields = cls.model_fields.keys() - (parameters.keys() & _YIELDING)
+        own = {key: value for key, value in values.items() if key in fields}
+        others = {key: value for key, value in values.items() if key not in own}
         for key in others:
             if key not in parameters and not takes_any:
                 known = [*parameters, *cls.model_fields]
                 raise InputError(f"unknown key '{key}'. {suggest(key, known)}")
         for key, parameter in parameters.items():
-            if key in cls.model_fields:
+            if key in fields:
                 raise InputError(
                     f"{values['kind']} has an argument '{key}', which stsim uses itself. Rename "
                     f"it, or remove it if the function is to have the form {_form(cls.given)}."

@@ -15,6 +15,7 @@ FOUND = "#found"
 
 def _right_count(values: Arrays, _: object) -> Floats:
     gaps = values["n_groups"] - values["true_groups"][:, None]
+    gaps[np.isnan(values["rand_index"])] = np.nan  # as for regions that mix the true groups
     return indicator(gaps == 0, gaps)
 
 

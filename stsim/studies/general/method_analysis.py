@@ -50,14 +50,14 @@ class MethodAnalysis(Analysis):
         method: Method,
         estimator: Estimator,
         view: View,
-        true_values: TrueValues,
+        truths: TrueValues,
         shared: SharedByMethods,
     ) -> None:
         self._method = method
         self._estimator = estimator
         self._view = view
         self._shared = shared
-        self.true_values = true_values
+        self.truths = truths
         self._grouping = self._given_grouping()
 
     def _given_grouping(self) -> FunctionGrouping | Ints | None:
@@ -66,9 +66,9 @@ class MethodAnalysis(Analysis):
         grouping = getattr(self._method, "grouping", None) if is_model else None
         if grouping != ORACLE:
             return grouping if isinstance(grouping, FunctionGrouping) else None
-        if self.true_values.truth.groups is not None:
-            return self.true_values.truth.groups
-        if self._view.fits is not None and self.true_values.of_sites.groups is not None:
+        if self.truths.truth.groups is not None:
+            return self.truths.truth.groups
+        if self._view.fits is not None and self.truths.of_sites.groups is not None:
             raise InputError(
                 "grouping is truth, but a region has sites of two groups. Set `at: sites`, or "
                 "choose regions that lie within the groups."
@@ -104,11 +104,15 @@ class MethodAnalysis(Analysis):
     def outputs(self) -> Outputs:
         shared = self._shared
         tests = shared.selection.test_patterns
-        judged = list(verdicts.outputs(self.outline, self.true_values.truth))
+        judged = list(verdicts.outputs(self.outline, self.truths.truth))
         choices = repr(
             (shared.periods.horizon, shared.parameters, tests, shared.keep_groups, judged)
         )
         return reused_if_small(self._view.weights.n, self._announced, (self.outline,), choices)
+
+    def true_values(self, names: Sequence[str]) -> list[float]:
+        """The truth of each of these parameters, or NaN."""
+        return self.truths.values(names)
 
     def left_out(self) -> str:
         """The patterns of those parameters that are not stored because they are too many."""
@@ -164,7 +168,7 @@ class MethodAnalysis(Analysis):
             outputs |= {"lower": by_parameter, "upper": by_parameter}
         kept_sites = self._view.weights.sites if self._shared.keep_groups else ()
         outputs |= group_scores.outputs(stored, kept_sites)
-        outputs |= verdicts.outputs(self.outline, self.true_values.truth)
+        outputs |= verdicts.outputs(self.outline, self.truths.truth)
         return {name: axes for name, axes in outputs.items() if all(map(len, axes.values()))}
 
     def run(self, data: Arrays, seeds: Seeds | None = None) -> OutputBatch:
@@ -175,8 +179,8 @@ class MethodAnalysis(Analysis):
         outputs = self._outputs(stored, has_limits)
         known = self._by_name(found, stored, len(batch))
         known |= self._forecasts(found, actual)
-        known |= group_scores.scores(found, self.true_values.truth.groups)
-        known |= verdicts.scores(found, self.true_values.truth, self._shared.level)
+        known |= group_scores.scores(found, self.truths.truth.groups)
+        known |= verdicts.scores(found, self.truths.truth, self._shared.level)
         failed = list(found.errors)
         values = {}
         for name, axes in outputs.items():
@@ -236,13 +240,13 @@ class MethodAnalysis(Analysis):
 
     def _true_value(self, name: str) -> float:
         if name not in self._tested_truths:
-            self._tested_truths[name] = self.true_values.values([name])[0]
+            self._tested_truths[name] = self.true_values([name])[0]
         return self._tested_truths[name]
 
     @cached_property
     def _tested_truths(self) -> dict[str, float]:
         names = self._stored.parameters
-        return dict(zip(names, self.true_values.values(names), strict=True))
+        return dict(zip(names, self.true_values(names), strict=True))
 
     def _forecasts(self, found: ResultBatch, actual: Floats) -> dict[str, Floats]:
         if found.forecast is None:

@@ -283,7 +283,7 @@ class GeneralStudy(Study):
         return {name: {dim: labels[dim] for dim in dims[name]} for name in dims}
 
     def _true_values(self) -> dict[str, TrueValues]:
-        return {name: analysis.true_values for name, analysis in self._analyses.items()}
+        return {name: analysis.truths for name, analysis in self._analyses.items()}
 
     def constants(self, labels: Mapping[str, Sequence[Any]]) -> dict[str, Constant]:
         return constants_of(self._true_values(), labels, self.aggregate is not None)
