@@ -93,8 +93,9 @@ def test_built_in_experiments_are_valid_and_described(folder, path):
 )
 def test_components_work_with_their_defaults(folder, group, kind):
     key = "methods.extra" if group == "method" else group
-    if (group, kind) in {("weights", "file"), ("noise", "covariance"), ("process", "var")}:
-        with pytest.raises(InputError, match=r"path|matrices"):
+    incomplete = {("weights", "file"), ("noise", "covariance"), ("process", "var")}
+    if (group, kind) in {*incomplete, ("aggregate", "regions")}:
+        with pytest.raises(InputError, match=r"path|matrices|either q or regions"):
             plan_of(GENERAL, f"{key}={kind}")
     else:
         overrides = ["process=sar"] if kind == "sarar" else []  # it needs a regressor
