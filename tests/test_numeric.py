@@ -3,6 +3,7 @@ import importlib.util
 import os
 import sys
 
+import numba
 import pytest
 
 
@@ -10,6 +11,7 @@ import pytest
 def kernel(tmp_path, monkeypatch):
     """Import a kernel that adds a constant, as a new process would."""
     source = tmp_path / "adding.py"
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))  # whatever NUMBA_CACHE_DIR is
 
     def load(constant):
         text = f"from stsim._numeric import compiled\n@compiled\ndef add(x): return x + {constant}"

@@ -1,10 +1,14 @@
 """What a queue's settings make of the job script and of the scheduler's options."""
 
+from subprocess import CompletedProcess
+
 import dask
 import pytest
 
-from stsim.engine.clusters import Cluster
+from stsim.engine.clusters import Cluster, batch_system
 from stsim.errors import InputError
+
+SITE = {"walltime": "12:00:00", "memory": "8GiB", "cores": 2}
 
 
 def setup(kind="slurm", **settings):
@@ -84,6 +88,74 @@ def test_the_sites_configuration_counts():
         assert setup().scheduler["port"] == 9000
         assert setup().scheduler["protocol"] == "tls"
         assert setup().scheduler["dashboard_address"] == "127.0.0.1:0"
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        ("slurm", ["-t 12:00:00", "--cpus-per-task=2", "--mem=8G"]),
+        ("pbs", ["walltime=12:00:00", "ncpus=2:mem=8192MB"]),
+        ("sge", ["h_rt=12:00:00", "-pe smp 2", "mem_free=4096M"]),
+    ],
+)
+def test_the_site_sizes_the_jobs_unless_the_user_does(kind, lines):
+    usual = script(kind)
+    with dask.config.set({f"jobqueue.{kind}.{key}": value for key, value in SITE.items()}):
+        assert all(line in script(kind) for line in lines)
+        assert Cluster.parse({"kind": kind}).memory_per_worker() == 4 * 2**30
+        assert setup(kind, workers=1).job["cores"] == 1
+        assert script(kind, walltime="01:00:00", memory="2GB", cores=1) == usual
+
+
+def test_a_site_may_choose_dasks_own_wall_time(monkeypatch):
+    assert "-t 01:00:00" in script()
+    monkeypatch.setenv("DASK_JOBQUEUE__SLURM__WALLTIME", "00:30:00")
+    assert "-t 00:30:00" in script()
+
+
+def test_a_sites_memory_that_cannot_be_read():
+    with dask.config.set({"jobqueue.slurm.memory": "lots"}):
+        with pytest.raises(InputError, match=r"site's Dask configuration .* 'lots'"):
+            setup()
+        assert setup(memory="1GB").job["memory"] == 10**9
+
+
+@pytest.mark.parametrize(
+    ("version", "settings", "request_"),
+    [
+        ("Version: 6.1.2\nCommit: 66", {}, "nodes=1:ppn=2,mem=2048mb"),
+        ("version: 2.5.12", {}, "nodes=1:ppn=2,mem=2048mb"),
+        ("pbs_version = 19.0.0", {}, "select=1:ncpus=2:mem=2048MB"),
+        ("", {"torque": True}, "nodes=1:ppn=2,mem=2048mb"),
+        ("Version: 6.1.2", {"options": {"resource_spec": "procs=2"}}, "procs=2"),
+    ],
+)
+def test_torque_is_asked_in_its_own_words(monkeypatch, version, settings, request_):
+    monkeypatch.setattr(batch_system, "_run", lambda *_: CompletedProcess([], 0, "", version))
+    assert f"#PBS -l {request_}\n" in script("pbs", cores=2, memory="2GiB", **settings)
+
+
+@pytest.mark.parametrize(
+    ("printed", "job"),
+    [
+        ("Submitted batch job 41", ("41", "")),
+        ("Submitted batch job 41 on cluster far-2", ("41", "far-2")),
+        ("41;far-2", ("41", "far-2")),
+        ("41", ("41", "")),
+        ("41.pbs01.example", ("41", "")),
+        ('Your job 41 ("stsim") has been submitted', ("41", "")),
+    ],
+)
+def test_the_jobs_number_is_found_among_a_sites_words(printed, job):
+    before = "Maintenance in 3 days\n7\n"
+    after = "\nYou have 12 hours left of\n99.5\n"
+    assert batch_system._submitted(printed) == job
+    assert batch_system._submitted(before + printed + after) == job
+
+
+def test_no_other_number_is_taken_for_a_job():
+    with pytest.raises(batch_system.QueueCommandError, match="no job number"):
+        batch_system._submitted("Maintenance in 3 days\n")
 
 
 @pytest.mark.parametrize(

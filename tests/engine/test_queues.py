@@ -104,6 +104,14 @@ def test_a_two_core_job_under_tls_is_replaced_after_a_refusal(cli, queue, folder
     xr.testing.assert_equal(stsim.open("results/toy.zarr"), stsim.run("toy", out="serial"))
 
 
+def test_a_job_on_another_cluster_is_listed_and_cancelled_there(queue):
+    (queue / "far").touch()
+    job = Slurm.system.submit("sleep 60")
+    assert Slurm.system.listed([job.cluster]) == {("1", "far")}
+    Slurm.system.cancel(job)
+    assert not (queue / "1" / "pid").exists()
+
+
 def test_a_job_that_ends_before_its_workers_connect_is_shown_and_replaced(cli, queue):
     settings = "cluster.workers=1 cluster.wait=2.5 'cluster.prologue=[sleep 0.5, exit 1]'"
     printed = cli(f"{RUN} {settings}", status=1)

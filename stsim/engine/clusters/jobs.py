@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from stsim.engine.clusters.batch_system import BatchSystem, QueueCommandError
+from stsim.engine.clusters.batch_system import BatchSystem, JobId, QueueCommandError
 from stsim.engine.clusters.credentials import KEY_IN_SCRIPT
 
 _TURN_SECONDS = 0.25
@@ -23,7 +23,7 @@ _CANCELLED_AT_ONCE = 8
 
 @dataclass
 class _Job:
-    number: str
+    id: JobId
     last_seen: float | None = None  # when one of its workers was last connected
 
 
@@ -80,7 +80,7 @@ class JobKeeper:
         finally:
             with ThreadPoolExecutor(_CANCELLED_AT_ONCE) as threads:
                 for job in self._jobs.values():
-                    threads.submit(self._system.cancel, job.number)
+                    threads.submit(self._system.cancel, job.id)
 
     def troubles(self) -> list[str]:
         """What has gone wrong so far, each thing once, and the latest last."""
@@ -115,21 +115,21 @@ class JobKeeper:
                     self._fallback = None
                 job.last_seen = now
             elif job.last_seen is not None and now - job.last_seen > self._patience:
-                self._system.cancel(job.number)  # its node may only be cut off
+                self._system.cancel(job.id)  # its node may only be cut off
                 del self._jobs[name]
 
     def _drop_unlisted(self) -> None:
         awaited = {name: job for name, job in self._jobs.items() if job.last_seen is None}
         if not awaited or time.monotonic() < self._next_listing:
             return
-        listed = self._system.listed()
+        listed = self._system.listed({job.id.cluster for job in self._jobs.values()})
         self._next_listing = time.monotonic() + 2 * self._patience
         if listed is None:
             return
         # Jobs that were sent on to another cluster are never listed, and have not ended.
-        if any(job.number in listed for job in self._jobs.values()):
+        if any(job.id in listed for job in self._jobs.values()):
             self._listing_shows_ours = True
-        ended = [name for name, job in awaited.items() if job.number not in listed]
+        ended = [name for name, job in awaited.items() if job.id not in listed]
         if not (ended and self._listing_shows_ours):
             return
         for name in ended:

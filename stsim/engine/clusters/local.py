@@ -11,6 +11,7 @@ from importlib.util import find_spec
 
 from pydantic import Field
 
+from stsim._system import ONE_ACCELERATE_THREAD
 from stsim.engine.clusters.base import Cluster, Wait
 from stsim.engine.clusters.dask_pool import DaskPool
 from stsim.engine.clusters.dask_settings import (
@@ -19,8 +20,11 @@ from stsim.engine.clusters.dask_settings import (
     close_quietly,
     quiet_dask,
 )
+from stsim.engine.clusters.open_files import make_room_for
 from stsim.engine.clusters.pools import Pool
 from stsim.errors import InputError
+
+_FILES_PER_WORKER = 13  # pipes to its process, and both ends of its nanny's connections
 
 
 class Local(Cluster, kind="local"):
@@ -41,13 +45,15 @@ class Local(Cluster, kind="local"):
 
         if self.dashboard and not find_spec("bokeh"):
             raise InputError("cluster.dashboard needs Bokeh. Install stsim's `cluster` extra.")
+        if shortage := make_room_for(self.planned_workers(), _FILES_PER_WORKER):
+            raise InputError(shortage)
         with ExitStack() as stack:
             settings = {
                 "distributed.deploy.lost-worker-timeout": "365d",  # or restarts can lose workers
                 "distributed.worker.profile.enabled": self.dashboard,  # it slows Python-heavy tasks
             }
             stack.enter_context(quiet_dask(settings))
-            stack.enter_context(_environment_restored())
+            stack.enter_context(_workers_environment())
             stack.enter_context(_main_module_hidden())
             with _interrupts_held():
                 cluster = LocalCluster(
@@ -59,7 +65,7 @@ class Local(Cluster, kind="local"):
                     worker_dashboard_address=None,
                     scheduler_kwargs={"dashboard": self.dashboard},
                     silence_logs=logging.CRITICAL,
-                    preload=["stsim._quick_exit"],
+                    preload=["stsim._local_worker"],
                 )
                 stack.callback(close_quietly, cluster)
                 client = Client(cluster, set_as_default=False)
@@ -71,16 +77,18 @@ class Local(Cluster, kind="local"):
 
 
 @contextmanager
-def _environment_restored() -> Iterator[None]:
-    """Dask hands variables to each worker that it starts by setting them in this process."""
+def _workers_environment() -> Iterator[None]:
+    """Workers inherit variables that are set in this process, by Dask and here. Restore them."""
     import dask
 
     names = [
         "PYTHONHASHSEED",
         "__DASK_PARENT_PID",
         *dask.config.get("distributed.nanny.pre-spawn-environ"),
+        *ONE_ACCELERATE_THREAD,
     ]
     before = {name: os.environ.get(name) for name in names}
+    os.environ.update(ONE_ACCELERATE_THREAD)
     try:
         yield
     finally:
@@ -106,7 +114,7 @@ def _main_module_hidden() -> Iterator[None]:
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """Threads started here, and the workers that they start, leave Ctrl-C to the driver."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
+    if not hasattr(signal, "pthread_sigmask"):  # on Windows, `_local_worker` does it
         yield
         return
     from multiprocessing import resource_tracker

@@ -46,6 +46,17 @@ def site_default(section: str, key: str) -> Any:
     return dask.config.get(f"jobqueue.{section}.{key}", None) or older
 
 
+def site_choice(section: str, key: str) -> Any:
+    """The same, but None where it is only dask-jobqueue's own default, which need not be there."""
+    import dask
+
+    name = f"jobqueue.{section}.{key}"
+    value = dask.config.get(name, None)
+    if value == dask.config.get(name, None, dask.config.merge(*dask.config.defaults)):
+        return dask.config.get(name, None, dask.config.collect())  # the files may repeat it
+    return value
+
+
 @dataclass(frozen=True)
 class QueueSetup:
     """The arguments of a queue's scheduler and jobs, and whether the run makes credentials."""

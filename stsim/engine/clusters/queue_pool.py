@@ -16,8 +16,11 @@ from stsim.engine.clusters.credentials import (
 from stsim.engine.clusters.dask_pool import DaskPool
 from stsim.engine.clusters.dask_settings import close_quietly, quiet_dask
 from stsim.engine.clusters.jobs import JobKeeper
+from stsim.engine.clusters.open_files import make_room_for
 from stsim.engine.clusters.queue_options import QueueSetup
 from stsim.errors import ClusterWarning, InputError, StsimError
+
+_FILES_PER_WORKER = 4  # the scheduler's connections to it and to its nanny
 
 
 class QueuePool(DaskPool):
@@ -51,6 +54,8 @@ def start_queue(
     from dask.utils import parse_timedelta
     from distributed import Client
 
+    if shortage := make_room_for(jobs * setup.job["cores"], _FILES_PER_WORKER):
+        warnings.warn(shortage, ClusterWarning, stacklevel=2)  # not all jobs may run at once
     with ExitStack() as stack:
         stack.enter_context(quiet_dask({}))
         security = None

@@ -6,15 +6,15 @@ import shutil
 import sys
 from contextlib import AbstractContextManager
 from importlib.util import find_spec
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import AfterValidator, Field
 
 from stsim.engine.clusters.base import Cluster, Wait
-from stsim.engine.clusters.batch_system import BatchSystem
+from stsim.engine.clusters.batch_system import BatchSystem, is_torque
 from stsim.engine.clusters.credentials import AUTO
 from stsim.engine.clusters.pools import Pool
-from stsim.engine.clusters.queue_options import QueueSetup, site_default
+from stsim.engine.clusters.queue_options import QueueSetup, site_choice, site_default
 from stsim.engine.clusters.queue_pool import start_queue
 from stsim.errors import InputError
 
@@ -32,6 +32,7 @@ def _size(text: str) -> str:
     return text
 
 
+_UNLESS_SITE = "by default that of your site's Dask configuration if it has one"
 _Word = Annotated[str, AfterValidator(_word)]
 _SharedFolder = Annotated[
     str | None,
@@ -42,20 +43,28 @@ _SharedFolder = Annotated[
 ]
 
 
+class _JobSize(NamedTuple):
+    cores: int
+    memory: int  # bytes
+    walltime: str
+
+
 class Queue(Cluster):
     """Workers as jobs of a batch queue."""
 
     system: ClassVar[BatchSystem]
     job_class: ClassVar[str]
 
-    workers: int = Field(4, ge=1, description="in all")
-    cores: int = Field(1, ge=1, description="workers in each job")
-    memory: Annotated[str, AfterValidator(_size)] = Field("2GB", description="for each job")
-    walltime: _Word = Field("01:00:00", description="for each job")
+    workers: int = Field(4, ge=1, description="the workers of all jobs together")
+    cores: int = Field(1, ge=1, description=f"the workers in each job, {_UNLESS_SITE}")
+    memory: Annotated[str, AfterValidator(_size)] = Field(
+        "2GB", description=f"the memory of each job, {_UNLESS_SITE}"
+    )
+    walltime: _Word = Field("01:00:00", description=f"how long each job may run, {_UNLESS_SITE}")
     queue: _Word | None = Field(None, description="the queue or partition")
     account: _Word | None = Field(None, description="the account or project to charge")
     interface: _Word | None = Field(None, description="the network that joins the nodes, as ib0")
-    host: _Word | None = Field(None, description="or the address on which the scheduler listens")
+    host: _Word | None = Field(None, description="the scheduler's address, in place of `interface`")
     prologue: list[str] = Field([], description="shell lines that each job runs first")
     tls: bool = Field(True, description="admit only those who hold this run's TLS credentials")
     shared_folder: _SharedFolder = None
@@ -66,11 +75,36 @@ class Queue(Cluster):
         return self.workers
 
     def memory_per_worker(self) -> int | None:
-        from dask.utils import parse_bytes
-
         if self.options.keys() & {"memory", "cores", "processes"}:
             return None
-        return parse_bytes(self.memory) // self.cores
+        size = self._job_size()
+        return size.memory // size.cores
+
+    def _job_size(self) -> _JobSize:
+        """What the user has stated, or else the site's choice, or else stsim's default."""
+        from dask.utils import parse_bytes
+
+        def chosen(key: str) -> Any:
+            sites = None if key in self.model_fields_set else site_choice(self._section(), key)
+            return sites or getattr(self, key)
+
+        try:
+            # The site's jobs may be larger than the whole run.
+            cores = min(int(chosen("cores")), max(self.workers, self.cores))
+            return _JobSize(cores, parse_bytes(chosen("memory")), str(chosen("walltime")))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"jobqueue.{self._section()} in your site's Dask configuration has the cores "
+                f"{chosen('cores')!r} and the memory {chosen('memory')!r}, which cannot be read. "
+                "Set cluster.cores and cluster.memory."
+            ) from None
+
+    def _section(self) -> str:
+        """This queue's part of the Dask configuration."""
+        return self.options.get("config_name", self.kind)
+
+    def _given(self, key: str) -> Any:
+        return self.options.get(key) or site_default(self._section(), key)
 
     def start(self) -> AbstractContextManager[Pool]:
         command = self.system.submit_command
@@ -83,17 +117,16 @@ class Queue(Cluster):
             raise InputError(
                 f"cluster={self.kind} needs dask-jobqueue. Install the `cluster` extra."
             )
-        jobs = -(-self.workers // self.cores)
+        jobs = -(-self.workers // self._job_size().cores)
         return start_queue(self.setup(), self.system, jobs, self.wait)
 
     def setup(self) -> QueueSetup:
         """These settings, merged with `options` and with the site's Dask configuration."""
+        size = self._job_size()
         arguments = {
             "config_name": self.kind,
-            "cores": self.cores,
-            "processes": self.cores,
-            "memory": self.memory,
-            "walltime": self.walltime,
+            **size._asdict(),
+            "processes": size.cores,
             "queue": self.queue,
             "interface": self.interface,
             "job_name": "stsim",
@@ -103,10 +136,10 @@ class Queue(Cluster):
             "shared_temp_directory": self.shared_folder,
         }
         return QueueSetup.merged(
-            self.job_class, arguments | self.requests(), self.host, self.options
+            self.job_class, arguments | self._requests(size), self.host, self.options
         )
 
-    def requests(self) -> dict[str, Any]:
+    def _requests(self, size: _JobSize) -> dict[str, Any]:
         """The arguments for dask-jobqueue that differ from one queue to another."""
         return {"account": self.account}
 
@@ -119,10 +152,23 @@ class Slurm(Queue, kind="slurm"):
 
 
 class Pbs(Queue, kind="pbs"):
-    """Workers as PBS jobs, replaced when their wall time ends."""
+    """Workers as jobs of PBS Pro, OpenPBS or Torque, replaced when their wall time ends."""
 
     system = BatchSystem("qsub", "qstat -u", "qdel")
     job_class = "dask_jobqueue.pbs.PBSJob"
+
+    torque: bool | None = Field(
+        None, description="request cores and memory as Torque needs; by default `qstat` is asked"
+    )
+
+    def _requests(self, size: _JobSize) -> dict[str, Any]:
+        """dask-jobqueue writes `select=`, which only PBS Pro and OpenPBS understand."""
+        requests = super()._requests(size)
+        for_torque = is_torque() if self.torque is None else self.torque
+        if for_torque and not self._given("resource_spec"):
+            megabytes = -(-size.memory // 2**20)
+            requests["resource_spec"] = f"nodes=1:ppn={size.cores},mem={megabytes}mb"
+        return requests
 
 
 class GridEngine(Queue, kind="sge"):
@@ -147,18 +193,13 @@ class GridEngine(Queue, kind="sge"):
         "mem_free", description="the resource that requests memory for each slot, as h_vmem"
     )
 
-    def requests(self) -> dict[str, Any]:
+    def _requests(self, size: _JobSize) -> dict[str, Any]:
         """dask-jobqueue asks for neither slots nor memory, so ask unless the user or site has."""
-        from dask.utils import parse_bytes
-
         given = f"{self._given('resource_spec')} {self._given('job_extra_directives')}"
         directives = []
-        if self.parallel_environment and self.cores > 1 and not re.search(r"-pe\s", given):
-            directives.append(f"-pe {self.parallel_environment} {self.cores}")
+        if self.parallel_environment and size.cores > 1 and not re.search(r"-pe\s", given):
+            directives.append(f"-pe {self.parallel_environment} {size.cores}")
         if self.memory_resource and not re.search(r"(mem|rss)\w*=", given):
-            megabytes = -(-parse_bytes(self.memory) // (self.cores * 2**20))
+            megabytes = -(-size.memory // (size.cores * 2**20))
             directives.append(f"-l {self.memory_resource}={megabytes}M")
         return {"project": self.account, "job_extra_directives": directives}
-
-    def _given(self, key: str) -> Any:
-        return self.options.get(key) or site_default(self.options.get("config_name", "sge"), key)

@@ -1,6 +1,5 @@
 """What each thread of a worker is computing, and the time limit that watches it."""
 
-import _thread
 import faulthandler
 import os
 import signal
@@ -152,7 +151,8 @@ class TimeLimit:
             self._signal()
 
     def _signal(self) -> None:
+        """A real signal also ends a sleep, which `_thread.interrupt_main` would not."""
         if sys.platform == "win32":
-            _thread.interrupt_main()
-        else:  # a real signal also ends a sleep or a wait
+            signal.raise_signal(signal.SIGINT)
+        else:
             signal.pthread_kill(self._thread, signal.SIGINT)

@@ -16,6 +16,9 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
+import psutil
+
+from stsim._system import ONE_ACCELERATE_THREAD
 from stsim.engine.running.activity import TimeLimit, TimeLimitExceeded
 from stsim.engine.running.cells import failure, fault_of
 from stsim.engine.running.task import Answer, Job, Order, Task
@@ -100,11 +103,13 @@ class _Child(threading.local):
 
     def _start(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # so that Ctrl-C reaches the driver alone
+            env=os.environ | ONE_ACCELERATE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            # So that Ctrl-C reaches the driver alone. Each system heeds one of the two.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
             pickle.load(self._process.stdout)
@@ -129,13 +134,13 @@ def _send(message: object, pipe: Any) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
+def _serve(parent: int) -> None:
     """Answer tasks until the parent is gone. What the user's code prints goes to standard error."""
     tasks = os.fdopen(os.dup(0), "rb")
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    threading.Thread(target=_follow_parent, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=_follow_parent, args=[parent], daemon=True).start()
     limit = TimeLimit()
     with suppress(EOFError, BrokenPipeError):
         _send("ready", answers)
@@ -151,10 +156,13 @@ def _serve() -> None:
 
 
 def _follow_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    """`os.getppid` would not serve: on Windows it never changes, and may name a launcher."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(1)
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(int(sys.argv[1]))
