@@ -400,12 +400,14 @@ class Fit(ABC):
             The estimates with their standard errors and normal p-values, the notes, the requested
             tests and the cautions.
         """
-        lines = [self._heading(), ""]
-        lines += coefficient_lines(self.names, self.estimates, self.standard_errors)
+        lines = [self._heading(), "", *self._table_lines()]
         below = [*self.notes(), *self.test_lines(), *self.cautions()]
         if below:
             lines += ["", *below]
         return "\n".join(lines)
+
+    def _table_lines(self) -> list[str]:
+        return coefficient_lines(self.names, self.estimates, self.standard_errors)
 
     def test_lines(self) -> list[str]:
         """Describe the requested tests.

@@ -18,6 +18,7 @@ class Outline:
     `on_request` are stored only if the experiment asks for them. The `coefficients` are stored
     even if the parameters are too many to store them all. `periods_for_tests` has the
     periods that a test needs, where those are more than `least_periods`.
+    `by_group` names the terms whose coefficients differ between the groups that it finds.
     """
 
     parameters: Sequence[str] = ()
@@ -26,6 +27,7 @@ class Outline:
     orders: Sequence[str] = ()
     groups: bool = False
     confidence: bool = False
+    by_group: Sequence[str] = ()
     least_periods: int = 1
     drops_terms: bool = False
     is_open: bool = False

@@ -73,6 +73,8 @@ class ResultBatch:
     What a replication lacks is NaN. `dropped` is 1 for a term that was left out, and 0 for one that
     selection kept. `errors` and `warnings` are by position in the batch; the numbers of a
     replication that has an error are ignored.
+
+    The four `site_` fields have each term of an outline's `by_group` at every site, (R, N).
     """
 
     estimates: Columns = field(default_factory=dict)
@@ -87,6 +89,10 @@ class ResultBatch:
     forecast_se: Floats | None = None
     groups: Floats | Ints | None = None
     confidence: Floats | None = None
+    site_estimates: Mapping[str, Floats] = field(default_factory=dict)
+    site_se: Mapping[str, Floats] = field(default_factory=dict)
+    site_lower: Mapping[str, Floats] = field(default_factory=dict)
+    site_upper: Mapping[str, Floats] = field(default_factory=dict)
     errors: Mapping[int, BaseException] = field(default_factory=dict)
     warnings: Mapping[int, str] = field(default_factory=dict)
 

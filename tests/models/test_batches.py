@@ -23,7 +23,12 @@ VARIANTS = [
     ("star", {"estimator": "fgls"}),
     ("star", {"estimator": "iterated_fgls"}),
     ("ustar", {"estimator": "iterated_fgls", "shrinkage": 0.2}),
+    ("star", {"robust": True}),
     ("fstar", {"grouping": "likelihood"}),
+    ("fstar", {"grouping": "likelihood", "intervals": "posterior"}),
+    ("fstar", {"terms": ["intercept", "phi", "phi_2_1", "beta"], "robust": True}),
+    ("fstar", {"grouping": "least_squares", "terms": ["intercept", "phi", "psi"]}),
+    ("fstar", {"grouping": "least_squares", "G": 2, "terms": "beta", "effects": "site"}),
     ("starima", {"ma": 1, "d": 1, "robust": True, "test_lags": 3}),
     ("starima", {"ar": [1, 0], "seasonal_ma": [0], "season": 4, "select": "aic", "skip": 1}),
     ("starima", {"ar": 2, "prune": 0.1}),
@@ -82,7 +87,7 @@ def numbers(found, position):
         if isinstance(value, np.ndarray):
             parts.append(value[position].ravel())
         elif value and field.name not in ("errors", "warnings"):
-            parts.append([column[position] for column in value.values()])
+            parts.append(np.ravel([column[position] for column in value.values()]))
     return np.concatenate(parts)
 
 

@@ -18,7 +18,11 @@ FUNCTIONS = {
     for name in models.MODELS
 }
 RELEASED_DIFFERENCES = {("dynamic", "effects"): "none"}
-ONLY_IN_SWEEPS = {("simultaneous", "sites"), ("dynamic", "forecast_coverage")}
+ONLY_IN_SWEEPS = {
+    ("simultaneous", "sites"),
+    ("dynamic", "forecast_coverage"),
+    *((name, "test_lags") for name in ("star", "ustar", "fstar")),
+}
 
 
 @pytest.mark.parametrize("name", [name for name, function in FUNCTIONS.items() if function])

@@ -4,39 +4,20 @@ X holds the sites' own lags, Z = XW′ their spatial lags, and E the least-squar
 step away from least squares, so every iteration needs only the cross products of X, Z and E.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stsim._numeric import Floats
 from stsim.diagnostics.white_noise import singular_covariance
-from stsim.errors import InputError
 from stsim.models.batches import Flags, refuse
 from stsim.models.linear_algebra import SINGULAR, cross_products, invert
-from stsim.models.star.sufficient import estimate_groups, site_sums
-from stsim.space.weights import Weights
+from stsim.models.star.least_squares import GroupFits
 
 _REMEDY = "Use least squares, more periods, or a shrinkage above 0."
 _MOST_STEPS = 500
 _SETTLED = 1e-11  # the largest change in a coefficient at which the iteration ends
-
-
-@dataclass(frozen=True)
-class GlsEstimates:
-    """`coefficients` and `standard_errors` (..., G, 2) hold each group's φ and ψ.
-
-    ψ is NaN in a group of islands. `settled` (...) is false where the iteration did not end.
-    """
-
-    coefficients: Floats
-    standard_errors: Floats
-    settled: Flags
-
-    @property
-    def converged(self) -> bool:
-        """Whether every panel's fit did."""
-        return bool(self.settled.all())
 
 
 class _Products(NamedTuple):
@@ -52,34 +33,26 @@ class _Products(NamedTuple):
 
 @np.errstate(invalid="ignore")
 def fgls(
-    panels: Floats,
-    weights: Weights,
-    *,
-    by_site: bool = False,
-    iterate: bool = False,
-    shrinkage: float = 0.0,
-) -> GlsEstimates:
-    """Fit panels (..., T, N), with Σ = E′E/(T − 1) from the least-squares residuals E.
+    panels: Floats, first: GroupFits, *, iterate: bool = False, shrinkage: float = 0.0
+) -> tuple[GroupFits, Flags]:
+    """Improve least-squares fits of panels (R, T, N), with Σ = E′E/(T − 1) from their residuals.
 
-    `iterate` renews Σ until the coefficients settle, which gives Gaussian maximum likelihood.
+    The fits have one group, or one for each site. `iterate` renews Σ until the coefficients settle,
+    which gives Gaussian maximum likelihood; the flags (R,) tell whether they did.
     A singular Σ raises EstimationError; `shrinkage` (0 to 1) is the share by which to reduce its
     off-diagonal entries, and any positive value makes it regular.
     """
-    if not 0 <= shrinkage <= 1:
-        raise InputError(f"shrinkage is {shrinkage}, but must be from 0 to 1.")
-    *leading, periods, n = panels.shape
-    batch = panels.reshape(-1, periods, n)
-    groups = n if by_site else 1
-    first = estimate_groups(site_sums(batch, weights), np.arange(n) if by_site else 0)
-    start = np.stack([first.phi[:, :groups], first.psi[:, :groups]], axis=1)
-    absent = np.isnan(start)
-    w = weights.dense()
-    products = _products(batch, w, np.where(absent, 0.0, start))
+    count, periods, n = panels.shape
+    groups = first.groups.max() + 1
+    start = first.solution[:, :, :groups]
+    absent = np.isnan(first.coefficients[:, :, :groups])
+    w = first.moments.terms.weights.dense()
+    products = _products(panels, w, start)
     to_covariance = np.where(np.eye(n), 1.0, 1 - shrinkage) / (periods - 1)
 
     steps = np.full(start.shape, np.inf)
     variances = np.empty(start.shape)
-    going = np.ones(len(batch), np.bool_)
+    going = np.ones(count, np.bool_)
     squares = products.ee
     for _ in range(_MOST_STEPS):
         errors = invert(squares * to_covariance)
@@ -99,11 +72,9 @@ def fgls(
         squares = _residual_products(products, _transition(step[has_moved], w))
 
     refuse(np.isnan(steps), f"the weighted lags are too nearly collinear for FGLS. {_REMEDY}")
-    coefficients = (start + steps).mT
-    standard_errors = np.sqrt(np.where(absent, np.nan, variances)).mT
-    shape = (*leading, groups, 2)
-    settled = ~going.reshape(leading)
-    return GlsEstimates(coefficients.reshape(shape), standard_errors.reshape(shape), settled)
+    solution = np.broadcast_to(start + steps, first.solution.shape)
+    errors_by_site = np.broadcast_to(np.sqrt(np.where(absent, np.nan, variances)), solution.shape)
+    return replace(first, solution=solution, standard_errors=errors_by_site), ~going
 
 
 def _transition(coefficients: Floats, w: Floats) -> Floats:

@@ -13,6 +13,8 @@ from stsim._numeric import Floats, Ints, compiled
 from stsim.errors import InputError
 from stsim.models.linear_algebra import invert
 from stsim.models.samples import checked_panel
+from stsim.models.star.labels import in_rising_order
+from stsim.models.star.moments import Moments, site_moments
 from stsim.models.star.options import LEAST_PERIODS
 from stsim.models.star.partitions import (
     PRIOR_VARIANCE,
@@ -23,7 +25,9 @@ from stsim.models.star.partitions import (
     merge_tree,
     pool,
 )
+from stsim.models.star.posterior import Posterior
 from stsim.models.star.site_likelihood import site_likelihood
+from stsim.models.star.terms import Terms
 from stsim.space.weights import Weights
 
 _DRAWS = 100
@@ -31,17 +35,37 @@ _NEGLIGIBLE = math.log(_DRAWS)  # a mode so far below the best would not earn on
 _TIE = 1e-5  # rounding error must not choose between two labellings of one partition
 
 
+class _Draws(NamedTuple):
+    """Sampled `partitions` (draws, N), and the `moments` that `gibbs` gives under each.
+
+    `place` (N,) is where each site of the panel stands in the latter.
+    """
+
+    partitions: Ints
+    moments: Floats
+    place: Ints
+
+    def coefficients(self) -> Floats:
+        """The means, and then the variances, of φ and ψ: an array (2, 2, N, draws)."""
+        by_site = self.moments.reshape(len(self.moments), 2, -1, 2)[:, :, self.place]
+        return by_site.transpose(1, 3, 2, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class LikelihoodGroups:
     """`groups` (N,) labels each site from 0 to G − 1, in rising order of the groups' mean φ."""
 
     groups: Ints
-    _draw_partitions: Callable[[], Ints] = field(repr=False)
+    _draw: Callable[[], _Draws] = field(repr=False)
+
+    @cached_property
+    def _draws(self) -> _Draws:
+        return self._draw()
 
     @cached_property
     def confidence(self) -> Floats:
         """The posterior probability (N,) that `rightly_assigned` holds, worked out on first use."""
-        return rightly_assigned(self.groups, self._draw_partitions()).mean(axis=0)
+        return rightly_assigned(self.groups, self._draws.partitions).mean(axis=0)
 
 
 def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
@@ -63,23 +87,40 @@ def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
         Each site's label in `groups`, and in `confidence` the probability that it is right.
     """
     values = checked_panel(panel, weights.n, LEAST_PERIODS)
-    (estimates,), (information,) = site_likelihood(values[None], weights)
-    return _search(estimates, information)
+    moments = site_moments(Terms(weights), values[None])
+    (estimates,), (information,), _ = site_likelihood(values[None], moments)
+    return _search(estimates, information, None)
 
 
-def group_each(panels: Floats, weights: Weights) -> tuple[Ints, Floats]:
-    """The `groups` and `confidence` (R, N) of several panels (R, T, N)."""
-    estimates, information = site_likelihood(panels, weights)
-    groups = np.empty((len(panels), weights.n), np.int64)
-    confidence = np.empty(groups.shape)
-    for r in range(len(panels)):
-        found = _search(estimates[r], information[r])
+class Groupings(NamedTuple):
+    """The `groups` (R, N) of R panels, and any `confidence` (R, N) and `posterior` (R, 2, N)."""
+
+    groups: Ints
+    confidence: Floats | None = None
+    posterior: Posterior | None = None
+
+
+def group_each(
+    panels: Floats, moments: Moments, count: int | None = None, has_posterior: bool = False
+) -> Groupings:
+    """Group each of several panels (R, T, N), into `count` groups if that is given."""
+    estimates, information, to_psi = site_likelihood(panels, moments)
+    replications, n = to_psi.shape
+    groups = np.empty((replications, n), np.int64)
+    confidence = np.empty((replications, n))
+    means, variances = np.empty((2, replications * has_posterior, 2, n, _DRAWS))
+    for r in range(replications):
+        found = _search(estimates[r], information[r], count)
         groups[r] = found.groups
         confidence[r] = found.confidence
-    return groups, confidence
+        if has_posterior:
+            means[r], variances[r] = found._draws.coefficients()
+            means[r, 1] *= to_psi[r, :, None]
+            variances[r, 1] *= to_psi[r, :, None] ** 2
+    return Groupings(groups, confidence, Posterior(means, variances) if has_posterior else None)
 
 
-def _search(estimates: Floats, information: Floats) -> LikelihoodGroups:
+def _search(estimates: Floats, information: Floats, count: int | None) -> LikelihoodGroups:
     # The search visits sites in turn, so the data must set their order.
     order = np.argsort(estimates[::2])
     place = np.argsort(order)
@@ -87,11 +128,11 @@ def _search(estimates: Floats, information: Floats) -> LikelihoodGroups:
     precision = information[stacked].take(stacked, axis=1) + prior_precision(len(order))
     shift = (information @ estimates)[stacked]
 
-    modes = _modes(precision, shift)
+    modes = _modes(precision, shift, count)
     labels = max(modes, key=lambda mode: mode.log_mass).labels
-    mean_phi = np.bincount(labels, estimates[::2][order]) / np.bincount(labels)
-    groups = np.argsort(np.argsort(mean_phi))[labels]
-    return LikelihoodGroups(groups[place], partial(_draws, precision, shift, modes, place))
+    groups = in_rising_order(labels, estimates[::2][order])
+    draw = partial(_draw, precision, shift, modes, place, is_fixed=count is not None)
+    return LikelihoodGroups(groups[place], draw)
 
 
 def rightly_assigned(groups: Any, truth: Any) -> NDArray[np.bool_]:
@@ -143,8 +184,8 @@ class _Mode(NamedTuple):
     log_mass: float
 
 
-def _modes(precision: Floats, shift: Floats) -> list[_Mode]:
-    """The best mode found for each plausible number of groups."""
+def _modes(precision: Floats, shift: Floats, given: int | None) -> list[_Mode]:
+    """The best mode found for each plausible number of groups, or for the `given` one."""
     covariance = invert(precision).matrix()
     tree = np.tile(np.arange(len(shift) // 2), (len(shift) // 2, 1))
     modes: dict[int, _Mode] = {}
@@ -166,7 +207,10 @@ def _modes(precision: Floats, shift: Floats) -> list[_Mode]:
         # Merging down again from the improved partitions undoes the tree's early mistakes.
         while count > 1 and promising(_merged(precision, shift, modes[count]), count - 1):
             count -= 1
-    return list(modes.values())
+    if given is None:
+        return list(modes.values())
+    promising(tree[given - 1].copy(), given)
+    return [modes[given]]
 
 
 def _merged(precision: Floats, shift: Floats, mode: _Mode) -> Ints:
@@ -177,18 +221,20 @@ def _merged(precision: Floats, shift: Floats, mode: _Mode) -> Ints:
     return np.array([*range(h), g, *range(h, mode.n_groups - 1)])[mode.labels]
 
 
-def _draws(precision: Floats, shift: Floats, modes: list[_Mode], place: Ints) -> Ints:
-    """Partitions (draws, N) from the posterior, by the same fixed random numbers every time.
+def _draw(
+    precision: Floats, shift: Floats, modes: list[_Mode], place: Ints, *, is_fixed: bool
+) -> _Draws:
+    """Partitions from the posterior, by the same fixed random numbers every time.
 
     Single moves cross slowly between modes, so each starts a chain as long as its share of mass.
-    `place` (N,) is where each site of the panel stands in the other arguments.
     """
     log_mass = np.array([mode.log_mass for mode in modes])
     mass = np.exp(log_mass - log_mass.max()).cumsum()
     ends = np.rint(_DRAWS * mass / mass[-1]).astype(np.int64)
     uniforms = np.random.Generator(np.random.SFC64(0)).random((_DRAWS, len(shift) // 2))
     draws = np.empty(uniforms.shape, np.int64)
+    moments = np.empty((_DRAWS, 2, len(shift)))
     for mode, start, end in zip(modes, [0, *ends[:-1]], ends, strict=True):
-        labels = mode.labels.copy()
-        gibbs(precision, shift, labels, mode.n_groups, uniforms[start:end], draws[start:end])
-    return draws[:, place]
+        chain = (uniforms[start:end], draws[start:end], moments[start:end])
+        gibbs(precision, shift, mode.labels.copy(), mode.n_groups, is_fixed, *chain)
+    return _Draws(draws[:, place], moments, place)

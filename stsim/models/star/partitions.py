@@ -269,11 +269,19 @@ def climb(precision: Floats, shift: Floats, labels: Ints, count: int) -> tuple[f
 
 @compiled
 def gibbs(
-    precision: Floats, shift: Floats, labels: Ints, count: int, uniforms: Floats, draws: Ints
+    precision: Floats,
+    shift: Floats,
+    labels: Ints,
+    count: int,
+    is_fixed: bool,
+    uniforms: Floats,
+    draws: Ints,
+    moments: Floats,
 ) -> None:
     """Redraw each site's label in turn and in place, and keep the labels after every sweep.
 
-    A site may found a group or end one. `uniforms` and `draws` have shape (sweeps, N).
+    A site may found a group or end one, unless their count `is_fixed`. `uniforms` and `draws` have
+    shape (sweeps, N). `moments` (sweeps, 2, 2N) receives the coefficients' means and variances.
     """
     n = len(labels)
     pooled, sizes = pool(precision, labels, count)
@@ -286,14 +294,15 @@ def gibbs(
             g = labels[i]
             if unchanged < n:
                 site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, cumulative[i])
-                cumulative[i, count] = sizes[g] > 1  # a new group, unless the site is one already
+                # A new group, unless the site is one already.
+                cumulative[i, count] = sizes[g] > 1 and not is_fixed
                 for h in range(count):
                     cumulative[i, h + 1] += cumulative[i, h]
             unchanged += 1
             h = 0
             while cumulative[i, h] < uniforms[sweep, i] * cumulative[i, count]:
                 h += 1
-            if h == g:
+            if h == g or (is_fixed and sizes[g] == 1):
                 continue
             labels[i] = h
             unchanged = 0
@@ -310,3 +319,7 @@ def gibbs(
             mean, covariance, _ = group_posterior(pooled, shift, labels)
         for i in range(n):
             draws[sweep, i] = labels[i]
+            for a in range(2):
+                k = 2 * labels[i] + a
+                moments[sweep, 0, 2 * i + a] = mean[k]
+                moments[sweep, 1, 2 * i + a] = covariance[k, k]

@@ -1,133 +1,131 @@
-"""A fitted STAR, USTAR or FSTAR model."""
+"""A fitted STAR or USTAR model, and what FSTAR shares with them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats, Ints
-from stsim.errors import listed
-from stsim.models.fit import Fit, Simulation, SiteGroups, first_period_only
+from stsim.models.fit import Fit, Simulation
+from stsim.models.samples import checked_panel
+from stsim.models.star.terms import Equation, Regressors
 from stsim.models.summaries import correlation_cautions, stationarity_note
-from stsim.processes.autoregression import Autoregression
-from stsim.processes.linear import star_dynamics
 from stsim.space.weights import Weights
+
+_NOTICEABLE_INFLATION = 1.5  # of a variance; a 95% interval then covers 89%
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class UstarFit(Fit):
     """y_t = φ⊙y_{t−1} + ψ⊙Wy_{t−1} + ε_t, with coefficients common within groups of sites.
 
-    `groups` (N,) labels each site from 0, and `coefficients` (G, 2) holds each group's φ and ψ.
-    A group of islands has no ψ: its estimate is NaN. After the likelihood grouping, `confidence`
-    (N,) is the probability that each site is in the right group.
+    Attributes
+    ----------
+    weights : Weights
+        The matrix W.
+    groups : ndarray of shape (N,)
+        Each site's label, from 0.
+    coefficients : ndarray of shape (G, K)
+        Each group's φ and ψ, or those of all its terms. One that the data do not determine is NaN,
+        such as ψ in a group of islands.
+    confidence : ndarray of shape (N,), or None
+        After the likelihood grouping, the probability that each site is in the right group.
+    robust : bool
+        Whether the standard errors allow for unequal and correlated errors.
     """
 
     weights: Weights
     groups: Ints
     coefficients: Floats
     confidence: Floats | None = None
+    robust: bool
+    _equation: Equation
+    _residual_df: float
 
     @cached_property
-    def _dynamics(self) -> Autoregression:
-        phi, psi = np.nan_to_num(self.coefficients[self.groups]).T
-        return star_dynamics(self.weights, phi, psi)
+    def spectral_radius(self) -> float:
+        """The rate at which the fitted dynamics forget a shock."""
+        return self._equation.terms.dynamics(self._equation.coefficients).spectral_radius
 
     @property
-    def spectral_radius(self) -> float:
-        return self._dynamics.spectral_radius
+    def shocks(self) -> Floats:
+        """The residuals (T′, N), enlarged for the degrees of freedom that the fit used."""
+        return self.residuals * np.sqrt(len(self.residuals) / self._residual_df)
 
     def _forecast(self, history: Floats, steps: int) -> Floats:
-        last = np.asarray(history)[-1]
-        return forecast(self.weights, self.coefficients[self.groups], last, steps)
+        return self._equation.forecast(self._checked(history), steps, {})
+
+    def _checked(self, history: Floats) -> Floats:
+        return checked_panel(history, len(self.sites), self._equation.terms.reach)
 
     def _propagate(self, shocks: Floats, steps: int) -> Floats:
-        return self._dynamics.run(first_period_only(shocks, steps), overwrite=True)
+        equation = self._equation
+        return np.stack([*equation.terms.responses(equation.coefficients, shocks, steps)], axis=1)
 
     def notes(self) -> list[str]:
-        return [
+        lines = [
             f"Residual variance: {np.mean(self.residuals**2):.5g}",
             stationarity_note(self.spectral_radius),
         ]
+        if self.robust:
+            lines.append("The standard errors allow for unequal and correlated errors.")
+        return lines
 
     def centring_bias(self) -> dict[str, float]:
-        bias = -(1 + self.coefficients[:, 0]) / len(self.residuals)
-        return dict(zip(self.names[::2], bias.tolist(), strict=True))
+        terms = self._equation.terms
+        if not terms.own_lags:
+            return {}
+        first = terms.own_lags[0]
+        bias = -(1 + self.estimates[first :: len(terms)]) / len(self.residuals)
+        return dict(zip(self.names[first :: len(terms)], bias.tolist(), strict=True))
 
     def simulation(self) -> Simulation:
-        phi, psi = np.nan_to_num(self.coefficients).T  # islands have no ψ
+        phi, psi = self._equation.coefficients
         process = {"kind": "ustar", "phi": self._by_site(phi), "psi": self._by_site(psi)}
         return Simulation(process, rivals=("star",))
 
     def _by_site(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.sites, values.tolist(), strict=True))
 
+    def _pooling_cautions(self, regressors: Regressors, remedy: str) -> list[str]:
+        """Why standard errors that take a group's sites as alike and independent are too small."""
+        if self.robust:
+            return []
+        return [*self._unequal_sites(regressors), *correlation_cautions(self.residuals, remedy)]
+
+    def _unequal_sites(self, regressors: Regressors) -> list[str]:
+        """A pooled variance misleads if the sites with the largest errors weigh most in the fit."""
+        terms = self._equation.terms
+        errors = np.sum(self.residuals**2, axis=0)
+        mean_errors = np.bincount(self.groups, errors) / np.bincount(self.groups)
+        worst = (0.0, 0)
+        for column in terms.columns(self.panel, regressors):
+            has_constant = terms.has_intercept or terms.has_site_effects
+            spreads = column.var(axis=0) if has_constant else np.mean(column**2, axis=0)
+            assumed = (mean_errors * np.bincount(self.groups, spreads))[self.groups]
+            shares = np.divide(errors * spreads, assumed, out=0 * errors, where=assumed > 0)
+            inflations = np.bincount(self.groups, shares)
+            site = np.argmax(shares * (self.groups == inflations.argmax()))
+            worst = max(worst, (inflations.max(), int(site)))
+        inflation, site = worst
+        if inflation < _NOTICEABLE_INFLATION:
+            return []
+        return [
+            f"Some sites, above all {self.sites[site]}, vary far more than the others and dominate "
+            f"the fit, so standard errors should be up to {np.sqrt(inflation):.1f} times as large. "
+            "robust=true allows for it; logs or rates would give the sites more equal weight."
+        ]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StarFit(UstarFit):
-    """One group of all sites. It is `robust` if its estimator allowed for correlated sites."""
-
-    robust: bool
+    """One group of all sites."""
 
     def cautions(self) -> list[str]:
-        if self.robust:
-            return super().cautions()
-        return correlation_cautions(self.residuals, "estimator=fgls allows for it")
+        remedy = "robust=true or estimator=fgls allows for it"
+        return [*super().cautions(), *self._pooling_cautions({}, remedy)]
 
     def simulation(self) -> Simulation:
-        phi, psi = np.nan_to_num(self.coefficients[0]).tolist()
+        phi, psi = self._equation.coefficients[:, 0].tolist()
         return Simulation({"kind": "star", "phi": phi, "psi": psi}, rivals=("ustar",))
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FstarFit(UstarFit):
-    """Groups that were found in the data."""
-
-    @property
-    def site_groups(self) -> SiteGroups:
-        return SiteGroups(self.groups, self.confidence)
-
-    def notes(self) -> list[str]:
-        lines = super().notes()
-        sites = np.array(self.sites)
-        if self.confidence is not None:
-            lines.append("In brackets: the probability that the site is in the right group.")
-            sites = sites + np.array([f" ({p:.2f})" for p in self.confidence])
-        for group in range(len(self.coefficients)):
-            members = listed(sites[self.groups == group], 60)
-            lines.append(fill(f"Group {group + 1}: {members}", 96, subsequent_indent="  "))
-        return lines
-
-    def cautions(self) -> list[str]:
-        known = (
-            "The standard errors and p-values take the groups as known. The groups were chosen "
-            "from these data, so intervals cover less often than they claim, and hardly at all at "
-            "a site that is in the wrong group."
-        )
-        remedy = ""
-        if self.confidence is None:
-            remedy = "grouping=likelihood allows for it in the groups"
-        return [known, *correlation_cautions(self.residuals, remedy)]
-
-    def simulation(self) -> Simulation:
-        phi, psi = np.nan_to_num(self.coefficients).T.tolist()
-        process = {"kind": "fstar", "phi": phi, "psi": psi}
-        groups = self._by_site(self.groups + 1)
-        return Simulation(process | {"groups": groups}, rivals=("star", "ustar"))
-
-
-def predict(weights: Weights, coefficients: Floats, previous: Floats) -> Floats:
-    """The expected periods after `previous` (..., N), given each site's φ and ψ (..., N, 2)."""
-    phi = coefficients[..., 0]
-    psi = np.where(np.isnan(coefficients[..., 1]), 0.0, coefficients[..., 1])
-    return phi * previous + psi * weights.lag(previous)
-
-
-def forecast(weights: Weights, coefficients: Floats, last: Floats, steps: int) -> Floats:
-    """The expected periods (..., steps, N) after the `last` (..., N)."""
-    path = [last]
-    for _ in range(steps):
-        path.append(predict(weights, coefficients, path[-1]))
-    return np.stack(path[1:], axis=-2)

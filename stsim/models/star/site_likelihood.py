@@ -9,18 +9,19 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.models.batches import refuse
 from stsim.models.linear_algebra import column_squares, cross_products, invert
-from stsim.models.star.sufficient import YY, estimate_groups, site_sums
-from stsim.space.weights import Weights
+from stsim.models.star.least_squares import determined, fit_groups
+from stsim.models.star.moments import Moments
 
 _ROUNDING = 1e-12  # a share of a sum of squares that is no more than rounding error
 
 
-def site_likelihood(panels: Floats, weights: Weights) -> tuple[Floats, Floats]:
+def site_likelihood(panels: Floats, moments: Moments) -> tuple[Floats, Floats, Floats]:
     """GLS estimates (R, 2N) and their inverse covariances (R, 2N, 2N), from panels (R, T, N).
 
-    ψ is that of W scaled to a mean row sum of 1. An island's ψ is 0, and has no information.
+    ψ is that of W scaled to a mean row sum of 1. An island's ψ is 0, and has no information. The
+    third result (R, N) turns each site's ψ back into that of W itself, and is NaN for an island.
     """
-    ols, design, errors = _least_squares(panels, weights)
+    ols, design, errors, to_psi = _least_squares(panels, moments)
     count, periods, n = errors.shape
     precision, score_covariance, leverage = _error_weights(errors)
 
@@ -57,26 +58,26 @@ def site_likelihood(panels: Floats, weights: Weights) -> tuple[Floats, Floats]:
         ~np.isfinite(information),
         "the sites' lags are too nearly collinear to be grouped. Centre or lengthen the series.",
     )
-    return ols + step / (1 - leverage[:, None]), information
+    return ols + step / (1 - leverage[:, None]), information, to_psi
 
 
-def _least_squares(panels: Floats, weights: Weights) -> tuple[Floats, Floats, Floats]:
-    """Each site's estimates (R, 2N), with their design (R, 2N, N) and residuals (R, T − 1, N).
+def _least_squares(panels: Floats, moments: Moments) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each site's estimates (R, 2N), design (R, 2N, N), residuals (R, T − 1, N) and scale of ψ.
 
     A row of the design turns a period into one regressor of the next. Each site's equation is
     divided by the root mean square of its residuals, which leaves only correlations to estimate.
     """
     count, _, n = panels.shape
+    weights = moments.terms.weights
     w = weights.dense()
-    sums = site_sums(panels, weights)
-    fit = estimate_groups(sums, np.arange(n))
-    linked = ~np.isnan(fit.psi)
+    phi, psi = determined(fit_groups(moments, np.arange(n))).coefficients.transpose(1, 0, 2)
+    linked = ~np.isnan(psi)
     row_sums = np.sum(linked * w.sum(axis=1), axis=1, keepdims=True)
     linked_sites = linked.sum(axis=1, keepdims=True)
     unit = np.divide(row_sums, linked_sites, out=np.ones((count, 1)), where=linked_sites > 0)
     estimates = np.empty((count, 2 * n))
-    estimates[:, ::2] = fit.phi
-    estimates[:, 1::2] = np.where(linked, fit.psi * unit, 0)
+    estimates[:, ::2] = phi
+    estimates[:, 1::2] = np.where(linked, psi * unit, 0)
     design = np.empty((count, 2 * n, n))
     design[:, ::2] = np.eye(n)
     design[:, 1::2] = w * (linked / unit)[:, :, None]
@@ -86,7 +87,7 @@ def _least_squares(panels: Floats, weights: Weights) -> tuple[Floats, Floats, Fl
     np.subtract(panels[:, 1:], errors, out=errors)
     squares = column_squares(errors)
     refuse(
-        squares <= _ROUNDING * sums[..., YY],
+        squares <= _ROUNDING * moments.squares(2),
         lambda site: (
             f"the past predicts site {weights.sites[site]} exactly, so it has no likelihood. "
             "Drop the site or lengthen the series."
@@ -95,7 +96,7 @@ def _least_squares(panels: Floats, weights: Weights) -> tuple[Floats, Floats, Fl
     scale = np.sqrt(errors.shape[1] / squares)
     errors *= scale[:, None, :]
     design *= scale.repeat(2, axis=1)[:, :, None]
-    return estimates, design, errors
+    return estimates, design, errors, np.where(linked, 1 / unit, np.nan)
 
 
 def _error_weights(errors: Floats) -> tuple[Floats, Floats, Floats]:

@@ -14,6 +14,9 @@ from stsim.diagnostics.monte_carlo import standard_deviation
 from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import EstimationError, InputError
 from stsim.models.star.gls import fgls
+from stsim.models.star.least_squares import determined, fit_groups
+from stsim.models.star.moments import site_moments
+from stsim.models.star.terms import Terms
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.covariances import GehmanWeiCovariance, gehman_wei_covariance
 from stsim.space import Aggregation, Weights, consecutive_runs, lattice, rectangular_blocks
@@ -158,10 +161,12 @@ class AggregationStudy(Study):
     def _fit(self, panels: Floats, weights: Weights) -> Floats:
         """The coefficients (replications, 2) from the first T periods."""
         iterate = self.estimator == "iterated_fgls"
-        fit = fgls(panels[:, : self.T], weights, iterate=iterate, shrinkage=self.shrinkage)
-        if not np.all(fit.converged):
+        used = panels[:, : self.T]
+        first = determined(fit_groups(site_moments(Terms(weights), used), 0))
+        fits, converged = fgls(used, first, iterate=iterate, shrinkage=self.shrinkage)
+        if not converged.all():
             raise EstimationError("iterated FGLS did not converge.")
-        return fit.coefficients[:, 0]
+        return fits.coefficients[:, :, 0]
 
 
 def _one_step_errors(panels: Floats, weights: Weights, phi: Floats) -> Floats:

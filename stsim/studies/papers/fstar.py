@@ -11,9 +11,12 @@ from pydantic import Field
 from stsim._numeric import Floats, Ints
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
+from stsim.models.star.least_squares import fit_groups
 from stsim.models.star.likelihood_grouping import group_each
-from stsim.models.star.options import LEAST_PERIODS, Grouping
-from stsim.models.star.sufficient import estimate_groups, site_sums, wald_groups
+from stsim.models.star.moments import site_moments
+from stsim.models.star.options import LEAST_PERIODS
+from stsim.models.star.terms import Terms
+from stsim.models.star.wald_grouping import wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
 from stsim.processes.laws import LawName
 from stsim.space import Points, Weights, consecutive_runs, lattice
@@ -25,6 +28,7 @@ from stsim.studies.measure import Measure, indicator
 from stsim.studies.study import Study
 
 MODELS = ("star", "ustar", "fstar")
+Grouping = Literal["wald", "likelihood"]
 MapWeights = Literal["BM", "Mm"] | BandwidthRule
 
 _MOST_SITES = 5000  # clustering compares all pairs
@@ -101,25 +105,21 @@ class FstarStudy(Study):
 
     def analyse(self, data: Arrays) -> Arrays:
         truth, _, weights = self._design
-        panels = data["panel"]
-        sums = site_sums(panels, weights, self.T)
+        panels = data["panel"][:, : self.T]
+        actual = data["panel"][:, self.T :]
+        moments = site_moments(Terms(weights), panels)
         if self.grouping == "wald":
-            found = wald_groups(sums, self.alpha)
+            found = wald_groups(moments, self.alpha)
             tally = {}
         else:
             step = max(1, _PAIRS_AT_ONCE // weights.n**2)
-            parts = [
-                group_each(panels[first : first + step, : self.T], weights)
-                for first in range(0, len(panels), step)
-            ]
+            pieces = [slice(first, first + step) for first in range(0, len(panels), step)]
+            parts = [group_each(panels[rows], moments.part(rows))[:2] for rows in pieces]
             found, confidence = map(np.concatenate, zip(*parts, strict=True))
             tally = confidence_classes.tally(found, confidence, truth)
 
-        previous = panels[:, self.T - 1 : -1]
-        actual = panels[:, self.T :]
-        lagged = weights.lag(previous)
         errors = [
-            actual - estimate_groups(sums, groups, collinear=True).predict(previous, lagged)
+            actual - fit_groups(moments, groups).equation.one_step_forecasts(panels, actual, {})
             for groups in (0, np.arange(weights.n), found)
         ]
         return tally | {

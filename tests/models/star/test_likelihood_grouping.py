@@ -5,7 +5,9 @@ from numpy.testing import assert_array_equal
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import EstimationError, InputError
 from stsim.models.star.likelihood_grouping import likelihood_groups, rightly_assigned
-from stsim.models.star.sufficient import site_sums, wald_groups
+from stsim.models.star.moments import site_moments
+from stsim.models.star.terms import Terms
+from stsim.models.star.wald_grouping import wald_groups
 from stsim.processes import Law, LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights, lattice
 
@@ -52,7 +54,7 @@ def test_one_group_is_seldom_split(noise):
 
 def test_correlated_errors_tell_more_than_the_wald_tests_use():
     panels = simulate(SCATTERED, 60, 40, NOISES["singular"])
-    wald = rand_index(wald_groups(site_sums(panels, ROOK)), SCATTERED)
+    wald = rand_index(wald_groups(site_moments(Terms(ROOK), panels), 0.01), SCATTERED)
     assert rand_index(groups_of(panels), SCATTERED).mean() > wald.mean() + 0.2
 
 

@@ -110,7 +110,9 @@ def test_a_climb_ends_where_no_single_move_gains(problem):
 def test_the_sampler_draws_from_the_posterior(problem):
     uniforms = np.random.default_rng(0).random((30_000, N))
     draws = np.empty(uniforms.shape, np.int64)
-    gibbs(problem.precision, problem.shift, np.zeros(N, np.int64), 1, uniforms, draws)
+    moments = np.empty((len(draws), 2, 2 * N))
+    labels = np.zeros(N, np.int64)
+    gibbs(problem.precision, problem.shift, labels, 1, False, uniforms, draws, moments)
     counts = Counter(map(canonical, draws.tolist()))
     shares = [counts[labels] / len(draws) for labels in problem.exact]
     assert_allclose(shares, softmax(list(problem.exact.values())), atol=0.02)

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
+from stsim.models.star.moments import site_moments
 from stsim.models.star.site_likelihood import site_likelihood
+from stsim.models.star.terms import Terms
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import lattice
 
@@ -16,6 +18,10 @@ QUEEN = lattice(3, contiguity="queen").row_standardised()
 def simulate(noise, periods, replications=1):
     process = LinearProcess(star_dynamics(ROOK, 0.5, 0.3), noise)
     return process.simulate(Streams(11, replications), periods)
+
+
+def likelihood(panels, weights):
+    return site_likelihood(panels, site_moments(Terms(weights), panels))[:2]
 
 
 def plain_twin(panel, w):
@@ -49,7 +55,7 @@ def plain_twin(panel, w):
 @pytest.mark.parametrize("periods", [8, 120])
 def test_the_moments_give_what_the_stacked_system_does(fitted, periods):
     (y,) = simulate(Noise.spatial_lag(ROOK, 0.7, np.arange(1, 10)), periods)
-    (estimates,), (information,) = site_likelihood(y[None], fitted)
+    (estimates,), (information,) = likelihood(y[None], fitted)
     expected, covariance = plain_twin(y, fitted.dense())
     assert_allclose(estimates, expected)
     assert_allclose(information @ covariance, np.eye(18), atol=1e-8)
@@ -58,9 +64,7 @@ def test_the_moments_give_what_the_stacked_system_does(fitted, periods):
 @pytest.mark.parametrize("noise", [Noise.independent(9), Noise.sar(ROOK, 0.6)])
 def test_the_information_is_near_the_precision_of_the_estimates(noise):
     forms = []
-    for estimates, information in zip(
-        *site_likelihood(simulate(noise, 200, 100), ROOK), strict=True
-    ):
+    for estimates, information in zip(*likelihood(simulate(noise, 200, 100), ROOK), strict=True):
         error = estimates - np.tile([0.5, 0.3], 9)
         forms.append(error @ information @ error / 18)
     # Below 1 on average, because the dispersion can only lower the information.

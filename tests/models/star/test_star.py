@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stsim.errors import ConvergenceWarning, EstimationError, InputError
 from stsim.models import fit_fstar, fit_star, fit_ustar
-from stsim.models.star.gls import fgls
 from stsim.models.star.likelihood_grouping import likelihood_groups
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights, lattice
@@ -90,12 +89,6 @@ def test_unsettled_iterations_are_flagged(monkeypatch):
     assert raised[0].filename == __file__
 
 
-def test_iterated_fgls_of_a_panel_ignores_its_batch():
-    panels = simulate(ROOK, periods=30, replications=6)
-    alone = [fgls(panel[None], ROOK, iterate=True).coefficients[0] for panel in panels]
-    assert_array_equal(fgls(panels, ROOK, iterate=True).coefficients, alone)
-
-
 def test_a_singular_covariance_is_refused_unless_shrunk():
     (y,) = simulate(ROOK, periods=8)
     with pytest.raises(InputError, match="needs at least 11"):
@@ -142,7 +135,7 @@ def test_fstar_by_likelihood_reports_each_sites_confidence():
 
 
 def test_a_mistyped_grouping_is_refused():
-    with pytest.raises(InputError, match="or 'likelihood'"):
+    with pytest.raises(InputError, match="'likelihood'"):
         fit_fstar(simulate(ROOK)[0], ROOK, "likelyhood")
 
 
