@@ -14,7 +14,7 @@ from stsim.engine.store.files import draft_of, followed
 from stsim.engine.store.locking import is_running
 from stsim.engine.store.reading import Store, read_steadily
 from stsim.engine.store.status import Progress, failure_message, gaps, progress, totals
-from stsim.errors import InputError, StsimError
+from stsim.errors import InputError, StsimError, listed
 from stsim.report.facts import facts, partial_warning
 from stsim.studies.analysis import WHOLE
 
@@ -101,6 +101,10 @@ def replay(arguments: Namespace) -> None:
         _save(found, Path(arguments.save))
         print(f"Saved its data to {arguments.save}.")
     _print_values(found)
+    for method, groups in found.groups.items():
+        print(f"The groups that '{method}' found:")
+        for label in sorted(set(groups.values())):
+            print(f"  {label}: {listed((x for x in groups if groups[x] == label), _MOST_VALUES)}")
     for method, warning in found.warnings.items():
         print(f"'{method}' warned: {warning}" if method else f"It warned: {warning}")
     for method in found.skipped:

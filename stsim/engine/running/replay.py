@@ -57,6 +57,8 @@ class Replay:
     same_values : bool
         Whether the values are the stored ones to the last bit. If another version of stsim
         has written to the store, they may differ by rounding.
+    groups : dict
+        For each method that finds groups, each site's label by its id, stored or not.
     """
 
     data: dict[str, Floats]
@@ -72,6 +74,12 @@ class Replay:
     skipped: tuple[str, ...] = ()
     gap: float = 0.0
     same_values: bool = True
+    groups: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        verdict = "matches" if self.matches else "does not match"
+        failed = f", {len(self.errors)} failed" if self.errors else ""
+        return f"<Replay: {len(self.values)} outputs{failed}; it {verdict} the store>"
 
     @property
     def matches(self) -> bool:
@@ -138,6 +146,7 @@ class _Again:
         self.data: dict[str, Floats] = {}
         self.errors: dict[str, BaseException] = {}
         self.warnings: dict[str, str] = {}
+        self.groups: dict[str, dict[str, int]] = {}
         self.constants: dict[str, Floats] = {}
         self.values = {
             name: np.full((len(self.design.methods), *self.design.own_shape(name)), np.nan)
@@ -165,6 +174,8 @@ class _Again:
             self.warnings[method] = found.warnings[0]
         if found.errors:
             raise found.errors[0]
+        if found.groups and not any(np.isnan(labels[0]) for labels in found.groups.values()):
+            self.groups[method] = {site: int(labels[0]) for site, labels in found.groups.items()}
         result = checked(found, self.cell, method, self.one)
         for name in self.values.keys() & result.values.keys():
             values = spread(result.values[name], result.outputs[name], self.design.labels)
@@ -200,6 +211,7 @@ class _Again:
             skipped=skipped,
             gap=gap,
             same_values=same_values,
+            groups=self.groups,
         )
 
     def _difference(self, stored: dict[str, Floats], notes: dict[str, Note]) -> tuple[float, bool]:
