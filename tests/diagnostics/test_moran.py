@@ -106,3 +106,14 @@ def test_the_two_step_rule():
 def test_a_constant_period_is_refused():
     with pytest.raises(EstimationError, match="same value"):
         SpaceTimeMoran(np.full(49, 0.1), np.arange(49), QUEEN)
+
+
+@pytest.mark.parametrize("r", [0, 0.7])
+def test_the_analytic_scores_vary_more_because_mutual_links_count_twice(r):
+    weights = lattice(10, contiguity="queen").row_standardised()
+    earlier, other = np.random.default_rng(1).normal(size=(2, 5000, 100))
+    found = SpaceTimeMoran(earlier, r * earlier + np.sqrt(1 - r**2) * other, weights)
+    w = weights.dense()
+    mutual = np.trace(w @ w) / np.trace(w.T @ w)
+    for name, share in {"pii": 1 - r**2, "sti": r**2, "pli": 0}.items():
+        assert found.z_score(name, "analytic").var() == pytest.approx(1 + share * mutual, rel=0.1)
