@@ -13,14 +13,19 @@ SystemEstimator = Literal["ols", "2sls", "3sls", "fiml"]
 class SimultaneousOptions(ModelOptions):
     """Which terms each equation has, and how to estimate them."""
 
-    estimator: SystemEstimator = Field("2sls", description="OLS is inconsistent here")
+    estimator: SystemEstimator = Field(
+        "2sls", description="how the system is estimated; OLS is inconsistent"
+    )
     orders: list[NonNegativeInt] | None = Field(
         None,
         min_length=2,
-        description="the highest order of neighbours at each time lag from 0; [1, 0] by default",
+        description="the highest order of neighbours at each time lag from 0, [1, 0] by default; "
+        "a site's own lags are always included",
     )
     mask: list[list[list[bool]]] | None = Field(
-        None, description="or the free entries of A₀ … A_P, with sources in rows"
+        None,
+        description="in place of `orders`: the free entries of A₀ … A_P, as 0 and 1 by lag, source "
+        "and target; the diagonal of lag 0 is ignored",
     )
     sites: list[str] | None = Field(
         None, description="the ids in the mask's order, unless they are 1 to N"

@@ -21,14 +21,27 @@ class BoxJenkinsOptions(ModelOptions):
     d: int = Field(0, ge=0, description="the number of differences")
     D: int = Field(0, ge=0, description="the number of seasonal differences")
     season: int = Field(1, ge=1, description="the periods in a cycle")
-    select: Criterion | None = Field(None, description="choose the orders, up to those given")
+    select: Criterion | None = Field(
+        None,
+        description="choose the orders by this criterion, trying each polynomial with every "
+        "highest time lag and spatial order up to those given",
+    )
     prune: float | None = Field(
-        None, gt=0, lt=1, description="a test level, at which to drop insignificant terms"
+        None,
+        gt=0,
+        lt=1,
+        description="a test level: after any selection, drop the least significant term and refit, "
+        "until all are significant",
     )
     robust: bool = Field(
         False, description="allow for correlated and unequal errors in inference and selection"
     )
-    skip: int = Field(0, ge=0, description="the first residuals, which are not counted")
+    skip: int = Field(
+        0,
+        ge=0,
+        description="the first residuals to leave out of the sum of squares; with the longest AR "
+        "lag, a STAR fit is ordinary least squares",
+    )
 
     @model_validator(mode="after")
     def _has_a_season(self) -> Self:
@@ -103,12 +116,22 @@ class StarimaOptions(BoxJenkinsOptions):
     """
 
     ar: Lags = Field(
-        1, description="time lags with spatial orders 0 and 1; or each lag's highest order, [2, 0]"
+        1,
+        description="the autoregressive time lags, each with the spatial orders 0 and 1; or a "
+        "list of each lag's highest order, or of its orders, such as [2, [], [1]]",
     )
-    ma: Lags = Field(0, description="likewise, of the errors")
-    seasonal_ar: Lags = Field(0, description="likewise, in whole seasons")
-    seasonal_ma: Lags = Field(0, description="likewise, of the errors in whole seasons")
-    test_lags: int = Field(0, ge=0, description="test the residuals for white noise up to this lag")
+    ma: Lags = Field(0, description="the moving-average terms, written like `ar`")
+    seasonal_ar: Lags = Field(
+        0, description="the autoregressive terms at whole seasons, written like `ar`"
+    )
+    seasonal_ma: Lags = Field(
+        0, description="the moving-average terms at whole seasons, written like `ar`"
+    )
+    test_lags: int = Field(
+        0,
+        ge=0,
+        description="the highest time lag of the residuals' test, which sweeps call `white noise`",
+    )
 
     def _usual_order(self) -> int:
         return 1

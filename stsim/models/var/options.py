@@ -38,9 +38,20 @@ class SparseVarOptions(VarOptions):
     """
 
     l1_ratio: float = Field(0.5, gt=0, le=1, description="the lasso's share of the penalty")
-    penalty: float | None = Field(None, gt=0, description="chosen by validation unless given")
-    candidates: int = Field(16, ge=2, description="the number of penalties to try")
-    folds: int = Field(3, ge=1, description="the number of folds in the validation")
+    penalty: float | None = Field(
+        None, gt=0, description="that of all equations; chosen by validation unless given"
+    )
+    candidates: int = Field(
+        16,
+        ge=2,
+        description="the number of penalties to try; they fall by equal factors from 1/l1_ratio "
+        "to a thousandth of that, or to a hundredth if Np is at least half the rows",
+    )
+    folds: int = Field(
+        3,
+        ge=1,
+        description="the number of blocks into which validation cuts the later half of the rows",
+    )
 
     def bytes_needed(self, sites: int, periods: int) -> int:
         """Validation keeps the slopes and a fold's errors of every candidate."""
@@ -58,7 +69,7 @@ class PriorOptions(VarOptions):
     """What both Bayesian VARs have."""
 
     intercept_sd: float | None = Field(
-        None, gt=0, description="of the intercept's normal prior around 0; flat unless given"
+        None, gt=0, description="the sd of the intercept's normal prior around 0; flat unless given"
     )
 
     def least_periods(self, sites: int) -> int:
@@ -79,8 +90,12 @@ class SpatialVarOptions(PriorOptions):
     """The prior sd is σ on a neighbour's first lag, τσ/k on its lag k, and θσ/k on other sites'."""
 
     sigma: float = Field(0.1, gt=0, description="the prior sd of a neighbour's first lag")
-    tau: float = Field(6.0, gt=0, description="scales it for a neighbour's later lags")
-    theta: float = Field(0.5, gt=0, description="scales it for all other sites")
+    tau: float = Field(
+        6.0, gt=0, description="a neighbour's later lag k has the prior sd tau·sigma/k"
+    )
+    theta: float = Field(
+        0.5, gt=0, description="lag k of any other site has the prior sd theta·sigma/k"
+    )
     variance: VarianceSource = Field(
         "var", description="take the errors' variance from the unrestricted VAR, or each site's AR"
     )
