@@ -53,7 +53,7 @@ def cautions(fitted: FittedBatch) -> list[str]:
             "there are no impacts, and forecasts mean nothing."
         )
     found += _bias_cautions(fitted)
-    remedy = "effects=both removes what all sites share"
+    remedy = "" if specification.by_time else "effects=both removes what all sites share"
     return found + correlation_cautions(fitted.solution.innovations()[0], remedy)
 
 

@@ -87,9 +87,10 @@ class DesignBatch:
         def reason(column: int) -> str:
             if column == len(names):
                 return "the model fits the panel exactly. Use fewer terms or effects."
+            remedy = self.specification.how_to_leave_out(names[column])
             return (
                 f"the term {names[column]} is collinear with earlier terms, the intercept or the "
-                "fixed effects. Leave it out, or use other effects."
+                f"fixed effects. {remedy}, or use other effects."
             )
 
         refuse(dependent_columns(products, 1e-24 * raw_squares), reason)

@@ -88,6 +88,7 @@ def fit_regression(
     regressors: Mapping[str, ArrayLike] | None = None,
     model: str = "sar",
     *,
+    lagged: Sequence[str] | None = None,
     estimator: EstimatorName | None = None,
     effects: Effects = "none",
     intercept: bool = True,
@@ -109,6 +110,8 @@ def fit_regression(
         Each of the panel's shape.
     model : {"ols", "slx", "sar", "sdm", "sem", "sdem", "sarar"}, default "sar"
         Which of δ, θ and ρ to estimate.
+    lagged : list of str, optional
+        For `slx`, `sdm` and `sdem`, the regressors whose spatial lags enter; by default all.
     estimator : {"ml", "ols", "2sls", "gmm"}, optional
         By default maximum likelihood, or least squares for `ols` and `slx`. The models `sar` and
         `sdm` also take "2sls" and "ols", and those with ρ take "gmm".
@@ -147,6 +150,7 @@ def fit_regression(
     if model not in known:
         raise InputError(f"unknown model '{model}'. {suggest(model, known)}")
     given = {
+        "lagged": lagged,
         "estimator": estimator,
         "effects": effects,
         "intercept": intercept,

@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from stsim.errors import InputError, suggest
 from stsim.models.regression.estimation import Regression
 from stsim.models.regression.options import (
     DynamicOptions,
@@ -9,6 +10,9 @@ from stsim.models.regression.options import (
     LagOptions,
     LeastSquaresOptions,
     SararOptions,
+    SdemOptions,
+    SdmOptions,
+    SlxOptions,
 )
 from stsim.models.regression.specification import Specification
 
@@ -50,7 +54,19 @@ class _Static(Regression[Any]):
     def _specification(self) -> Specification:
         estimation = self.options.model_dump(include={"estimator", "robust", "instruments"})
         error_weights = self.further.get("error_weights", self.weights) if self.has_error else None
-        return self._specify(self.terms, error_weights=error_weights, **estimation)
+        return self._specify(self._terms(), error_weights=error_weights, **estimation)
+
+    def _terms(self) -> list[str]:
+        """The model's terms, with θ only for the regressors that are `lagged`."""
+        if "theta" not in self.terms or self.options.lagged is None:
+            return list(self.terms)
+        for name in self.options.lagged:
+            if name not in self.regressors:
+                raise InputError(
+                    f"lagged has '{name}', which is no regressor. {suggest(name, self.regressors)}"
+                )
+        others = [term for term in self.terms if term != "theta"]
+        return [*others, *(f"theta[{name}]" for name in self.options.lagged)]
 
     def _title(self) -> str:
         effects = _WITH_EFFECTS[self.options.effects]
@@ -69,7 +85,7 @@ class Slx(_Static):
     """The regression y = Xβ + WXθ + ε, with tests for spatial dependence in its residuals."""
 
     name = "slx"
-    options_class = LeastSquaresOptions
+    options_class = SlxOptions
     terms = ("beta", "theta")
 
 
@@ -85,7 +101,7 @@ class Sdm(_Static):
     """The spatial Durbin model y = δWy + Xβ + WXθ + ε."""
 
     name = "sdm"
-    options_class = LagOptions
+    options_class = SdmOptions
     terms = ("delta", "beta", "theta")
 
 
@@ -102,7 +118,7 @@ class Sdem(_Static):
     """The spatial Durbin error model y = Xβ + WXθ + u, with u = ρMu + ε."""
 
     name = "sdem"
-    options_class = ErrorOptions
+    options_class = SdemOptions
     terms = ("beta", "theta")
     has_error = True
 

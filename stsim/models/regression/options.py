@@ -103,6 +103,24 @@ class ErrorOptions(_StaticOptions):
     )
 
 
+class _DurbinOptions(_StaticOptions):
+    lagged: Names | None = Field(
+        None, description="the regressors whose spatial lags enter, such as [price]; otherwise all"
+    )
+
+
+class SlxOptions(LeastSquaresOptions, _DurbinOptions):
+    """The spatial lags of SLX, and how to estimate it."""
+
+
+class SdmOptions(LagOptions, _DurbinOptions):
+    """The spatial lags of SDM, and how to estimate it."""
+
+
+class SdemOptions(ErrorOptions, _DurbinOptions):
+    """The spatial lags of SDEM, and how to estimate it."""
+
+
 class SararOptions(_InstrumentedOptions):
     """How to estimate SARAR."""
 

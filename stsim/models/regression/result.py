@@ -281,7 +281,12 @@ class RegressionFit(Fit):
 
     @property
     def centring_remedy(self) -> str:
-        return "Leave that transform out. Use effects=site, or effects=both for a common trend."
+        specification = self._fitted.specification
+        if specification.effects == "both":
+            return "Leave that transform out."
+        if specification.effects == "none":
+            return "Leave that transform out. Use effects=site, or effects=both for a common trend."
+        return "Leave that transform out. With effects=both, sites have means and a common trend."
 
     def centring_bias(self) -> dict[str, float]:
         if "tau" not in self.names:

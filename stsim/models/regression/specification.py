@@ -145,6 +145,15 @@ class Specification:
             lagged -= lagged.mean(axis=-1, keepdims=True)
         return lagged
 
+    def how_to_leave_out(self, name: str) -> str:
+        """Advice on fitting the model without one of its terms."""
+        if self.is_dynamic:
+            return "Leave it out of `terms`"
+        if self.terms[name].kind != "theta":
+            return "Leave it out"
+        kept = [x for x in self.regressors if f"theta[{x}]" in self.terms.keys() - {name}]
+        return f'Leave it out with "lagged=[{",".join(kept)}]"'
+
     def check(self) -> None:
         """Raise InputError if no data could identify the model."""
         if self.by_time and self.weights.n == 1:
@@ -197,7 +206,7 @@ class Specification:
                 f"estimator is '{self.estimator}', whose instruments are spatial lags of the "
                 f"regressors, but there are none. Add a regressor, or {remedy}."
             )
-        if not any(term.kind == "theta" for term in self.terms.values()):
+        if any(f"theta[{x}]" not in self.terms for x in self.regressors):
             return
         if self.instruments < 2:
             raise InputError(
