@@ -12,7 +12,10 @@ _REPEATABLE = ("where", "na")
 
 
 def add_reading_flags(parser: ArgumentParser) -> None:
-    """Add a flag for each option of the panel, and those of the weights."""
+    """Add the formula, a flag for each option of the panel, and those of the weights."""
+    parser.add_argument(
+        "--formula", metavar="TEXT", help='the variables, as "log(sales) ~ log(price) + C(zone)"'
+    )
     add = parser.add_argument_group("reading the panel").add_argument
     for name, field in PanelOptions.model_fields.items():
         action = "append" if name in _REPEATABLE else "store"

@@ -53,7 +53,7 @@ def _forecasts(fit: FittedModel, arguments: Namespace) -> Forecasts:
     if arguments.future:
         with advising(SHELL), naming("--future"):
             regressors = future_regressors(
-                arguments.future, fit.data, panel_options(arguments), steps
+                arguments.future, fit.data, fit.formula, panel_options(arguments), steps
             )
         steps = len(next(iter(regressors.values())).times)
     if steps is None:
@@ -88,7 +88,7 @@ def _print_json(
     if comparison:
         document["comparison"] = vars(comparison)
     print(json.dumps(_plain(document), indent=2, allow_nan=False))
-    for note in fit.data.notes:
+    for note in fit.notes():
         print(f"stsim: note: {note}", file=sys.stderr)
 
 

@@ -11,12 +11,25 @@ from stsim.fitting import fitting
 from stsim.fitting.fitted_model import FittedModel
 from stsim.settings.grammar import Sweep, parse
 
-_OWN_FLAGS = ("data", "weights", "model", "transform", "match", "weights_options")
+_OWN_FLAGS = ("data", "weights", "model", "formula", "transform", "match", "weights_options")
 
 
 def _settings(pairs: list[str]) -> dict[str, Any]:
     """KEY=VALUE words, in which A,B is a list."""
-    return {key: list(v) if isinstance(v, Sweep) else v for key, v in map(parse, pairs)}
+    return {key: list(v) if isinstance(v, Sweep) else v for key, v in map(_parse, pairs)}
+
+
+def _parse(pair: str) -> tuple[str, Any]:
+    """`lagged` may list a formula's terms, which the grammar would take for calls of its own."""
+    key, _, value = pair.partition("=")
+    if key != "lagged" or "(" not in value or value.lstrip("[").startswith(("'", '"')):
+        return parse(pair)
+    items = value[1:-1] if value.startswith("[") else value
+    names = [""]
+    for part in items.split(","):
+        is_open = names[-1].count("(") > names[-1].count(")")
+        names.append(f"{names.pop()},{part}" if is_open else part.strip())
+    return key, names[1:]
 
 
 def _weights_options(pairs: list[str]) -> dict[str, Any]:
@@ -54,6 +67,7 @@ def read_fits(arguments: Namespace) -> dict[str, FittedModel]:
                 arguments.data,
                 path,
                 arguments.model,
+                formula=arguments.formula,
                 transform=arguments.transform,
                 match=arguments.match,
                 weights_options=reading | ({"rule": rule} if rule else {}),

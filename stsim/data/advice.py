@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from stsim._system import command_line
 from stsim.data.options import WEIGHTS_FLAGS, PanelOptions
-from stsim.errors import DataWarning
+from stsim.errors import DataWarning, InputError
 
 Value = str | bool
 _MOST_CHOICES = 6
@@ -101,6 +101,27 @@ def option(name: str, *values: Value) -> str:
     if len(choices) > _MOST_CHOICES + 1:
         choices = [*choices[:_MOST_CHOICES], f"one of {len(choices) - _MOST_CHOICES} more"]
     return _either(choices)
+
+
+class Guess(str):
+    """A note on a column that got its role without an option. It names the option that sets it."""
+
+    @classmethod
+    def of(cls, columns: str, role: str, name: str, *further: str) -> "Guess":
+        """Its option has no backticks, which mark the remedies that an error advises."""
+        override = option(name, "COLUMN", *further).replace("`", "")
+        return cls(f"Guessed the column {columns} for the {role} (override with {override}).")
+
+
+@contextmanager
+def after_guesses(notes: Iterable[str]) -> Iterator[None]:
+    """Add the guesses among some notes, which may still grow, to the message of any error."""
+    try:
+        yield
+    except InputError as error:
+        guesses = [note for note in notes if isinstance(note, Guess) and note not in str(error)]
+        error.args = ("\n".join([str(error), *guesses]),)
+        raise
 
 
 def warn(message: str) -> None:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def _parquet(file: DataFile) -> Any:
 
     table = parquet.ParquetFile(io.BytesIO(file.content)).read(use_threads=False)
     if b"geo" in (table.schema.metadata or {}) and isinstance(file.options, WeightsOptions):
-        return _geopandas(file).read_parquet(io.BytesIO(file.content))
+        return geo_library("geopandas", file.path).read_parquet(io.BytesIO(file.content))
     return table.to_pandas()
 
 
@@ -83,21 +84,16 @@ def _numpy(file: DataFile) -> Any:
 
 
 def _map(file: DataFile) -> Any:
-    options = file.options
-    return _geopandas(file).read_file(file.path, layer=options.sheet, encoding=options.encoding)
+    geopandas = geo_library("geopandas", file.path)
+    return geopandas.read_file(file.path, layer=file.options.sheet, encoding=file.options.encoding)
 
 
-def _geopandas(file: DataFile) -> Any:
+def geo_library(name: str, source: object) -> Any:
+    """Import one of the optional libraries that a map needs."""
     try:
-        import geopandas
+        return import_module(name)
     except ImportError:
-        raise needs_geo(str(file.path)) from None
-    return geopandas
-
-
-def needs_geo(source: str) -> InputError:
-    """The error for a map when the libraries that read it are not installed."""
-    return InputError(f"{source}: maps need the geo extra: pip install 'stsim[geo]'.")
+        raise InputError(f"{source}: maps need the geo extra: pip install 'stsim[geo]'.") from None
 
 
 def packages_of(source: object) -> set[str]:

@@ -4,12 +4,11 @@ import io
 import os
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path, PurePath
-from typing import TypeVar
 
 from stsim._text import decode, read_bytes
 from stsim.data.advice import option
@@ -17,13 +16,10 @@ from stsim.data.ids import fold
 from stsim.data.options import FileOptions
 from stsim.errors import InputError, listed, suggest
 
-_T = TypeVar("_T")
-_Options = TypeVar("_Options", bound=FileOptions)
-
-_MOST_TRIALS = 4
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _ZIP = b"PK\x03\x04"
 _BY_SIGNATURE = {
+    b"\xd0\xcf\x11\xe0": "old Excel",
     b"PAR1": "Parquet",
     b"ARROW1": "Feather",
     b"<stata_dta>": "Stata",
@@ -46,7 +42,6 @@ _BY_SUFFIX = {
     ".geojson": "map",
     ".gpkg": "map",
 }
-_AS_CSV = "Save it as xlsx or CSV."
 # What each format that cannot be read is, how to export it, and its suffixes and signatures.
 _FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
     (
@@ -55,8 +50,7 @@ _FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
         (".rds", ".rda", ".rdata"),
         (b"RDX2\n", b"RDX3\n", b"X\n\0\0"),
     ),
-    ("an old Excel workbook", _AS_CSV, (".xls", ".xlsb"), (b"\xd0\xcf\x11\xe0",)),
-    ("a workbook of another program", _AS_CSV, (".ods", ".numbers", ".wk1"), ()),
+    ("a workbook", "Save it as xlsx or CSV.", (".ods", ".numbers", ".wk1", ".xlsb"), ()),
     ("an SPSS file", "In SPSS, use File > Export > CSV Data.", (".sav", ".zsav"), (b"$FL2",)),
     ("a SAS file", "In SAS, use PROC EXPORT with DBMS=CSV.", (".sas7bdat", ".xpt"), ()),
     ("an EViews workfile", "In EViews, use wfsave(type=text).", (".wf1", ".wf2"), ()),
@@ -163,31 +157,8 @@ def choose_part(
     if not likely:
         raise InputError(f"{path} has no {noun} with data.")
     if len(likely) > 1:
-        raise SeveralPartsError(f"{path} has more than one {noun}: {listed(likely)}.", likely)
+        raise InputError(f"{path} has more than one {noun}. Choose {option('sheet', *likely)}.")
     return likely[0]
-
-
-class SeveralPartsError(InputError):
-    """A file has several sheets or other parts, and no option says which to read."""
-
-    def __init__(self, problem: str, parts: Sequence[str]) -> None:
-        super().__init__(f"{problem} Choose with {option('sheet', *parts)}.")
-        self.problem = problem
-        self.parts = parts
-
-
-def read_part(read: Callable[[_Options], _T], options: _Options) -> _T:
-    """Read a source. If it has several parts, advise those that prove to be readable."""
-    try:
-        return read(options)
-    except SeveralPartsError as error:
-        readable = []
-        for part in error.parts[:_MOST_TRIALS]:
-            with suppress(InputError), warnings.catch_warnings(action="ignore"):
-                read(options.model_copy(update={"sheet": part}))
-                readable.append(part)
-        readable += error.parts[_MOST_TRIALS:]
-        raise InputError(str(SeveralPartsError(error.problem, readable or error.parts))) from None
 
 
 @contextmanager

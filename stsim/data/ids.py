@@ -72,11 +72,6 @@ def is_running(cells: Sequence[str]) -> bool:
     return all(loose(cell) == str(number) for number, cell in enumerate(cells, first))
 
 
-def by_number(sites: Iterable[str]) -> list[str]:
-    """The ids of a counter in the order of their numbers."""
-    return sorted(sites, key=lambda site: int(loose(site)))
-
-
 def in_order(sites: Iterable[str]) -> list[str]:
     """The canonical order: alphabetical, with runs of digits by their value (s2 before s10)."""
 
@@ -127,7 +122,7 @@ def pair_sites(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
         return pairs
     if is_counter(other):
         is_shifted = is_counter(mine)
-        return dict(zip(by_number(mine), by_number(other), strict=True)) if is_shifted else pairs
+        return dict(zip(in_order(mine), in_order(other), strict=True)) if is_shifted else pairs
     prefix = re.split(r"\d", min(mine))[0]
     for length in range(1, len(prefix) + 1):
         if not all(site.startswith(prefix[:length]) for site in mine):
@@ -178,20 +173,20 @@ def may_be_ids(columns: Mapping[str, Sequence[str]], usual: str | None) -> dict[
 def best_ids(
     source: str, candidates: Mapping[str, Sequence[str]], usual: str | None, known: Known
 ) -> str | None:
-    """The column whose ids agree best with one of another file's lists; `usual` wins a tie."""
+    """The column whose ids agree best with a list of another file; then `usual` wins a tie."""
     likely = may_be_ids(candidates, usual)
     best: list[str] = []
-    most = 0
+    highest = (0, 0, False)
     for theirs in known:
         scores = {title: agreement(ids, theirs) for title, ids in likely.items()}
-        top = max(scores.values(), default=0)
-        winners = [title for title, score in scores.items() if score == top]
-        if top > most or (top == most > 0 and usual in winners):
-            best = winners
-            most = top
+        ranks = {x: (scores[x], _standing(x, likely[x]), x == usual) for x in likely if scores[x]}
+        if ranks and max(ranks.values()) > highest:
+            highest = max(ranks.values())
+            winners = [title for title in ranks if scores[title] == highest[0]]
+            best = sorted(winners, key=ranks.__getitem__, reverse=True)
     if not best:
         return None
-    chosen = usual if usual is not None and usual in best else best[0]
+    chosen = best[0]
     doubtful = [
         title for title, ids in candidates.items() if title not in likely and not is_running(ids)
     ]
@@ -210,11 +205,19 @@ def best_ids(
     return chosen
 
 
+def _standing(title: str, ids: Sequence[str]) -> int:
+    """Names and codes come before the numbers of rows, and measurements come last."""
+    if is_counter(ids):
+        return 1
+    number = r"-?\d*\.\d+" if is_id_name(title) else r"-?[\d.]+"
+    return 0 if 2 * sum(bool(re.fullmatch(number, x)) for x in set(ids)) > len(set(ids)) else 2
+
+
 def _is_rival(ids: Sequence[str], chosen: Sequence[str]) -> bool:
-    """Whether a column gives the sites other ids than the chosen one."""
-    pairs = set(zip(ids, chosen, strict=True))
-    differs = any(loose(a) != loose(b) for a, b in pairs)
-    return differs and len(pairs) == len(set(chosen))
+    """Whether a column has the chosen column's ids on other rows."""
+    rows = set(zip(ids, chosen, strict=True))
+    same = pair_sites(ids, chosen)
+    return any(same.get(a, b) != b for a, b in rows) and len(rows) == len(set(chosen))
 
 
 def mismatch(here: str, ours: Sequence[str], there: str, theirs: Sequence[str]) -> str:

@@ -1,14 +1,15 @@
 """Putting a panel and its weights on the same sites."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stsim.data.advice import FIT, about_weights, advising, option, warn
+from stsim.data.advice import FIT, Guess, about_weights, advising, after_guesses, option, warn
+from stsim.data.evidence import require_no_contradiction
 from stsim.data.ids import (
     agreement,
     best_ids,
-    by_number,
     fold,
     in_order,
     is_counter,
@@ -31,14 +32,17 @@ from stsim.space import Weights
 def read_together(
     data: Any,
     weights: Any,
-    panel_options: Mapping[str, Any],
+    panel_options: Mapping[str, Any] | PanelOptions,
     weights_options: Mapping[str, Any],
     match: str = "id",
 ) -> tuple[Panel, Weights]:
     """Read and align a panel and its weights, each with the ids that agree with the other."""
     of_panel = PanelOptions.parse(panel_options)
+    shared = {"encoding": of_panel.encoding}
+    if _identity(data) == _identity(weights) and of_panel.sheet == weights_options.get("sheet"):
+        shared["site"] = of_panel.site
     with naming("the options of the weights"):
-        of_weights = WeightsOptions.parse({"encoding": of_panel.encoding, **weights_options})
+        of_weights = WeightsOptions.parse({**shared, **weights_options})
     match = MatchOptions.parse({"match": match}).match
     with advising(FIT):
         found = weights_from(weights, of_weights)
@@ -49,12 +53,16 @@ def read_together(
         return align(panel, found, match=match)
 
 
+def _identity(source: Any) -> object:
+    return os.path.realpath(source) if isinstance(source, str | os.PathLike) else id(source)
+
+
 def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, Weights]:
     """Put a panel and its weights on the same sites, in the same order.
 
     Sites that the panel's options dropped leave the weights, whose rows sum to one again if they
     did before. Where the weights came from a table or map with several columns of ids, the column
-    that agrees with the panel counts.
+    that agrees with the panel counts. It is an error if another shared column contradicts it.
 
     Parameters
     ----------
@@ -75,9 +83,14 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     """
     match = MatchOptions.parse({"match": match}).match
     origin = origin_of(weights)
-    panel = _noted(panel, *origin.notes)
     if match != "position" and panel.labelled:
-        panel, weights, origin = _with_best_ids(panel, weights, origin)
+        weights, origin = _with_best_ids(panel, weights, origin)
+    panel = _noted(panel, *origin.notes)
+    with after_guesses(panel.notes):
+        return _aligned(panel, weights, origin, match)
+
+
+def _aligned(panel: Panel, weights: Weights, origin: Origin, match: str) -> tuple[Panel, Weights]:
     labelled = origin.labelled
     if labelled is None:
         labelled = panel.labelled and len(pair(panel.sites, weights.sites)) == len(panel.sites)
@@ -90,6 +103,8 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
         panel, theirs = _by_position(panel, weights, origin)
         if match != "position" and panel.labelled != labelled:
             _report_position(panel, theirs, origin, labelled)
+    row = {site: i for i, site in enumerate(weights.sites)}
+    require_no_contradiction(panel, origin, [row[site] for site in theirs])
     chosen = weights.select(theirs)
     if chosen.n < weights.n and is_standardised(weights):
         chosen = chosen.row_standardised()
@@ -132,18 +147,19 @@ def _all_sites(panel: Panel) -> set[str]:
     return {*panel.source_sites, *panel.sites}
 
 
-def _with_best_ids(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel, Weights, Origin]:
+def _with_best_ids(panel: Panel, weights: Weights, origin: Origin) -> tuple[Weights, Origin]:
     """The weights under the column of their source whose ids agree best with the panel's."""
     columns = origin.id_columns
     usual = origin.usual_column
     with about_weights():
         best = best_ids(origin.file or "the weights", columns, usual, [list(_all_sites(panel))])
-    if best is None:
-        return panel, weights, origin
-    if best != usual:
-        panel = _noted(panel, f"Took the weights' ids from {best}, as they match the data.")
-        weights = Weights(weights.matrix, columns[best], weights.coordinates)
-    return panel, weights, replace(origin, labelled=True)
+        if best is None:
+            return weights, origin
+        if best != usual:
+            notes = [note for note in origin.notes if not isinstance(note, Guess)]
+            origin = replace(origin, notes=[*notes, Guess.of(best, "weights' ids", "site")])
+            weights = Weights(weights.matrix, columns[best], weights.coordinates)
+    return weights, replace(origin, labelled=True)
 
 
 def _by_id(
@@ -200,9 +216,9 @@ def _orders(panel: Panel, weights: Weights, origin: Origin) -> tuple[list[str], 
         ours = [site for site in ours if site in kept]
     theirs = list(weights.sites)
     # An array that comes with a Weights object was made for its order, whatever the ids are.
-    if is_counter(theirs) and (panel.labelled or origin.file) and theirs != by_number(theirs):
-        theirs = by_number(theirs)
-        ours = by_number(ours) if is_counter(ours) else ours
+    if is_counter(theirs) and (panel.labelled or origin.file) and theirs != in_order(theirs):
+        theirs = in_order(theirs)
+        ours = in_order(ours) if is_counter(ours) else ours
     return ours, theirs
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -89,6 +89,8 @@ class FileOptions(Settings):
 
 class PanelOptions(FileOptions):
     """The options of `read_panel`."""
+
+    from_formula: ClassVar[bool] = False
 
     layout: Annotated[Literal["wide", "long", "sites-in-rows", "bare"] | None, _CHOICE] = Field(
         None, description="the arrangement of the table"

@@ -11,7 +11,7 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.fitting.cautions import persistence
-from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.fitted_model import FittedModel, steps_taken
 from stsim.fitting.noise import fitted_noise
 from stsim.models.fit import Simulation
 from stsim.space import Weights
@@ -76,7 +76,7 @@ def calibrate(fit: FittedModel, name: str) -> Calibration:
     periods = len(model.panel)
     lines = [
         "# Written by `stsim calibrate`. The panels are on the scale of the fit, after its",
-        f"# transforms: {', '.join(fit.transforms.names) or 'none'}.",
+        f"# transforms: {' '.join(steps_taken(fit).split()) or 'none'}.",
         *(f"# {line}" for note in made.notes for line in textwrap.wrap(note, _WIDTH - 2)),
         _entry("description", f"Simulations of a fitted {model.title}"),
         "study: general",

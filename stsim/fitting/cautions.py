@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from stsim.data import Transforms
 from stsim.models.fit import Fit
 from stsim.models.summaries import NOTICEABLE_BIAS
+from stsim.studies.components.model_methods import ModelMethod
 
 _NOTICEABLE_CORRELATION = 0.3
 _LEAST_Z = 4  # of that correlation, so that a small panel does not raise the caution by chance
 
 
-def common_cautions(model: Fit, trend_terms: int) -> list[str]:
-    """Why a fit may mislead, if a mean (1 term) or a line (2) was first removed from each site."""
-    return [*_explosive(model), *_persistent(model), *_centred(model, trend_terms)]
+def common_cautions(model: Fit, transforms: Transforms, method: ModelMethod) -> list[str]:
+    """Why a fit of transformed data may mislead."""
+    centred = _centred(model, transforms.trend_terms)
+    return [*_explosive(model), *_persistent(model, transforms, method), *centred]
 
 
 def persistence(model: Fit) -> float | None:
@@ -34,15 +37,28 @@ def _explosive(model: Fit) -> list[str]:
     return ["The fitted model is not stationary, so its p-values and forecasts are not reliable."]
 
 
-def _persistent(model: Fit) -> list[str]:
+def _persistent(model: Fit, transforms: Transforms, method: ModelMethod) -> list[str]:
     correlation = persistence(model)
     if correlation is None:
         return []
+    remedies = _remedies(model, transforms, method)
     return [
         f"Each site's residuals correlate at {correlation:.2f} with those of the period before, "
-        "but the standard errors take them as independent. Add site effects or time lags, or take "
-        "differences."
+        f"but the standard errors take them as independent. Try {remedies}."
     ]
+
+
+def _remedies(model: Fit, transforms: Transforms, method: ModelMethod) -> str:
+    """Those remedies for persistent residuals that the fit does not have yet."""
+    residuals = model.residuals
+    has_levels = np.abs(residuals.mean(axis=0)).max() < 1e-6 * residuals.std()  # by intercepts
+    has_changes = any(name.startswith(("difference", "growth")) for name in transforms.names)
+    remedies = ["a model with more time lags" if model.spectral_radius else "time lags"]
+    if not (model.has_site_effects or transforms.trend_terms or has_levels):
+        remedies.insert(0, "site effects")
+    if not (has_changes or getattr(method, "d", 0)):
+        remedies.append("differences")
+    return ", or ".join(remedies)
 
 
 def _centred(model: Fit, trend_terms: int) -> list[str]:

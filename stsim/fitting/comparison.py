@@ -9,9 +9,10 @@ import pandas as pd
 from stsim.data import Transforms
 from stsim.diagnostics.rand import rand_index
 from stsim.errors import InputError
-from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.fitted_model import FittedModel, before_transforms
 from stsim.fitting.fitting import model_method
 from stsim.models import fit_ustar
+from stsim.models.notebooks import html_block, html_table
 
 _RIVALS = ("star", "ustar", "sparse_var")
 
@@ -27,6 +28,15 @@ class Comparison:
     estimates: dict[str, pd.DataFrame]
     held_out: pd.DataFrame
     holdout: int
+
+    def _repr_html_(self) -> str:
+        held_out = (
+            f"FSTAR's RMSE in the last {self.holdout} periods, and each rival's excess in percent"
+        )
+        tables = {"Adjusted Rand index between the groupings": self.rand_index}
+        tables[held_out] = self.held_out
+        tables |= {f"Estimates with {name}": table for name, table in self.estimates.items()}
+        return html_block(html_table(title, table) for title, table in tables.items())
 
 
 def compare(fits: Mapping[str, FittedModel], holdout: int = 4) -> Comparison:
@@ -84,8 +94,9 @@ def _side_by_side(fit: FittedModel) -> pd.DataFrame:
 
 
 def _held_out(fit: FittedModel, holdout: int) -> dict[str, float]:
-    transforms = Transforms(list(fit.transforms.names), fit.data.head(-holdout))
-    past, future = np.split(transforms.apply(fit.data).values, [-holdout])
+    panel = before_transforms(fit)
+    transforms = Transforms(list(fit.transforms.names), panel.head(-holdout))
+    past, future = np.split(transforms.apply(panel).values, [-holdout])
     methods = {"fstar": fit.method} | {name: model_method(name, {}) for name in _RIVALS}
     rmse = {}
     for name, method in methods.items():

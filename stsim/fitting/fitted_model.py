@@ -14,10 +14,14 @@ from stsim.data.panels.calendars import format_time
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import DataWarning, InputError, listed, require_count
 from stsim.fitting.cautions import common_cautions
-from stsim.fitting.regressors import with_regressors
+from stsim.fitting.formula import EvaluatedFormula
+from stsim.fitting.regressors import future_columns, future_regressors, read_regressors
 from stsim.models.fit import Fit
+from stsim.models.notebooks import fit_html
 from stsim.space import Weights
 from stsim.studies.components.model_methods import ModelMethod
+
+_OF_VALUES_ONLY = ("log", "sqrt", "growth")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +36,8 @@ class FittedModel:
     weights : Weights
         The weights that were used, in that order too.
     data : Panel
-        The data as they were read, before any transform.
+        The data as they were read, before any transform. With a formula, the regressors are its
+        terms, and the values are in the units of the forecasts.
     transforms : Transforms
         What was done to them, including any centring.
     centred : bool
@@ -41,6 +46,8 @@ class FittedModel:
         The model's name, as `kind`, and its options.
     further : mapping of str to Weights
         Any other matrices that the model was given, such as `error_weights`.
+    formula : object or None
+        What was made of the formula, if there was one.
     """
 
     model: Fit
@@ -50,9 +57,13 @@ class FittedModel:
     centred: bool
     method: ModelMethod
     further: Mapping[str, Weights]
+    formula: EvaluatedFormula | None = None
 
     def __repr__(self) -> str:
         return repr(self.model)
+
+    def _repr_html_(self) -> str:
+        return fit_html(self.model, self.cautions(), self.notes())
 
     @property
     def params(self) -> pd.Series:
@@ -101,18 +112,19 @@ class FittedModel:
     def uncentred(self) -> Panel:
         """The data after the transforms that were asked for, but before any centring."""
         names = self.transforms.names[:-1] if self.centred else self.transforms.names
-        return Transforms(list(names), self.data).apply(self.data)
+        panel = before_transforms(self)
+        return Transforms(list(names), panel).apply(panel)
 
-    def forecast(self, steps: int, regressors: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    def forecast(self, steps: int, regressors: Any = None) -> pd.DataFrame:
         """Forecast the next periods, in the data's own units.
 
         Parameters
         ----------
         steps : int
             How many periods.
-        regressors : mapping of str to a panel, optional
-            Each regressor's values in those periods, in its own units. Without them, each is held
-            at its last value, with a warning.
+        regressors : long table, or mapping of str to a panel, optional
+            Each regressor's values in those periods, in its own units. With a formula, they are the
+            columns on its right side. Without them, each is held at its last value, with a warning.
 
         Returns
         -------
@@ -122,7 +134,7 @@ class FittedModel:
         return self._dated(self.transforms.undo(self._forecast(steps, regressors)))
 
     def forecast_interval(
-        self, steps: int, level: float = 0.95, regressors: Mapping[str, Any] | None = None
+        self, steps: int, level: float = 0.95, regressors: Any = None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Give intervals around the forecasts, in the data's own units.
 
@@ -134,7 +146,7 @@ class FittedModel:
             How many periods.
         level : float, default 0.95
             The probability that an interval covers.
-        regressors : mapping of str to a panel, optional
+        regressors : long table, or mapping of str to a panel, optional
             As in `forecast`.
 
         Returns
@@ -147,7 +159,7 @@ class FittedModel:
         ends = self.transforms.undo_interval(centre, self.model.forecast_covariance(steps), width)
         return self._dated(ends[0]), self._dated(ends[1])
 
-    def _forecast(self, steps: int, regressors: Mapping[str, Any] | None) -> Floats:
+    def _forecast(self, steps: int, regressors: Any) -> Floats:
         """The forecasts on the transformed scale."""
         require_count("steps", steps, 1)
         if not self.model.stationary:
@@ -156,18 +168,28 @@ class FittedModel:
                 f"{self.model.spectral_radius:.3f}), so its forecasts may explode."
             )
             warnings.warn(message, DataWarning, stacklevel=3)
+        if self.formula and not self.formula.is_undone:
+            message = (
+                f"the forecasts are of {self.formula.forecast_variable}, which cannot be turned "
+                "back into the data's own units."
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
+        if regressors is not None and not isinstance(regressors, Mapping):
+            regressors = future_regressors(regressors, self.data, self.formula, {}, steps)
         if regressors is None or not (regressors or self.data.regressors):
             return self.model.forecast(steps)
         return self.model.forecast_given(self._transformed_future(regressors, steps))
 
     def _transformed_future(self, regressors: Mapping[str, Any], steps: int) -> dict[str, Floats]:
-        panel = self.data
-        if set(regressors) != set(panel.regressors):
-            raise InputError(
-                f"regressors must be those of the fit: {listed(panel.regressors) or 'none'}."
-            )
+        panel = before_transforms(self)
+        needed = future_columns(panel, self.formula)
+        if set(regressors) != set(needed):
+            raise InputError(f"regressors must be those of the fit: {listed(needed) or 'none'}.")
         times = panel.next_times(steps)
-        future = with_regressors(panel, regressors, times, {}).regressors
+        columns = read_regressors(panel, regressors, times, {})
+        future = {name: column.values for name, column in columns.items()}
+        if self.formula:
+            future = self.formula.later_regressors(columns)
         longer = replace(
             panel,
             values=np.pad(panel.values, ((0, steps), (0, 0)), "edge"),  # only to keep the shape
@@ -197,15 +219,26 @@ class FittedModel:
         """
         first = format_time(self.data.times[0])
         last = format_time(self.data.times[-1])
-        transforms = ", ".join(self.transforms.names) or "none"
+        transforms = steps_taken(self) or "none"
         span = f"from {first} to {last}" if len(self.data.times) > 1 else "in one period"
         lines = [
             f"Data: {len(self.data.sites)} sites {span}. Transforms: {transforms}.",
             *self.data.notes,
+            *self._untouched_regressors(),
         ]
         if self.weights.islands:
             lines.append(f"Sites without neighbours: {listed(self.weights.islands, 30)}.")
         return lines
+
+    def _untouched_regressors(self) -> list[str]:
+        steps = [x for x in self.transforms.names if x.partition(":")[0] in _OF_VALUES_ONLY]
+        if not steps or not self.data.regressors:
+            return []
+        return [
+            f"The transform {' and '.join(steps)} applies only to the variable to model, and not "
+            f"to the regressors ({listed(self.data.regressors)}). To transform those too, use a "
+            'formula such as "log(y) ~ log(x)".'
+        ]
 
     def cautions(self) -> list[str]:
         """Say why this fit may mislead.
@@ -218,9 +251,11 @@ class FittedModel:
         return [*self.model.cautions(), *self._common_cautions()]
 
     def _common_cautions(self) -> list[str]:
-        return common_cautions(self.model, self.transforms.trend_terms)
+        return common_cautions(self.model, self.transforms, self.method)
 
     def _dated(self, forecasts: Floats) -> pd.DataFrame:
+        if self.formula:
+            forecasts = self.formula.undo(forecasts)
         return self._frame(forecasts, self.data.next_times(len(forecasts)))
 
     def _by_site(self, values: Any, name: str) -> pd.Series:
@@ -229,3 +264,16 @@ class FittedModel:
     def _frame(self, values: Any, index: Any) -> pd.DataFrame:
         frame = pd.DataFrame(values, index, pd.Index(self.model.sites, name="site"))
         return frame[[site for site in self.data.source_sites if site in frame]]
+
+
+def before_transforms(fit: FittedModel) -> Panel:
+    """The panel that a fit's transforms act on: its data, or what its formula made of them."""
+    return fit.formula.panel if fit.formula else fit.data
+
+
+def steps_taken(fit: FittedModel) -> str:
+    """How the fitted values come from the data, in words; empty if they are the same."""
+    names = list(fit.transforms.names)
+    if fit.formula and fit.formula.response != fit.formula.forecast_variable:
+        names.insert(0, fit.formula.response)
+    return ", ".join(names)

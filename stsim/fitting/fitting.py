@@ -5,13 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stsim.data import Transforms, align, read_weights
+from stsim.data import Panel, Transforms, align, read_weights
+from stsim.data.advice import FIT, advising, after_guesses
 from stsim.data.matching import read_together
 from stsim.data.options import PanelOptions, WeightsOptions, split_names
-from stsim.errors import InputError, listed, suggest
+from stsim.errors import InputError, listed, naming, suggest
 from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.formula import EvaluatedFormula, Formula
 from stsim.fitting.regressors import with_regressors
 from stsim.models import MODELS
+from stsim.space import Weights
 from stsim.studies.components import Method
 from stsim.studies.components.model_methods import ModelMethod
 from stsim.studies.inputs import Inputs
@@ -25,6 +28,7 @@ def fit(
     weights: Any,
     model: str = "star",
     *,
+    formula: str | None = None,
     transform: str | Sequence[str] = (),
     centre: bool | None = None,
     match: str = "id",
@@ -44,6 +48,9 @@ def fit(
         "spatial_var", "simultaneous", "dynamic", "ols", "slx", "sar", "sdm", "sem", "sdem" and
         "sarar", or the name of a file of yours in `conf/method/`. `stsim list NAME` prints a
         model's options.
+    formula : str, optional
+        The variable to model and its regressors, made from the columns of a long table, as in
+        "log(sales) ~ log(price) + C(zone)". It runs as Python code, so it must be your own.
     transform : str or list of str, optional
         Steps to apply in turn, such as "log,difference".
     centre : bool, optional
@@ -78,41 +85,79 @@ def fit(
         )
     if centre not in (None, True, False):
         raise InputError(f"centre is {centre!r}, but must be true or false.")
+    if formula is not None and (twice := [x for x in ("value", "regressors") if x in options]):
+        raise InputError(f"the formula names the variables, so leave out {' and '.join(twice)}.")
     apart = options.pop("regressors") if isinstance(options.get("regressors"), Mapping) else {}
     of_panel = _taken(options, PANEL_OPTIONS)
     of_weights = _taken(options, WEIGHTS_OPTIONS) | dict(weights_options or {})
-    further = _taken(options, _further_weights())
+    # A mapping describes weights as an experiment does, so it is one of the method's settings.
+    sources = _taken(options, [x for x in _further() if not isinstance(options.get(x), Mapping)])
     method = model_method(model, options)
+    parsed = None
+    if formula is not None:
+        parsed = Formula(formula, intercept=getattr(method, "intercept", True))
 
-    panel, matched = read_together(data, weights, of_panel, of_weights, match)
-    if apart:
-        panel = with_regressors(panel, apart, panel.times, of_panel)
-    if panel.regressors and not method.model.takes_regressors:
-        others = [name for name, kind in MODELS.items() if kind.takes_regressors]
-        raise InputError(
-            f"the model {model} takes no regressors. Drop them, or fit one of: {listed(others)}."
+    reading = parsed.reading(of_panel) if parsed else of_panel
+    panel, matched = read_together(data, weights, reading, of_weights, match)
+    with after_guesses(panel.notes):
+        panel, further = _further_weights(panel, method, sources, match)
+        if apart:
+            panel = with_regressors(panel, apart, of_panel)
+        evaluated = EvaluatedFormula(parsed, panel) if parsed else None
+        if evaluated:
+            panel = evaluated.panel
+            method = model_method(model, options | _implied_options(evaluated, method))
+        if panel.regressors and not method.model.takes_regressors:
+            others = [name for name, kind in MODELS.items() if kind.takes_regressors]
+            raise InputError(
+                f"the model {model} takes no regressors. Drop them, or fit one of: "
+                f"{listed(others)}."
+            )
+
+        if centre is None:
+            centre = method.centre or not method.fits_levels()
+        steps = split_names(transform)
+        transforms = Transforms([*steps, "centre"] if centre else steps, panel)
+        ready = transforms.apply(panel)
+        estimator = method.prepare_estimator(matched, list(ready.regressors), further)
+        return FittedModel(
+            model=estimator.fit(ready.values, ready.regressors),
+            weights=matched,
+            data=evaluated.data if evaluated else panel,
+            transforms=transforms,
+            centred=bool(centre),
+            method=method,
+            further=estimator.further,
+            formula=evaluated,
         )
-    for name, source in further.items():
-        if name not in method.further_weights:
-            raise InputError(f"the model {model} takes no {name}. Leave them out.")
-        noted, further[name] = align(panel, read_weights(source), match=match)
-        panel = replace(panel, notes=noted.notes)
 
-    if centre is None:
-        centre = method.centre or not method.fits_levels()
-    steps = split_names(transform)
-    transforms = Transforms([*steps, "centre"] if centre else steps, panel)
-    ready = transforms.apply(panel)
-    estimator = method.prepare_estimator(matched, list(ready.regressors), further)
-    return FittedModel(
-        model=estimator.fit(ready.values, ready.regressors),
-        weights=matched,
-        data=panel,
-        transforms=transforms,
-        centred=bool(centre),
-        method=method,
-        further=estimator.further,
-    )
+
+def _further_weights(
+    panel: Panel, method: ModelMethod, sources: Mapping[str, Any], match: str
+) -> tuple[Panel, dict[str, Weights]]:
+    """The method's other matrices at the panel's sites, and the panel with any notes on them."""
+    if foreign := [name for name in sources if name not in method.further_weights]:
+        raise InputError(f"the model {method.kind} takes no {foreign[0]}. Leave them out.")
+    further = {}
+    for name in method.further_weights:
+        described = getattr(method, name)
+        if name not in sources and described is None:
+            continue
+        with naming(name), advising(FIT):
+            found = read_weights(sources[name]) if name in sources else described.weights
+            noted, further[name] = align(panel, found, match=match)
+        panel = replace(panel, notes=noted.notes)
+    return panel, further
+
+
+def _implied_options(evaluated: EvaluatedFormula, method: ModelMethod) -> dict[str, Any]:
+    """What a formula means for those of a method's options that concern its terms."""
+    implied: dict[str, Any] = {}
+    if hasattr(method, "intercept") and not evaluated.formula.has_intercept:
+        implied["intercept"] = False
+    if lagged := getattr(method, "lagged", None):
+        implied["lagged"] = evaluated.regressors_of(lagged)
+    return implied
 
 
 def model_method(model: str, options: Mapping[str, Any]) -> ModelMethod:
@@ -128,7 +173,7 @@ def model_method(model: str, options: Mapping[str, Any]) -> ModelMethod:
     return method
 
 
-def _further_weights() -> list[str]:
+def _further() -> list[str]:
     return [name for model in MODELS.values() for name in model.options_class.further_weights]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import stsim
+from stsim.data import read_panel
 from stsim.errors import DataWarning, InputError
 
 CLEAN = {"phi": 0.19968, "psi": 0.36383}
@@ -89,6 +90,20 @@ def test_the_result_of_the_twin(estimates, case):
     assert estimates(case.format("")) == pytest.approx(estimates(case.format("_twin")), abs=1e-4)
 
 
+def test_an_old_workbook_keeps_its_dates_its_ids_and_its_holes():
+    assert str(read_panel("old.xls", sheet="panel").times[1]).startswith("2002-01-01")
+    with pytest.raises(InputError, match="site NA has no value at 2002"):
+        read_panel("old.xls", sheet="flaws")
+    Path("cut.xls").write_bytes(Path("old.xls").read_bytes()[:2000])
+    with pytest.raises(InputError, match=r"cut\.xls cannot be read as a workbook"):
+        read_panel("cut.xls")
+
+
+def test_text_under_the_name_of_an_old_workbook(estimates):
+    shutil.copy("clean.csv", "export.xls")
+    assert estimates("export.xls clean.gal") == pytest.approx(CLEAN, abs=1e-5)
+
+
 def test_degrees_under_other_names(estimates):
     named = "clean.csv degrees.csv --rule within:100 --weights-option columns=INTPTLONG,INTPTLAT"
     assert estimates(named) == estimates("clean.csv degrees_twin.csv --rule within:100")
@@ -109,7 +124,8 @@ REFUSED = [
     ("clean.csv", "distances.gwt", {}, 1),
     ("two_series.csv", "clean.gal", {"time": "TIME_PERIOD"}, 1),
     ("empty_years.csv", "clean.gal", {}, 0),
-    ("book.xlsx", "book.xlsx", {"sheet": "panel"}, 0),
+    ("book.xlsx", "book.xlsx", {"sheet": "panel"}, 1),
+    ("old.xls", "old.xls", {"sheet": "panel"}, 1),
 ]
 
 

@@ -104,7 +104,7 @@ def test_files_without_times_or_ids(read):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (LONG, {}, "variables y, price.*value=.y"),
+        (LONG, {}, "value=.y.*value=.price"),
         (LONG, {"value": "prise"}, "Did you mean 'price'"),
         ("year,u,v,y\n1,5,8,1.5\n1,6,9,2\n2,5,9,3\n2,6,8,1\n", {}, "site=.u.*site=.v"),
         (WIDE.replace("-2", "about 2"), {}, "line 3, column 01001: 'about 2' is not a number"),

@@ -207,7 +207,7 @@ def test_several_series_are_never_to_be_averaged():
         with pytest.raises(InputError) as refusal:
             stsim.fit(table, GAL, value="y")
         assert_clean(table, value="y", **remedies(refusal.value)[0])
-    with pytest.raises(InputError, match=r"keep one series, or name every column of the time\.$"):
+    with pytest.raises(InputError, match=r"keep one series, or name every column of the time\.\n"):
         read_panel(written(pd.concat([WIDE, WIDE * 2]).T.to_csv()))
 
 
@@ -274,7 +274,7 @@ def test_regressors_apart_may_spell_the_ids_in_their_own_way():
     other = x.rename(columns=str.upper).add_prefix("x.").iloc[:, SHUFFLE]
     fit = stsim.fit(WIDE, GAL, "dynamic", regressors={"x": other})
     assert fit.params.equals(expected.params)
-    assert "Ash in the data with x.ASH in the regressor" in fit.data.notes[0]
+    assert "Ash in the data with x.ASH in the regressor" in fit.summary()
 
 
 def test_a_vector_or_a_series_is_one_period():

@@ -4,17 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stsim.data.advice import option, warn
-from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, Known, is_running, label, repeated
+from stsim.data.advice import after_guesses, option, warn
+from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, Known, fold, is_running, label, repeated
 from stsim.data.options import PanelOptions
 from stsim.data.panels.calendars import count_gaps
 from stsim.data.panels.long import named_variables, read_long
 from stsim.data.panels.observations import Observations, from_grids, steps
-from stsim.data.panels.site_columns import (
-    columns_of_sites,
-    likely_ids,
-    series_advice,
-)
+from stsim.data.panels.site_columns import columns_of_sites, likely_ids, series_advice
 from stsim.data.panels.sites_in_rows import has_times_across, read_sites_in_rows
 from stsim.data.panels.time_columns import (
     counting_column,
@@ -22,7 +18,6 @@ from stsim.data.panels.time_columns import (
     time_columns,
     times_in,
     trial_times,
-    unclear_time,
 )
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import DataTable
@@ -42,7 +37,8 @@ def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Obse
     free = [j for j in range(len(table.top)) if j not in spent]
     if not free:
         raise InputError(f"{table.name}: the options leave no column.")
-    return replace(_by_layout(table, free, options, known), notes=table.notes)
+    with after_guesses(table.notes):
+        return replace(_by_layout(table, free, options, known), notes=table.notes)
 
 
 def _by_layout(
@@ -54,7 +50,7 @@ def _by_layout(
         return read_sites_in_rows(table, free, options, known)
     sites = columns_of_sites(table, free, known)
     others = [j for j in free if j not in sites]
-    time = time_columns(table, others, options)
+    time = _named_time(table, others, options, known)
     if not time and options.time is None:
         names_sites = not all(table.header[j].isdecimal() for j in sites)
         may_be_across = options.layout is None and not names_sites
@@ -62,11 +58,28 @@ def _by_layout(
             return read_sites_in_rows(table, free, options, known)
         time = _spare_column(table, others) if sites else []
         time = time or _unnamed_time(table, others, options, known)
+    if time and options.time is None:
+        table.guess("time", time, "none")
     free = [j for j in free if j not in time]
     times = times_in(table, time, options.dates) if time else None
     if _is_long(table, free, options, times, len(time), has_site_columns=bool(sites)):
         return read_long(table, free, times, time, options, known)
     return _wide(table, free, times, options, sites)
+
+
+def _named_time(
+    table: DataTable, others: list[int], options: PanelOptions, known: Known
+) -> list[int]:
+    """The columns of times, among those without a role. But a trend may also be a regressor."""
+    given = table.named([fold(name) for name in (options.value or "", *options.regressors) if name])
+    given += table.find_all(options.site, "site") if options.site else []
+    free = [j for j in others if j not in given]
+    time = time_columns(table, free, options)
+    trends = named_as_time(table, table.named(list(map(fold, options.regressors))))
+    sites = likely_ids(table, free, options.site, known) if trends else None
+    if sites and table.count(*sites.columns, *time) < len(table):
+        return time_columns(table, free + trends, options)
+    return time
 
 
 def _says_long(options: PanelOptions) -> bool:
@@ -88,11 +101,9 @@ def _unnamed_time(
     if sites is not None:
         crossing = table.crossing([j for j in free if j not in sites.columns], sites.ids)
         if len(crossing) > 1 and not set(counting) & set(crossing):
-            raise unclear_time(table, crossing)
+            raise table.unclear("time", crossing)
         if crossing:
-            chosen = counting if set(counting) & set(crossing) else crossing
-            table.notes.append(f"Took the column {table.titles(chosen)} for the time.")
-            return chosen
+            return counting if set(counting) & set(crossing) else crossing
     # In a long table, a column that never repeats numbers the rows and not the periods.
     is_long = _says_long(options) or _has_repeating_ids(table, free)
     return [] if is_long and counting and table.count(*counting) == len(table) else counting
@@ -107,10 +118,7 @@ def _spare_column(table: DataTable, others: list[int]) -> list[int]:
         return []
     # An unmatched site may rise too, so only one of the first columns may have gaps.
     is_regular = len(times) > 3 and not count_gaps(times)
-    if not (is_regular or (named[0] <= 1 and times.is_monotonic_increasing)):
-        return []
-    table.notes.append(f"Took the column {table.titles(named)} for the time.")
-    return named
+    return named if is_regular or (named[0] <= 1 and times.is_monotonic_increasing) else []
 
 
 def _has_repeating_ids(table: DataTable, free: list[int]) -> bool:

@@ -1,14 +1,16 @@
 """Tables with a row for each site and time. One without times is a single period."""
 
+import numpy as np
 import pandas as pd
 
-from stsim._numeric import Ints
+from stsim._numeric import Floats, Ints
 from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, Known, is_running, numbered, repeated, spellings
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, steps
-from stsim.data.panels.site_columns import series_advice, site_ids, unclear_site
-from stsim.data.panels.time_columns import named_as_time, unclear_time
+from stsim.data.panels.panel import Rows
+from stsim.data.panels.site_columns import only_ids, series_advice, site_ids
+from stsim.data.panels.time_columns import named_as_time
 from stsim.data.tables.id_columns import Ids
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
@@ -31,12 +33,13 @@ def read_long(
     free = [j for j in free if j not in sites.columns]
     if times is None:
         if options.time is None and 3 * len(set(sites.ids)) <= 2 * len(table):
-            raise unclear_time(table, table.repeating(free))
+            raise table.unclear("time", table.repeating(free))
         times = steps(1).repeat(len(table))
     time, distinct = times.factorize(sort=True)
     ids = _one_spelling(sites.ids, time, table.notes)
     if options.value is None:
         variables.insert(0, _value_column(table, free, ids, time))
+        table.guess("value", variables[:1])
         free.remove(variables[0])
         table.leave_out(free)
     site, names = pd.Index(ids).factorize()
@@ -47,7 +50,7 @@ def read_long(
 
     return Observations(
         table.name,
-        values=table.numbers(variables),
+        values=_numbers(table, variables, options),
         variables=[table.header[j] for j in variables],
         times=distinct.rename(times.name),
         time=time,
@@ -56,14 +59,33 @@ def read_long(
         place=table.row,
         labelled=bool(sites.columns),
         series_advice=advise,
+        rows=Rows(table, Ids(sites.columns, ids), times, free),
     )
+
+
+def _numbers(table: DataTable, variables: list[int], options: PanelOptions) -> Floats:
+    """The variables. A formula reads categories from the rows, so here they only show holes."""
+    words = list(filter(table.has_words, variables if options.from_formula else variables[1:]))
+    if words and not options.from_formula:
+        name = table.header[words[0]]
+        raise InputError(
+            f"{table.name}: the regressor {name} holds text, such as '{table.sample(words[0])[0]}'"
+            f". If these are categories, fit with a formula that has C({name}) on its right side."
+        )
+    numeric = [j for j in variables if j not in words]
+    columns = dict(zip(numeric, table.numbers(numeric).T, strict=True)) if numeric else {}
+    for j in words:
+        columns[j] = np.where(
+            np.isin(table.labels(j), ["", *options.na]), np.nan, range(len(table))
+        )
+    return np.column_stack([columns[j] for j in variables])
 
 
 def named_variables(table: DataTable, options: PanelOptions) -> list[int]:
     """The columns that the options value and regressors name."""
-    columns = [table.find(name, "regressors") for name in options.regressors]
-    if options.value is not None:
-        columns.insert(0, table.find(options.value, "value"))
+    keys = ("formula", "formula") if options.from_formula else ("value", "regressors")
+    columns = [] if options.value is None else [table.find(options.value, keys[0])]
+    columns += [table.find(name, keys[1]) for name in options.regressors]
     if len(set(columns)) < len(columns):
         raise InputError("the options value and regressors must name each column only once.")
     return columns
@@ -74,11 +96,9 @@ def _unnamed_sites(
 ) -> Ids:
     """The column that crosses the times, or in a single period the numbers of the rows."""
     if times is not None and times.nunique() > 1:
-        crossing = table.crossing(free, list(times))
-        if len(crossing) != 1:
-            raise unclear_site(table, crossing or table.repeating(free))
-        table.notes.append(f"Took the column {table.titles(crossing)} for the sites.")
-        return Ids(tuple(crossing), table.ids(crossing[0]))
+        if crossing := table.crossing(free, list(times)):
+            return only_ids(table, crossing)
+        raise table.unclear("site", table.repeating(free))
     # Two columns may well be the site and the time, under unknown names.
     repeating = table.repeating(free)
     is_panel = any(table.crossing(repeating, table.labels(j)) for j in repeating)
@@ -100,16 +120,8 @@ def _value_column(table: DataTable, free: list[int], ids: list[str], time: Ints)
     if len(found) > 1:
         found = [j for j in found if _varies(table, j, ids)] or found
         found = [j for j in found if _varies(table, j, time)] or found
-    if not found:
-        raise InputError(
-            f"{table.name} has no column of numbers. "
-            f"Name the variable to model, as in {option('value', *table.handles(free) or ['y'])}."
-        )
-    if len(found) > 1:
-        raise InputError(
-            f"{table.name} has the variables {table.titles(found)}. "
-            f"Choose the one to model with {option('value', *table.handles(found))}."
-        )
+    if len(found) != 1:
+        raise table.unclear("value", found or free)
     return found[0]
 
 

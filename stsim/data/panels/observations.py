@@ -8,6 +8,7 @@ import pandas as pd
 
 from stsim._numeric import Floats, Ints
 from stsim.data.ids import numbered
+from stsim.data.panels.panel import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Observations:
     labelled: bool = True
     series_advice: Callable[[], str] = str
     notes: Sequence[str] = ()
+    rows: Rows | None = None
 
 
 def from_grids(

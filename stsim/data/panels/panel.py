@@ -2,16 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from stsim._numeric import Floats
 from stsim.data.panels.calendars import following, format_time
+from stsim.data.tables.id_columns import Ids
+from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Rows(NamedTuple):
+    """The table of a panel, each row's site and any time, and the columns that have no role."""
+
+    table: DataTable
+    sites: Ids
+    times: "pd.Index | None"
+    spare: list[int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +44,7 @@ class Panel:
     source_sites : tuple of str
         The sites in the order of the source, with any that an option dropped.
     notes : tuple of str
-        What was left out, mended or reinterpreted while reading.
+        What was guessed, left out, mended or reinterpreted while reading.
     """
 
     values: Floats
@@ -43,6 +54,7 @@ class Panel:
     labelled: bool = True
     source_sites: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    _rows: Rows | None = None
 
     def __repr__(self) -> str:
         span = f"{format_time(self.times[0])} to {format_time(self.times[-1])}"
@@ -86,6 +98,11 @@ class Panel:
                 f"cutting the panel at {periods} leaves none of its {len(self.times)} periods."
             )
         return cut(self, slice(periods))
+
+
+def rows_of(panel: Panel) -> Rows | None:
+    """The table that a panel was read from, if that has a column of sites."""
+    return panel._rows
 
 
 def cut(panel: Panel, periods: slice) -> Panel:

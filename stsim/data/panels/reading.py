@@ -1,13 +1,11 @@
 """`read_panel`. The modules that do its work need pandas, so they are imported on first use."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stsim.data.advice import warn
-from stsim.data.files import read_part
+from stsim.data.advice import after_guesses, warn
 from stsim.data.ids import Known
 from stsim.data.options import Conditions, Names, PanelOptions
 from stsim.data.panels.calendars import count_gaps
@@ -48,7 +46,7 @@ def read_panel(
     Parameters
     ----------
     source : path, DataFrame, Series, xarray object, array of shape (T, N) or (N,), or Panel
-        A file may be delimited text (also compressed), xlsx, Stata, Parquet or NetCDF.
+        A file may be delimited text (also compressed), xlsx, xls, Stata, Parquet or NetCDF.
     layout : {"wide", "long", "sites-in-rows", "bare"}, optional
         A column for each site; a row for each site and time; a row for each site; or only values.
     time : str, optional
@@ -88,7 +86,7 @@ def read_panel(
     -------
     Panel
         The values in time order, with the sites in the order of the source. Its `notes` say what
-        was left out, mended or reinterpreted.
+        was guessed, left out, mended or reinterpreted.
 
     Examples
     --------
@@ -109,7 +107,9 @@ def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
 
     if isinstance(source, Panel):
         return _revised(source, options)
-    return complete(read_part(partial(observe, source, known=known), options), options)
+    seen = observe(source, options, known)
+    with after_guesses(seen.notes):
+        return complete(seen, options)
 
 
 def _revised(panel: Panel, options: PanelOptions) -> Panel:
@@ -136,7 +136,7 @@ def _revised(panel: Panel, options: PanelOptions) -> Panel:
     sites = [panel.sites[j] for j in kept]
     seen = from_grids("the Panel", grids, panel.times, sites, lambda i, _: f"row {i + 1}")
     revised = complete(replace(seen, labelled=panel.labelled, notes=notes), options)
-    return replace(revised, source_sites=panel.source_sites or panel.sites)
+    return replace(revised, source_sites=panel.source_sites or panel.sites, _rows=panel._rows)
 
 
 def _variables(panel: Panel, options: PanelOptions) -> dict[str, Any]:

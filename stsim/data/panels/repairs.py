@@ -35,6 +35,7 @@ def complete(seen: Observations, options: PanelOptions) -> Panel:
         labelled=seen.labelled,
         source_sites=seen.sites,
         notes=tuple(dict.fromkeys([*seen.notes, *draft.notes])),
+        _rows=seen.rows,
     )
 
 

@@ -15,7 +15,6 @@ from stsim.data.tables.id_columns import (
     usual_columns,
 )
 from stsim.data.tables.table import DataTable
-from stsim.errors import InputError
 
 _FEW_SERIES = 3
 
@@ -38,43 +37,35 @@ def _usual(table: DataTable, among: list[int]) -> list[int]:
 
 def likely_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The ids that the option names or that agree with the weights, or else a first guess."""
-    found = evident_ids(table, among, site, known)
-    if found:
-        return found[1]
     usual = _usual(table, among)
-    return Ids((usual[0],), table.labels(usual[0])) if usual else None
+    first = Ids((usual[0],), table.labels(usual[0])) if usual else None
+    return evident_ids(table, among, site, known) or first
 
 
 def site_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The id of each row, or None if no column is like ids."""
-    usual = _usual(table, among)
     if found := evident_ids(table, among, site, known):
-        title, ids = found
-        if site is None and list(ids.columns) != usual:
-            table.notes.append(f"Took the data's ids from {title}, as they match the weights.")
-        return ids
-    if len(usual) > 1:
-        raise unclear_site(table, usual)
-    return Ids(tuple(usual), table.ids(usual[0])) if usual else None
+        if site is None:
+            table.guess("site", found.columns)
+        return found
+    usual = _usual(table, among)
+    return only_ids(table, usual) if usual else None
 
 
-def unclear_site(table: DataTable, candidates: list[int]) -> InputError:
-    """The error for a table in which any of several columns may hold the ids."""
-    return InputError(
-        f"{table.name}: it is not clear which column holds the site ids. "
-        f"Name it, as in {option('site', *table.handles(candidates) or ['COLUMN'])}."
-    )
+def only_ids(table: DataTable, found: list[int]) -> Ids:
+    """The ids in the one column that was found. It is an error if there are several."""
+    if len(found) != 1:
+        raise table.unclear("site", found)
+    table.guess("site", found)
+    return Ids(tuple(found), table.ids(found[0]))
 
 
-def evident_ids(
-    table: DataTable, among: list[int], site: str | None, known: Known
-) -> tuple[str, Ids] | None:
-    """The ids that the option site names or that agree best with the weights, and their title."""
+def evident_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
+    """The ids that the option site names, or that agree best with the weights."""
     if site is not None:
         candidates = given_ids(table, site)
         usual = next(iter(candidates))
-        title = _best(table, candidates, usual, known) or usual
-        return title, candidates[title]
+        return _best(table, candidates, usual, known) or candidates[usual]
     if not known:
         return None
     candidates = {}
@@ -86,15 +77,15 @@ def evident_ids(
     for more in (single_columns, column_pairs):
         if not any(_are_certain(found.ids, known) for found in candidates.values()):
             candidates |= more(table, among)
-    best = _best(table, candidates, likeliest, known)
-    return None if best is None else (best, candidates[best])
+    return _best(table, candidates, likeliest, known)
 
 
 def _best(
     table: DataTable, candidates: dict[str, Ids], usual: str | None, known: Known
-) -> str | None:
+) -> Ids | None:
     lists = {title: found.ids for title, found in candidates.items()}
-    return best_ids(table.name, lists, usual, known)
+    best = best_ids(table.name, lists, usual, known)
+    return None if best is None else candidates[best]
 
 
 def _are_certain(ids: list[str], known: Known) -> bool:

@@ -4,15 +4,15 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from stsim.data.advice import option, warn
+from stsim.data.advice import Guess, option, warn
 from stsim.data.ids import SITE_NAMES, Known, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, from_grids
-from stsim.data.panels.site_columns import evident_ids, series_advice, site_ids, unclear_site
+from stsim.data.panels.panel import Rows
+from stsim.data.panels.site_columns import evident_ids, only_ids, series_advice, site_ids
 from stsim.data.panels.time_columns import mostly
 from stsim.data.panels.time_formats import is_time, is_year, tidy
 from stsim.data.panels.times import read_times
-from stsim.data.tables.id_columns import Ids
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError, listed, suggest
 
@@ -93,10 +93,7 @@ def read_sites_in_rows(
     others = [j for j in among if not any(j in series for series in variables.values())]
     if not others:
         raise InputError(f"{table.name} needs a column of site ids and a column for each time.")
-    sites = site_ids(table, others, options.site, known)
-    if sites is None and len(others) > 1:
-        raise unclear_site(table, others)
-    sites = sites or Ids((others[0],), table.ids(others[0]))
+    sites = site_ids(table, others, options.site, known) or only_ids(table, others)
     unused = [j for j in others if j not in sites.columns]
     _report_unused(table, unused, options)
 
@@ -111,9 +108,10 @@ def read_sites_in_rows(
         name: table.numbers(_in_step(table, name, series, own)).T
         for name, series in variables.items()
     }
-    seen = from_grids(table.name, grids, times, sites.ids, place)
     return replace(
-        seen, series_advice=lambda: series_advice(table, unused, sites.ids, sites.columns, [])
+        from_grids(table.name, grids, times, sites.ids, place),
+        series_advice=lambda: series_advice(table, unused, sites.ids, sites.columns, []),
+        rows=Rows(table, sites, None, unused),
     )
 
 
@@ -147,7 +145,7 @@ def _variables(
         )
     if _PLAIN in spare:
         return {"value": groups[_PLAIN], **regressors}
-    table.notes.append(f"Took the columns {table.titles(groups[spare[0]])} for the periods.")
+    table.notes.append(Guess.of(table.titles(groups[spare[0]]), "value", "value"))
     return {"value": groups[spare[0]], **regressors}
 
 

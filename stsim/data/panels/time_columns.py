@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stsim.data.advice import option
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
@@ -84,16 +83,8 @@ def time_columns(table: DataTable, among: list[int], options: PanelOptions) -> l
     if _template(table, parts):
         return parts
     if len(found) > 1:
-        raise unclear_time(table, found)
+        raise table.unclear("time", found)
     return found
-
-
-def unclear_time(table: DataTable, candidates: list[int]) -> InputError:
-    """The error for a table in which any of several columns may be the time."""
-    return InputError(
-        f"{table.name}: it is not clear which column is the time. "
-        f"Name it, as in {option('time', *table.handles(candidates) or ['COLUMN'])}."
-    )
 
 
 def counting_column(table: DataTable, among: list[int]) -> list[int]:

@@ -5,6 +5,7 @@ import datetime
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from stsim.data.files import DataFile, reading_as
@@ -26,7 +27,7 @@ class Row(NamedTuple):
 
 def read_rows(file: DataFile) -> tuple[list[Row], str | None]:
     """The rows of a file and the separator between its cells, which is None for a workbook."""
-    if file.format == "Excel":
+    if file.format in ("Excel", "old Excel"):
         return _workbook_rows(file), None
     lines = file.lines()
     if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0], re.IGNORECASE):
@@ -63,38 +64,51 @@ def _separator(lines: list[str]) -> str:
 
 
 def _workbook_rows(file: DataFile) -> list[Row]:
-    import openpyxl
-
     with reading_as(file.path, "a workbook"):
-        # The quick way of reading would run a raised footnote mark into its number.
-        with zipfile.ZipFile(io.BytesIO(file.content)) as parts:
-            is_rich = any(b'"superscript"' in parts.read(name) for name in parts.namelist())
-        book = openpyxl.load_workbook(
-            io.BytesIO(file.content), read_only=not is_rich, data_only=True, rich_text=is_rich
-        )
-        sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
+        grids = _xlsx_grids(file.content) if file.format == "Excel" else _xls_grids(file.content)
+        sheets = {title: _sheet_rows(grid) for title, grid in grids}
     used = [title for title, rows in sheets.items() if rows]
     tables = [title for title in used if _holds_data(sheets[title])]
     return sheets[file.part("sheet", list(sheets), tables or used)]
+
+
+def _xlsx_grids(content: bytes) -> Iterator[tuple[str, Any]]:
+    import openpyxl
+
+    # The quick way of reading would run a raised footnote mark into its number.
+    with zipfile.ZipFile(io.BytesIO(content)) as parts:
+        is_rich = any(b'"superscript"' in parts.read(name) for name in parts.namelist())
+    book = openpyxl.load_workbook(
+        io.BytesIO(content), read_only=not is_rich, data_only=True, rich_text=is_rich
+    )
+    for page in book.worksheets:
+        if book.read_only:
+            page.reset_dimensions()  # some programs declare a wrong size
+        yield page.title, ([_value(x.value, x.number_format) for x in row] for row in page.rows)
+
+
+def _xls_grids(content: bytes) -> Iterator[tuple[str, Any]]:
+    import pandas as pd
+
+    book = pd.ExcelFile(io.BytesIO(content), "xlrd", engine_kwargs={"logfile": io.StringIO()})
+    for title, frame in book.parse(None, header=None, dtype=object, na_filter=False).items():
+        yield title, (list(map(_value, row)) for row in frame.fillna("#N/A").to_numpy())
 
 
 def _holds_data(rows: list[Row]) -> bool:
     return sum(len(row.filled) > 1 and any(map(is_number, row.cells)) for row in rows[:50]) > 2
 
 
-def _sheet_rows(page: Any) -> list[Row]:
-    if page.parent.read_only:
-        page.reset_dimensions()  # some programs declare a wrong size
-    rows = (Row(line, [_value(cell) for cell in row]) for line, row in enumerate(page.rows, 1))
+def _sheet_rows(grid: Any) -> list[Row]:
+    rows = (Row(line, cells) for line, cells in enumerate(grid, 1))
     return [row for row in rows if row.filled]
 
 
-def _value(cell: Any) -> object:
-    value = cell.value
+def _value(value: Any, number_format: str | None = None) -> object:
     if isinstance(value, datetime.date):
         return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # an id that the sheet shows as 01001
+    if isinstance(value, int) and number_format and re.fullmatch("00+", number_format):
+        return str(value).zfill(len(number_format))  # an id that the sheet shows as 01001
     if isinstance(value, int | float):
         return value
     if isinstance(value, list):

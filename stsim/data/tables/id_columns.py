@@ -21,8 +21,9 @@ class Ids(NamedTuple):
 def usual_columns(table: DataTable, among: Sequence[int]) -> list[int]:
     """The likeliest columns of ids: by their names, or else those with words in them."""
     found = [j for j in table.named(SURE_SITE_NAMES) if j in among]
-    found = found or [j for j in table.named(SITE_NAMES) if j in among]
-    found = found or [j for j in among if table.is_text(j)]
+    named = [j for j in table.named(SITE_NAMES) if j in among]
+    found = found or list(filter(table.is_discrete, named))
+    found = found or list(filter(table.is_text, among)) or named
     # A column with fewer values groups the sites, as a region does with its states.
     most = max(map(table.count, found), default=0)
     return [j for j in found if table.count(j) == most]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.data.advice import Guess, option
 from stsim.data.ids import fold, label, repeated
 from stsim.data.tables.numbers import Notation, is_number, plain_numbers
 from stsim.errors import InputError, listed, suggest
@@ -111,11 +112,22 @@ class DataTable:
         if columns:
             self.notes.append(f"Left out the column(s) {self.titles(columns)}.")
 
+    def guess(self, role: str, columns: Iterable[int], *further: str) -> None:
+        """Note the columns that are taken for the site, the time or the value."""
+        self.notes.append(Guess.of(",".join(self.handles(columns)), role, role, *further))
+
+    def unclear(self, role: str, candidates: Iterable[int]) -> InputError:
+        """The error for a role that any of several columns may have."""
+        return InputError(
+            f"{self.name}: it is not clear which column is the {role}. "
+            f"Name it, as in {option(role, *self.handles(candidates) or ['COLUMN'])}."
+        )
+
     def handles(self, columns: Iterable[int]) -> list[str]:
         """What an option calls each of some columns: its name, or else its place, as in #1."""
         return [self.header[j] or f"#{j + 1}" for j in columns]
 
-    def find(self, name: str, option: str) -> int:
+    def find(self, name: str, key: str) -> int:
         """The column that an option names."""
         name = label(name)
         handles = self.handles(range(len(self.top)))
@@ -125,15 +137,15 @@ class DataTable:
             raise InputError(f"{self.name} has {len(found)} columns '{name}'. Rename all but one.")
         if not found:
             raise InputError(
-                f"{self.name} has no column '{name}' for the option {option}. "
+                f"{self.name} has no column '{name}' for the option {key}. "
                 + suggest(name, filter(None, self.header))
             )
         return found[0]
 
-    def find_all(self, names: str, option: str) -> list[int]:
+    def find_all(self, names: str, key: str) -> list[int]:
         """The column that an option names, or the columns if it has commas between several."""
         parts = [names] if self.named([fold(names)]) else names.split(",")
-        return [self.find(part, option) for part in parts]
+        return [self.find(part, key) for part in parts]
 
     def named(self, names: Sequence[str]) -> list[int]:
         """The columns whose folded name is one of these."""
@@ -188,6 +200,10 @@ class DataTable:
             rows = [self.row(i) for i, site in enumerate(ids) if site == twice[0]]
             raise InputError(f"{self.name}: site {twice[0]} is on {listed(rows)}. Keep one.")
         return ids
+
+    def has_words(self, j: int) -> bool:
+        """Whether a column holds text that cannot be read as numbers."""
+        return self.is_text(j) and not self.is_logical(j)
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Some columns as numbers (rows, columns), with NaN for missing values."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stsim.data.ids import in_order, numbered
+from stsim.data.tables.table import DataTable
 from stsim.space import Weights
 
 
@@ -16,13 +17,14 @@ class Origin:
     """Where weights came from.
 
     `labelled` says whether the source named the sites. It is None where the ids may or may not be
-    meant as names. `id_columns` are all the columns of a table or map that could hold the ids.
+    meant as names. A `table` has a row for each site, and `id_columns` that could hold the ids.
     """
 
     labelled: bool | None
     file: str | None = None
     id_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    table: DataTable | None = None
 
     @property
     def usual_column(self) -> str | None:

@@ -28,21 +28,17 @@ def has_row_ids(table: DataTable) -> bool:
     """Whether a table has the same ids beside its numbers as above them."""
     j = _row_ids(table)
     others = [k for k in range(len(table.top)) if k != j]
-    return j is not None and 2 * sum(_has_words(table, k) for k in others) < len(others)
+    return j is not None and 2 * sum(table.has_words(k) for k in others) < len(others)
 
 
 def is_square(table: DataTable) -> bool:
     """Whether a table is a square of numbers, perhaps with ids beside it or above it."""
     if len(table.top) < len(table):
         return False
-    numeric = [j for j in range(1, len(table.top)) if not _has_words(table, j)]
+    numeric = [j for j in range(1, len(table.top)) if not table.has_words(j)]
     if len(numeric) == len(table) > 2:
         return True
     return len(numeric) == len(table.top) - 1 and len(table.top) - len(table) in (0, 1, 2)
-
-
-def _has_words(table: DataTable, j: int) -> bool:
-    return table.is_text(j) and not table.is_logical(j)
 
 
 def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
@@ -52,7 +48,7 @@ def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
     extra = len(columns) - len(table)
     is_file = table.lines is not None
     j = _row_ids(table)
-    if j is None and (table.levels or table.is_unnamed(0) or _has_words(table, 0)):
+    if j is None and (table.levels or table.is_unnamed(0) or table.has_words(0)):
         j = 0
     if j is None and extra == 1:
         j = next((k for k in columns if is_id_name(table.header[k])), None)
@@ -63,7 +59,7 @@ def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
         sites = table.once_each(table.ids(0))
         columns = columns[1:]
     elif j is not None:
-        labels = [k for k in columns if k != j and (_has_words(table, k) or table.is_unnamed(k))]
+        labels = [k for k in columns if k != j and (table.has_words(k) or table.is_unnamed(k))]
         table.leave_out(labels)
         columns = [k for k in columns if k != j and k not in labels]
         sites, columns = _sites_and_columns(table, table.once_each(table.ids(j)), columns)

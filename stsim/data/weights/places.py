@@ -8,16 +8,11 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import option, warn
-from stsim.data.binary import needs_geo
+from stsim.data.advice import Guess, after_guesses, option, warn
+from stsim.data.binary import geo_library
 from stsim.data.ids import fold, in_order, is_id_name, is_running, numbered, repeated
 from stsim.data.options import WeightsOptions
-from stsim.data.tables.id_columns import (
-    column_pairs,
-    given_ids,
-    single_columns,
-    usual_columns,
-)
+from stsim.data.tables.id_columns import column_pairs, given_ids, single_columns, usual_columns
 from stsim.data.tables.numbers import Notation, is_number
 from stsim.data.tables.table import DataTable, frame_table
 from stsim.data.weights.loaded import Origin
@@ -53,7 +48,9 @@ class Places:
         rule = rule or "queen"
         name, argument = split_rule(rule)
         if self.polygons is not None and name in CONTIGUITY and not argument:
-            return Weights(self._contiguity(name), sites, self.coordinates)
+            graphs = geo_library("libpysal.graph", self.source).Graph
+            graph = graphs.build_contiguity(self.polygons, rook=name == "rook")
+            return Weights(graph.sparse, sites, self.coordinates)
         # In the canonical order, a mean distance is rounded alike however the rows came.
         position = {site: i for i, site in enumerate(sites)}
         ordered = in_order(sites)
@@ -72,13 +69,6 @@ class Places:
                 f"{option('distance', 'planar')}."
             )
         return weights.select(sites)
-
-    def _contiguity(self, rule: str) -> Any:
-        try:
-            from libpysal.graph import Graph
-        except ImportError:
-            raise needs_geo(self.source) from None
-        return Graph.build_contiguity(self.polygons, rook=rule == "rook").sparse
 
 
 def _may_be_degrees(xy: Floats) -> bool:
@@ -168,7 +158,7 @@ def _ids(
     table: DataTable, site: str | None, among: list[int], last_resort: list[int]
 ) -> tuple[list[str] | None, Origin]:
     """The likeliest ids, and an origin with every other column that the data may match instead."""
-    origin = Origin(True, notes=table.notes)
+    origin = Origin(True, notes=table.notes, table=table)
     if site is not None:
         ways = {title: found.ids for title, found in given_ids(table, site).items()}
         return table.once_each(next(iter(ways.values()))), replace(origin, id_columns=ways)
@@ -190,7 +180,9 @@ def _ids(
     if flawless and (len(usual) > 1 or flawless[0] != usual[0]):
         flawless.sort(key=lambda j: not table.is_text(j))
     j = (flawless or usual)[0]
-    sites = table.once_each(table.ids(j))
+    table.notes.append(Guess.of(table.handles([j])[0], "weights' ids", "site"))
+    with after_guesses(table.notes):
+        sites = table.once_each(table.ids(j))
     # Measurements under a name such as AREA tell the shapes apart, but they name no site.
     labelled = True if table.is_discrete(j) else None
     id_columns = {table.handles([j])[0]: sites, **unique}

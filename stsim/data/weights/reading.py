@@ -1,15 +1,13 @@
 """`read_weights`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from stsim._numeric import Floats
-from stsim.data.advice import about_weights, option, warn
-from stsim.data.files import read_part
+from stsim.data.advice import about_weights, after_guesses, option, warn
 from stsim.data.ids import best_ids, mismatch, numbered, pair
 from stsim.data.options import Names, WeightsOptions
 from stsim.data.weights.distances import Distances, look_like_distances
@@ -100,9 +98,10 @@ def read_weights(
 def weights_from(source: Any, options: WeightsOptions) -> LoadedWeights:
     """The weights in a source."""
     with about_weights():
-        found = read_part(partial(read_source, source), options)
+        found = read_source(source, options)
         if isinstance(found, Places):
-            weights = found.weights(options.rule)
+            with after_guesses(found.origin.notes):
+                weights = found.weights(options.rule)
         else:
             found = _without_self_links(found, options)
             weights = _from_links(found, options, is_checked=isinstance(source, Weights))
