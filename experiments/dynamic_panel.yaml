@@ -1,7 +1,6 @@
 # Elhorst's model (Kamarianakis 2003, equation 16) with site effects. Maximum likelihood is biased
 # in short panels, which the correction of Yu, de Jong and Lee should mend.
 description: "Dynamic space-time regression with site effects: bias, coverage and test size by N and T"
-study: general
 seed: 2001
 replications: 1000
 

@@ -1,5 +1,4 @@
 description: "Wald against likelihood grouping, on designs that neither was developed on"
-study: general
 seed: 7
 replications: 500
 

@@ -1,7 +1,6 @@
 # Maximum likelihood assumes that all errors have one variance. Here a site's variance is
 # proportional to exp(power × its number of neighbours), so a power of 0 gives equal variances.
 description: "Maximum likelihood against 2SLS and GS2SLS when the sites' variances differ"
-study: general
 seed: 2010
 replications: 1000
 

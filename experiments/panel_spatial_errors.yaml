@@ -1,7 +1,6 @@
 # Site effects that are correlated with the regressor, and errors u = ρWu + ε. Without Lee and Yu's
 # (2010) transformation, maximum likelihood finds (T − 1)/T of the variance.
 description: "A fixed-effects panel with spatial errors: least squares, likelihood and moments"
-study: general
 seed: 2010
 replications: 1000
 

@@ -1,7 +1,6 @@
 # Naccarato claims that OLS is inconsistent when sites act on each other within a period, while
 # 2SLS is consistent whatever the law of the errors.
 description: "Simultaneous space-time system: OLS, 2SLS, 3SLS and FIML by T, noise law and instruments"
-study: general
 seed: 2005
 replications: 1000
 

@@ -1,14 +1,15 @@
 # The design of Rüttenauer, "Spatial Regression Models: A Systematic Comparison of Different Model
 # Specifications Using Monte Carlo Experiments". He writes ρ for our δ, and λ for our ρ.
+defaults:
+  - /weights: large_lattice
+  - /process: ruettenauer
+  - /method: spatial_regressions
+
 description: "Seven spatial regressions of one cross-section: bias and RMSE of their impacts"
-study: general
 seed: 2022
 replications: 1000
 
-weights: {kind: queen, rows: 30}
-process: {kind: sar, beta: {x1: 0.2, x2: 0.5}}
 noise: sar
-methods: [ols, slx, sar, sem, sarar, sdm, sdem]
 
 grid:
   process.delta: [0, 0.5]

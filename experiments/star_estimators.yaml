@@ -1,5 +1,4 @@
 description: "Least squares against FGLS for STAR(1,1) when the sites' errors are correlated"
-study: general
 seed: 1
 replications: 1000
 

@@ -1,7 +1,6 @@
 # Kamarianakis (2003, section 2.1) claims that one STARIMA model of a road network forecasts as
 # well as an ARIMA model for each detector, with a small part of the parameters.
 description: "Seasonal STARIMA on a one-way road network: orders, coverage, and forecasts against ARIMA"
-study: general
 seed: 2003
 replications: 500
 

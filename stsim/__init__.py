@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from stsim import errors as errors
 
 if TYPE_CHECKING:
-    from stsim._api import merge, open, replay, run, write_report
+    from stsim._api import merge, open, register_hydra_groups, replay, run, write_report
     from stsim.errors import InputError
     from stsim.fitting.comparison import compare
     from stsim.fitting.fitted_model import FittedModel
@@ -33,6 +33,7 @@ __all__ = [
     "fit",
     "merge",
     "open",
+    "register_hydra_groups",
     "replay",
     "run",
     "summarise",

@@ -74,6 +74,25 @@ def run(
     return as_dataset(outcome.store)
 
 
+def register_hydra_groups() -> None:
+    """Let a Hydra application of your own choose from stsim's groups and experiments.
+
+    Call it before the application starts. The presets, the built-in kinds and the experiments then
+    lie at the end of its search path, and `run` takes what it composes, given a `name`.
+
+    Examples
+    --------
+    >>> import hydra, stsim
+    >>> stsim.register_hydra_groups()  # doctest: +SKIP
+    >>> @hydra.main(config_path="conf", config_name="mine", version_base="1.3")
+    ... def main(config):
+    ...     stsim.run(config)
+    """
+    from stsim.engine.config.hydra_source import offer_groups
+
+    offer_groups()
+
+
 def open(store: str | Path) -> xr.Dataset:
     """Open a store as a dataset, after verifying its checksums.
 

@@ -10,6 +10,12 @@ import stsim
 from stsim.errors import suggest
 
 _OVERRIDES = "such as replications=200 seed=7 grid.T=100,500 cluster=slurm cluster.workers=8"
+_HYDRAS_FLAGS = {
+    "--config-path": "Add a folder with --config-dir.",
+    "--info": "`stsim list` shows the groups, and --cfg job what they compose.",
+    "--package": "--cfg job prints all of the configuration.",
+    "--resolve": "References are resolved cell by cell; `stsim replay` shows one cell.",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,7 +41,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     listing.add_argument("name", metavar="NAME", nargs="?", help="show the settings of this one")
 
     run = command("run", "run.run", "run an experiment, or what is missing of it")
-    run.add_argument("experiment", metavar="EXPERIMENT", help="a name, or the path of a YAML file")
+    run.add_argument(
+        "experiment", metavar="EXPERIMENT", nargs="?", help="a name, a file, or +experiment=NAME"
+    )
+    run.add_argument("-cn", "--config-name", metavar="NAME", help=argparse.SUPPRESS)
     _add_sweep_arguments(run)
     _add_sweep_arguments(
         command("reproduce", "run.reproduce", "run the papers' five experiments, and report")
@@ -100,7 +109,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     for word in rest:  # argparse leaves the words that follow an option
         if word.startswith("-"):
             known = re.findall(r"--[\w-]+", arguments.parser.format_usage())
-            arguments.parser.error(f"unknown option {word}. {suggest(word, [*known, '--help'])}")
+            remedy = _HYDRAS_FLAGS.get(word.partition("=")[0]) or suggest(word, [*known, "--help"])
+            arguments.parser.error(f"unknown option {word}. {remedy}")
         many: Any = getattr(arguments, "pairs", getattr(arguments, "stores", None))
         if many is None:
             arguments.parser.error(f"unexpected argument '{word}'")
@@ -131,6 +141,16 @@ def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("pairs", metavar="KEY=VALUE", nargs="*", default=[], help=_OVERRIDES)
     add("--out", metavar="DIR", default="results", help="the folder of stores (default: results)")
     add("--dry-run", action="store_true", help="print the cells and estimate time and disk")
+    add("-c", "--cfg", choices=["job"], help="print the composed configuration, and run nothing")
+    add(
+        "-cd",
+        "--config-dir",
+        metavar="DIR",
+        action="append",
+        default=[],
+        help="a further folder of presets and experiments, laid out as conf/ is",
+    )
+    add("-m", "--multirun", action="store_true", help="as in Hydra; several values always sweep")
     add("--replace", action="store_true", help="compute all again, then discard the old results")
     add(
         "--rerun",

@@ -4,6 +4,7 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +13,18 @@ from pydantic.fields import FieldInfo
 from stsim._text import read_text
 from stsim.cli.fields import default_of, inner_settings, shown, values_of
 from stsim.cli.printing import print_columns
-from stsim.engine.config.compose import compose, known_experiments
+from stsim.engine.config.compose import compose
+from stsim.engine.config.conf import EXPERIMENT, Conf, kinds_of
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.errors import InputError, suggest
 from stsim.settings.base import Settings
 from stsim.settings.keys import look_up
 from stsim.settings.yaml_files import read_yaml
-from stsim.studies.components.base import presets
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import BUILT_IN
 from stsim.studies.study import study_class
 
 _WIDTH = 100
-_FOLDERS = [Path("experiments"), Path()]
 
 
 def show_list(arguments: Namespace) -> None:
@@ -42,32 +42,42 @@ def show_list(arguments: Namespace) -> None:
         print_page()
 
 
+def _conf() -> Conf:
+    conf = Conf()
+    conf.beside.append(Path("experiments"))
+    return conf
+
+
+def _groups() -> list[str]:
+    return [group for group in _conf().groups() if group != EXPERIMENT]
+
+
 def _overview() -> dict[str, dict[str, str]]:
     """A line about each experiment, study and component, under its heading."""
     overview = {
-        "experiments": {name: _describe(path) for name, path in known_experiments().items()},
+        "experiments": {name: _describe(path) for name, path in _conf().experiments().items()},
         "study": {name: _summary(study_class(name, Inputs())) for name in BUILT_IN},
     }
-    for name, group in ALL_GROUPS.items():
-        overview[name] = {kind: _summary(cls) for kind, cls in group.built_in().items()}
-        overview[name] |= {kind: _describe(path) for kind, path in presets(name, _FOLDERS).items()}
+    for group in _groups():
+        overview[group] = {name: _summary(cls) for name, cls in kinds_of(group).items()}
+        overview[group] |= {name: _describe(path) for name, path in _conf().presets(group).items()}
     return overview
 
 
 def _pages(name: str) -> list[Callable[[], None]]:
     pages: list[Callable[[], None]] = []
-    if name in ALL_GROUPS or name in ("experiments", "study"):
+    if name in (*_groups(), "experiments", "study"):
         pages.append(partial(_print_group, name, _overview()[name]))
-    if name in known_experiments() or Path(name).suffix.lower() in (".yaml", ".yml"):
+    if name in _conf().experiments() or Path(name).suffix.lower() in (".yaml", ".yml"):
         pages.append(partial(_print_experiment, name))
     if name in BUILT_IN:
         study = study_class(name, Inputs())
         pages.append(partial(_print_settings, f"study {name}: {_summary(study)}", study, {}))
-    for group_name, group in ALL_GROUPS.items():
-        if path := presets(group_name, _FOLDERS).get(name):
-            pages.append(partial(_print_preset, group_name, path))
-        elif cls := group.built_in().get(name):
-            pages.append(partial(_print_settings, f"{group_name} {name}: {_summary(cls)}", cls, {}))
+    for group in _groups():
+        if path := _conf().presets(group).get(name):
+            pages.append(partial(_print_preset, group, path))
+        elif cls := kinds_of(group).get(name):
+            pages.append(partial(_print_settings, f"{group} {name}: {_summary(cls)}", cls, {}))
     return pages
 
 
@@ -93,13 +103,16 @@ def _print_experiment(name: str) -> None:
     _print_settings(f"its study {options.study}: {_summary(study)}", study, given | axes)
 
 
-def _print_preset(group_name: str, path: Path) -> None:
+def _print_preset(group: str, path: Path) -> None:
+    """A built-in kind's preset is shown among that kind's settings, and any other as it is."""
     given = read_yaml(path)
-    kind = str(given.get("_target_", given.get("kind", path.stem)))
-    group = ALL_GROUPS[group_name]
-    heading = f"{group_name} {path.stem}: {kind}, with the settings in {path}"
-    own = {key: value for key, value in given.items() if key not in ("kind", "_target_")}
-    _print_settings(heading, group.built_in().get(kind.lower(), group), own, with_unknown=True)
+    kind = str(given.pop("kind", path.stem)).lower()
+    if kind in kinds_of(group) and "defaults" not in given:
+        heading = f"{group} {path.stem}: {kind}, with the settings in {path}"
+        _print_settings(heading, kinds_of(group)[kind], given, with_unknown=True)
+    else:
+        print(f"{group} {path.stem}: the preset in {path}")
+        print(textwrap.indent(read_text(path).strip(), "  "), end="\n\n")
 
 
 def _print_settings(
@@ -153,8 +166,8 @@ def _summary(cls: type) -> str:
 def _describe(path: Path) -> str:
     """A file's `description`, or else its opening comment."""
     try:
-        opening = read_text(path).partition("\n")[0]
-        comment = opening[1:] if opening.startswith("#") else ""
+        opening = takewhile(lambda line: line.startswith("#"), read_text(path).splitlines())
+        comment = next((line[1:] for line in opening if "@package" not in line), "")
         text = read_yaml(path).get("description") or comment
     except InputError as error:
         text = f"cannot be read: {error}"

@@ -10,7 +10,8 @@ from pathlib import Path
 import stsim.data
 from stsim._system import command_line
 from stsim._text import read_bytes, read_text, write_file
-from stsim.engine.config.compose import compose, find_experiment, known_experiments
+from stsim.engine.config.compose import compose
+from stsim.engine.config.conf import Conf
 from stsim.engine.config.mappings import NAME
 from stsim.engine.config.plan import Plan, make_plan
 from stsim.errors import InputError, listed
@@ -42,7 +43,7 @@ def experiment_path(name: str) -> Path:
     name = re.sub(r"\.ya?ml$", "", name)
     if not NAME.fullmatch(name):
         raise InputError(f"'{name}' cannot name an experiment. Use letters, digits, _ and -.")
-    existing = known_experiments().get(name)
+    existing = Conf().experiments().get(name)
     if existing and existing == yaml_files(EXPERIMENTS).get(name):
         raise InputError(f"a built-in experiment is named {name} already. Choose another name.")
     if existing:
@@ -58,7 +59,7 @@ def new(arguments: Namespace) -> None:
     if is_store:
         _like_store(like, path)
     else:
-        _like_experiment(find_experiment(like), path)
+        _like_experiment(Conf().find_experiment(like), path)
 
 
 def _like_store(source: Path, path: Path) -> None:
@@ -93,7 +94,7 @@ def _like_experiment(source: Path, path: Path) -> None:
     plan = make_plan(source)
     names = {file_name(entry) for entry in plan.inputs.contents if variant_of(entry) != OPENED}
     for parent in compose(source).parents:
-        if parent.is_relative_to(source.parent) and parent not in known_experiments().values():
+        if parent.is_relative_to(source.parent) and parent not in Conf().experiments().values():
             names.add(parent.relative_to(source.parent).as_posix())
     beside = [name for name in sorted(names) if (source.parent / name).is_file()]
     files = {name: read_bytes(source.parent / name) for name in beside}

@@ -1,5 +1,6 @@
 """`stsim run` and `stsim reproduce`."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import closing
@@ -8,19 +9,25 @@ from pathlib import Path
 from stsim._system import command_line
 from stsim.cli.cost import announce_if_huge, print_dry_run
 from stsim.cli.progress import ProgressDisplay
+from stsim.engine.config.choices import as_search_path
+from stsim.engine.config.compose import Experiment
+from stsim.engine.config.conf import EXPERIMENT, Conf
 from stsim.engine.config.plan import make_plan
+from stsim.engine.config.printing import composed_text
 from stsim.engine.running.driver import execute
 from stsim.engine.running.outcome import Outcome
 from stsim.engine.running.request import Request, Shard
 from stsim.engine.store.locking import store_path
-from stsim.errors import StsimError
+from stsim.errors import InputError, StsimError
+from stsim.settings.grammar import key_of, parse
 from stsim.settings.paths import EXPERIMENTS
+from stsim.studies.inputs import Inputs
 from stsim.studies.registry import REPRODUCED
 
 
 def run(arguments: Namespace) -> None:
-    """Run one experiment."""
-    for outcome in _sweep([arguments.experiment], arguments):
+    """Run an experiment, or each of those in `+experiment=A,B`."""
+    for outcome in _sweep(_experiments(arguments), arguments):
         path = command_line(outcome.store.path)
         if outcome.progress.failed.any():
             print(f"The failures: stsim status {path}")
@@ -39,10 +46,31 @@ def reproduce(arguments: Namespace) -> None:
         print_report([outcome.store.path for outcome in outcomes], arguments.out)
 
 
-def _sweep(experiments: Sequence[str | Path], arguments: Namespace) -> list[Outcome]:
-    overrides = list(arguments.pairs)
+def _experiments(arguments: Namespace) -> list[Experiment]:
+    """What is to run. This leaves all other words of the command among the `pairs`."""
+    first = arguments.experiment
+    if first and re.match(r"~[^/]*$|.*=", first) and not Inputs(folders=[Path()]).find(first):
+        arguments.pairs = [first, *arguments.pairs]
+        first = None
+    if named := [name for name in (first, arguments.config_name) if name]:
+        return list(named)
+    choices = [text for text in arguments.pairs if key_of(text) == EXPERIMENT]
+    arguments.pairs = [text for text in arguments.pairs if text not in choices]
+    if choices:
+        _, names = parse(choices[-1], Conf(map(Path, arguments.config_dir)).options_at)
+        return [str(name) for name in names] if isinstance(names, list) else [str(names)]
+    if arguments.cfg:
+        return [{"name": "config"}]
+    raise InputError("name an experiment, as in `stsim run NAME`. `stsim list` shows them.")
+
+
+def _sweep(experiments: Sequence[Experiment], arguments: Namespace) -> list[Outcome]:
+    overrides = [*arguments.pairs, *map(as_search_path, arguments.config_dir)]
     if arguments.fail_fast:
         overrides.append("fail_fast=true")
+    if arguments.cfg:
+        print("---\n".join(composed_text(each, overrides) for each in experiments), end="")
+        return []
     shard = Shard.parse(arguments.shard)
     request = Request(arguments.replace, arguments.rerun, arguments.retry_failed, shard)
     plans = [make_plan(experiment, overrides) for experiment in experiments]

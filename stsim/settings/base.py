@@ -122,6 +122,15 @@ class Settings(BaseModel):
         return dict(self._views[name])
 
 
+def defaults_of(cls: type[Settings]) -> dict[str, Any]:
+    """The default of each setting that has one, as plain data."""
+    return {
+        name: _plain(field.get_default(call_default_factory=True), "resolved")
+        for name, field in cls.model_fields.items()
+        if not field.is_required()
+    }
+
+
 def is_keyed(field: FieldInfo) -> bool:
     """Whether a field is marked as `Keyed`."""
     return _KEYED in field.metadata

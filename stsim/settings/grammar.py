@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
 from itertools import accumulate
 from typing import Any
 
-from stsim.errors import InputError
+from stsim.errors import InputError, suggest
 from stsim.settings.limits import MOST_CELLS
 
 ABSENT = object()
@@ -20,33 +21,42 @@ class Sweep(list[Any]):
     """Values written as `a,b` or `range(…)`, as opposed to one value that is a list."""
 
 
-def parse(text: str) -> tuple[str, Any]:
-    """The key and value of `key=value`. The value of `~key` is absent."""
-    from hydra.core.override_parser.types import ChoiceSweep, RangeSweep
+def key_of(text: str) -> str:
+    """The key of an override."""
+    return text.partition("=")[0].lstrip("+~")
+
+
+def parse(text: str, options: Callable[[str], list[str]] = lambda key: []) -> tuple[str, Any]:
+    """The key and value of `key=value`; that of `~key` is absent. A glob is over `options`."""
+    from hydra.core.override_parser.types import ChoiceSweep, Glob
     from hydra.errors import HydraException
 
     # The key is cut off here, because Hydra's grammar refuses parts such as 2sls or 01001.
-    key, equals, value = text.lstrip("+").partition("=")
-    if key.startswith("~"):
-        return key[1:], ABSENT
-    if key == "description" and equals and value[:1] not in ("'", '"'):
+    key = key_of(text)
+    _, equals, value = text.partition("=")
+    if text.lstrip("+").startswith("~"):
+        return key, ABSENT
+    is_text = key == "description" and equals and value[:1] not in ("'", '"')
+    if is_text or value.startswith("${calc:"):  # Hydra's grammar nests no ${…}
         return key, value
     steps = (1 if bracket in "([{" else -1 for bracket in re.findall(r"[][(){}]", value))
     unreadable = InputError(
         f"cannot read '{text}'. Write KEY=VALUE or KEY=A,B,C, with no spaces, and put quotes "
         "around text with unusual characters."
     )
-    if not (equals and re.fullmatch(r"[^\s@]+", key)):
+    if not (equals and re.fullmatch(r"[^\s@]+(@[^\s@]+)?", key)):
         raise unreadable
     if max(accumulate(steps), default=0) > _MOST_BRACKETS:
         raise InputError(f"{key} is nested more than {_MOST_BRACKETS} deep. Check its brackets.")
     try:
-        override = _parser().parse_override(f"key={value}")
-    except (HydraException, ArithmeticError, ValueError):
-        raise unreadable from None
-    found = override.value()
-    if isinstance(found, RangeSweep):
-        return key, _decimal_range(text, found.start, found.stop, found.step)
+        found = _parser().parse_override(f"key={value}").value()
+    except (HydraException, ArithmeticError, ValueError) as error:
+        is_ours = isinstance(error.__cause__, InputError)
+        raise InputError(f"'{text}' {error.__cause__}") if is_ours else unreadable from None
+    if isinstance(found, Glob):
+        if names := found.filter(options(key)):
+            return key, Sweep(names)
+        raise InputError(f"'{text}' fits no option of a group. {suggest('', options(key))}")
     if isinstance(found, ChoiceSweep):
         return key, Sweep(_plain(item, text) for item in found.list)
     return key, _plain(found, text)
@@ -56,7 +66,9 @@ def parse(text: str) -> tuple[str, Any]:
 def _parser() -> Any:
     from hydra.core.override_parser.overrides_parser import OverridesParser
 
-    return OverridesParser.create()
+    parser = OverridesParser.create()
+    parser.functions.functions["range"] = _decimal_range
+    return parser
 
 
 def _plain(value: Any, text: str) -> Any:
@@ -73,16 +85,19 @@ def _plain(value: Any, text: str) -> Any:
     return value
 
 
-def _decimal_range(text: str, *bounds: Any) -> Sweep:
+def _decimal_range(start: float, stop: float | None = None, step: float = 1) -> Any:
     """Counted in decimals, because Hydra's own range gives 0.30000000000000004."""
-    start, stop, step = (Decimal(repr(bound)) for bound in bounds)
+    from hydra.core.override_parser.types import ChoiceSweep
+
+    bounds = (0, start, step) if stop is None else (start, stop, step)
+    first, end, stride = (Decimal(repr(bound)) for bound in bounds)
     count = 0
-    if all(number.is_finite() for number in (start, stop, step)) and step != 0:
-        count = max(0, math.ceil((stop - start) / step))
+    if all(number.is_finite() for number in (first, end, stride)) and stride != 0:
+        count = max(0, math.ceil((end - first) / stride))
     if not 0 < count <= MOST_CELLS:
         raise InputError(
-            f"'{text}' has {Decimal(count):,.9g} values, but an axis has 1 to {MOST_CELLS:,}. "
+            f"has {Decimal(count):,.9g} values, but an axis has 1 to {MOST_CELLS:,}. "
             "Write range(start,stop,step), with a step that leads from start to stop."
         )
     kind = int if all(isinstance(bound, int) for bound in bounds) else float
-    return Sweep(kind(start + k * step) for k in range(count))
+    return ChoiceSweep(list=[kind(first + k * stride) for k in range(count)])

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from stsim.errors import InputError
-from stsim.settings.references import resolved
+from stsim.errors import InputError, suggest
 from stsim.settings.yaml_files import DEEPEST
+
+MISSING = "???"
+"""Hydra's word for a value that is still to be given."""
 
 NAMING_KEYS = ("_target_", "kind")
 """The keys that say which component a mapping is. Of the two, the first counts."""
@@ -38,13 +40,13 @@ def copied(value: Any) -> Any:
     return value
 
 
-def cell_settings(fixed: Mapping[str, Any], points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """The fixed settings under one point of each axis, with `${key}` resolved cell by cell."""
+def under_points(fixed: Mapping[str, Any], points: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """The fixed settings under one point of each axis."""
     settings = copied(dict(fixed))
     pairs = [pair for point in points for pair in point.items()]
     for key, value in sorted(pairs, key=lambda pair: pair[0].count(".")):
         assign(settings, key, value, merge=True)
-    return resolved(settings, "", settings)
+    return settings
 
 
 def assign(config: dict[str, Any], key: str, value: Any, *, merge: bool = False) -> None:
@@ -71,6 +73,17 @@ def assign(config: dict[str, Any], key: str, value: Any, *, merge: bool = False)
             assign(config, f"{key}.{name}", item, merge=True)
     else:
         node[step] = copied(value)
+
+
+def remove(config: dict[str, Any], key: str) -> None:
+    """Remove a dotted key."""
+    node: Any = config
+    for name in key.split("."):
+        parent = node if isinstance(node, dict) else {}
+        if name not in parent:
+            raise InputError(f"cannot remove {key}: it is not set. {suggest(name, parent)}")
+        node = parent[name]
+    del parent[name]
 
 
 def _child(node: Any, step: Any) -> Any:

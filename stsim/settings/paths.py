@@ -1,4 +1,4 @@
-"""Where the built-in experiments are."""
+"""Where the built-in experiments and presets are."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ _IS_WHEEL = (_PACKAGE / "experiments").is_dir()
 _ROOT = _PACKAGE if _IS_WHEEL else _PACKAGE.parent
 
 EXPERIMENTS = _ROOT / "experiments"
+CONF = _ROOT / "conf"
 
 
 def yaml_files(*folders: Path) -> dict[str, Path]:

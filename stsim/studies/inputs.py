@@ -27,12 +27,21 @@ from stsim.user_code.snapshots import (
 
 _NOT_DATA = ("kind", "weights", "regressors")  # they name components
 
+Presets = Callable[[str], Mapping[str, Callable[[], dict[str, Any]]]]
+"""For a group, a way to get the settings of each of its presets. Resolved settings name none."""
+
 
 class Inputs(Files):
     """Files, and the user's code that a target such as `file.name` leads to."""
 
-    def __init__(self, contents: Mapping[str, str] | None = None, folders: Iterable[Path] = ()):
+    def __init__(
+        self,
+        contents: Mapping[str, str] | None = None,
+        folders: Iterable[Path] = (),
+        presets: Presets = lambda group: {},
+    ) -> None:
         super().__init__(contents, folders)
+        self.presets = presets
         self._kept: dict[tuple[str, ...], Any] = {}
         self._targets: dict[type, str] = {}
 

@@ -66,11 +66,11 @@ def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlo
     source = ReportSource.parse(store.attrs.get("report_source") or {})
     kept = {store.attrs["report"].get("published"): source.published}
     if path := _experiment_file(store, source):
-        composed = compose(path)
+        composed = compose(path, source.composing)
         config = {"report": composed.config.get("report") or {}, "grid": {}}
         if config["report"] or source.experiment or _is_blank(store.attrs["report"]):
             with naming(path.name):
-                apply_overrides(config, source.overrides)
+                apply_overrides(config, source.overrides, composed.conf)
                 options = _options(config, overrides)
             origin = f"The report block is from {_short(path)}"
             if source.overrides:

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from stsim.engine.config.compose import known_experiments
+from stsim.engine.config.conf import Conf
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import BUILT_IN
@@ -11,7 +11,7 @@ from stsim.studies.study import study_class
 CLASSES = [
     *((kind, cls) for group in ALL_GROUPS.values() for kind, cls in group.built_in().items()),
     *((name, study_class(name, Inputs())) for name in BUILT_IN),
-    *((name, ExperimentOptions) for name in known_experiments()),
+    *((name, ExperimentOptions) for name in Conf().experiments()),
 ]
 
 

@@ -10,7 +10,6 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from stsim.engine.config.plan import make_plan
-from stsim.engine.config.staging import _composed_by_hydra
 from stsim.errors import InputError
 
 GENERAL = "weights: rook\nprocess: star\nmethods: [star]\nT: 30\n"
@@ -121,11 +120,10 @@ def test_a_hydra_application_is_left_as_it_is(folder):
     class Theirs:
         rate: float = 0.1
 
-    _composed_by_hydra.cache_clear()
     ConfigStore.instance().store("config", Theirs)
     with hydra.initialize_config_dir(str(folder), version_base="1.2"):
         OmegaConf.register_new_resolver("now", lambda _: "theirs", replace=True)
-        plan_of(GENERAL + "level: ${oc.decode:'0.1'}", "seed=3")
+        plan_of(GENERAL + "level: ${oc.decode:'0.12'}", "seed=3")
         assert str(hydra.version.getbase()) == "1.2"
         assert OmegaConf.create({"x": "${now:y}"}).x == "theirs"
         assert hydra.compose("config").rate == 0.1

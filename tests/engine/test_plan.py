@@ -5,7 +5,6 @@ import pytest
 from hydra.core.global_hydra import GlobalHydra
 
 from stsim.engine.config.plan import make_plan
-from stsim.engine.config.staging import _composed_by_hydra
 from stsim.errors import InputError
 from stsim.settings.paths import EXPERIMENTS
 from stsim.studies.components import GROUPS
@@ -163,7 +162,7 @@ def test_files_as_people_save_them(folder, encoding, name):
         (GENERAL + "level: 0,05", "decimal point"),
         (GENERAL + "grid:\n  T:", "grid.T is empty"),
         (GENERAL + "level: ${nothing}", "nothing"),
-        (GENERAL + "defaults: [{optional noise: sra}]", "Did you mean 'sar'"),
+        (GENERAL + "defaults: [{noise: sra}]", "Did you mean 'sar'"),
         (GENERAL + "defaults: [mine]", "inherits from itself"),
         ("- a list", "key: value"),
         ("T: 30", "weights is missing"),
@@ -185,10 +184,9 @@ def test_an_experiment_can_build_on_another_and_on_the_users_presets(folder):
 
 
 def test_a_callers_own_hydra_is_left_alone(folder):
-    _composed_by_hydra.cache_clear()
     with hydra.initialize_config_dir(str(folder), version_base="1.3"):
         theirs = GlobalHydra.instance().hydra
-        make_plan("fstar_distance")
+        make_plan({"name": "never_composed_before", "defaults": ["fstar_distance"]})
         assert GlobalHydra.instance().hydra is theirs
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from stsim.engine.config.cell_settings import CellSettings
 from stsim.engine.config.grid import Grid
 from stsim.engine.config.memory import Allowance
 from stsim.engine.config.options import ExperimentOptions
@@ -15,9 +16,8 @@ from stsim.engine.design.fingerprints import fingerprints
 from stsim.engine.design.recipes import Recipe, scope_lines
 from stsim.errors import InputError, note
 from stsim.settings import limits
-from stsim.settings.keys import cell_settings, look_up
+from stsim.settings.keys import look_up
 from stsim.studies.analysis import METHODS, WHOLE, Outputs
-from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study
 
 _PROBES = 8
@@ -26,25 +26,17 @@ _PROBES = 8
 class CellChecker:
     """Makes a cell's study from its labels, and refuses one that cannot run."""
 
-    def __init__(
-        self,
-        study: type[Study],
-        fixed: dict[str, Any],
-        grid: Grid,
-        inputs: Inputs,
-        allowance: Allowance,
-    ) -> None:
+    def __init__(self, settings: CellSettings, grid: Grid, allowance: Allowance) -> None:
         self.grid = grid
-        self.inputs = inputs
-        self._study = study
-        self._fixed = fixed
+        self.inputs = settings.inputs
+        self._settings = settings
         self._allowance = allowance
 
     def checked(self, labels: Labels) -> tuple[Study, int]:
         """A cell, and the bytes that it needs. Its size is checked before anything is built."""
-        settings = cell_settings(self._fixed, self.grid.points(labels))
+        settings = self._settings.at(self.grid.points(labels))
         with _within_memory():
-            cell = self._study.parse(settings, self.inputs)
+            cell = self._settings.study.parse(settings, self.inputs)
             if (size := cell.size()) > limits.LARGEST_PANEL:
                 raise InputError(
                     f"one replication has {size:,} observations, and the limit is "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stsim.engine.config.options import ALL_GROUPS
+from stsim.engine.config.options import ALL_GROUPS, components_in, group_at
 from stsim.engine.design.axes import labelled, settings_of
 from stsim.errors import InputError, listed, note
 from stsim.settings.keys import NAMING_KEYS, assign, copied, flatten, look_up
@@ -23,44 +23,77 @@ class KindChange:
 
 
 class Kinds:
-    """Follows each component through the files and entries of an experiment, in their order."""
+    """Follows each component through the files and entries of an experiment, in their order.
+
+    `chosen` has, for each component, the settings that only an entry of `defaults` gave it.
+    """
 
     def __init__(self) -> None:
         self.changes: dict[str, KindChange] = {}
+        self.chosen: dict[str, dict[str, Any]] = {}
         self._kinds: dict[str, list[str]] = {}
-        self._given: dict[str, list[dict[str, Any]]] = {}
+        self._naming: dict[str, dict[str, Any]] = {}
+        self._given: dict[str, set[str]] = {}
 
-    def follow(self, settings: dict[str, Any], axes: dict[str, Any], prefix: str = "") -> None:
-        """Take note of the components in some settings. `axes` are those inherited so far."""
-        for name, value in settings.items():
-            key = prefix + name
-            if group_at(key):
-                self.note(key, value, axes)
-            if isinstance(value, dict):
-                self.follow(value, axes, f"{key}.")
+    def follow(self, package: str, content: dict[str, Any], axes: dict[str, Any]) -> None:
+        """Take note of the components in one config. `axes` are those inherited so far."""
+        for key, _, component in components_in({package: content} if package else content):
+            self._note(key, component, axes)
+            settings = component if isinstance(component, dict) else {}
+            earlier = self.chosen.get(key, {})
+            self.chosen[key] = {name: earlier[name] for name in earlier.keys() - settings.keys()}
+            if package:
+                self.chosen[key] |= settings
 
-    def note(self, key: str, component: Any, axes: dict[str, Any]) -> None:
-        """Take note of one component, and make the earlier copies of it yield to a new kind."""
-        earlier = self._given.setdefault(key, [])
+    def _note(self, key: str, component: Any, axes: dict[str, Any]) -> None:
+        given = self._given.setdefault(key, set())
         kinds = self._kinds.get(key, [])
         old = kinds[-1] if kinds else key.rpartition(".")[2]  # a method's name stands for its kind
         new = _kind(component)
         if new is not None and new != old:
-            for mapping in earlier:
-                for naming_key in NAMING_KEYS:
-                    mapping.pop(naming_key, None)
-            inherited = {name for mapping in earlier for name in mapping}
             own_axes = {axis: axes[axis] for axis in axes if _lies_within(key, axis, axes[axis])}
-            self.changes[key] = KindChange(key, kinds, inherited, own_axes)
+            self.changes[key] = KindChange(key, kinds, given.difference(NAMING_KEYS), own_axes)
             self._kinds[key] = [*kinds, new]
+            is_target = isinstance(component, dict) and "_target_" in component
+            self._naming[key] = {"_target_" if is_target else "kind": new}
+        if component is None:
+            self._kinds.pop(key, None)
+            self._naming.pop(key, None)
         if not isinstance(component, dict):
-            earlier.clear()
+            given.clear()
             return
-        if new is None and not earlier and key in ALL_GROUPS and key in self._kinds:
-            component["kind"] = old  # it was given by its name alone
-        earlier.append(component)
+        given.update(component)
         if key in self.changes:
             self.changes[key].settings.difference_update(component)
+
+    def settle(self, config: dict[str, Any]) -> None:
+        """Give each merged component the kind that was named last, under either key or alone."""
+        for key, naming in self._naming.items():
+            component = look_up(config, key)
+            if isinstance(component, dict) and (_kind(component) or key in ALL_GROUPS):
+                others = {name: component[name] for name in component if name not in NAMING_KEYS}
+                assign(config, key, naming | others)
+
+
+def yield_to_presets(
+    config: dict[str, Any], chosen: dict[str, dict[str, Any]], overridden: set[str], inputs: Inputs
+) -> None:
+    """A preset on an axis takes the place of the option that a `defaults` list chose."""
+    for key in chosen.keys() & config["grid"].keys():
+        component = look_up(config, key)
+        group = group_at(key)
+        if not (group and chosen[key] and isinstance(component, dict)):
+            continue
+        own = {
+            name: value
+            for name, value in component.items()
+            if value != chosen[key].get(name, ...) or f"{key}.{name}" in overridden
+        }
+        own.pop("_target_", None)
+        points = labelled(key, config["grid"][key])
+        presets = [label for label in points if str(points[label]) in inputs.presets(group.group)]
+        if presets:
+            config["grid"][key] = points | {x: own | {"kind": points[x]} for x in presets}
 
 
 def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> None:
@@ -153,11 +186,3 @@ def _kind(component: Any) -> str | None:
     if isinstance(component, dict):
         component = next((component[key] for key in NAMING_KEYS if key in component), None)
     return component if isinstance(component, str) else None
-
-
-def group_at(key: str) -> type[Component] | None:
-    """The group of the component that stands at a dotted key, if one does."""
-    *parents, last = key.split(".")
-    if parents == ["methods"]:
-        return ALL_GROUPS["method"]
-    return ALL_GROUPS.get(parents[-1] if parents[-1:] == ["regressors"] else last)

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,8 @@ import numpy as np
 from stsim.engine.design.axes import label_of, require_distinct
 from stsim.errors import InputError, naming
 from stsim.settings.base import Settings
-from stsim.settings.keys import NAMING_KEYS
+from stsim.settings.keys import NAMING_KEYS, flatten
+from stsim.settings.references import is_by_cell
 from stsim.settings.yaml_files import DEEPEST, MOST_REPEATED
 from stsim.studies.components.base import Component
 from stsim.studies.inputs import Inputs
@@ -134,11 +136,18 @@ class _Writer:
 
 def _from_omegaconf(experiment: Mapping[str, Any]) -> Any:
     """A Hydra application may pass on its own configuration."""
-    if type(experiment).__module__.startswith("omegaconf"):
-        from omegaconf import OmegaConf
+    if not type(experiment).__module__.startswith("omegaconf"):
+        return experiment
+    from omegaconf import OmegaConf
 
-        return OmegaConf.to_container(experiment, resolve=True)
-    return experiment
+    config: Any = deepcopy(experiment)
+    written: Any = OmegaConf.to_container(config)
+    OmegaConf.set_readonly(config, False)
+    settings = {key: written[key] for key in written if key not in ("name", "description")}
+    for key, value in flatten(settings).items():
+        if isinstance(value, str) and is_by_cell(value, settings):  # so it waits for each cell
+            OmegaConf.update(config, key, value.replace("${", r"\${"))
+    return OmegaConf.to_container(config, resolve=True)
 
 
 def _given_settings(instance: Settings) -> dict[str, Any]:

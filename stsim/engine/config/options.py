@@ -1,17 +1,19 @@
 """The keys of an experiment that belong to the engine. All others are settings of its study."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import Field, field_validator
 
 from stsim.engine.clusters import Cluster
 from stsim.engine.config.report_options import ReportOptions
-from stsim.engine.config.staging import MISSING
 from stsim.errors import InputError, suggest
 from stsim.settings.base import Settings
+from stsim.settings.keys import MISSING
 from stsim.settings.limits import MOST_REPLICATIONS
 from stsim.settings.references import resolved, with_environment
 from stsim.studies.components import GROUPS
+from stsim.studies.components.base import Component
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import Study, study_class
 
@@ -70,6 +72,27 @@ class ExperimentOptions(Settings):
         return self.replications
 
 
+def group_at(key: str) -> type[Component] | None:
+    """The group of the component that stands at a dotted key, if one does."""
+    *parents, last = key.split(".")
+    if parents == ["methods"]:
+        return ALL_GROUPS["method"]
+    if parents[-1:] == ["regressors"]:
+        return ALL_GROUPS["regressors"]
+    return ALL_GROUPS.get("weights" if last.endswith("_weights") else last)
+
+
+def components_in(
+    settings: dict[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, type[Component], Any]]:
+    """Each component in some settings, after its dotted key and its group."""
+    for name, value in settings.items():
+        if group := group_at(prefix + name):
+            yield prefix + name, group, value
+        if isinstance(value, dict):
+            yield from components_in(value, f"{prefix}{name}.")
+
+
 def split_keys(
     config: dict[str, Any], inputs: Inputs
 ) -> tuple[ExperimentOptions, type[Study], dict[str, Any]]:
@@ -82,7 +105,9 @@ def split_keys(
     if unknown:
         known = [*study.model_fields, *ExperimentOptions.model_fields]
         raise InputError(f"unknown key '{unknown[0]}'. {suggest(unknown[0], known)}")
-    given = {key: value for key, value in config.items() if key in own and value != MISSING}
+    given = {
+        key: config[key] for key in config if key in own and config[key] not in (MISSING, None)
+    }
     return ExperimentOptions.parse(_resolved(given, config), inputs), study, fixed
 
 

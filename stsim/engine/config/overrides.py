@@ -3,28 +3,58 @@
 from collections.abc import Iterable
 from typing import Any
 
-from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.config.compose import Composed, chosen_alone
+from stsim.engine.config.conf import REPORT, Conf
+from stsim.engine.config.kinds import drop_unfit, yield_to_presets
+from stsim.engine.config.options import ExperimentOptions, group_at
 from stsim.engine.design.axes import dotted_grid, narrowed, settings_of
-from stsim.errors import InputError, suggest
-from stsim.settings.grammar import ABSENT, Sweep, parse
-from stsim.settings.keys import assign
+from stsim.errors import InputError
+from stsim.settings.grammar import ABSENT, Sweep, key_of, parse
+from stsim.settings.keys import NAMING_KEYS, assign, copied, look_up, remove
 
 
-def apply_overrides(config: dict[str, Any], overrides: Iterable[str]) -> None:
+def overridden(composed: Composed) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The configuration that is to run, and its grid as it was before the overrides."""
+    config = copied(composed.config)
+    for change in composed.kinds.changes.values():
+        drop_unfit(config, change, composed.inputs)
+    as_written = dict(config["grid"])
+    apply_overrides(config, composed.overrides.values, composed.conf)
+    keys = {key_of(text) for text in composed.overrides.values}
+    yield_to_presets(config, composed.kinds.chosen, keys, composed.inputs)
+    return config, as_written
+
+
+def apply_overrides(
+    config: dict[str, Any], overrides: Iterable[str], conf: Conf | None = None
+) -> None:
     """Apply overrides in place: removals, then wholes such as `cluster=`, then their parts.
 
     Several values for a setting make it an axis, and one value for an axis narrows it.
     """
-    for key, value in sorted(map(parse, overrides), key=_turn):
+    conf = conf or Conf()
+    for text in sorted(overrides, key=_turn):
+        key, value = parse(text)
         if key == "grid":
             config["grid"] = {} if value is ABSENT else dotted_grid(value)
+        elif key == REPORT and isinstance(value, str | list):
+            config[REPORT] = chosen_alone(conf, REPORT, value).get(REPORT)
+        elif key == "method" and value is not ABSENT and "." not in str(config.get("study")):
+            others = config.get("methods") if text.startswith("+") else None
+            config["methods"] = _with_methods(others, chosen_alone(conf, key, value)["methods"])
         else:
             _apply(config, key, value)
 
 
-def _turn(override: tuple[str, Any]) -> tuple[bool, int]:
-    key, value = override
-    return value is not ABSENT, key.count(".")
+def _turn(text: str) -> tuple[bool, int]:
+    return not text.startswith("~"), key_of(text).count(".")
+
+
+def _with_methods(others: Any, chosen: dict[str, Any]) -> Any:
+    if isinstance(others, dict | None):
+        return (others or {}) | chosen
+    listed = others if isinstance(others, list) else [others]
+    return [*listed, *({"name": name} | method for name, method in chosen.items())]
 
 
 def _apply(config: dict[str, Any], key: str, value: Any) -> None:
@@ -35,16 +65,25 @@ def _apply(config: dict[str, Any], key: str, value: Any) -> None:
     elif value is ABSENT and key in ExperimentOptions.model_fields:
         config.pop(key, None)
     elif value is ABSENT:
-        _delete(config, key)
+        remove(config, key)
     elif key.startswith("grid.") or isinstance(value, Sweep):
         grid[axis] = narrowed(axis, grid.get(axis), value)
     elif axis in grid:
         grid[axis] = narrowed(axis, grid[axis], Sweep([value]))
+    elif _merges(look_up(config, key), key, value):
+        for name, item in value.items():
+            _apply(config, f"{key}.{name}", item)
     else:
         owners = [name for name, values in grid.items() if key in settings_of(values)]
         if owners:
             raise InputError(f"{key} is set by the axis {owners[0]}. Override grid.{owners[0]}.")
         assign(config, key, value)
+
+
+def _merges(old: Any, key: str, new: Any) -> bool:
+    """A mapping changes the keys that it has, unless it names a kind or has none."""
+    has_keys = isinstance(old, dict) or (isinstance(old, str) and group_at(key) is not None)
+    return has_keys and isinstance(new, dict) and bool(new) and new.keys().isdisjoint(NAMING_KEYS)
 
 
 def _axis_meant(config: dict[str, Any], key: str) -> str:
@@ -53,13 +92,3 @@ def _axis_meant(config: dict[str, Any], key: str) -> str:
     is_taken = name in config["grid"] or key in config or key in ExperimentOptions.model_fields
     fitting = [axis for axis in config["grid"] if axis.rpartition(".")[2] == name]
     return fitting[0] if len(fitting) == 1 and not is_taken else name
-
-
-def _delete(node: Any, key: str) -> None:
-    parent = node
-    for name in key.split("."):
-        parent = node if isinstance(node, dict) else {}
-        if name not in parent:
-            raise InputError(f"cannot remove {key}: it is not set. {suggest(name, parent)}")
-        node = parent[name]
-    del parent[key.rpartition(".")[2]]

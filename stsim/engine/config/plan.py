@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from stsim.engine.config.cell_settings import CellSettings
 from stsim.engine.config.cells import CellChecker, Cells
 from stsim.engine.config.compose import Composed, Experiment, compose
 from stsim.engine.config.grid import Grid
-from stsim.engine.config.kinds import drop_unfit
 from stsim.engine.config.memory import worker_allowance
 from stsim.engine.config.options import ExperimentOptions, split_keys
-from stsim.engine.config.overrides import apply_overrides
+from stsim.engine.config.overrides import overridden
 from stsim.engine.config.report_checks import planned_report
 from stsim.engine.config.report_source import ReportSource
 from stsim.engine.design.axes import Axis, Labels, short_names
@@ -58,27 +58,22 @@ def make_plan(experiment: Experiment, overrides: Iterable[str] = (), client: Any
     """
     overrides = [overrides] if isinstance(overrides, str) else list(overrides)
     try:
-        composed = compose(experiment)
+        composed = compose(experiment, overrides)
         with naming(composed.path.name if composed.path else composed.name):
-            return _plan(composed, overrides, client)
+            return _plan(composed, client)
     except InputError as error:
         raise InputError(_shortened(without_fingerprints(str(error)))) from None
 
 
-def _plan(composed: Composed, overrides: list[str], client: Any) -> Plan:
-    config = composed.config
+def _plan(composed: Composed, client: Any) -> Plan:
     inputs = composed.inputs
-    for change in composed.changes:
-        drop_unfit(config, change, inputs)
-    source = ReportSource.of(composed.path, config, overrides)
-    as_written = dict(config["grid"])
-    apply_overrides(config, overrides)
-
+    config, as_written = overridden(composed)
+    source = ReportSource.of(composed.path, as_written, composed.overrides)
     options, study, fixed = split_keys(config, inputs)
     grid = Grid.read(options.grid, study.model_fields)
     wanted = grid.cells(options.exclude, fixed, as_written)
     allowance = worker_allowance(options.cluster, len(wanted) * options.replications, client)
-    cells = Cells(CellChecker(study, fixed, grid, inputs, allowance), wanted, options)
+    cells = Cells(CellChecker(CellSettings(study, fixed, inputs), grid, allowance), wanted, options)
 
     names = short_names(list(grid.axes), [*RESERVED, *cells.outputs, *cells.labels])
     design = Design(

@@ -6,12 +6,12 @@ from itertools import product
 from typing import Any
 
 from stsim.engine.config.grid import names_of
-from stsim.engine.config.kinds import group_at
-from stsim.engine.config.options import ExperimentOptions
+from stsim.engine.config.options import ExperimentOptions, group_at
 from stsim.engine.config.report_options import ReportOptions
 from stsim.engine.design.axes import Axis, Label, Labels, label_of
 from stsim.engine.design.design import Design
-from stsim.settings.keys import assign, cell_settings, flatten, look_up
+from stsim.settings.keys import assign, flatten, look_up, under_points
+from stsim.settings.references import resolved
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 
@@ -34,7 +34,8 @@ def recovered_experiment(
     lost: set[str] = set()
     for labels, stored in cells.items():
         points = [axis[label] for axis, label in zip(axes.values(), labels, strict=True)]
-        again = flatten(cell_settings(fixed, points))
+        written = under_points(fixed, points)
+        again = flatten(resolved(written, "", written))
         lost |= {key for key, value in flatten(stored).items() if again.get(key, _UNSET) != value}
 
     for key in axes:  # an axis says it all

@@ -1,13 +1,14 @@
 """Where an experiment's `report` block came from, so that a later report can read it again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
+from stsim.engine.config.choices import Overrides
 from stsim.settings.base import Settings
-from stsim.settings.grammar import parse
+from stsim.settings.grammar import key_of
 
 
 class ReportSource(Settings):
@@ -15,23 +16,24 @@ class ReportSource(Settings):
 
     experiment: str | None = Field(None, description="the experiment's file, if it has one")
     overrides: list[str] = Field([], description="those of the run that changed the block")
+    composing: list[str] = Field([], description="those that took part in composing it")
     grid: dict[str, Any] = Field({}, description="the grid before overrides narrowed it")
     published: str = Field("", description="the text of the file `report.published`")
 
     @classmethod
     def of(
-        cls, experiment: Path | None, config: Mapping[str, Any], overrides: Iterable[str]
+        cls, experiment: Path | None, grid: Mapping[str, Any], overrides: Overrides
     ) -> "ReportSource":
-        """From a composed configuration to which `overrides` have not yet been applied."""
+        """From an experiment's grid as it was before the `overrides`."""
         return cls(
             experiment=str(experiment.resolve()) if experiment else None,
-            overrides=[text for text in overrides if changes_report(text)],
-            grid=dict(config["grid"]),
+            overrides=[text for text in overrides.values if changes_report(text)],
+            composing=overrides.composing,
+            grid=dict(grid),
             published="",
         )
 
 
 def changes_report(override: str) -> bool:
     """Whether an override belongs to the `report` block."""
-    key, _ = parse(override)
-    return key.split(".")[0] == "report"
+    return key_of(override).split(".")[0] == "report"

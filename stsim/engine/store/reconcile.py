@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
+from stsim.engine.config.cell_settings import CellSettings
 from stsim.engine.config.plan import Plan
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.design import Design
@@ -15,7 +16,6 @@ from stsim.engine.store.combining import Differences, combined, without
 from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
-from stsim.settings.keys import cell_settings
 from stsim.studies.components.kernel_keys import is_unkeyed_twin
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
@@ -110,7 +110,7 @@ def _under_stored_keys(plan: Plan, stored: Design) -> Plan:
     }
     if not earlier:
         return plan
-    inputs = Inputs(fresh | earlier, plan.inputs.folders)
+    inputs = Inputs(fresh | earlier, plan.inputs.folders, plan.inputs.presets)
     design = plan.design
     recipes = {x: _recipe(design.study, design.settings(x), inputs)[0] for x in design.cells}
     design = replace(design, recipes=recipes, inputs=inputs.contents)
@@ -143,12 +143,13 @@ def _with_unasked_cells(old: Design, plan: Plan) -> Design:
         for name, text in old.inputs.items()
         if not (name.endswith(".py") or fingerprint_in(name))
     }
-    inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders)
+    inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders, plan.inputs.presets)
+    settings = CellSettings(plan.study, plan.fixed, inputs)
     unfit: dict[Labels, InputError] = {}
     for cell in [cell for cell in old.cells if cell not in cells]:
         points = [axis.points[label] for axis, label in zip(new.axes, cell, strict=True)]
         try:
-            recipe, cells[cell] = _recipe(new.study, cell_settings(plan.fixed, points), inputs)
+            recipe, cells[cell] = _recipe(new.study, settings.at(points), inputs)
         except InputError as error:  # such as a cell that is excluded for a new method's sake
             unfit[cell] = error
             continue

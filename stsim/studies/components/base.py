@@ -1,17 +1,15 @@
 """Interchangeable parts of an experiment, each chosen by name from its group."""
 
+import inspect
 import marshal
-from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from stsim.errors import InputError, suggest
-from stsim.settings.base import Settings
-from stsim.settings.paths import yaml_files
+from stsim.settings.base import Settings, defaults_of
 from stsim.settings.references import with_environment
-from stsim.settings.yaml_files import read_yaml
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.reuse import reused
 from stsim.studies.inputs import Inputs
@@ -24,8 +22,8 @@ _BUILT_IN: dict[str, dict[str, type["Component"]]] = {}
 class Component(Settings):
     """A part that is given as `name`, or as `{kind: name, setting: value}`.
 
-    A user's file `conf/<group>/<name>.yaml` adds a name for settings of their own, and
-    `{_target_: file.Class}` names their own code.
+    A preset `conf/<group>/<name>.yaml` adds a name for some settings, and
+    `{_target_: file.Class}` names the user's own code.
 
     The direct subclass that sets `group` stands for the whole group in a field's annotation. A
     built-in class registers as `class StarProcess(Process, kind="star")`, and the first line of
@@ -123,12 +121,7 @@ class Component(Settings):
 
     @classmethod
     def _make(cls, settings: dict[str, Any], inputs: Inputs) -> Any:
-        own = inputs.once(("presets", cls.group), lambda: presets(cls.group, inputs.folders))
-        name = settings["kind"]
-        if name in own:
-            written = inputs.once(("preset", cls.group, name), lambda: read_yaml(own[name]))
-            preset = cls._named({"kind": name} | with_environment(written, name))
-            settings = preset | settings | {"kind": preset["kind"]}
+        settings = with_preset(cls, settings, inputs)
         if "." in settings["kind"]:
             component = cls._from_target(inputs.with_copies(settings["kind"], settings), inputs)
             component._fingerprint = inputs.fingerprint(component.resolved())
@@ -136,13 +129,14 @@ class Component(Settings):
         kind = settings["kind"].lower()
         known = cls.built_in()
         if kind not in known:
-            raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, [*known, *own])}")
+            names = [*known, *inputs.presets(cls.group)]
+            raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, names)}")
         return known[kind].model_validate(settings | {"kind": kind}, context=inputs)
 
     @classmethod
     def _named(cls, value: Any) -> dict[str, Any]:
         """A component's settings in their one canonical form, with the name under `kind`."""
-        settings = dict(value) if isinstance(value, Mapping) else {"kind": value}
+        settings = dict(value or {}) if isinstance(value, Mapping | None) else {"kind": value}
         if "_target_" in settings:
             settings["kind"] = settings.pop("_target_")
         if not isinstance(settings.setdefault("kind", cls.usual_kind), str):
@@ -153,6 +147,23 @@ class Component(Settings):
         return settings
 
 
-def presets(group: str, folders: Iterable[Path]) -> dict[str, Path]:
-    """The user's own files `conf/<group>/<name>.yaml` in some folders, by name."""
-    return yaml_files(*(folder / "conf" / group for folder in folders))
+def with_preset(group: type[Component], value: Any, inputs: Inputs) -> Any:
+    """A component with the preset written out that it names as its kind, if it does."""
+    settings = value if isinstance(value, dict) else {"kind": value}
+    name = settings.get("_target_", settings.get("kind"))
+    if not isinstance(name, str) or name not in inputs.presets(group.group):
+        return value
+    preset = group._named(with_environment(inputs.presets(group.group)[name](), name))
+    return preset | group._named(settings) | {"kind": preset["kind"]}
+
+
+def implied_settings(group: type[Component], value: Any, inputs: Inputs) -> dict[str, Any]:
+    """The settings of a component with its preset and its defaults, before any is checked."""
+    settings = group._named(with_preset(group, value, inputs))
+    kind = settings["kind"]
+    made_by = inputs.load(kind) if "." in kind else group.built_in().get(kind.lower(), group)
+    if isinstance(made_by, type) and issubclass(made_by, Settings):
+        return defaults_of(made_by) | settings
+    arguments = inspect.signature(made_by).parameters.values()
+    own = {each.name: each.default for each in arguments if each.default is not each.empty}
+    return defaults_of(group) | own | settings

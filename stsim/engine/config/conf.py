@@ -1,0 +1,108 @@
+"""Where the experiments are, and what each group offers: presets and built-in kinds."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from stsim.engine.config.options import ALL_GROUPS, group_at
+from stsim.errors import InputError, suggest
+from stsim.settings.base import defaults_of, is_keyed
+from stsim.settings.paths import CONF, EXPERIMENTS, yaml_files
+from stsim.studies.inputs import Inputs
+
+EXPERIMENT = "experiment"
+REPORT = "report"
+
+
+class Conf:
+    """The folders of presets: the user's come first, so that they win over built-in namesakes.
+
+    `given` are those of `--config-dir`. `beside` are the folders of the experiments read so far.
+    """
+
+    def __init__(self, given: Iterable[Path] = ()) -> None:
+        self.given = list(given)
+        self.beside: list[Path] = []
+
+    def folders(self, *first: Path) -> list[Path]:
+        """Each folder that may hold groups. The `conf/` in any of `first` takes the lead."""
+        near = [folder / "conf" for folder in (*first, *self.beside, Path())]
+        above = [folder.parent / "conf" for folder in self.beside if folder.name == "experiments"]
+        around = [folder.parent for folder in self.beside if folder.name == EXPERIMENT]
+        own = [folder for folder in (*self.given, *near, *above, *around) if folder != CONF]
+        return [*dict.fromkeys(own), CONF]
+
+    def groups(self) -> list[str]:
+        """The groups of stsim, and any others for which the user has a folder."""
+        found = [path.name for root in self.folders() for path in root.glob("*") if path.is_dir()]
+        return list(dict.fromkeys([*ALL_GROUPS, REPORT, EXPERIMENT, *sorted(found)]))
+
+    def is_group(self, name: str) -> bool:
+        """Whether there is such a group, which may lie within another, as `site/queue` does."""
+        return name in self.groups() or ("/" in name and bool(self.presets(name)))
+
+    def presets(self, group: str, *first: Path) -> dict[str, Path]:
+        """The files of a group, by name."""
+        if group == EXPERIMENT:
+            return self.experiments()
+        return yaml_files(*(folder / group for folder in self.folders(*first)))
+
+    def options_at(self, key: str) -> list[str]:
+        """The presets for a group or setting, and those of its kinds that need nothing more."""
+        component = group_at(key.removeprefix("grid."))
+        group = component.group if component else key.partition("@")[0]
+        complete = [
+            name
+            for name, kind in kinds_of(group).items()
+            if not any(field.is_required() for field in kind.model_fields.values())
+        ]
+        return sorted({*self.presets(group), *complete})
+
+    def experiments(self, *first: Path) -> dict[str, Path]:
+        """The experiments by name: those in `first`, the user's, then the built-in ones.
+
+        The user's may also lie in a folder of its own, as `experiments/NAME/NAME.yaml`.
+        """
+        apart = {path.stem: path for path in Path("experiments").glob("*/*.yaml")}
+        in_own_folder = {name: path for name, path in apart.items() if path.parent.name == name}
+        given = [folder / EXPERIMENT for folder in self.given]
+        in_conf = [folder / EXPERIMENT for folder in self.folders()]
+        usual = yaml_files(*first, *given, Path("experiments"), *in_conf, EXPERIMENTS)
+        return yaml_files(*self.given) | in_own_folder | usual
+
+    def find_experiment(self, name: str | Path, *first: Path) -> Path:
+        """The file of an experiment that is given by name or by path."""
+        path = Path(name)
+        if path.suffix and (found := Inputs(folders=[*first, Path()]).find(str(name))):
+            return found
+        if path.suffix.lower() in (".yaml", ".yml") and path.name == str(name):
+            name = path.stem
+        known = self.experiments(*first)
+        if str(name) in known:
+            return known[str(name)]
+        if len(path.parts) > 1:
+            raise InputError(f"there is no experiment file '{path}'. Check its path.")
+        raise InputError(f"unknown experiment '{name}'. {suggest(name, known)}")
+
+
+def kinds_of(group: str) -> dict[str, Any]:
+    """The built-in classes of a group by name, if it has any."""
+    return ALL_GROUPS[group].built_in() if group in ALL_GROUPS else {}
+
+
+def kind_as_option(group: str, name: str) -> dict[str, Any]:
+    """What choosing a built-in kind in a `defaults` list writes out.
+
+    An axis of kinds passes these defaults on to other kinds. So where a component has keyed
+    settings, the settings that later releases add must stay out.
+    """
+    fields = kinds_of(group)[name].model_fields
+    keys = [key for key in fields if is_keyed(fields[key])]
+    keys = keys or [key for key in fields if key not in ALL_GROUPS[group].model_fields]
+    defaults = defaults_of(kinds_of(group)[name])
+    return {"kind": name} | {key: defaults[key] for key in keys if key in defaults}
+
+
+def usual_package(group: str, name: str) -> str | None:
+    """Where an option belongs, if that is not under its group's name."""
+    return {"method": f"methods.{name}", "regressors": "process.regressors"}.get(group)
