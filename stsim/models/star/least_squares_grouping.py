@@ -17,11 +17,11 @@ from stsim.models.star.labels import in_rising_order
 from stsim.models.star.least_squares import fit_groups
 from stsim.models.star.moments import Moments
 
-_PATIENCE = 2  # so many further groups must fail to improve the criterion
+_ROUNDING = 1e-12  # of an average site's squares; an exact fit has no likelihood
 
 
 def least_squares_groups(moments: Moments, count: int | None) -> Ints:
-    """Labels (R, N) of `count` groups, or else of as many as the criterion selects.
+    """Labels (R, N) of `count` groups, or else of as many as the BIC selects.
 
     They are numbered in rising order of the first coefficient, not counting an intercept.
     """
@@ -40,28 +40,22 @@ def _given(moments: Moments, own: Floats, count: int) -> Ints:
 
 
 def _selected(moments: Moments, own: Floats) -> Ints:
+    """Add groups for as long as each lowers the BIC."""
     replications, terms, n = own.shape
-    labels, squares = alternate(
-        moments.products, np.zeros((replications, 1, n), np.int64), terms, 1
-    )
-    best = labels.copy()
-    least = _criterion(moments, labels, squares)
-    best_count = np.ones(replications)
+    together = np.zeros((replications, 1, n), np.int64)
+    labels, squares = alternate(moments.products, together, terms, 1)
+    least = _bic(moments, labels, squares)
     going = np.arange(replications)
     for groups in range(2, n + 1):
-        labels, squares = _one_more(moments.part(going), own[going], labels, groups)
-        criterion = _criterion(moments, labels, squares)
-        is_better = criterion < least[going]
-        improved = going[is_better]
-        best[improved] = labels[is_better]
-        least[improved] = criterion[is_better]
-        best_count[improved] = groups
-        goes_on = groups < best_count[going] + _PATIENCE
-        going = going[goes_on]
-        labels = labels[goes_on]
+        more, squares = _one_more(moments.part(going), own[going], labels[going], groups)
+        bic = _bic(moments, more, squares)
+        is_better = bic < least[going]
+        going = going[is_better]
+        labels[going] = more[is_better]
+        least[going] = bic[is_better]
         if not going.size:
             break
-    return best
+    return labels
 
 
 def _own_estimates(moments: Moments) -> Floats:
@@ -75,32 +69,29 @@ def _own_estimates(moments: Moments) -> Floats:
 
 
 def _one_more(moments: Moments, own: Floats, labels: Ints, count: int) -> tuple[Ints, Floats]:
-    """The best labels (R, N) of `count` groups and their squares (R, G, N), from one fewer."""
-    starts = [_slices(own, count)]
+    """The best labels (R, N) of `count` groups and their squares (R, G, N), from one fewer.
+
+    Each start splits one group at the mean of its sites' own estimates of one term.
+    """
+    starts = []
     for group in range(count - 1):
-        starts.append(_splits(own, labels, group, count - 1))
+        is_member = (labels == group)[:, None]
+        means = (own * is_member).sum(axis=2) / is_member.sum(axis=2)
+        leaves = is_member & (own > means[..., None])
+        starts.append(np.where(leaves, count - 1, labels[:, None]))
     return alternate(moments.products, np.concatenate(starts, axis=1), own.shape[1], count)
 
 
-def _slices(own: Floats, count: int) -> Ints:
-    """For each term, groups (R, K, N) of equal size, in the order of the sites' own estimates."""
-    cuts = np.sort(own, axis=2)[:, :, np.arange(1, count) * own.shape[2] // count]
-    return (own[:, :, None] >= cuts[..., None]).sum(axis=2)
-
-
-def _splits(own: Floats, labels: Ints, group: int, new: int) -> Ints:
-    """For each term, the labels (R, K, N) once a group is split at its mean estimate."""
-    is_member = (labels == group)[:, None]
-    means = (own * is_member).sum(axis=2) / np.maximum(is_member.sum(axis=2), 1)
-    return np.where(is_member & (own > means[..., None]), new, labels[:, None])
-
-
 @np.errstate(divide="ignore", invalid="ignore")
-def _criterion(moments: Moments, labels: Ints, squares: Floats) -> Floats:
+def _bic(moments: Moments, labels: Ints, squares: Floats) -> Floats:
+    """That (R,) of a mixture of the groups, in which each site has a variance of its own.
+
+    The mixture charges for a site's label only as far as that is in doubt.
+    """
     _, count, n = squares.shape
     shares = (labels[:, None] == np.arange(count)[:, None]).mean(axis=2, keepdims=True)
-    least = squares.min(axis=1, keepdims=True)
-    half = moments.spare_periods / 2
-    mixed = (shares * (least / squares) ** half).sum(axis=1)
-    log_likelihood = (np.log(mixed) - half * np.log(least[:, 0])).sum(axis=1)
-    return -2 * log_likelihood + count * (len(moments.terms) + 1) * math.log(n * moments.periods)
+    squares = np.maximum(squares, _ROUNDING * squares.mean(axis=(1, 2), keepdims=True))
+    least = squares.min(axis=1)
+    odds = (least[:, None] / squares) ** (moments.spare_periods / 2)
+    deviances = moments.spare_periods * np.log(least) - 2 * np.log((shares * odds).sum(axis=1))
+    return deviances.sum(axis=1) + count * (len(moments.terms) + 1) * math.log(n)
