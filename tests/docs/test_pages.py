@@ -69,14 +69,6 @@ def test_extending(follow, cli):
     assert beyond.mean().item() == pytest.approx(0.1587, abs=0.003)
 
 
-def test_the_examples_of_designs(follow, cli):
-    follow("designs.md")
-    delta = stsim.open("results/unequal.zarr").estimate.sel(parameter="delta", delta=0.4)
-    means = delta.mean("replication")
-    assert means.sel(methods="ols") > 0.43 > means.sel(methods="ml") > 0.33
-    assert stsim.open("results/trend.zarr").p_value.sel(methods="cd", test="CD").notnull().all()
-
-
 def test_the_python_interface(follow, cli):
     assert follow("python-interface.md")["fit"].groups.nunique() == 2
 

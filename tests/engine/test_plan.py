@@ -98,7 +98,10 @@ def test_components_work_with_their_defaults(folder, group, kind):
             plan_of(GENERAL, f"{key}={kind}")
     else:
         overrides = ["process=sar"] if kind == "sarar" else []  # it needs a regressor
-        found = first(plan_of(GENERAL, *overrides, f"{key}={kind}", "T=200", "methods={star:star}"))
+        overrides += ["T=200", "methods={star:star}"]
+        if kind == "two_periods":
+            overrides = ["T=2", "methods=[moran]"]
+        found = first(plan_of(GENERAL, f"{key}={kind}", *overrides))
         assert (found["methods"]["extra"] if group == "method" else found[group])["kind"] == kind
 
 

@@ -50,7 +50,11 @@ class GeneralStudy(Study):
         None, ge=1, validate_default=True, description="periods that the methods see"
     )
     horizon: int = Field(0, ge=0, description="further periods, which they forecast")
-    parameters: Names | None = Field(None, description='those to store, such as ["phi*"]')
+    parameters: Names | None = Field(
+        None,
+        description='those to store, such as ["phi*"]; "group*" gives the coefficients of each '
+        "true group, such as group1.phi, for a method that fits groups",
+    )
     tests: Names | None = Field(None, description="those to store, such as [psi=0, phi=truth]")
     level: float = Field(0.05, gt=0, lt=1, description="of tests; intervals cover 1 − level")
     assumed_weights: WeightsSource | None = Field(
@@ -167,13 +171,17 @@ class GeneralStudy(Study):
                 prepared[name] = reused_if_small(
                     true.n, prepare, (method, *sources), (regressors, self.T)
                 )
-        shared = self._shared([estimator.outline for estimator, _ in prepared.values()])
+        truths = {
+            name: TrueValues(estimator, view, self._truth, regressors, self.truth)
+            for name, (estimator, view) in prepared.items()
+        }
+        shared = self._shared([own.outline for own in truths.values()])
         analyses = {}
-        for name, (estimator, view) in prepared.items():
-            true_values = TrueValues(estimator, view, self._truth, regressors, self.truth)
+        for name, (_, view) in prepared.items():
             with naming(f"methods.{name}"):
+                own = truths[name]
                 method = self.methods[name]
-                analyses[name] = MethodAnalysis(method, estimator, view, true_values, shared)
+                analyses[name] = MethodAnalysis(method, own.estimator, view, own, shared)
         return analyses
 
     def _prepare(self, method: Method, regressors: Sequence[str]) -> tuple[Estimator, View]:

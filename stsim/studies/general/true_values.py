@@ -8,13 +8,15 @@ import numpy as np
 from stsim.models.estimator import Estimator
 from stsim.models.pooling import approximate_truth, pooled_truth
 from stsim.models.truth import Truth
+from stsim.studies.general.matched_groups import with_matched_groups
 from stsim.studies.general.views import View
 
 
 class TrueValues:
     """`truth` is that of the sites or regions that the method fits, and `of_sites` the process's.
 
-    The values that the experiment has `stated` take the place of any others.
+    The values that the experiment has `stated` take the place of any others. `estimator` is the
+    one given, with the parameters of the true groups if it has any.
     """
 
     def __init__(
@@ -25,8 +27,6 @@ class TrueValues:
         regressors: Sequence[str],
         stated: Mapping[str, float],
     ) -> None:
-        self._estimator = estimator
-        self.outline = estimator.outline
         self._view = view
         self.of_sites = sites
         self._stated = stated
@@ -34,6 +34,8 @@ class TrueValues:
         error_weights = estimator.further.get("error_weights", view.weights)
         truth = truth.on_scale_of(view.weights, error_weights)
         self.truth = truth.centred() if view.centre else truth
+        self.estimator = with_matched_groups(estimator, view.weights.sites, self.truth.groups)
+        self.outline = self.estimator.outline
 
     def values(self, names: Sequence[str]) -> list[float]:
         """The truth of each of these parameters; NaN for those that have none, or are not its."""
@@ -48,7 +50,7 @@ class TrueValues:
 
     def orders(self, names: Sequence[str]) -> list[float]:
         """The orders that it should select."""
-        known = self._estimator.true_orders(self.truth)
+        known = self.estimator.true_orders(self.truth)
         return [known.get(name, np.nan) for name in names]
 
     def reports(self, name: str) -> bool:
@@ -63,5 +65,5 @@ class TrueValues:
         self, names: Sequence[str], truth: Truth, stated: Mapping[str, float]
     ) -> list[float]:
         reported = list(filter(self.reports, names))
-        known = {**self._estimator.truth(truth, reported), **stated} if reported else {}
+        known = {**self.estimator.truth(truth, reported), **stated} if reported else {}
         return [known.get(name, np.nan) if self.reports(name) else np.nan for name in names]
