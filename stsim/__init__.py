@@ -63,7 +63,11 @@ def __getattr__(name: str) -> Any:
         return import_module(f"stsim.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'stsim' has no attribute '{name}'")
-    return getattr(import_module(f"stsim.{_HOMES.get(name, '_api')}"), name)
+    from stsim._signatures import shorten
+
+    found = getattr(import_module(f"stsim.{_HOMES.get(name, '_api')}"), name)
+    shorten(found)
+    return found
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """Statistics that describe and test panels and residuals."""
 
+from stsim._signatures import shorten_package
 from stsim.diagnostics.autocorrelation import (
     space_time_acf,
     space_time_covariance,
@@ -24,3 +25,4 @@ __all__ = [
     "space_time_pacf",
     "space_time_portmanteau",
 ]
+shorten_package(__name__)

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from stsim._signatures import shorten_package
 from stsim.models.fit import Fit
 from stsim.models.model import Model
 from stsim.models.regression import fit_dynamic, fit_regression
@@ -36,3 +37,4 @@ __all__ = [
     "fit_var",
     "likelihood_groups",
 ]
+shorten_package(__name__)

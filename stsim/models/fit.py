@@ -12,6 +12,7 @@ from stsim.diagnostics.autocorrelation import normal_quantile, space_time_portma
 from stsim.diagnostics.chi_square import ChiSquareTest
 from stsim.diagnostics.white_noise import portmanteau
 from stsim.errors import InputError, require_count
+from stsim.models.notebooks import fit_html
 from stsim.models.summaries import coefficient_lines
 from stsim.space.operators import ALMOST_ONE
 from stsim.space.weights import Weights
@@ -82,6 +83,9 @@ class Fit(ABC):
 
     def __repr__(self) -> str:
         return f"<{self._heading()}>"
+
+    def _repr_html_(self) -> str:
+        return fit_html(self, self.cautions())
 
     def _heading(self) -> str:
         periods = "1 period" if len(self.panel) == 1 else f"{len(self.panel)} periods"

@@ -1,5 +1,6 @@
 """Dynamics and noise that generate panels."""
 
+from stsim._signatures import shorten_package
 from stsim.processes.autoregression import Autoregression
 from stsim.processes.dynamic import DynamicProcess
 from stsim.processes.laws import Law
@@ -22,3 +23,4 @@ __all__ = [
     "TwoPeriodProcess",
     "star_dynamics",
 ]
+shorten_package(__name__)

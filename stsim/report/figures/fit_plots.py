@@ -9,7 +9,7 @@ import pandas as pd
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import Correlogram
 from stsim.diagnostics.moran import SpaceTimeMoran
-from stsim.fitting.fitted_model import FittedModel
+from stsim.fitting.fitted_model import FittedModel, steps_taken
 from stsim.report.figures.plots import GREY, first_few, legend, look, panels
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def series(fit: FittedModel, future: pd.DataFrame | None, canvas: "Canvas") -> N
                 **style,
             )
     read.set_title("As read" if future is None else "As read, with forecasts")
-    seen.set_title(f"As fitted: {', '.join(fit.transforms.names) or 'the same'}")
+    seen.set_title(f"As fitted: {steps_taken(fit) or 'the same'}")
     if named:  # handles are given, because Matplotlib hides a label that starts with _
         canvas.legend(seen.get_lines(), panel.sites, loc="outside upper center", ncols=4)
 
