@@ -40,6 +40,9 @@ class Estimator(ABC):
         if periods < least:
             raise InputError(f"T is {periods}, but it needs {least} periods.")
 
+    def require_process(self, truth: Truth) -> None:  # noqa: B027 (most estimators take any)
+        """Raise InputError if it can be told beforehand that no panel of this process will do."""
+
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
         """The true values of some of its parameters. One that has none is absent, or NaN."""
         return {name: truth.stated(name) for name in names}

@@ -33,6 +33,10 @@ class ModelOptions(Settings):
         """Whether the model has intercepts or effects of its own, and so needs no centring."""
         return False
 
+    def uses_regressors(self) -> bool:
+        """Whether a model that takes regressors does so under these options."""
+        return True
+
     def bytes_needed(self, sites: int, periods: int) -> int:
         """The memory that a fit needs besides the panel, worked out without taking any."""
         return 0

@@ -38,7 +38,7 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
 
     def prepare(self) -> Outline:
         options = self.options
-        if not options.uses_regressors:
+        if not options.uses_regressors():
             self.regressors = ()
         self.terms = Terms(
             self.weights,
@@ -61,7 +61,7 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
         return with_white_noise_test(outline, options.test_lags, self.weights.n)
 
     def _require_possible_terms(self) -> None:
-        if self.options.uses_regressors and not self.regressors:
+        if self.options.uses_regressors() and not self.regressors:
             raise InputError(
                 "terms has beta, but there are no regressors. Give some, or leave beta out."
             )
@@ -74,13 +74,18 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
                     f"{term.order}. Leave it out, or use other weights."
                 )
 
+    def require_process(self, truth: Truth) -> None:
+        for name in self.regressors:
+            if self.terms.has_site_effects and name in truth.constant_regressors:
+                raise InputError(_absorbed(name))
+
     def fit(
         self, panel: Any, regressors: Mapping[str, Any] | None = None, groups: Any = None
     ) -> FstarFit:
         """Fit one panel (T, N), with regressors of its shape, and with its `groups` if known."""
         values = checked_panel(panel, self.weights.n, self.outline.least_periods)
         given = checked_regressors(regressors, self.weights.n)
-        if given and not self.options.uses_regressors:
+        if given and not self.options.uses_regressors():
             raise InputError(
                 f"the regressors {listed(given)} are given, but terms has no beta. Add it, as in "
                 f"terms=[{','.join(self.options.terms)},beta]."

@@ -13,11 +13,12 @@ from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import DataWarning, InputError, listed, require_count, suggest
 from stsim.models.fit import Simulation, SiteGroups
+from stsim.models.grouped_process import grouped_process
 from stsim.models.regression.design import checked_regressors
 from stsim.models.samples import checked_panel
 from stsim.models.star.posterior import Posterior
 from stsim.models.star.result import UstarFit
-from stsim.models.star.terms import Regressors
+from stsim.models.star.terms import FIRST_LAGS, Regressors, lag_named
 from stsim.models.summaries import NOTICEABLE_BIAS
 
 if TYPE_CHECKING:
@@ -191,12 +192,18 @@ class FstarFit(UstarFit):
         ]
 
     def simulation(self) -> Simulation:
-        if not self._is_first_order:
-            return super(UstarFit, self).simulation()
-        phi, psi = np.nan_to_num(self.coefficients).T.tolist()
-        process = {"kind": "fstar", "phi": phi, "psi": psi}
-        groups = self._by_site(self.groups + 1)
-        return Simulation(process | {"groups": groups}, rivals=("star", "ustar"))
+        terms = self._equation.terms
+        members = np.unique(self.groups, return_index=True)[1]
+        # Any of the solutions will do for what the data do not determine.
+        solution = self._equation.coefficients[:, members]
+        values = np.where(np.isnan(self.coefficients.T), solution, self.coefficients.T)
+        usual = {lag_named(name).name: name for name in FIRST_LAGS}
+        by_term = dict(zip((usual.get(name, name) for name in terms.names), values, strict=True))
+        effects = None if self.site_effects is None else self._by_site(self.site_effects)
+        process = grouped_process(by_term, self._by_site(self.groups + 1), effects)
+        if terms.is_first_order:
+            return Simulation(process, rivals=("star", "ustar"))
+        return Simulation(process, parameters=("group*",), regressors=self._regressors)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

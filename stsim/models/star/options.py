@@ -105,13 +105,11 @@ class FstarOptions(WhiteNoiseOptions):
     @property
     def is_first_order(self) -> bool:
         """Whether this is the published model, of φ and ψ alone."""
-        if self.effects != "none" or INTERCEPT in self.terms or self.uses_regressors:
+        if self.effects != "none" or INTERCEPT in self.terms or self.uses_regressors():
             return False
         return set(map(lag_named, self.terms)) == set(map(lag_named, FIRST_LAGS))
 
-    @property
     def uses_regressors(self) -> bool:
-        """Whether the terms include them."""
         return BETA in self.terms
 
     def fits_levels(self) -> bool:

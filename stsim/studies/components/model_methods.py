@@ -20,7 +20,7 @@ class ModelMethod(ModelOptions, Method):
     model: ClassVar[type[Model[Any, Any]]]
 
     def names_its_regressors(self) -> bool:
-        return self.model.takes_regressors
+        return self.model.takes_regressors and self.uses_regressors()
 
     def prepare_estimator(
         self,

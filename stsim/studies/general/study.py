@@ -177,8 +177,9 @@ class GeneralStudy(Study):
         }
         shared = self._shared([own.outline for own in truths.values()])
         analyses = {}
-        for name, (_, view) in prepared.items():
+        for name, (estimator, view) in prepared.items():
             with naming(f"methods.{name}"):
+                estimator.require_process(self._truth)
                 own = truths[name]
                 method = self.methods[name]
                 analyses[name] = MethodAnalysis(method, own.estimator, view, own, shared)
