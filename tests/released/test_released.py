@@ -49,6 +49,11 @@ def assert_same_members(old, new, where):
             assert_same_calls(parameters, new[name], f"{where}.{name}")
 
 
+def as_released(name, found, recorded):
+    """Both releases gave no forecast coverage for four models. Filling it in is an addition."""
+    return np.where(np.isnan(recorded), np.nan, found) if name == "forecast_coverage" else found
+
+
 def assert_same_arrays(old, new, only=None):
     """The new arrays may have more variables and labels. `only` masks the old entries to check."""
     for name, recorded in old.items():
@@ -59,7 +64,7 @@ def assert_same_arrays(old, new, only=None):
         if only is not None:
             expected = expected.where(only)
             found = found.where(only)
-        assert_allclose(found, expected, err_msg=name, **ROUNDING)
+        assert_allclose(as_released(name, found, expected), expected, err_msg=name, **ROUNDING)
 
 
 def assert_contains(old, new, key=""):
@@ -154,7 +159,7 @@ def test_a_store_of_format_1_opens_reports_and_replays_untouched(cli, name, cell
     index = int(np.flatnonzero(opened.status.sel(cell) == 1)[-1])
     again = stsim.replay(store, index, **cell)
     for output, stored in again.stored.items():
-        assert_allclose(again.values[output], stored, **ROUNDING)
+        assert_allclose(as_released(output, again.values[output], stored), stored, **ROUNDING)
     assert "complete" in cli(f"status {store}")
     cli(f"report {store}")
     assert list(Path("tables").glob(f"{name}_*.csv"))

@@ -29,7 +29,8 @@ def assert_same_arrays(old, new):
     for name, recorded in old.items():
         found = xr.DataArray(new[name]["values"], new[name]["labels"])
         assert found.dims == tuple(recorded["labels"]), name
-        assert_allclose(found.sel(recorded["labels"]), recorded["values"], err_msg=name, **ROUNDING)
+        found = checks.as_released(name, found.sel(recorded["labels"]), recorded["values"])
+        assert_allclose(found, recorded["values"], err_msg=name, **ROUNDING)
 
 
 def assert_same_outcome(old, new):
@@ -169,7 +170,8 @@ def test_a_store_replays_without_its_files(folder, name):
     assert not again.skipped
     assert again.errors.keys() == again.stored_errors.keys()
     for output, stored in again.stored.items():
-        assert_allclose(again.values[output], stored, err_msg=output, **ROUNDING)
+        found = checks.as_released(output, again.values[output], stored)
+        assert_allclose(found, stored, err_msg=output, **ROUNDING)
 
 
 @pytest.mark.parametrize("name", observe.STORES)
