@@ -94,11 +94,13 @@ def kind_as_option(group: str, name: str) -> dict[str, Any]:
     """What choosing a built-in kind in a `defaults` list writes out.
 
     An axis of kinds passes these defaults on to other kinds. So where a component has keyed
-    settings, the settings that later releases add must stay out.
+    settings, the settings that later releases add must stay out. So does the size of a lattice,
+    which is the true lattice's unless it is given.
     """
     fields = kinds_of(group)[name].model_fields
     keys = [key for key in fields if is_keyed(fields[key])]
     keys = keys or [key for key in fields if key not in ALL_GROUPS[group].model_fields]
+    keys = [key for key in keys if key not in ("rows", "columns")]
     defaults = defaults_of(kinds_of(group)[name])
     return {"kind": name} | {key: defaults[key] for key in keys if key in defaults}
 
