@@ -26,13 +26,23 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+def words_of(line):
+    """Split a command line as Bash does, except that a Windows path keeps its backslashes."""
+    words = shlex.shlex(line, posix=True)
+    words.whitespace_split = True
+    words.commenters = ""
+    if os.sep == "\\":
+        words.escape = ""
+    return list(words)
+
+
 @pytest.fixture
 def cli(folder, capsys):
     """Run a command line in this process, require its exit status, and return its output."""
 
     def run(line, status=0):
         try:
-            found = main(shlex.split(line))
+            found = main(words_of(line))
         except SystemExit as stop:
             found = stop.code
         printed = capsys.readouterr()
