@@ -19,6 +19,7 @@ SECTIONS = {
     "fits": "single fits, and STAR on many sites",
     "large_n": "the spatial lag model on up to 100,000 sites, beside R's spatialreg",
     "scaling": "more workers, more replications, and the driver's own rate",
+    "many_workers": "how many of 48 local workers one driver keeps busy",
     "many_cells": "running, inspecting and reporting on 20,000 small cells",
 }
 
@@ -27,7 +28,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
         description=__doc__,
-        epilog="\n".join(f"  {name:10} {meaning}" for name, meaning in SECTIONS.items()),
+        epilog="\n".join(f"  {name:12} {meaning}" for name, meaning in SECTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION")
