@@ -1,4 +1,5 @@
 # Gehman and Wei, section 3.
+# To add a method or a map, start from the same design in the general study: spatial_aggregation.
 description: "Spatial aggregation of a STAR(1,1) process (Tables 1 to 3)"
 study: aggregation
 seed: 2015

@@ -1,4 +1,5 @@
 # Otranto and Mucciardi (2017), sections 4.1 and 4.3.
+# To add a method or a map, start from the same design in the general study: flexible_star.
 description: "Flexible STAR on rook lattices: groups found and forecasts (Tables 1, 2, 4)"
 study: fstar
 seed: 2017

@@ -1,4 +1,5 @@
 # Otranto and Mucciardi (2017), sections 4.2 and 4.3. The panels are those of fstar_lattice.
+# To add a method or a map, start from the same design in the general study: flexible_star.
 description: "Flexible STAR estimated with the wrong weights (Tables 3, 4)"
 study: fstar
 seed: 2017

@@ -1,4 +1,5 @@
 # López and Chasco (2007), section 4.
+# To add a method or a map, start from the same design in the general study: moran_indices.
 description: "Space-time Moran statistics: instant or time-lagged dependence? (Figures 1 to 4)"
 study: moran
 seed: 2007

@@ -68,6 +68,7 @@ def test_given_labels_are_fitted_as_the_oracle_fits_the_true_ones(outcome):
         assert_allclose(estimates, fit.estimates[[0, 3]])
     assert_allclose(found.misclassified[0], [0, 0, 0, 1 / 9])
     assert_allclose(found.plain_rand_index[0], [1, 1, 1, 28 / 36])
+    assert_array_equal(found.true_labels.sel(r=0, methods="wrong"), [0] * 5 + [1] * 4)
     assert_array_equal(found.groups.sel(r=0, methods="wrong"), [0] * 4 + [1] * 5)
 
 
@@ -82,7 +83,7 @@ def test_a_clustering_fails_for_its_own_replications(study):
 
 
 def test_bad_groupings(study, outcome):
-    with pytest.raises(InputError, match=r"grouping: .* shape \(2,\), but there are 9 sites"):
+    with pytest.raises(InputError, match=r"grouping: groups has 2 labels, but must have 9"):
         outcome(methods={"own": grouped("short")})
     with pytest.raises(InputError, match=r"methods.own.*unknown key 'frist'. Did you mean 'first'"):
         study(methods={"own": grouped("halves", frist=1)})

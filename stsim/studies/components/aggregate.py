@@ -99,7 +99,7 @@ class Regions(Aggregate, kind="regions"):
 
     def _load(self, path: Path) -> str:
         """The region of each site. A header needs no guess, since it is the row of no site."""
-        rows, _ = read_rows(open_file(path, FileOptions()))
+        rows, _ = read_rows(open_file(path, FileOptions.parse({})))
         table = {row.line: [label(cell) for cell in row.cells] for row in rows}
         position = self._position(path.name, next(iter(table.values()), []))
         regions: dict[str, str] = {}

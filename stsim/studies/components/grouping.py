@@ -9,15 +9,17 @@ import numpy as np
 from pydantic import ValidationInfo
 
 from stsim._numeric import Ints
-from stsim.errors import InputError
+from stsim.errors import InputError, naming
 from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
 from stsim.models.results import Result, ResultBatch
 from stsim.models.samples import Batch, FromSweep, Sample
+from stsim.models.star.labels import checked_labels
 from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.own_estimator import OwnEstimator, takes_batch
+from stsim.studies.inputs import Inputs
 
 ORACLE = "truth"
 """The `grouping` of a model that is given the true groups."""
@@ -48,25 +50,19 @@ class FunctionGrouping(FunctionCall, Grouping):
         function = self.bound()
 
         def analyse(data: Sample | Batch) -> Result:
-            return Result(groups=self._checked(function(data), data))
+            return Result(groups=_checked(function(data), data))
 
         return OwnEstimator(analyse, Outline(), whole_batch=takes_batch(function))
 
-    def _checked(self, found: Any, data: Sample | Batch) -> Any:
-        n = data.weights.n
-        shape = (len(data), n) if isinstance(data, Batch) else (n,)
-        labels = np.asarray(found)
-        if labels.shape != shape:
-            given = (
-                f"labels of shape {labels.shape}" if labels.ndim else f"a {type(found).__name__}"
-            )
-            raise InputError(
-                f"grouping: the function returned {given}, but there are {n} sites. "
-                f"Return one label for each, in the shape {shape}."
-            )
-        if any(item is None or item != item for item in labels.ravel().tolist()):
-            raise InputError("grouping: the function left a site without a label. Label them all.")
-        return labels
+
+def _checked(found: Any, data: Sample | Batch) -> Ints:
+    with naming("grouping"):
+        if isinstance(data, Sample):
+            return checked_labels(found, data.weights.sites)
+        if np.ndim(found) != 2 or len(found) != len(data):
+            wanted = (len(data), data.weights.n)
+            raise InputError(f"the labels have the shape {np.shape(found)}, and not {wanted}.")
+        return np.array([checked_labels(labels, data.weights.sites) for labels in found])
 
 
 def own_or_built_in(value: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
@@ -74,9 +70,10 @@ def own_or_built_in(value: Any, validate: Callable[[Any], Any], info: Validation
     target = value.get("_target_", value.get("kind")) if isinstance(value, Mapping) else value
     if not (isinstance(target, str) and "." in target):
         return validate(value)
-    if isinstance(info.context.load(target), type):
+    inputs = info.context or Inputs()
+    if isinstance(inputs.load(target), type):
         raise InputError(f"{target} is a class. Name a function f(sample) that returns labels.")
-    return Grouping.parse(value, info.context)
+    return Grouping.parse(value, inputs)
 
 
 def fit_with_groups(
@@ -86,11 +83,13 @@ def fit_with_groups(
     if isinstance(grouping, FunctionGrouping):
         found = grouping.find(batch)
     else:
-        found = ResultBatch(groups=np.tile(grouping, (len(batch), 1)))
+        found = ResultBatch(
+            groups=np.tile(np.unique(grouping, return_inverse=True)[1], (len(batch), 1))
+        )
     usable = np.delete(np.arange(len(batch)), list(found.errors))
     if found.groups is None or not usable.size:
         return found
-    labels = np.array([np.unique(own, return_inverse=True)[1] for own in found.groups[usable]])
+    labels = found.groups[usable].astype(np.int64)
     part = part_of(batch, usable)
     part = replace(part, sweep=replace(part.sweep, groups=labels))
     fits = gathered([(usable, model.fit_batch(part, wanted))], len(batch))

@@ -15,6 +15,7 @@ _DIMS = {
     "method_truth": (METHODS, "parameter"),
     "true_order": ("polynomial",),
     "method_true_order": (METHODS, "polynomial"),
+    "true_labels": (METHODS, "site"),
 }
 
 
@@ -53,6 +54,7 @@ def constants_of(
         "approximation": table(TrueValues.approximations, parameters),
         "true_order": [orders.get(name, np.nan) for name in polynomials],
         "method_true_order": table(TrueValues.orders, polynomials),
+        "true_labels": table(TrueValues.labels, labels.get("site", ())),
         "true_groups": _count_groups(methods.values()),
     }
     dims = constant_dims(methods, labels, has_regions)

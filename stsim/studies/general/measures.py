@@ -397,6 +397,7 @@ MEASURES |= {
 
 AUXILIARY = frozenset(
     {"se", "lower", "upper", "p_value", "method_truth", "true_order", "method_true_order"}
-    | {"groups", "true_groups", "sites_assigned", "sites_expected_right", "sites_right"}
+    | {"groups", "true_labels", "true_groups"}
+    | {"sites_assigned", "sites_expected_right", "sites_right"}
 )
 """The outputs that only serve the measures above."""

@@ -53,6 +53,12 @@ class TrueValues:
         known = self.estimator.true_orders(self.truth)
         return [known.get(name, np.nan) for name in names]
 
+    def labels(self, sites: Sequence[str]) -> list[float]:
+        """The true groups of those of these sites or regions that it fits."""
+        groups = self.truth.groups
+        known = {} if groups is None else dict(zip(self._view.weights.sites, groups, strict=True))
+        return [known.get(site, np.nan) for site in sites]
+
     def reports(self, name: str) -> bool:
         """Whether a parameter may be among its results."""
         return self.outline.is_open or name in self._parameters
