@@ -34,6 +34,7 @@ def run(
     rerun: str | Iterable[str] = (),
     retry_failed: bool = False,
     shard: str | None = None,
+    skip_check: bool = False,
 ) -> xr.Dataset:
     """Run what the store `out`/NAME.zarr lacks of an experiment, and open it.
 
@@ -56,6 +57,9 @@ def run(
         Compute the failed replications again, on the same data.
     shard : str, optional
         `"K/N"` runs only the K-th of N parts. Give each its own `out`, and `merge` them.
+    skip_check : bool
+        Do not compute a stored replication again for each method that rests on your own code.
+        That check notices a changed data file or package, and code that does not repeat itself.
 
     Returns
     -------
@@ -66,9 +70,27 @@ def run(
     ------
     InputError
         If the experiment is invalid, or contradicts what the store holds.
+
+    Examples
+    --------
+    >>> import stsim, tempfile
+    >>> def mean(sample):
+    ...     return {"mean": sample.panel.mean()}
+    >>> experiment = {
+    ...     "name": "means",
+    ...     "weights": "rook",
+    ...     "process": "star",
+    ...     "methods": {"mine": mean, "star": "star"},
+    ...     "grid": {"T": [20, 50]},
+    ...     "cluster": "serial",
+    ... }
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = stsim.run(experiment, ["replications=10"], out=folder)
+    >>> results.estimate.sel(methods="mine", parameter="mean").shape
+    (2, 10)
     """
     methods = [rerun] if isinstance(rerun, str) else list(rerun)
-    request = Request(replace, methods, retry_failed, Shard.parse(shard))
+    request = Request(replace, methods, retry_failed, Shard.parse(shard), skip_check)
     plan = make_plan(experiment, overrides, client)
     (outcome,) = execute([plan], out, _Warner(), request, client)
     return as_dataset(outcome.store)

@@ -2,7 +2,7 @@
 
 # ruff: noqa: NPY002
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -34,29 +34,23 @@ class Seeds:
         return np.random.default_rng(self._words(_FOR_METHODS))
 
     @contextmanager
-    def in_global_generator(self, *, for_data: bool) -> Iterator[None]:
+    def in_global_generator(self, *, for_data: bool) -> Iterator[Callable[[], bool]]:
         """Seed `np.random.*` for the first replication. The caller's state comes back afterwards.
 
-        Raises SharedDrawsError if several replications have drawn from that one seed.
+        It gives a function that tells, once, whether anything has been drawn.
         """
         before = np.random.get_state(legacy=False)
         words = self._words(_GLOBAL_FOR_DATA if for_data else _GLOBAL_FOR_METHODS)
+        np.random.seed(words)
+        first_draw = np.random.random()
+        np.random.seed(words)
         try:
-            np.random.seed(words)
-            yield
-            next_draw = np.random.random()
-            np.random.seed(words)
-            if len(self.replications) > 1 and next_draw != np.random.random():
-                raise SharedDrawsError
+            yield lambda: np.random.random() != first_draw
         finally:
             np.random.set_state(before)
 
     def _words(self, purpose: int) -> list[int]:
         return [*_key_words(self.key), purpose, self.replications[0]]
-
-
-class SharedDrawsError(Exception):
-    """A batch drew from NumPy's global generator, so its replications must run one by one."""
 
 
 @lru_cache(maxsize=16)

@@ -160,5 +160,6 @@ def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
         help="recompute a method whose code or settings changed; may be repeated",
     )
     add("--retry-failed", action="store_true", help="compute the failed replications again")
+    add("--skip-check", action="store_true", help="do not test your code on a stored replication")
     add("--shard", metavar="K/N", help="run only the K-th of N parts, for `stsim merge`")
     add("--fail-fast", action="store_true", help="stop at the first failed replication")

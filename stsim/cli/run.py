@@ -72,7 +72,9 @@ def _sweep(experiments: Sequence[Experiment], arguments: Namespace) -> list[Outc
         print("---\n".join(composed_text(each, overrides) for each in experiments), end="")
         return []
     shard = Shard.parse(arguments.shard)
-    request = Request(arguments.replace, arguments.rerun, arguments.retry_failed, shard)
+    request = Request(
+        arguments.replace, arguments.rerun, arguments.retry_failed, shard, arguments.skip_check
+    )
     plans = [make_plan(experiment, overrides) for experiment in experiments]
     if arguments.dry_run:
         for plan in plans:

@@ -17,6 +17,9 @@ Outputs = dict[str, dict[str, Sequence[Any]]]
 METHODS = "methods"
 """The dimension along which a study's analyses lie. xarray would ignore `sel(method=…)`."""
 
+SELECTING = ("parameters", "tests", "keep_groups")
+"""The settings that only choose what is stored of the methods' results."""
+
 WHOLE = ""
 """The name of the only analysis of a study that has no separate methods."""
 

@@ -6,44 +6,57 @@ kept in the store, so that neither a worker nor a replay needs the files.
 
 import importlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path, PurePath
+from functools import lru_cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any
+from uuid import uuid4
 
 from stsim._copies import copy_object, digest
 from stsim.errors import InputError, note, suggest
+from stsim.settings.keys import NAMING_KEYS
 from stsim.user_code.files import Files, file_name
 from stsim.user_code.importing import run_program
 from stsim.user_code.origins import untracked_file
 from stsim.user_code.program import Program
 from stsim.user_code.reach import Reach
 from stsim.user_code.snapshots import (
-    Snapshot,
     fingerprint_in,
     restore,
     take_snapshot,
     without_fingerprints,
 )
 
-_NOT_DATA = ("kind", "weights", "regressors")  # they name components
+_LOG = ".log"  # the ending by which a setting names a file for the code to write
+
+_restored_setting = lru_cache(maxsize=256)(restore)
 
 Presets = Callable[[str], Mapping[str, Callable[[], dict[str, Any]]]]
 """For a group, a way to get the settings of each of its presets. Resolved settings name none."""
 
 
 class Inputs(Files):
-    """Files, and the user's code that a target such as `file.name` leads to."""
+    """Files, and the user's code that a target such as `file.name` leads to.
+
+    The code is imported anew for each `run`, because it may have read a file that has changed.
+    """
 
     def __init__(
         self,
         contents: Mapping[str, str] | None = None,
         folders: Iterable[Path] = (),
         presets: Presets = lambda group: {},
+        run: str = "",
     ) -> None:
         super().__init__(contents, folders)
         self.presets = presets
+        self.run = run or uuid4().hex
         self._kept: dict[tuple[str, ...], Any] = {}
         self._targets: dict[type, str] = {}
+
+    def holding(self, contents: Mapping[str, str]) -> "Inputs":
+        """The inputs of the same run, with other contents."""
+        return Inputs(contents, self.folders, self.presets, self.run)
 
     def once(self, key: tuple[str, ...], work: Callable[[], Any]) -> Any:
         """The result of `work`, which is done only for the first cell that asks by this key."""
@@ -60,7 +73,7 @@ class Inputs(Files):
     def load(self, target: str) -> Any:
         """The class or function named as `file.name`, in a Python file or an installed module."""
         if fingerprint_in(target) and target in self.contents:
-            return restore(target, self.contents[target])
+            return self.once(("object", target), lambda: restore(target, self.contents[target]))
         module_name, _, name = target.rpartition(".")
         module = self.once(("module", module_name), lambda: self._module(target))
         if not callable(getattr(module, name, None)):
@@ -83,22 +96,25 @@ class Inputs(Files):
         """The target from which `load_class` gave a class, if it did."""
         return self._targets.get(cls)
 
-    def with_copies(self, target: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """The settings of the user's code, with a copy in place of each data file and object."""
+    def with_copies(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings of the user's code, with a copy in place of each data file and object.
 
-        def swapped(key: str, value: Any) -> Any:
+        A bare word stays as it is, since it may be a choice that only happens to name a file.
+        """
+
+        def swapped(value: Any) -> Any:
             if isinstance(value, list):
-                return [swapped(key, item) for item in value]
-            if isinstance(value, Mapping) and not _names_a_component(value):
-                return {name: swapped(name, item) for name, item in value.items()}
-            entry = self._data_of(target, key, value)
+                return [swapped(item) for item in value]
+            if isinstance(value, Mapping) and value.keys().isdisjoint(NAMING_KEYS):
+                return {name: swapped(item) for name, item in value.items()}
+            entry = self._data_of(value) if isinstance(value, str) else None
             if entry and fingerprint_in(entry):
-                return copy_object(entry, restore(entry, self.contents[entry]))
-            if entry:
+                return copy_object(entry, _restored_setting(entry, self.contents[entry]))
+            if entry and {".", "/", "\\"} & set(value):
                 return self.once(("path", entry), lambda: self.data_path(entry))
             return value
 
-        return {key: swapped(key, value) for key, value in settings.items()}
+        return {key: x if key in NAMING_KEYS else swapped(x) for key, x in settings.items()}
 
     def fingerprint(self, settings: Any) -> str:
         """A digest of the user's code and data files that resolved settings name.
@@ -107,7 +123,8 @@ class Inputs(Files):
         """
         parts = []
         for place, target, own in _targets(settings, ""):
-            entries = (self._data_of(target, key, value) for key, value in _leaves(own, ""))
+            values = [value for key, value in own.items() if key not in NAMING_KEYS]
+            entries = map(self._data_of, self._own_texts(values))
             data = [self._data_digest(entry) for entry in entries if entry]
             code = self._code_digest(target)
             if code or data:
@@ -131,7 +148,7 @@ class Inputs(Files):
 
     def _module(self, target: str) -> ModuleType:
         if program := self._program(target):
-            module = run_program(program, self)
+            module = run_program(program, self, self.run)
             self._note_untracked(name for name in program.imported if not program.owns((name,)))
             return module
         module_name = target.rpartition(".")[0]
@@ -164,27 +181,31 @@ class Inputs(Files):
     def _data_digest(self, entry: str) -> str:
         return fingerprint_in(entry) or self.once(("data", entry), lambda: self.data_digest(entry))
 
-    def _data_of(self, target: str, key: str, value: Any) -> str | None:
-        """The entry of the data file or object that a setting names, unless the code writes it."""
-        if key in _NOT_DATA or not isinstance(value, str) or not {".", "/"} & set(value):
+    def _data_of(self, text: str) -> str | None:
+        """The entry of the data file or object that a setting names, if it names one."""
+        if fingerprint_in(text) and text in self.contents:
+            return text
+        if text.endswith(_LOG):
             return None
-        if fingerprint_in(value) and value in self.contents:
-            return value
-        written = self.once(("written", target), lambda: self._written(target))
-        if key in written or PurePath(value).suffix == ".log":
-            return None
-        return self.once(("entry", value), lambda: self.data_entry(value))
+        return self.once(("entry", text), lambda: self.data_entry(text))
 
-    def _written(self, target: str) -> set[str]:
-        if program := self._program(target):
-            return {word for module in program.modules.values() for word in module.written}
-        if target in self.contents:
-            return set(Snapshot.read(self.contents[target]).written)
-        return set()
+    def _own_texts(self, value: Any) -> Iterator[str]:
+        """The texts in a setting, less those by which a component names its code or its file."""
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, list):
+            for item in value:
+                yield from self._own_texts(item)
+        elif isinstance(value, dict) and "kind" not in value:
+            yield from self._own_texts(list(value.values()))
+        elif isinstance(value, dict) and "." not in str(value["kind"]):
+            texts = self._own_texts([item for key, item in value.items() if key != "kind"])
+            yield from (text for text in texts if not self.has_reading(text))
 
 
-def _names_a_component(settings: Mapping[str, Any]) -> bool:
-    return "kind" in settings or "_target_" in settings
+def names_code(settings: Any) -> bool:
+    """Whether resolved settings name any code that is not stsim's."""
+    return any(_targets(settings, ""))
 
 
 def _targets(settings: Any, place: str) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
@@ -199,18 +220,6 @@ def _targets(settings: Any, place: str) -> Iterator[tuple[str, str, Mapping[str,
     for key, value in settings.items():
         if isinstance(value, dict | list):
             yield from _targets(value, f"{place}.{key}")
-
-
-def _leaves(settings: Any, key: str) -> Iterator[tuple[str, Any]]:
-    """A component's own values with their keys, without those of the components within it."""
-    if isinstance(settings, list):
-        for item in settings:
-            yield from _leaves(item, key)
-    elif not isinstance(settings, Mapping):
-        yield key, settings
-    elif not key or not _names_a_component(settings):
-        for name, item in settings.items():
-            yield from _leaves(item, name)
 
 
 def _texts(settings: Any) -> Iterator[str]:

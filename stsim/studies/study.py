@@ -78,8 +78,8 @@ class Study(Settings):
         Study
             One cell.
         """
-        if inputs is not None and (target := inputs.target_of(cls)):
-            values = inputs.with_copies(target, values)
+        if inputs is not None and inputs.target_of(cls):
+            values = inputs.with_copies(values)
         return super().parse(values, inputs)
 
     def check(self) -> None:

@@ -1,11 +1,12 @@
 """The contents of the files that an experiment names, as texts that can travel and be stored."""
 
 import json
+import re
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Mapping
 from fnmatch import fnmatchcase
 from glob import escape, glob
-from hashlib import file_digest
+from hashlib import sha256
 from pathlib import Path
 
 from stsim._copies import copy_path, digest
@@ -18,7 +19,9 @@ KEPT = ".stsim.json"
 _BYTES = "bytes"
 IN_PLACE = "in place"
 OPENED = "opened"
-"""A file that the user's code opens by a path of its own. Only its checksum is kept."""
+"""In a store of format 2, a file that the user's code opened. Only its checksum was kept."""
+
+_ENTRY = re.compile(r"(?s)(.*?)(?: \[([^\[\]{}]*(?:\{.*\})?)\])?\Z")  # names have brackets too
 
 _LARGEST = 2**25  # bytes of a data file that travels
 
@@ -30,12 +33,12 @@ def entry_name(name: str, variant: str = "") -> str:
 
 def file_name(entry: str) -> str:
     """The file that a key of `contents` stands for."""
-    return entry.partition(" [")[0]
+    return str(_ENTRY.findall(entry)[0][0])
 
 
 def variant_of(entry: str) -> str:
     """Which reading of its file a key of `contents` stands for."""
-    return entry.partition(" [")[2].removesuffix("]")
+    return str(_ENTRY.findall(entry)[0][1])
 
 
 def original_bytes(entry: str, text: str) -> bytes | None:
@@ -75,6 +78,11 @@ class Files:
             self.contents[key] = _kept_reading(path, variant) if is_kept else load(path)
         return self.contents[key]
 
+    def has_reading(self, name: str) -> bool:
+        """Whether one of stsim's own readers has read this file."""
+        variants = {variant_of(key) for key in self.contents if file_name(key) == name}
+        return bool(variants - {_BYTES, IN_PLACE})
+
     def source(self, name: str) -> str | None:
         """The text of a Python file, if there is one of this name."""
         if name in self.contents or self.find(name):
@@ -101,7 +109,9 @@ class Files:
     def data_digest(self, entry: str) -> str:
         """What tells the contents of a data file from others."""
         text = self.contents[entry]
-        return digest(json.loads(text)[1] if variant_of(entry) == IN_PLACE else text)
+        if variant_of(entry) == IN_PLACE:
+            return digest(json.loads(text)[-1])
+        return digest(b64encode(_plain(b64decode(text))).decode())
 
     def data_path(self, entry: str) -> str:
         """The path at which the user's code may read a data file in this process."""
@@ -109,8 +119,9 @@ class Files:
         content = original_bytes(entry, self.contents[entry])
         if content is not None:
             return copy_path(name, content)
-        path = Path(json.loads(self.contents[entry])[0])
-        if not path.is_file() or _place_and_checksum(path) != self.contents[entry]:
+        place, checksum, *_ = json.loads(self.contents[entry])
+        path = Path(place)
+        if not path.is_file() or _checksums(path)[0] != checksum:
             raise InputError(
                 f"{name} does not travel to workers, and {path} is missing or has changed. "
                 "Put it in a folder that all workers share, and leave it as it is."
@@ -119,40 +130,33 @@ class Files:
 
     def data_names(self, pattern: str) -> list[str]:
         """The relative names of the files that fit a pattern, in which `*` is any text."""
-        found = self._known(pattern, _BYTES)
+        escaped = "*".join(map(escape, pattern.split("*")))
+        known = (file_name(key) for key in self.contents if variant_of(key) == _BYTES)
+        found = {name for name in known if fnmatchcase(name, escaped)}
         for folder in self.folders:
-            found |= set(fitting_files(pattern, folder))
+            paths = map(Path, glob(escaped, root_dir=folder))  # noqa: PTH207, for its escapes
+            found |= {path.as_posix() for path in paths if (folder / path).is_file()}
         return sorted(found)
 
-    def opened_entries(self, pattern: str) -> list[str]:
-        """Note the files that code finds by a pattern in the current folder; give their keys."""
-        if self.folders:
-            for name in fitting_files(pattern):
-                self.contents[entry_name(name, OPENED)] = checksum(Path(name))
-        return [entry_name(name, OPENED) for name in self._known(pattern, OPENED)]
 
-    def _known(self, pattern: str, variant: str) -> set[str]:
-        names = (file_name(key) for key in self.contents if variant_of(key) == variant)
-        return {name for name in names if fnmatchcase(name, _escaped(pattern))}
-
-
-def fitting_files(pattern: str, folder: Path = Path()) -> list[str]:
-    """The files that fit a pattern, in which `*` is any text, as they are named from a folder."""
-    names = glob(_escaped(pattern), root_dir=folder)  # noqa: PTH207, as it may be absolute
-    return sorted(Path(name).as_posix() for name in names if (folder / name).is_file())
-
-
-def checksum(path: Path) -> str:
-    """A digest of a file's contents."""
+def _checksums(path: Path) -> list[str]:
+    """Digests of a large file: as it is, and with LF for each line end if it is text."""
+    exact, plain = sha256(), sha256()
+    is_text = True
     try:
         with path.open("rb") as file:
-            return file_digest(file, "sha256").hexdigest()
+            while piece := file.read(_LARGEST) + file.readline(_LARGEST):
+                exact.update(piece)
+                plain.update(_plain(piece))
+                is_text = is_text and b"\0" not in piece
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return [exact.hexdigest(), (plain if is_text else exact).hexdigest()]
 
 
-def _escaped(pattern: str) -> str:
-    return "*".join(map(escape, pattern.split("*")))
+def _plain(content: bytes) -> bytes:
+    """Text with LF for each line end, as Git or an editor may change them. Other bytes stay."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _kept_reading(path: Path, variant: str) -> str:
@@ -174,4 +178,4 @@ def _encoded(path: Path) -> str:
 
 
 def _place_and_checksum(path: Path) -> str:
-    return json.dumps([str(path.resolve()), checksum(path)])
+    return json.dumps([str(path.resolve()), *_checksums(path)])

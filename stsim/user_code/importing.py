@@ -5,25 +5,31 @@ import sys
 import threading
 import traceback
 from collections.abc import Sequence
+from contextlib import chdir
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from stsim._copies import digest, write_copies
+from stsim._seeds import Seeds
 from stsim.errors import InputError
 from stsim.user_code.files import IN_PLACE, Files, file_name, original_bytes, variant_of
 from stsim.user_code.program import Module, Program
 from stsim.user_code.syntax import Chain
 
 _ONE_AT_A_TIME = threading.RLock()  # a worker may have several threads
+_SAME_EVERYWHERE = Seeds((0, 0), range(1))
+# A process that the user's code starts imports the copy in the ordinary way.
+_FOR_CHILD_PROCESSES = b"import sys\nsys.path += __path__\n"
 
 
-def run_program(program: Program, files: Files) -> ModuleType:
-    """The main module of a program. It runs once in a process, unless one of its files changes."""
+def run_program(program: Program, files: Files, run: str) -> ModuleType:
+    """The main module of a program. It runs once in a process for each `run` of an experiment."""
     with _ONE_AT_A_TIME:
-        importer = _Importer(program, files)
+        importer = _Importer(program, files, run)
         try:
-            return importer.load(program.main.name)
+            with chdir("."), _SAME_EVERYWHERE.in_global_generator(for_data=True):
+                return importer.load(program.main.name)
         except (Exception, SystemExit) as error:
             raise InputError(importer.explain(error)) from None
 
@@ -35,11 +41,11 @@ class _Importer:
     never taken for the experiment's.
     """
 
-    def __init__(self, program: Program, files: Files) -> None:
+    def __init__(self, program: Program, files: Files, run: str) -> None:
         self._program = program
         contents = {entry: files.contents[entry] for entry in program.entries}
         self._package = f"stsim_user_{digest(contents)}"
-        copies = {}
+        copies = {"__init__.py": _FOR_CHILD_PROCESSES}
         for entry, text in contents.items():
             content = original_bytes(entry, text)
             if content is not None:
@@ -50,7 +56,12 @@ class _Importer:
                     "cannot travel to workers. Pass its path as a setting."
                 )
         self._folder = write_copies(self._package, copies)
-        sys.modules.setdefault(self._package, ModuleType(self._package))
+        if str(self._folder.parent) not in sys.path:
+            sys.path.append(str(self._folder.parent))
+        if getattr(sys.modules.get(self._package), "__run__", None) != run:
+            for name in [name for name in list(sys.modules) if name.startswith(self._package)]:
+                del sys.modules[name]
+            vars(sys.modules.setdefault(self._package, ModuleType(self._package)))["__run__"] = run
 
     def load(self, name: Chain) -> ModuleType:
         full_name = ".".join((self._package, *name))

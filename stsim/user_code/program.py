@@ -8,12 +8,7 @@ from functools import cache, cached_property, lru_cache
 from pathlib import PurePosixPath
 
 from stsim.errors import InputError
-from stsim.user_code.file_names import (
-    path_patterns,
-    read_files,
-    text_patterns,
-    written_files,
-)
+from stsim.user_code.file_names import path_patterns, text_patterns
 from stsim.user_code.files import Files
 from stsim.user_code.origins import is_installed
 from stsim.user_code.syntax import Chain, does_nothing
@@ -74,11 +69,6 @@ class Module:
         start = self.package[: len(self.package) - level + 1] if level else ()
         return (*start, *filter(None, name.split(".")))
 
-    @cached_property
-    def written(self) -> set[str]:
-        """The words by which it names files that it writes."""
-        return written_files(ast.Module(self.statements, []))
-
 
 class Program:
     """The module `main` and the user's other modules that it needs, read but not run.
@@ -138,22 +128,15 @@ class Program:
         modules = self.modules.values()
         whole = ast.Module([s for module in modules for s in module.statements], [])
         all_texts = set(text_patterns(whole))
-        read = read_files(whole)
 
         @cache
         def entries_of(text: str) -> set[str]:
-            patterns = path_patterns([text], all_texts)
-            beside = self._beside(patterns)
-            if beside or text not in read:
-                return beside
-            return {entry for pattern in patterns for entry in self._files.opened_entries(pattern)}
+            return self._beside(path_patterns([text], all_texts))
 
-        data = {}
-        for module in modules:
-            for statement in module.statements:
-                texts = set(text_patterns(statement)) - module.written
-                data[statement] = {entry for text in texts for entry in entries_of(text)}
-        return data
+        return {
+            statement: {entry for text in text_patterns(statement) for entry in entries_of(text)}
+            for statement in whole.body
+        }
 
     def _beside(self, patterns: set[str]) -> set[str]:
         """The entries of the files that these paths may reach from a module's `__file__`."""

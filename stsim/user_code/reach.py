@@ -60,7 +60,7 @@ class Reach:
         for _, module in sorted(self._program.modules.items()):
             own = [statement for statement in module.statements if statement in statements]
             if own:
-                parts.append([canonical(statement) for statement in sorted(own, key=_order)])
+                parts.append(_texts(sorted(own, key=_order)))
         entries = {entry for s in statements for entry in self._program.data_of(s)}
         return digest(parts, [(entry, files.data_digest(entry)) for entry in sorted(entries)])
 
@@ -205,8 +205,19 @@ def _is_fixed(statement: ast.stmt, imports_change: bool) -> bool:
     return isinstance(getattr(statement, "value", None), ast.Constant)
 
 
+def _texts(statements: list[ast.stmt]) -> list[str]:
+    """`import a.b` and `import a.c` both give the name `a`, and count as one `import a`."""
+    texts: list[str] = []
+    for statement in statements:
+        if not isinstance(statement, ast.Import) or statement.names[0].asname:
+            texts.append(canonical(statement))
+        elif (text := canonical(ast.Import([ast.alias(_order(statement))]))) not in texts:
+            texts.append(text)
+    return texts
+
+
 def _order(statement: ast.stmt) -> str:
     """Imports and definitions may be moved about. All else keeps its order."""
     if isinstance(statement, _IMPORTS):
-        return statement.names[0].asname or statement.names[0].name
+        return statement.names[0].asname or statement.names[0].name.partition(".")[0]
     return statement.name if isinstance(statement, _DEFINITIONS) else ""

@@ -5,11 +5,12 @@ import pickle
 import re
 import sys
 from base64 import b64decode, b64encode
-from dataclasses import asdict, dataclass
-from functools import lru_cache, partial
+from dataclasses import asdict, dataclass, fields
+from functools import partial
 from io import BytesIO
 from typing import Any
 
+from stsim._copies import digest
 from stsim.errors import InputError
 from stsim.user_code.origins import is_installed
 
@@ -27,20 +28,19 @@ _MOVED = {
 @dataclass(frozen=True)
 class Snapshot:
     """`pickled` is what runs. `listing` is its source for people to read, and `files` has that of
-    the user's modules which it imports. `written` holds the words by which it names files that it
-    writes.
+    the user's modules which it imports.
     """
 
     python: str
     pickled: str
     listing: dict[str, str]
     files: dict[str, str]
-    written: list[str]
 
     @classmethod
     def read(cls, text: str) -> "Snapshot":
         """A snapshot from its entry among the inputs. No code is run."""
-        return cls(**json.loads(text))
+        entry = json.loads(text)
+        return cls(*(entry[part.name] for part in fields(cls)))
 
 
 def fingerprint_in(target: str) -> str:
@@ -69,7 +69,7 @@ def take_snapshot(value: Any) -> tuple[str, str]:
     name = plain_name(value)
     survey = Survey()
     try:
-        fingerprint = survey.fingerprint(value)
+        fingerprint = digest(survey.digest(value))
         pickled = b64encode(dumps(value, survey.members)).decode()
     except (TypeError, AttributeError, RuntimeError, pickle.PickleError) as error:
         raise InputError(
@@ -80,11 +80,10 @@ def take_snapshot(value: Any) -> tuple[str, str]:
     if is_installed(module):  # a package's layout must not enter the key of the random streams
         module = "__main__"
     listing = Listing(name, value)
-    snapshot = Snapshot(_PYTHON, pickled, listing.statements, listing.files, sorted(survey.written))
+    snapshot = Snapshot(_PYTHON, pickled, listing.statements, listing.files)
     return f"{module.strip('_')}.{name}#{fingerprint}", json.dumps(asdict(snapshot))
 
 
-@lru_cache(maxsize=256)
 def restore(target: str, text: str) -> Any:
     """A copy of the object, which later changes to the original do not reach."""
     snapshot = Snapshot.read(text)

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping, MappingView
 from enum import Enum
 from functools import cached_property
 from hashlib import sha256
-from pathlib import Path, PurePath
 from types import FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -22,13 +21,6 @@ from scipy import sparse
 from stsim._copies import digest
 from stsim.errors import InputError
 from stsim.user_code import functions
-from stsim.user_code.file_names import (
-    path_patterns,
-    read_files,
-    text_patterns,
-    written_files,
-)
-from stsim.user_code.files import checksum, fitting_files
 from stsim.user_code.origins import is_users, is_users_class, packaged_name
 from stsim.user_code.syntax import Chain
 
@@ -50,26 +42,12 @@ def unwrapped(value: Any) -> FunctionType | None:
 class Survey:
     """One walk from an object.
 
-    `members` holds, for each of the user's modules, the members that were reached through it, and
-    `written` the words by which the code names files that it writes.
+    `members` holds, for each of the user's modules, the members that were reached through it.
     """
 
     def __init__(self) -> None:
         self.members: dict[ModuleType, set[str]] = {}
-        self.written: set[str] = set()
-        self._read: set[str] = set()
-        self._texts: set[str] = set()
-        self._paths: dict[str, str] = {}
         self._seen: dict[int, tuple[Any, str]] = {}
-
-    def fingerprint(self, value: Any) -> str:
-        """A digest of a value, and of the data files that its code opens."""
-        own = self.digest(value)
-        names = self._read - self.written
-        texts = {self._paths.get(name, name) for name in names} - self.written
-        patterns = path_patterns(texts, {*self._texts, *self._paths.values()})
-        files = {Path(name) for pattern in patterns for name in fitting_files(pattern)}
-        return digest(own, *sorted(set(map(checksum, files))))
 
     def digest(self, value: Any) -> str:
         """What tells a value from any that would behave otherwise."""
@@ -105,7 +83,6 @@ class Survey:
         outer = functions.outer_values(function)
         if is_users(function.__globals__):
             yield functions.meaning(function)
-            self._note_files(function, outer)
             outer.pop("__file__", None)
             for name, module in sorted(functions.inner_imports(function).items()):
                 yield name, self.digest(module)
@@ -127,17 +104,6 @@ class Survey:
                     f"{function.__name__} uses '{name}', which cannot be sent to a worker "
                     f"({error}). Make it inside the function."
                 ) from None
-
-    def _note_files(self, function: FunctionType, outer: dict[str, Any]) -> None:
-        for name, value in outer.items():
-            if isinstance(value, str | PurePath):
-                self._paths[name] = str(value)
-        if "__file__" in outer:
-            self._texts.add(str(Path(outer["__file__"]).parent))
-        if found := functions.definition(function):
-            self.written |= written_files(found.node)
-            self._read |= read_files(found.node)
-            self._texts.update(text_patterns(found.node))
 
     def _module(self, module: ModuleType, chains: set[Chain]) -> Iterator[object]:
         """An installed module counts by its name, and the user's by the members that are used."""

@@ -6,13 +6,17 @@ import xarray as xr
 import stsim
 
 METHODS = '''
+import sys
 from pathlib import Path
 
 import stsim
 
 
 def note(name, sample):
-    with Path("calls.log").open("a") as log:
+    frame = sys._getframe()
+    while frame and not frame.f_code.co_filename.endswith("behaviour.py"):
+        frame = frame.f_back
+    with Path("checks.log" if frame else "calls.log").open("a") as log:
         print(name, sample.panel[0, 0], file=log)
 
 
@@ -49,12 +53,15 @@ class OwnStudy:
     path = "results/own.zarr"
     picky = "methods.picky={_target_:mine.picky}"
 
-    def calls(self):
+    def calls(self, log=Path("calls.log")):
         """The calls since this was last asked, as the method and the panel's first value."""
-        log = Path("calls.log")
         lines = log.read_text().splitlines() if log.exists() else []
         log.unlink(missing_ok=True)
         return [(line.split()[0], float(line.split()[1])) for line in lines]
+
+    def checks(self):
+        """The methods of those calls that only checked a stored result."""
+        return sorted(name for name, _ in self.calls(Path("checks.log")))
 
     def edit(self, old, new):
         code = Path("mine.py")

@@ -69,7 +69,7 @@ def test_plain_xarray_opens_a_store(folder):
     assert found.phi_y0.dims == ("coefficients", "covariance", "q", "replication")
     assert found.phi1.sel(coefficients="0.1/0.8") == 0.8
     assert found.phi_y1.sel(q=1).isnull().all()
-    assert found.attrs["stsim_format"] == 2
+    assert found.attrs["stsim_format"] == 3
     assert found.attrs["config"]["lags"] == 5
     assert found.attrs["runs"][0]["versions"]["numpy"] == np.__version__
     assert [path.name for path in Path("results").iterdir()] == ["aggregation.zarr"]
@@ -98,7 +98,7 @@ def test_a_store_of_format_1_opens_reports_replays_and_extends(cli):
 def test_a_later_format_asks_for_an_upgrade(toy, cli):
     stsim.run("toy")
     root = Path("results/toy.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"stsim_format": 2', '"stsim_format": 99'))
+    root.write_text(root.read_text().replace('"stsim_format": 3', '"stsim_format": 99'))
     assert "Upgrade stsim" in cli("status results/toy.zarr", status=2)
 
 

@@ -244,7 +244,8 @@ def test_migration_gives_the_other_methods_what_a_failure_had_cost_them(folder):
         after = stsim.run("own.yaml", out=".")
     assert after.attrs["runs"][-1]["computed"] == (before.status == 2).sum()
     xr.testing.assert_equal(after.status, before.status)
-    xr.testing.assert_allclose(after, stsim.run("own.yaml", out="clean"))
+    clean = stsim.run("own.yaml", out="clean")  # whose sample.rng() has other seeds
+    xr.testing.assert_allclose(*(x.drop_sel(quantity="luck") for x in (after, clean)))
 
 
 def test_migration_gives_their_truths_to_the_methods_that_the_run_leaves_out(folder):

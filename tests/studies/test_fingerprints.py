@@ -115,9 +115,6 @@ def test_an_edit_makes_stale_just_what_rests_on_it(folder, old, new, stale):
         "A = [1]\ndef put(to, value): to[0] = value\ndone = put(to=A, value=@)",
         "np.random.seed(1)\nB = np.random.rand(@)\nA = np.random.rand()",
         "from numpy.random import rand, seed\nseed(@)\nA = rand()",
-        "A = np.loadtxt('data/prior.txt')",
-        "PATH = Path('data') / 'prior.txt'\nA = float(PATH.read_text())",
-        "def load(path='data/prior.txt'): return np.loadtxt(path)\nA = load()",
         "A = np.loadtxt(f'{Path(__file__).parent}/data/prior.txt')",
     ],
 )
@@ -148,15 +145,6 @@ def test_a_file_counts_alike_from_any_current_folder(folder, monkeypatch):
     assert fingerprints(Inputs(folders=[folder, Path()])) == expected
 
 
-def test_a_file_that_the_code_writes_or_only_looks_for_does_not_count(folder):
-    code = (
-        "def first(n):\n    open(f'calls_{n}.txt', 'a')\n    open(f'calls_{n}.txt').read()\n"
-        "    return os.path.exists('stop.txt')"
-    )
-    before = fingerprints(write({"mine.py": code}))
-    assert fingerprints(write({"calls_1.txt": "1", "stop.txt": ""})) == before
-
-
 def test_a_module_that_is_found_elsewhere_is_named(folder, monkeypatch, caplog):
     inputs = write({"mine.py": "from far_away import first", "lib/far_away.py": "first = abs"})
     monkeypatch.syspath_prepend(folder / "lib")
@@ -170,10 +158,10 @@ def test_a_large_file_stays_in_its_place_and_still_counts(folder, monkeypatch):
     settings = {"kind": "mine.first", "table": "t.csv"}
     inputs = write({"mine.py": "def first(table): pass", "t.csv": "10"})
     before = inputs.fingerprint(settings)
-    assert Path(inputs.with_copies("mine.first", settings)["table"]).samefile("t.csv")
+    assert Path(inputs.with_copies(settings)["table"]).samefile("t.csv")
     assert write({"t.csv": "11"}).fingerprint(settings) != before
     with pytest.raises(InputError, match="is missing or has changed"):
-        Inputs(inputs.contents).with_copies("mine.first", settings)
+        Inputs(inputs.contents).with_copies(settings)
 
 
 def test_fingerprints_stay_as_stores_have_recorded_them(folder):
@@ -229,15 +217,45 @@ def test_a_cached_kernel_follows_a_change_in_the_file_that_it_calls(folder):
         assert inputs.load("mine.outer")(10) == 10 + step
 
 
-def test_a_setting_that_names_a_file_counts_unless_the_code_writes_it(folder):
-    code = "def first(table, notes):\n    open(notes, 'a').close()"
-    settings = {"kind": "mine.first", "table": "t.csv", "notes": "notes.txt"}
-    inputs = write({"mine.py": code, "t.csv": "1", "notes.txt": "a"})
-    before = inputs.fingerprint(settings)
-    assert write({"notes.txt": "ab"}).fingerprint(settings) == before
-    assert write({"t.csv": "2"}).fingerprint(settings) != before
-    copies = Inputs(inputs.contents).with_copies("mine.first", settings)
-    assert (Path(copies["table"]).read_text(), copies["notes"]) == ("1", "notes.txt")
+@pytest.mark.parametrize(
+    ("name", "settings", "travels"),
+    [
+        ("t.csv", {"path": "t.csv"}, True),
+        ("t.csv", {"weights": "t.csv"}, True),
+        ("t.csv", {"regressors": {"x": ["t.csv"]}}, True),
+        ("prior [v2].csv", {"table": "prior [v2].csv"}, True),
+        ("t.csv", {"prior": {"kind": "table", "path": "t.csv"}}, False),
+        ("prior", {"table": "prior"}, False),
+    ],
+)
+@pytest.mark.parametrize("largest", [1, 100])
+def test_a_file_in_a_setting_counts_but_its_line_ends_do_not(
+    folder, monkeypatch, name, settings, travels, largest
+):
+    monkeypatch.setattr("stsim.user_code.files._LARGEST", 2 * largest)
+    Path("mine.py").write_text("def first(**settings): pass\ndef save(path): open(path, 'w')")
+    settings = {"kind": "mine.first"} | settings
+    found = []
+    for content in (b"1\n2\n", b"1\r\n2\r\n", b"1\n3\n", b"\0\n", b"\0\r\n"):
+        Path(name).write_bytes(content)
+        inputs = Inputs(folders=[Path()])
+        found.append(inputs.fingerprint(settings))
+    assert found[0] == found[1]
+    assert len(set(found)) == 4
+    assert (Inputs(inputs.contents).with_copies(settings) != settings) == travels
+
+
+def test_a_setting_may_name_a_log_to_write(folder):
+    settings = {"kind": "mine.first", "notes": "notes.log"}
+    inputs = write({"mine.py": "def first(notes): pass", "notes.log": "a"})
+    assert inputs.with_copies(settings) == settings
+    assert inputs.fingerprint(settings) == write({"notes.log": "ab"}).fingerprint(settings)
+
+
+def test_another_part_of_an_imported_package_changes_nothing(folder):
+    code = "import scipy.linalg\ndef first(x): return scipy.linalg.inv(x)"
+    before = fingerprints(write({"mine.py": code}))
+    assert fingerprints(write({"mine.py": "import scipy.stats\n" + code})) == before
 
 
 @pytest.mark.parametrize(

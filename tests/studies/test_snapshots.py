@@ -131,21 +131,12 @@ def test_an_edit_changes_just_the_objects_that_rest_on_it(old, new, stale, keep_
         "A = [sparse.csr_array, sparse.csr_matrix][@]([[1]])\nf = lambda: A",
         "A = pd.Series(pd.Categorical([5], categories=[5, @]))\nf = lambda: A",
         "class A(pydantic.BaseModel):\n    x: int = @\nf = lambda: A",
-        "def f(): return np.loadtxt('data/prior.txt')",
-        "PATH = Path('data', 'prior.txt')\ndef f(): return PATH.read_text()",
-        "def f(): return np.loadtxt(Path(__file__).parent / 'prior.txt')",
-        "HERE = Path(__file__).parent\ndef f(): return np.loadtxt(HERE / 'prior.txt')",
     ],
 )
-def test_types_and_opened_files_count(folder, code):
-    Path("data").mkdir()
-    opening = (
-        "import numpy as np, pandas as pd, pydantic\nfrom pathlib import Path\n"
-        f"from scipy import sparse\n__file__ = {str(folder / 'data' / 'script.py')!r}\n"
-    )
+def test_types_count(code):
+    opening = "import numpy as np, pandas as pd, pydantic\nfrom scipy import sparse\n"
     found = []
     for number in "010":
-        Path("data/prior.txt").write_text(number)
         found.append(Inputs().add_object(run_cell(opening + code.replace("@", number))["f"]))
     assert found[0] == found[2] != found[1]
 

@@ -26,6 +26,11 @@ class Design:
     Labels are `announced` before a run, or else `found` in results: by method, by the patterns
     that selected them, and by dimension. `given` is the scope of all that each method has ever
     announced or returned. `derived` has the keys written as `${other}`, which may follow an axis.
+    `written` has all keys that the experiment sets outside its grid, each with its reference or
+    with no text. It is None if the store did not record them.
+
+    A store that was begun in format 1 or 2 `seeds_by_panel` for good. It
+    `has_earlier_fingerprints` until a run has worked out the present ones.
     """
 
     study: str
@@ -41,6 +46,9 @@ class Design:
     found: dict[str, dict[str, dict[str, list[Any]]]] = field(default_factory=dict)
     given: dict[str, str] = field(default_factory=dict)
     derived: tuple[str, ...] = ()
+    written: dict[str, str] | None = None
+    seeds_by_panel: bool = False
+    has_earlier_fingerprints: bool = False
 
     @cached_property
     def labels(self) -> dict[str, list[Any]]:

@@ -4,13 +4,14 @@ import json
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from stsim.engine.design.fingerprints import Fingerprints
+from stsim.engine.design.fingerprints import Fingerprints, fingerprints
 from stsim.studies.analysis import Analysis, Outputs
-from stsim.studies.study import Study
+from stsim.studies.inputs import Inputs
+from stsim.studies.study import Study, study_class
 
 UNKNOWN = ""
 """A digest or scope that a store of format 1 did not record."""
@@ -40,13 +41,13 @@ class Recipe:
     methods: dict[str, MethodRecipe]
 
     @classmethod
-    def of(cls, cell: Study, fingerprints: Fingerprints) -> "Recipe":
+    def of(cls, cell: Study, code: Fingerprints) -> "Recipe":
         """The recipe of a cell whose user's code and files have these fingerprints."""
         methods = {
-            name: _method_recipe(analysis, fingerprints.methods.get(name, ""))
+            name: _method_recipe(analysis, code.methods.get(name, ""))
             for name, analysis in cell.analyses().items()
         }
-        return cls(data_digest(cell), fingerprints.data, methods)
+        return cls(data_digest(cell), code.data, methods)
 
     @classmethod
     def unknown(cls, methods: Iterable[str]) -> "Recipe":
@@ -63,9 +64,22 @@ class Recipe:
         """With the seed, the key of the cell's random streams."""
         return stream_key(self.settings)
 
+    @cached_property
+    def stamp(self) -> str:
+        """A short digest of all that its results' values rest on, which their blocks carry."""
+        methods = {name: (method.settings, method.code) for name, method in self.methods.items()}
+        return digest([self.settings, self.code, methods])[:12]
+
     def has_data_of(self, other: "Recipe") -> bool:
         """Whether both simulate the same data."""
         return self.settings == other.settings and self.code == other.code
+
+
+def recipe_of(study: str, settings: dict[str, Any], inputs: Inputs) -> tuple[Recipe, str]:
+    """The recipe of a cell, and its resolved settings as JSON. This loads the user's code."""
+    cell = study_class(study, inputs).parse(settings, inputs)
+    resolved = cell.resolved()
+    return Recipe.of(cell, fingerprints(study, resolved, inputs)), json.dumps(resolved)
 
 
 def data_digest(cell: Study) -> str:
@@ -136,16 +150,35 @@ def joint_scope(first: str, second: str) -> str:
 
 
 @lru_cache(maxsize=1024)
+def overlaid_scope(old: str, new: str) -> str:
+    """The scope of a result that was computed under one scope, and then under another.
+
+    Tests are of the stored parameters. So if the patterns for both have changed, the old tests
+    were never asked of the new parameters, and only the new patterns are known to be met.
+    """
+    changed = scope_lines(patterns_of(old)) ^ scope_lines(patterns_of(new))
+    if len({line.partition(":")[0] for line in changed}) > 1 and not covers(old, new):
+        old = as_scope(line for line in scope_lines(old) if not _is_pattern(line))
+    return joint_scope(old, new)
+
+
+@lru_cache(maxsize=1024)
 def covers(stored: str, asked: str) -> bool:
     """Whether a result that was stored under one scope has all that another asks for.
 
-    A line `dim:pattern` asks for labels that are not announced, and `dim:*` has them all.
+    A line `dim:pattern` asks for labels that are not announced, and `dim:*` has them all, except
+    for a test of a value other than zero, which is only made on request.
     """
     if stored == asked:
         return True
     lines = scope_lines(stored)
     lacking = scope_lines(asked) - lines
-    return all(_is_pattern(line) and f"{line.partition(':')[0]}:*" in lines for line in lacking)
+    return all(
+        _is_pattern(line)
+        and f"{line.partition(':')[0]}:*" in lines
+        and not (line.startswith("test:") and line.partition("=")[2].strip() not in ("", "0"))
+        for line in lacking
+    )
 
 
 def constants_basis(settings: str, labels: Mapping[str, Iterable[Any]]) -> str:

@@ -132,7 +132,8 @@ class Backlog:
         options = self._plan.options
         methods = self._plan.design.recipes[cell].methods
         if options.precision:
-            refresh_constants(self._recorder, {cell: self._plan.design.cells[cell]})
+            settings = {cell: self._plan.design.cells[cell]}
+            refresh_constants(self._recorder, settings, self._plan.inputs.run)
         store = self._recorder.store
         for goal in checkpoints(options):
             if goal < self._goals.get(cell, 0):

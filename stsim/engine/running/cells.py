@@ -2,24 +2,29 @@
 
 import errno
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from stsim._seeds import Seeds
 from stsim.engine.design.axes import Labels
+from stsim.engine.design.fingerprints import own_parts
 from stsim.engine.design.recipes import constants_basis
 from stsim.engine.store.format import FAILED, PENDING
 from stsim.engine.store.indexing import within
 from stsim.engine.store.results import Constants, Fault, PlacedBatch
 from stsim.processes import Streams
-from stsim.studies.analysis import Analysis, Arrays, OutputBatch
+from stsim.studies.analysis import WHOLE, Analysis, Arrays, OutputBatch
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
 
 _LONGEST_MESSAGE = 500
+_OWN_PROCESSES = re.compile("daemonic processes|Can't (pickle|get local)|^BrokenProcessPool")
 _PASSING = {
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO, errno.ESTALE),
     *(errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EAGAIN),
@@ -31,6 +36,8 @@ class LoadedCell:
 
     def __init__(self, study: str, settings: str, inputs: Inputs) -> None:
         self._settings = settings
+        self._own = own_parts(study, json.loads(settings))
+        self._drawing: set[str | None] = set()
         self.study = study_class(study, inputs).parse(json.loads(settings), inputs)
 
     @cached_property
@@ -38,9 +45,39 @@ class LoadedCell:
         """Its methods."""
         return self.study.analyses()
 
-    def generate(self, seed: int, stream_key: int, replications: range) -> Arrays:
+    def generate(self, seeds: Seeds) -> Arrays:
         """The data of some replications."""
-        return self.study.generate(Streams((stream_key, seed), replications))
+        with self._seeded(None, seeds):
+            return self.study.generate(Streams(seeds.key, seeds.replications))
+
+    def analyser(self, method: str) -> Callable[[Arrays, Seeds], OutputBatch]:
+        """What runs a method on a batch. The method is prepared now."""
+        analysis = self.analyses[method]
+
+        def analyse(data: Arrays, seeds: Seeds) -> OutputBatch:
+            with self._seeded(method, seeds):
+                return analysis.run(data, seeds)
+
+        return analyse
+
+    @contextmanager
+    def _seeded(self, method: str | None, seeds: Seeds) -> Iterator[None]:
+        """Seed NumPy's global generator for a method of the user's, or for the data if None.
+
+        A batch has only one such seed. So if the code draws from it, this raises, and the caller
+        goes through the replications one by one.
+        """
+        if (method or WHOLE) not in self._own:
+            yield
+            return
+        is_batch = len(seeds.replications) > 1
+        if not (is_batch and method in self._drawing):
+            with chdir("."), seeds.in_global_generator(for_data=method is None) as has_drawn:
+                yield
+                if has_drawn():
+                    self._drawing.add(method)
+        if is_batch and method in self._drawing:
+            raise RuntimeError("a batch cannot share a seed of NumPy's global generator")
 
     def constants(self, labels: Mapping[str, Sequence[Any]]) -> Constants:
         """Its constants, at a store's labels."""
@@ -53,14 +90,16 @@ class LoadedCell:
 
 
 @lru_cache(maxsize=8)
-def load_cell(study: str, settings: str, inputs: tuple[tuple[str, str], ...]) -> LoadedCell:
+def load_cell(
+    study: str, settings: str, inputs: tuple[tuple[str, str], ...], run: str
+) -> LoadedCell:
     """A cell, which is kept for the next task."""
-    return LoadedCell(study, settings, _as_inputs(inputs))
+    return LoadedCell(study, settings, _as_inputs(inputs, run))
 
 
 @lru_cache(maxsize=2)
-def _as_inputs(contents: tuple[tuple[str, str], ...]) -> Inputs:
-    return Inputs(dict(contents))
+def _as_inputs(contents: tuple[tuple[str, str], ...], run: str) -> Inputs:
+    return Inputs(dict(contents), run=run)
 
 
 def checked(found: OutputBatch, cell: Labels, method: str, replications: range) -> PlacedBatch:
@@ -95,6 +134,11 @@ def failure(cell: Labels, method: str, replications: range, fault: Fault) -> Pla
 def fault_of(error: BaseException) -> Fault:
     """A failure, unless the fault is the machine's and may pass."""
     text = _storable(f"{type(error).__name__}: {error}")
+    if _OWN_PROCESSES.search(text):
+        text += (
+            ". stsim already runs the replications in parallel, one on each core. So replace the "
+            "pool of processes in your code by a plain loop, or set n_jobs=1."
+        )
     return Fault(text, PENDING if _is_passing(error) else FAILED)
 
 

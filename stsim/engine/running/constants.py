@@ -8,7 +8,7 @@ from stsim.engine.running.worker import run_task
 from stsim.engine.store.recording import Recorder
 
 
-def refresh_constants(recorder: Recorder, settings: Mapping[Labels, str]) -> None:
+def refresh_constants(recorder: Recorder, settings: Mapping[Labels, str], run: str) -> None:
     """Compute here the constants of those cells to which no task has given the present ones.
 
     Afterwards the store has all that the recorder was given.
@@ -21,7 +21,7 @@ def refresh_constants(recorder: Recorder, settings: Mapping[Labels, str]) -> Non
     if not stale:
         return
     jobs = [Job(0, {cell: Order(settings[cell], {})}, range(0)) for cell in stale]
-    task = Task(design.study, design.seed, tuple(design.inputs.items()), jobs, design.labels)
+    task = Task.of(design, jobs, run, labels=design.labels)
     for cell, constants in run_task(task).constants.items():
         recorder.add_constants(cell, constants)
     recorder.make_room()

@@ -61,11 +61,10 @@ class Dispatcher:
         while self.backlog.waiting and len(self.in_flight) < self.pool.capacity():
             # Tasks shrink towards the end, so that all workers finish together.
             fair_share = max(self.backlog.waiting / (2 * workers), self.speed * shortest)
-            task = Task(
-                plan.design.study,
-                plan.design.seed,
-                tuple(plan.design.inputs.items()),
+            task = Task.of(
+                plan.design,
                 self.backlog.take(min(self.speed * seconds, fair_share)),
+                plan.inputs.run,
                 labels=self.recorder.labels if plan.design.by_method else None,
                 time_limit=plan.options.time_limit,
                 patience=2 * seconds,
@@ -105,6 +104,8 @@ class Dispatcher:
         self._submit(replace(task, deaths=task.deaths + 1))
 
     def _record(self, answer: Answer) -> None:
+        if answer.uses_rng and not self.recorder.store.attrs.get("uses_rng"):
+            self.recorder.update_attrs(uses_rng=True)
         for result in answer.results:
             self.recorder.add(result)
         for cell, constants in answer.constants.items():

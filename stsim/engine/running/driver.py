@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,19 @@ from stsim.engine.clusters.pools import Pool
 from stsim.engine.config.plan import Plan
 from stsim.engine.provenance import new_run
 from stsim.engine.running.backlog import Backlog
+from stsim.engine.running.behaviour import AfterRun, Verdict, check_before
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.dispatch import Dispatcher
+from stsim.engine.running.isolation import release_child
 from stsim.engine.running.outcome import Observer, Outcome
 from stsim.engine.running.request import Request
 from stsim.engine.store.destination import Destination
 from stsim.engine.store.files import draft_of, recover
 from stsim.engine.store.locking import locked, store_path
+from stsim.engine.store.rebuilding import Source
+from stsim.engine.store.reconcile import Extension
 from stsim.engine.store.recording import Recorder
+from stsim.engine.store.status import unrepeatable_caution
 from stsim.errors import RESUMABLE, InputError, StsimError, listed
 
 
@@ -38,18 +43,18 @@ def execute(
             path = store_path(plan.name, out)
             stack.enter_context(locked(path))
             recover(path)
-            destinations.append(Destination.choose(plan, path, request.replace, request.rerun))
+            destinations.append(_checked_destination(plan, path, request))
 
         @cache
         def pool() -> Pool:
             return stack.enter_context(cluster.start() if client is None else cluster.join(client))
 
         kind = cluster.kind if client is None else "client"
-        for destination in destinations:
+        for destination, verdict in destinations:
             if destination.extension.source is None:
                 pool()  # first, so that a cluster that cannot start leaves no store
             try:
-                outcomes.append(_fill(destination, request, observer, pool, kind))
+                outcomes.append(_fill(destination, verdict, request, observer, pool, kind))
             except OSError as error:
                 raise StsimError(
                     f"cannot write to '{destination.path}': {error.strerror or error}. "
@@ -59,20 +64,32 @@ def execute(
     return outcomes
 
 
+def _checked_destination(plan: Plan, path: Path, request: Request) -> tuple[Destination, Verdict]:
+    """Where a plan's results go. Code that behaves differently is treated as changed code."""
+    choose = partial(Destination.choose, plan, path, request.replace, request.rerun)
+    destination = choose()
+    if request.skip_check:
+        return destination, Verdict()
+    verdict = check_before(destination.extension)
+    return choose(verdict.changed) if verdict.changed else destination, verdict
+
+
 def _fill(
     destination: Destination,
+    verdict: Verdict,
     request: Request,
     observer: Observer,
     pool: Callable[[], Pool],
     cluster: str,
 ) -> Outcome:
     extension = destination.extension
+    run = extension.plan.inputs.run
     drops_draft = destination.replaces is None and draft_of(destination.path).exists()
     store, damage = destination.open()
     recorder = Recorder(store, extension.partly_asked)
     # Format 1 has no truths by method, and no task gives them to a method that the plan lacks.
     with suppress(InputError):  # its code may be gone
-        refresh_constants(recorder, extension.migrated_settings)
+        refresh_constants(recorder, extension.migrated_settings, run)
     backlog = Backlog(extension.plan, recorder, request)
     outcome = Outcome(extension.plan, request.shard, recorder, backlog)
     if drops_draft:
@@ -87,8 +104,15 @@ def _fill(
     if backlog.waiting:
         observer.started(outcome)
         _sweep(Dispatcher(outcome, pool(), observer), cluster)
-    refresh_constants(recorder, extension.settings)
+    refresh_constants(recorder, extension.asked.cells, run)
+    _note_unrepeatable(recorder, verdict.unrepeatable)
+    if request.skip_check:
+        recorder.update_attrs(witnesses={})
     recorder.flush()
+    if outcome.computed and not request.skip_check:
+        _check_after(extension, outcome, verdict, pool())
+    if caution := unrepeatable_caution(recorder.store.attrs):
+        observer.tell(outcome, caution)
     if outcome.postponed:
         fault, _ = outcome.postponed.most_common(1)[0]
         raise StsimError(
@@ -101,6 +125,28 @@ def _fill(
         for remark in outcome.plan.study.remarks_after_run(settings, outcome.store.design.labels):
             observer.tell(outcome, remark)
     return outcome
+
+
+def _check_after(extension: Extension, outcome: Outcome, verdict: Verdict, pool: Pool) -> None:
+    """Record which code does not repeat itself, and what a merge needs to compare shards."""
+    recorder = outcome.recorder
+    settled = {*verdict.confirmed, *recorder.store.attrs["unrepeatable"]}
+    check = AfterRun(extension, pool)
+    try:
+        _note_unrepeatable(recorder, check.unrepeatable(Source.whole(recorder.store), settled))
+        if outcome.shard.count > 1 and not extension.design.seeds_by_panel:
+            recorder.update_attrs(witnesses=check.witnesses())
+    finally:
+        pool.abandon()
+        release_child()
+    recorder.flush()
+
+
+def _note_unrepeatable(recorder: Recorder, methods: set[str]) -> None:
+    if methods:
+        recorder.update_attrs(
+            unrepeatable=sorted({*recorder.store.attrs["unrepeatable"], *methods})
+        )
 
 
 def _sweep(dispatcher: Dispatcher, cluster: str) -> None:

@@ -50,6 +50,7 @@ def _one_by_one(task: Task) -> Answer:
         part = _alone(replace(task, jobs=[single]))
         answer.results += part.results
         answer.constants |= part.constants
+        answer.uses_rng |= part.uses_rng
     answer.seconds = time.perf_counter() - started
     return answer
 

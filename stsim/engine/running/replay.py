@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stsim._numeric import Floats
+from stsim._seeds import Seeds
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.design import Design
 from stsim.engine.design.fingerprints import fingerprints
@@ -23,11 +24,11 @@ from stsim.engine.store.reading import Store
 from stsim.engine.store.results import Note, beyond_rounding
 from stsim.errors import InputError, listed, suggest
 from stsim.settings.keys import flatten
-from stsim.studies.analysis import METHODS, Arrays
+from stsim.studies.analysis import METHODS, OutputBatch
 from stsim.studies.inputs import Inputs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Replay:
     """A replication as it came out now, beside what the store has.
 
@@ -76,17 +77,23 @@ class Replay:
     same_values: bool = True
     groups: dict[str, dict[str, int]] = field(default_factory=dict)
 
-    def __repr__(self) -> str:
-        verdict = "matches" if self.matches else "does not match"
-        failed = f", {len(self.errors)} failed" if self.errors else ""
-        return f"<Replay: {len(self.values)} outputs{failed}; it {verdict} the store>"
-
     @property
     def matches(self) -> bool:
         """Whether the same methods failed, and the others gave the stored values."""
         if not self.stored:
             return bool(self.error and self.stored_error)
         return self.errors.keys() == self.stored_errors.keys() and self.same_values
+
+    def __repr__(self) -> str:
+        verdict = "matches the store" if self.matches else "differs from the store"
+        if not (self.stored or self.stored_error):
+            verdict = "is not in the store"
+        parts = [verdict, *(f"{name} {array.shape}" for name, array in self.data.items())]
+        if self.gap:
+            parts.append(f"largest gap {self.gap:.3g}")
+        if self.error:
+            parts.append(f"failed with {type(self.error).__name__}")
+        return f"<Replay: {', '.join(parts)}>"
 
 
 def replay(path: str | Path, replication: int, choices: Mapping[str, Any]) -> Replay:
@@ -123,7 +130,7 @@ def _load(design: Design, cell: Labels) -> tuple[LoadedCell, tuple[str, ...]]:
     settings = design.settings(cell)
     recipe = design.recipes[cell]
     skipped = []
-    if design.by_method and recipe.is_known:
+    if design.by_method and recipe.is_known and not design.has_earlier_fingerprints:
         code = fingerprints(design.study, settings, inputs).methods
         skipped = [name for name, own in recipe.methods.items() if own.code != code.get(name, "")]
     for name in skipped:
@@ -155,8 +162,9 @@ class _Again:
 
     def run(self, loaded: LoadedCell) -> None:
         try:
-            key = stream_key(data_digest(loaded.study))
-            batch = loaded.generate(self.design.seed, key, self.one)
+            key = (stream_key(data_digest(loaded.study)), self.design.seed)
+            seeds = Seeds(key, self.one, self.design.seeds_by_panel)
+            batch = loaded.generate(seeds)
             self.data = {name: np.copy(array[0]) for name, array in batch.items()}
             self.constants = loaded.constants(self.design.labels).values
         except (Exception, SystemExit) as error:
@@ -164,12 +172,11 @@ class _Again:
             return
         for method in self.columns:
             try:
-                self._analyse(loaded, method, batch)
+                self._take(method, loaded.analyser(method)(batch, seeds))
             except (Exception, SystemExit) as error:
                 self.errors[method] = error
 
-    def _analyse(self, loaded: LoadedCell, method: str, batch: Arrays) -> None:
-        found = loaded.analyses[method].run(batch)
+    def _take(self, method: str, found: OutputBatch) -> None:
         if found.warnings:
             self.warnings[method] = found.warnings[0]
         if found.errors:

@@ -62,3 +62,4 @@ class Request:
     rerun: Sequence[str] = ()
     retry_failed: bool = False
     shard: Shard = field(default_factory=Shard)
+    skip_check: bool = False

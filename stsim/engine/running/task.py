@@ -43,7 +43,7 @@ class Task:
 
     With the store's `labels`, the cells' constants are computed too. After `patience` seconds the
     worker hands back what it has not begun. `deaths` counts the times that workers died under this
-    task.
+    task. The user's code is imported once for each `run`.
     """
 
     study: str
@@ -54,6 +54,15 @@ class Task:
     time_limit: float | None = None
     patience: float = float("inf")
     deaths: int = 0
+    run: str = ""
+    seeds_by_panel: bool = False
+
+    @classmethod
+    def of(cls, design: Design, jobs: list[Job], run: str, **options: Any) -> "Task":
+        """Some jobs of a design."""
+        inputs = tuple(design.inputs.items())
+        options |= {"run": run, "seeds_by_panel": design.seeds_by_panel}
+        return cls(design.study, design.seed, inputs, jobs, **options)
 
 
 @dataclass
@@ -65,3 +74,4 @@ class Answer:
     results: list[PlacedBatch] = field(default_factory=list)
     constants: dict[Labels, Constants] = field(default_factory=dict)
     seconds: float = 0.0
+    uses_rng: bool = False

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  loaded now, so that the limit on threads reaches its BLAS
 from threadpoolctl import ThreadpoolController
 
+from stsim._seeds import Seeds
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import MethodRecipe
 from stsim.engine.running.activity import TimeLimitExceeded, working_on
@@ -63,9 +64,10 @@ class _JobRun:
         self.timer = timer
         self.answer = answer
         self.cells: dict[Labels, LoadedCell] = {
-            cell: load_cell(task.study, order.settings, task.inputs)
+            cell: load_cell(task.study, order.settings, task.inputs, task.run)
             for cell, order in job.orders.items()
         }
+        self.seeds = Seeds((job.stream_key, task.seed), range(0), task.seeds_by_panel)
         self.first = next(iter(self.cells))
         # Cells that differ only in another method's settings share this method's results.
         self.twins: dict[_Method, list[Labels]] = {}
@@ -98,6 +100,7 @@ class _JobRun:
     def _hand_in(self, count: int) -> None:
         finished, unfinished = self.job.split(count)
         self.answer.finished.append(finished)
+        self.answer.uses_rng |= bool(self.seeds.asked)
         if unfinished.replications:
             self.answer.unfinished.append(unfinished)
         for method, cells in self.twins.items():
@@ -110,8 +113,8 @@ class _JobRun:
                 self._compute_constants()
                 if not replications:
                     return
-                cell = self.cells[self.first]
-                data = cell.generate(self.task.seed, self.job.stream_key, replications)
+                seeds = replace(self.seeds, replications=replications)
+                data = self.cells[self.first].generate(seeds)
         except (Exception, SystemExit) as error:
             fault = fault_of(error)
         else:
@@ -135,9 +138,10 @@ class _JobRun:
     ) -> list[PlacedBatch]:
         """A method's results. If the batch raises, its parts run again to find the culprit."""
         try:
-            analysis = self.cells[cell].analyses[method]
+            analyse = self.cells[cell].analyser(method)
+            seeds = replace(self.seeds, replications=replications)
             with working_on(cell, method, replications), self.timer():
-                found = analysis.run(data)
+                found = analyse(data, seeds)
             return [checked(found, cell, method, replications)]
         except TimeLimitExceeded as error:
             fault = fault_of(error)

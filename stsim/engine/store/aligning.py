@@ -1,7 +1,7 @@
 """Putting two designs on one grid, when either may have values or axes that the other lacks."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,29 +43,29 @@ class Alignment:
 
 
 def align(first: Design, second: Design) -> Alignment:
-    """The joint grid. On an axis that a design lacks, it lies at the value that its settings have.
+    """The joint grid. On an axis that a design lacks, each cell lies at the value that it has.
 
     The second design's names and order win, unless it lacks an axis.
     """
     partners = _partners(first.axes, second.axes)
     axes: list[Axis] = []
-    first_labels: list[Callable[[Labels], Label]] = []
-    second_labels: list[Callable[[Labels], Label]] = []
+    first_labels: list[dict[Labels, Label]] = []
+    second_labels: list[dict[Labels, Label]] = []
     for i, j in _order(partners, len(first.axes), len(second.axes)):
+        placed: dict[Labels, Label] = {}
         if i is None:
-            axis, label = _with_value_of(first, second.axes[j])
+            axis, placed = _with_values_of(first, second.axes[j])
         elif j is None:
-            axis, label = _with_value_of(second, first.axes[i])
+            axis, placed = _with_values_of(second, first.axes[i])
         else:
             axis = _united(first.axes[i], second.axes[j])
-            label = ""
         axes.append(axis)
-        first_labels.append(_reader(i, label))
-        second_labels.append(_reader(j, label))
+        first_labels.append(placed if i is None else {cell: cell[i] for cell in first.cells})
+        second_labels.append(placed if j is None else {cell: cell[j] for cell in second.cells})
     return Alignment(
         axes,
-        {cell: tuple(read(cell) for read in first_labels) for cell in first.cells},
-        {cell: tuple(read(cell) for read in second_labels) for cell in second.cells},
+        {cell: tuple(labels[cell] for labels in first_labels) for cell in first.cells},
+        {cell: tuple(labels[cell] for labels in second_labels) for cell in second.cells},
     )
 
 
@@ -84,10 +84,6 @@ def keys_of(axis: Axis) -> set[str]:
     return {key for point in axis.points.values() for key in point}
 
 
-def _reader(position: int | None, label: Label) -> Callable[[Labels], Label]:
-    return lambda cell: label if position is None else cell[position]
-
-
 def _partners(first: list[Axis], second: list[Axis]) -> dict[int, int]:
     """For each axis of `first`, its twin. Its short name changes when another axis wants it."""
     partners: dict[int, int] = {}
@@ -97,6 +93,10 @@ def _partners(first: list[Axis], second: list[Axis]) -> dict[int, int]:
             twins = [j for j in free if is_same(axis, second[j])]
             if twins and i not in partners:
                 partners[i] = twins[0]
+    for i, j in partners.items():
+        keys = sorted(keys_of(first[i]) | keys_of(second[j]))
+        if len(keys) > 1 and _is_plain(first[i]) and _is_plain(second[j]):
+            raise ConflictError([f"grid: the axis {first[i].name} would mix {listed(keys)}"])
     return partners
 
 
@@ -114,17 +114,35 @@ def _united(first: Axis, second: Axis) -> Axis:
     return Axis(second.name, {x: points[x] for x in united(first.points, second.points)})
 
 
-def _with_value_of(design: Design, axis: Axis) -> tuple[Axis, Label]:
-    """An axis that a design lacks, and the label of the design's own value, added if need be."""
-    settings = design.settings(next(iter(design.cells)))
+def _is_plain(axis: Axis) -> bool:
+    """Whether each label is the value of the axis's one setting."""
+    return len(keys_of(axis)) == 1 and all([*x.values()] == [k] for k, x in axis.points.items())
+
+
+def _with_values_of(design: Design, axis: Axis) -> tuple[Axis, dict[Labels, Label]]:
+    """An axis that a design lacks, and each cell's label on it. A reference may vary the value."""
+    keys = sorted(keys_of(axis))
+    known: dict[str, Label] = {}
+    labels = {}
+    for cell in design.cells:
+        settings = design.settings(cell)
+        values = repr([_lookup(settings, key) for key in keys])
+        if values not in known:
+            axis, known[values] = _with_value_of(settings, axis)
+        labels[cell] = known[values]
+    return axis, labels
+
+
+def _with_value_of(settings: dict[str, Any], axis: Axis) -> tuple[Axis, Label]:
+    """An axis, and the label of a cell's own value, which is added if need be."""
     fitting = [label for label, point in axis.points.items() if _has(settings, point)]
     if fitting:
         return axis, max(fitting, key=lambda label: len(flatten(axis.points[label])))
     keys = sorted(keys_of(axis))
     value = _lookup(settings, keys[0])
-    is_plain = all(list(point) == keys[:1] for point in axis.points.values())
+    has_one_key = all(list(point) == keys[:1] for point in axis.points.values())
     label = _label(value)
-    if not is_plain or value is _ABSENT or label in axis.points:
+    if not has_one_key or value is _ABSENT or label in axis.points:
         raise ConflictError(
             [
                 f"grid: only one of them has the axis {axis.name}, and none of its points has the "

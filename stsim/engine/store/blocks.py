@@ -9,7 +9,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.engine.design.design import Design
-from stsim.engine.design.recipes import joint_scope, scope_lines
+from stsim.engine.design.recipes import overlaid_scope, scope_lines
 from stsim.engine.store.chunks import encode
 from stsim.engine.store.format import DONE, FAILED, PENDING, BlockKey, Layout
 from stsim.engine.store.results import Note
@@ -185,6 +185,10 @@ class Block:
         notes = [self.notes[code] for code in used.tolist()]
         scopes = {scope: i for i, scope in enumerate(dict.fromkeys(note.scope for note in notes))}
         return {
+            "recipes": [
+                self.design.recipes[cell].stamp if own.any() and cell in self.design.recipes else ""
+                for cell, own in zip(self.cells, self.codes, strict=True)
+            ],
             "scopes": list(scopes),
             "notes": [[n.status, scopes[n.scope], n.error, n.warning] for n in notes],
             "codes": codes.tolist(),
@@ -222,7 +226,7 @@ def _overlaid(old: Note, new: Note) -> Note:
     if new.status == PENDING:
         return old
     if old.status == new.status == DONE:
-        return new._replace(scope=joint_scope(old.scope, new.scope))
+        return new._replace(scope=overlaid_scope(old.scope, new.scope))
     return new
 
 

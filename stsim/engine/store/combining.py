@@ -20,8 +20,9 @@ from stsim.engine.design.recipes import (
 from stsim.engine.store.aligning import ConflictError
 from stsim.errors import listed
 from stsim.settings.keys import flatten
-from stsim.studies.analysis import METHODS, WHOLE, Outputs
+from stsim.studies.analysis import METHODS, SELECTING, WHOLE, Outputs
 from stsim.studies.inputs import Inputs
+from stsim.studies.study import reported_study
 from stsim.user_code.files import file_name
 from stsim.user_code.snapshots import fingerprint_in
 
@@ -57,6 +58,8 @@ class Differences:
         if not own.has_data_of(recipe):
             self.in_data = True
             self._explain(cell, settings, WHOLE, own.code != recipe.code)
+        if own.methods.keys() - recipe.methods.keys():
+            self._compare_shared(self.first.settings(cell), json.loads(settings))
         for name in own.methods.keys() & recipe.methods.keys():
             if own.methods[name].agrees(recipe.methods[name]):
                 continue
@@ -65,6 +68,22 @@ class Differences:
                 self._explain(
                     cell, settings, name, own.methods[name].code != recipe.methods[name].code
                 )
+
+    def _compare_shared(self, before: dict[str, Any], after: dict[str, Any]) -> None:
+        """A method that only the first design has keeps its results, and so their settings."""
+        before, after = (shared_by_methods(self.first.study, own) for own in (before, after))
+        for key in before:
+            self.in_data |= before[key] != after[key]
+            self.add_setting(key, before[key], after[key])
+
+    def add_behaviour(self, method: str, evidence: str, allowed: Collection[str]) -> None:
+        """Note that a method no longer gives its stored results, in any cell that has it."""
+        recipes = self.first.recipes
+        self.changed |= {(cell, method) for cell in recipes if method in recipes[cell].methods}
+        if method not in allowed:
+            self.lines[f"{method} behaviour"] = (
+                f"{subject_of(method)} has other code or data, or a package has changed: {evidence}"
+            )
 
     def _explain(self, cell: Labels, settings: str, method: str, in_code: bool) -> None:
         before = flatten(self.first.settings(cell))
@@ -102,7 +121,7 @@ class Differences:
         # Two pickles of one object may differ.
         files = sorted({file_name(name) for name in changed if not fingerprint_in(name)})
         cause = f" ({listed(files)}: the file has changed)" if files else ""
-        self.lines[f"{method} code"] = f"{_subject(method)} has other code or data{cause}"
+        self.lines[f"{method} code"] = f"{subject_of(method)} has other code or data{cause}"
 
     def require_none(self, allowed: Collection[str] = ()) -> None:
         """Raise ConflictError if there is any line."""
@@ -112,7 +131,18 @@ class Differences:
             raise ConflictError(list(self.lines.values()), tuple(methods) if only_methods else ())
 
 
-def _subject(method: str) -> str:
+def shared_by_methods(study: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of a cell's settings that shape every method's results but not the data, as `level`.
+
+    One that is newer than the cell has its default.
+    """
+    known = reported_study(study)
+    keys = sorted(known.analysis - {METHODS, *SELECTING})
+    return {key: settings.get(key, known.model_fields[key].default) for key in keys}
+
+
+def subject_of(method: str) -> str:
+    """A method in a message, or else the whole study."""
     return f"the method '{method}'" if method else "the study"
 
 
@@ -140,6 +170,7 @@ def combined(first: Design, second: Design) -> Design:
         },
         found=_joint_found(first.found, second.found),
         inputs=first.inputs | second.inputs,
+        written=None if second.written is None else (first.written or {}) | second.written,
     )
     return replace(design, given=_given(design, first.given, second.given))
 

@@ -36,7 +36,7 @@ def damage_message(path: Path, lines: Sequence[str]) -> str:
     if len(lines) > _MOST_SHOWN:
         shown.append(f"and {len(lines) - _MOST_SHOWN:,} more")
     return (
-        f"'{path}' is damaged. These files are missing or altered:\n"
+        f"'{path}' is damaged. These files are missing or altered, or come from another store:\n"
         + "".join(f"  {line}\n" for line in shown)
         + "Run the experiment again, which computes only what was lost, or restore a copy."
     )

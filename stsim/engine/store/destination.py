@@ -3,19 +3,22 @@
 A run that discards results fills a draft, so that the old results stay until it has succeeded.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from stsim._system import command_line
 from stsim.engine.config.plan import Plan
+from stsim.engine.design.recipes import digest
 from stsim.engine.store.aligning import ConflictError
-from stsim.engine.store.files import current, draft_of, install, remove
+from stsim.engine.store.chunks import checksum
+from stsim.engine.store.files import NOTES, StoreFiles, current, draft_of, install, remove
 from stsim.engine.store.manifest import Manifest, shared_settings
 from stsim.engine.store.reading import Store, is_store
-from stsim.engine.store.rebuilding import build
+from stsim.engine.store.rebuilding import Source, build
 from stsim.engine.store.reconcile import Extension, extension
 from stsim.engine.store.status import progress
 from stsim.engine.store.writing import Writer
@@ -28,55 +31,73 @@ _EVERYTHING = "everything"
 class Destination:
     """`replaces` is None if the run adds to the store at `path`.
 
-    Otherwise it fills a draft, which replaces the results of some methods, or everything.
+    Otherwise it fills a draft, which replaces the results of some methods, or everything, and
+    `origin` is the state of the store that it is to replace.
     """
 
     path: Path
     extension: Extension
     replaces: list[str] | str | None = None
+    origin: str | None = None
 
     @classmethod
     def choose(
-        cls, plan: Plan, path: Path, replace: bool = False, rerun: Collection[str] = ()
+        cls,
+        plan: Plan,
+        path: Path,
+        replace: bool = False,
+        rerun: Collection[str] = (),
+        behaviour: Mapping[str, str] | None = None,
     ) -> "Destination":
-        """Check a plan against what is at `path`. Nothing is written."""
+        """Check a plan against what is at `path`. Nothing is written.
+
+        `behaviour` has the methods that no longer give their stored results, with the evidence.
+        """
         _check_methods(plan, rerun)
         if not current(path).exists():
             return cls(path, Extension.fresh(plan))
+        resume = partial(cls._resumed, plan, path, behaviour)
         if replace:
             if not is_store(current(path)):
                 raise InputError(
                     f"'{path}' is not a store of stsim's, so it is not replaced. Move it."
                 )
-            resumed = cls._resumed(plan, path, _EVERYTHING)
-            return resumed or cls(path, Extension.fresh(plan), _EVERYTHING)
+            return resume(_EVERYTHING) or cls(
+                path, Extension.fresh(plan), _EVERYTHING, _state(path)
+            )
         replaces = sorted(set(rerun)) or None
-        if replaces and (resumed := cls._resumed(plan, path, replaces)):
+        if replaces and (resumed := resume(replaces)):
             return resumed
         try:
-            return cls(path, extension(Store(path), plan, rerun), replaces)
+            found = extension(Store(path), plan, rerun, behaviour=behaviour)
         except ConflictError as conflict:
-            if not replaces and (resumed := cls._resumed(plan, path, None)):
+            if not replaces and (resumed := resume(None)):
                 return resumed
-            raise _refusal(path, conflict, rerun) from None
+            raise _refusal(path, conflict, rerun, bool(behaviour)) from None
+        return cls(path, found, replaces, _state(path) if replaces else None)
 
     @classmethod
     def _resumed(
-        cls, plan: Plan, path: Path, replaces: list[str] | str | None
+        cls,
+        plan: Plan,
+        path: Path,
+        behaviour: Mapping[str, str] | None,
+        replaces: list[str] | str | None,
     ) -> "Destination | None":
         """The draft that an earlier attempt at the same left. Without `replaces`, any that fits."""
         with suppress(InputError):
             draft = Store(draft_of(path))
-            theirs = draft.attrs["replaces"]
-            if replaces is None:
-                found = extension(draft, plan)
-            elif replaces == theirs:
-                methods = draft.design.methods if theirs == _EVERYTHING else theirs
-                found = extension(draft, plan, _hopeless(draft, theirs), mended=methods)
-            else:
+            theirs = draft.attrs.get("replaces")
+            origin = _state(path)
+            if draft.attrs.get("draft_of") != origin or replaces not in (None, theirs):
                 return None
+            if replaces is None:
+                found = extension(draft, plan, behaviour=behaviour)
+            else:
+                methods = draft.design.methods if replaces == _EVERYTHING else replaces
+                found = extension(draft, plan, _hopeless(draft, replaces), methods, behaviour)
             if theirs != _EVERYTHING or _has_no_more(found, draft, plan):
-                return cls(path, found, theirs)
+                return cls(path, found, theirs, origin)
         return None
 
     @property
@@ -96,19 +117,30 @@ class Destination:
             build(self.working_path, Manifest.new(design, replications, attrs), [])
             return Writer(self.working_path), []
         old = source.store
-        attrs["runs"] = old.attrs["runs"]
+        attrs |= _history(source)
         replications = max(replications, old.replications)
-        is_known = all(recipe.is_known for recipe in old.design.recipes.values())
-        stays = is_known and not source.dropped and old.path == self.working_path
-        if not (stays and old.replications == replications and old.has_shape_of(design)):
+        if not self._fits_in_place(source, replications):
             damage = build(self.working_path, Manifest.new(design, replications, attrs), [source])
             return Writer(self.working_path), damage
         store = Writer(self.working_path)
-        damage = store.repair()
         store.redesign(design)
+        damage = store.repair()
         store.attrs.update(attrs)
         store.save_manifest()
         return store, damage
+
+    def _fits_in_place(self, source: Source, replications: int) -> bool:
+        """Whether the run can write to the source's own files, so that no store need be built."""
+        old = source.store
+        return (
+            old.path == self.working_path
+            and not source.dropped
+            and not old.design.has_earlier_fingerprints
+            and all(recipe.is_known for recipe in old.design.recipes.values())
+            and old.replications == replications
+            and old.has_shape_of(self.extension.design)
+            and not Writer(old.path).has_strays()
+        )
 
     def _attributes(self) -> dict[str, Any]:
         plan = self.extension.plan
@@ -121,6 +153,8 @@ class Destination:
             "report": options["report"],
             "report_source": plan.report_source,
             "replaces": self.replaces,
+            "draft_of": self.origin,
+            "unrepeatable": [],
         }
 
     def close(self, store: Store) -> Store:
@@ -134,8 +168,34 @@ class Destination:
                 f"Mend that and give the same command again. "
                 f"See `stsim status {command_line(store.path)}`."
             )
+        if _state(self.path) != self.origin:
+            raise StsimError(
+                f"'{self.path}' was changed from outside during this run, so it is not replaced. "
+                f"Give the same command again. The new results are in '{store.path}'."
+            )
         install(store.path, self.path)
         return Store(self.path)
+
+
+def _state(path: Path) -> str:
+    """A digest of a store's records, which differs once it has gained or lost any result."""
+    files = StoreFiles(current(path))
+    found = (file for name in (NOTES, "status") for file in (files.path / name).rglob("c.*"))
+    keys = sorted(file.relative_to(files.path).as_posix() for file in found)
+    return digest([checksum(files.get(key) or b"") for key in keys])
+
+
+def _history(source: Source) -> dict[str, Any]:
+    """The attributes that stay with a store's results, without the methods that lose them all."""
+    attrs = source.store.attrs
+    cells = source.design.cells
+    kept = {x for x in source.design.methods if any(source.keeps(cell, x) for cell in cells)}
+    return {
+        "runs": attrs["runs"],
+        "uses_rng": attrs.get("uses_rng", False),
+        "unrepeatable": [name for name in attrs.get("unrepeatable", ()) if name in kept],
+        "witnesses": {x: own for x, own in attrs.get("witnesses", {}).items() if x in kept},
+    }
 
 
 def _check_methods(plan: Plan, rerun: Collection[str]) -> None:
@@ -169,7 +229,9 @@ def _has_no_more(found: Extension, draft: Store, plan: Plan) -> bool:
     )
 
 
-def _refusal(path: Path, conflict: ConflictError, rerun: Collection[str]) -> InputError:
+def _refusal(
+    path: Path, conflict: ConflictError, rerun: Collection[str], by_behaviour: bool
+) -> InputError:
     head = f"'{path}' holds another design"
     remedy = "Restore these settings to add to it"
     if conflict.methods:
@@ -180,4 +242,5 @@ def _refusal(path: Path, conflict: ConflictError, rerun: Collection[str]) -> Inp
         f"{head}:\n"
         + "".join(f"  {line}\n" for line in conflict.shown())
         + f"{remedy}, choose another folder with --out, or discard all results with --replace."
+        + (" If this machine alone is the cause, add --skip-check." if by_behaviour else "")
     )

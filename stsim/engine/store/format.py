@@ -15,7 +15,7 @@ from stsim.engine.store.chunks import TEXT, ArraySpec, encode, group_metadata
 from stsim.engine.store.files import NOTES
 from stsim.studies.analysis import METHODS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PENDING, DONE, FAILED = 0, 1, 2
 
 MANIFEST = ArraySpec(f"{NOTES}/manifest", ("copy",), (2,), (1,), TEXT)

@@ -23,7 +23,7 @@ from stsim.studies.analysis import METHODS, WHOLE
 
 
 def read_manifest(files: StoreFiles, attrs: dict[str, Any]) -> Manifest:
-    """What format 2 keeps in its manifest. Damage raises KeyError, ValueError or RuntimeError."""
+    """What later formats keep in a manifest. Damage raises KeyError, ValueError or RuntimeError."""
     notes = _metadata(files, NOTES)["attributes"]
     axes = [Axis(name, dict(points)) for name, points in notes["axes"]]
     grid = list(product(*(axis.points for axis in axes)))
@@ -46,6 +46,8 @@ def read_manifest(files: StoreFiles, attrs: dict[str, Any]) -> Manifest:
         inputs=dict(zip(notes["inputs"], contents, strict=True)),
         constants=tuple(name for name in outputs if by_method and METHODS not in outputs[name]),
         given=dict.fromkeys(labels[METHODS] if by_method else [WHOLE], everything),
+        seeds_by_panel=True,
+        has_earlier_fingerprints=True,
     )
     status = _metadata(files, "status")
     layout = Layout(design, status["shape"][-1], (1,) * len(axes), _chunk_shape(status)[-1])

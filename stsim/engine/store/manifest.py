@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from stsim.engine.store.format import FORMAT_VERSION, MANIFEST_COPIES, Layout
 class Manifest:
     """`targets` has the replications that make each method complete, at each point of the grid.
 
-    `checksums` has those of the metadata and the coordinates.
+    `checksums` has those of the metadata and the coordinates. `mark` is drawn whenever a store is
+    built, and each of its blocks carries it, so that no block passes as another store's.
     """
 
     layout: Layout
     targets: Ints
     attrs: dict[str, Any]
     checksums: dict[str, int] = field(default_factory=dict)
+    mark: str | None = None
 
     @classmethod
     def new(cls, design: Design, replications: int, attrs: dict[str, Any]) -> "Manifest":
@@ -37,7 +40,7 @@ class Manifest:
             "seed": design.seed,
         }
         targets = np.zeros((len(layout.grid), len(design.methods)), np.int64)
-        return cls(layout, targets, {"runs": []} | attrs | own)
+        return cls(layout, targets, {"runs": []} | attrs | own, mark=uuid4().hex)
 
     def commit(self, files: dict[str, bytes]) -> Commit:
         """What writes it, together with the store's attributes and some other files."""
@@ -49,6 +52,7 @@ class Manifest:
             "targets": self.targets.tolist(),
             "attrs": self.attrs,
             "checksums": self.checksums,
+            "mark": self.mark,
         }
         return Commit(MANIFEST_COPIES, document, files | {"zarr.json": group_metadata(self.attrs)})
 
@@ -60,7 +64,7 @@ class Manifest:
             design, document["replications"], tuple(document["tile"]), document["length"]
         )
         targets = np.array(document["targets"], np.int64)
-        return cls(layout, targets, document["attrs"], document["checksums"])
+        return cls(layout, targets, document["attrs"], document["checksums"], document.get("mark"))
 
 
 def _design_document(layout: Layout) -> dict[str, Any]:
@@ -81,6 +85,9 @@ def _design_document(layout: Layout) -> dict[str, Any]:
         "found": design.found,
         "given": design.given,
         "derived": design.derived,
+        "written": design.written,
+        "seeds_by_panel": design.seeds_by_panel,
+        "has_earlier_fingerprints": design.has_earlier_fingerprints,
         "inputs": design.inputs,
     }
 
@@ -112,6 +119,9 @@ def _read_design(document: dict[str, Any], attrs: dict[str, Any]) -> Design:
         found=document["found"],
         given=document["given"],
         derived=tuple(document["derived"]),
+        written=document.get("written"),
+        seeds_by_panel=document.get("seeds_by_panel", True),
+        has_earlier_fingerprints=document.get("has_earlier_fingerprints", True),
     )
 
 

@@ -7,19 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from stsim.engine.design.design import Design
-from stsim.engine.design.fingerprints import fingerprints
 from stsim.engine.design.recipes import Recipe
-from stsim.engine.store.aligning import ConflictError, align, keys_of, moved
+from stsim.engine.store.aligning import ConflictError, align, moved
 from stsim.engine.store.combining import Differences, combined
+from stsim.engine.store.earlier_rules import with_present_fingerprints
 from stsim.engine.store.files import draft_of, recover, remove
 from stsim.engine.store.locking import locked, store_path
 from stsim.engine.store.manifest import Manifest, shared_settings
+from stsim.engine.store.merge_checks import (
+    compare_designs,
+    compare_points,
+    compare_witnesses,
+    seeds_by_panel,
+)
 from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source, build
 from stsim.errors import InputError, StsimError
-from stsim.settings.keys import flatten
-from stsim.studies.analysis import WHOLE
-from stsim.studies.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -55,20 +58,21 @@ def merge(paths: Sequence[str | Path], out: str | Path) -> Merged:
 
 def _sources(stores: Sequence[Store]) -> tuple[Design, list[Source]]:
     """The design of all the stores together, and each store's place in it."""
-    design = combined(stores[0].design, stores[0].design)
-    sources = [Source.whole(stores[0])]
-    for store in stores[1:]:
+    designs = _comparable([store.design for store in stores])
+    design = combined(designs[0], designs[0])
+    sources = [replace(Source.whole(stores[0]), design=designs[0])]
+    for store, theirs in zip(stores[1:], designs[1:], strict=True):
         names = (
             f"'{stores[0].path}'" if len(sources) == 1 else "an earlier one",
             f"'{store.path}'",
         )
         try:
-            Differences(design, store.design, names).compare_studies()
-            _compare_points(design, store.design, names)
-            alignment = align(design, store.design)
+            Differences(design, theirs, names).compare_studies()
+            compare_points(design, theirs, names)
+            alignment = align(design, theirs)
             design = moved(design, alignment.axes, alignment.first)
-            own = moved(store.design, alignment.axes, alignment.second)
-            _compare(design, own, names)
+            own = moved(theirs, alignment.axes, alignment.second)
+            compare_designs(design, own, names)
         except ConflictError as conflict:
             raise InputError(
                 f"'{store.path}' conflicts with the stores before it, so nothing was merged:\n"
@@ -85,7 +89,17 @@ def _sources(stores: Sequence[Store]) -> tuple[Design, list[Source]]:
         ]
         sources.append(Source(store, own, alignment.second))
         design = _united(design, own)
-    return design, sources
+    compare_witnesses(stores)
+    return replace(design, seeds_by_panel=seeds_by_panel(stores)), sources
+
+
+def _comparable(designs: list[Design]) -> list[Design]:
+    """The designs with fingerprints of one kind."""
+    if all(design.has_earlier_fingerprints for design in designs):
+        return designs
+    newer = [design for design in designs if not design.has_earlier_fingerprints]
+    present = {entry: text for design in newer for entry, text in design.inputs.items()}
+    return [with_present_fingerprints(design, present) for design in designs]
 
 
 def _united(first: Design, second: Design) -> Design:
@@ -100,69 +114,6 @@ def _united(first: Design, second: Design) -> Design:
     return replace(design, recipes=recipes)
 
 
-def _compare_points(first: Design, second: Design, names: tuple[str, str]) -> None:
-    """Raise ConflictError if a label of an axis stands for other settings in each."""
-    differences = Differences(first, second, names)
-    points = {axis.name: axis.points for axis in first.axes}
-    for axis in second.axes:
-        for label, point in axis.points.items():
-            earlier = points.get(axis.name, {}).get(label, point)
-            differences.add_setting(f"grid.{axis.name}.{label}", earlier, point)
-    differences.require_none()
-
-
-def _compare(first: Design, second: Design, names: tuple[str, str]) -> None:
-    """Raise ConflictError if the designs are not parts of one experiment.
-
-    A cell that both have, with its recipe, decides that. Without any, their settings must.
-    """
-    differences = Differences(first, second, names)
-    compared = False
-    for cell, recipe in second.recipes.items():
-        if recipe.is_known and cell in first.recipes and first.recipes[cell].is_known:
-            differences.compare_cell(cell, recipe, second.cells[cell])
-            compared = compared or bool(recipe.methods.keys() >= _common_methods(first, second))
-    if not compared:
-        _compare_settings(differences)
-    _compare_code(differences)
-    differences.require_none()
-
-
-def _common_methods(first: Design, second: Design) -> set[str]:
-    return set(first.methods) & set(second.methods)
-
-
-def _compare_settings(differences: Differences) -> None:
-    """Compare what all cells of each design share, unless it may follow an axis."""
-    designs = (differences.first, differences.second)
-    first, second = (flatten(shared_settings(design)) for design in designs)
-    free = {"grid", *designs[0].derived, *designs[1].derived}
-    for axis in designs[0].axes:
-        free |= keys_of(axis)
-    for key in first:
-        if key in second and not any(f"{key}.".startswith(f"{part}.") for part in free):
-            differences.add_setting(key, first[key], second[key])
-
-
-def _compare_code(differences: Differences) -> None:
-    """Whether the second design's cells would have the same code under the first design's files."""
-    first = differences.first
-    second = differences.second
-    if all(first.inputs.get(name, text) == text for name, text in second.inputs.items()):
-        return
-    own_inputs = Inputs(second.inputs)
-    other_inputs = Inputs(second.inputs | first.inputs)
-    for text in second.cells.values():
-        settings = json.loads(text)
-        own = fingerprints(second.study, settings, own_inputs)
-        other = fingerprints(second.study, settings, other_inputs)
-        if own.data != other.data:
-            differences.add_code(WHOLE, settings)
-        for name in _common_methods(first, second):
-            if own.methods.get(name) != other.methods.get(name):
-                differences.add_code(name, settings)
-
-
 def _attrs(stores: Sequence[Store], design: Design) -> dict[str, Any]:
     runs = {json.dumps(run): run for store in stores for run in store.attrs["runs"]}
     attrs = stores[-1].attrs
@@ -173,4 +124,10 @@ def _attrs(stores: Sequence[Store], design: Design) -> dict[str, Any]:
         "config": config | shared_settings(design),
         "runs": sorted(runs.values(), key=lambda run: run["started"]),
         "replaces": None,
+        "draft_of": None,
+        "uses_rng": any(store.attrs.get("uses_rng") for store in stores),
+        "unrepeatable": sorted(
+            {x for store in stores for x in store.attrs.get("unrepeatable", ())}
+        ),
+        "witnesses": {x: own for s in stores for x, own in s.attrs.get("witnesses", {}).items()},
     }

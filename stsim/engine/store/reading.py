@@ -83,7 +83,7 @@ class Store:
 
     @property
     def is_format_1(self) -> bool:
-        """Whether it must be rebuilt before anything is written to it."""
+        """Whether it has no ledgers, and one status for all methods."""
         return bool(self.attrs["stsim_format"] == 1)
 
     def has_shape_of(self, design: Design) -> bool:
@@ -198,9 +198,20 @@ class Store:
         ledger = self.layout.ledger.key(index)
         # The status is published after the ledger, so it shows that there has been one.
         if self.files.has(self.layout.variables["status"].key(index)) or self.files.has(ledger):
-            return self.files.read_sealed([ledger], files)
+            sealed = self.files.read_sealed([ledger], files)
+            is_foreign = sealed.document and not self._is_own(key, sealed.document)
+            return Sealed(None, {}, [ledger]) if is_foreign else sealed
         self.files.require_unmoved()
         return Sealed(None, {}, [])
+
+    def _is_own(self, key: BlockKey, ledger: dict[str, Any]) -> bool:
+        """Whether a block was written for this store, and so its seed, and under these recipes."""
+        if ledger.get("store") != self.manifest.mark:
+            return False
+        recipes = self.design.recipes
+        cells = self.layout.grid[key.cells.start : key.cells.stop]
+        stamps = zip(cells, ledger.get("recipes", ()), strict=False)  # format 2 has none
+        return all(stamp in ("", recipes[cell].stamp) for cell, stamp in stamps if cell in recipes)
 
     def _sound(self, key: BlockKey, files: Sequence[str]) -> Sealed:
         sealed = self.sealed(key, files)

@@ -43,6 +43,13 @@ class Source:
         """All of a store, on its own grid."""
         return cls(store, store.design, {cell: cell for cell in store.design.cells})
 
+    def keeps(self, cell: Labels, method: str) -> bool:
+        """Whether it has a method in a cell of the new grid, and is to keep those results."""
+        recipe = self.design.recipes.get(cell)
+        return (
+            recipe is not None and method in recipe.methods and (cell, method) not in self.dropped
+        )
+
 
 def build(path: Path, manifest: Manifest, sources: Sequence[Source]) -> list[str]:
     """Put a new store with the sources' results at `path`, and describe what damage they had."""
@@ -120,8 +127,8 @@ class _BlockCopy:
         groups: dict[str, dict[int, int]] = {}
         for old, new in pairs.items():
             cell = target.cells[new]
-            recipe = self.source.design.recipes[cell].methods.get(method)
-            if recipe and (cell, method) not in self.source.dropped:
+            if self.source.keeps(cell, method):
+                recipe = self.source.design.recipes[cell].methods[method]
                 scope = recipe.scope or target.design.recipes[cell].methods[method].scope
                 if scope != UNKNOWN:  # a method may give more now than the store had room for
                     scope = narrowed_scope(scope, self.block.design.given[method])

@@ -1,24 +1,21 @@
 """Whether a plan may add to a store, and the design that the two have together."""
 
-import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from stsim.engine.config.cell_settings import CellSettings
 from stsim.engine.config.plan import Plan
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.design import Design
-from stsim.engine.design.fingerprints import fingerprints
-from stsim.engine.design.recipes import Recipe
+from stsim.engine.design.recipes import Recipe, recipe_of
 from stsim.engine.store.aligning import ConflictError, align, moved
 from stsim.engine.store.combining import Differences, combined, without
+from stsim.engine.store.earlier_rules import under_stored_rules, with_present_fingerprints
 from stsim.engine.store.reading import Store
 from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
-from stsim.studies.components.kernel_keys import is_unkeyed_twin
+from stsim.settings.keys import flatten
 from stsim.studies.inputs import Inputs
-from stsim.studies.study import study_class
 from stsim.user_code.snapshots import fingerprint_in
 
 
@@ -26,23 +23,24 @@ from stsim.user_code.snapshots import fingerprint_in
 class Extension:
     """A `plan` on the grid of the `design` that its store is to have, and what is there already.
 
-    `settings` has what the plan makes of each cell, also of stored ones that it does not ask for.
+    `asked` has what the plan makes of each cell, also of stored ones that it does not ask for.
     """
 
     plan: Plan
     design: Design
-    settings: dict[Labels, str]
+    asked: Design
     source: Source | None = None
 
     @classmethod
     def fresh(cls, plan: Plan) -> "Extension":
         """A store with nothing but the plan."""
-        return cls(plan, combined(plan.design, plan.design), plan.design.cells)
+        plan = _as_written(plan)
+        return cls(plan, combined(plan.design, plan.design), plan.design)
 
     @property
     def partly_asked(self) -> set[Labels]:
         """The cells that have stored methods which the plan lacks."""
-        return {cell for cell, text in self.settings.items() if text != self.design.cells[cell]}
+        return {cell for cell, text in self.asked.cells.items() if text != self.design.cells[cell]}
 
     @property
     def migrated_settings(self) -> dict[Labels, str]:
@@ -55,16 +53,21 @@ class Extension:
 
 
 def extension(
-    store: Store, plan: Plan, rerun: Collection[str] = (), mended: Collection[str] = ()
+    store: Store,
+    plan: Plan,
+    rerun: Collection[str] = (),
+    mended: Collection[str] = (),
+    behaviour: Mapping[str, str] | None = None,
 ) -> Extension:
     """Fit a plan to a store, or raise ConflictError with the keys that differ.
 
     The methods in `rerun` lose their results in the plan's cells. They, and the `mended` methods,
-    also lose them wherever their settings or their code have changed.
+    also lose them wherever their settings or their code have changed. `behaviour` has the
+    methods that no longer give their stored results, each with the evidence.
     """
     names = ("the store", "this run")
     Differences(store.design, plan.design, names).compare_studies()
-    plan = _under_stored_keys(plan, store.design)
+    plan = under_stored_rules(_as_written(plan), store.design)
     alignment = align(store.design, plan.design)
     plan = replace(
         plan,
@@ -72,7 +75,8 @@ def extension(
         sizes={alignment.second[cell]: size for cell, size in plan.sizes.items()},
         siblings=[[alignment.second[cell] for cell in cells] for cells in plan.siblings],
     )
-    old = _with_known_recipes(moved(store.design, alignment.axes, alignment.first), plan)
+    old = moved(store.design, alignment.axes, alignment.first)
+    old = _with_known_recipes(with_present_fingerprints(old, plan.inputs.contents), plan)
     new = _with_unasked_cells(old, plan)
 
     allowed = {*rerun, *mended}
@@ -80,6 +84,10 @@ def extension(
     for cell in old.cells:
         if cell in new.cells:
             differences.compare_cell(cell, new.recipes[cell], new.cells[cell], allowed)
+    for name in set(rerun) & set(store.attrs.get("unrepeatable", ())):  # no check can clear it
+        differences.add_behaviour(name, "", allowed)
+    for name, evidence in (behaviour or {}).items():
+        differences.add_behaviour(name, evidence, allowed)
     differences.require_none(allowed)
 
     results = {(cell, name) for cell, recipe in old.recipes.items() for name in recipe.methods}
@@ -91,30 +99,13 @@ def extension(
             dropped.add((cell, name))
     gone = {name for _, name in dropped} - {name for _, name in results - dropped}
     design = combined(without(old, gone), new)
-    return Extension(plan, design, new.cells, Source(store, old, alignment.first, dropped))
+    return Extension(plan, design, new, Source(store, old, alignment.first, dropped))
 
 
-def _recipe(study: str, settings: dict[str, Any], inputs: Inputs) -> tuple[Recipe, str]:
-    cell = study_class(study, inputs).parse(settings, inputs)
-    resolved = cell.resolved()
-    return Recipe.of(cell, fingerprints(study, resolved, inputs)), json.dumps(resolved)
-
-
-def _under_stored_keys(plan: Plan, stored: Design) -> Plan:
-    """The plan with the kernel weights of a store that was begun before they had keys."""
-    fresh = plan.inputs.contents
-    earlier = {
-        entry: text
-        for entry, text in stored.inputs.items()
-        if entry in fresh and is_unkeyed_twin(text, fresh[entry])
-    }
-    if not earlier:
-        return plan
-    inputs = Inputs(fresh | earlier, plan.inputs.folders, plan.inputs.presets)
-    design = plan.design
-    recipes = {x: _recipe(design.study, design.settings(x), inputs)[0] for x in design.cells}
-    design = replace(design, recipes=recipes, inputs=inputs.contents)
-    return replace(plan, design=design, inputs=inputs)
+def _as_written(plan: Plan) -> Plan:
+    """A plan whose design tells the settings that were written from those that are defaults."""
+    written = {key: str(x) if "${" in str(x) else "" for key, x in flatten(plan.fixed).items()}
+    return replace(plan, design=replace(plan.design, written=written))
 
 
 def _with_known_recipes(design: Design, plan: Plan) -> Design:
@@ -126,7 +117,7 @@ def _with_known_recipes(design: Design, plan: Plan) -> Design:
         if recipe.is_known:
             continue
         try:
-            recipes[cell], cells[cell] = _recipe(design.study, design.settings(cell), inputs)
+            recipes[cell], cells[cell] = recipe_of(design.study, design.settings(cell), inputs)
         except InputError as error:
             raise ConflictError([f"its own settings can no longer be read: {error}"]) from None
     return replace(design, cells=cells, recipes=recipes)
@@ -143,13 +134,13 @@ def _with_unasked_cells(old: Design, plan: Plan) -> Design:
         for name, text in old.inputs.items()
         if not (name.endswith(".py") or fingerprint_in(name))
     }
-    inputs = Inputs(data | plan.inputs.contents, plan.inputs.folders, plan.inputs.presets)
+    inputs = plan.inputs.holding(data | plan.inputs.contents)
     settings = CellSettings(plan.study, plan.fixed, inputs)
     unfit: dict[Labels, InputError] = {}
     for cell in [cell for cell in old.cells if cell not in cells]:
         points = [axis.points[label] for axis, label in zip(new.axes, cell, strict=True)]
         try:
-            recipe, cells[cell] = _recipe(new.study, settings.at(points), inputs)
+            recipe, cells[cell] = recipe_of(new.study, settings.at(points), inputs)
         except InputError as error:  # such as a cell that is excluded for a new method's sake
             unfit[cell] = error
             continue
@@ -159,7 +150,7 @@ def _with_unasked_cells(old: Design, plan: Plan) -> Design:
         raise ConflictError(
             [f"its cell {old.describe(cell)} does not fit these settings: {problem}"]
         )
-    return replace(new, cells=cells, recipes=recipes)
+    return replace(new, cells=cells, recipes=recipes, inputs=inputs.contents)
 
 
 def _as_stored(recipe: Recipe, stored: Recipe) -> Recipe:

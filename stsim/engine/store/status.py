@@ -1,5 +1,6 @@
 """How far a store has got."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -125,6 +126,21 @@ def failure_message(store: Store, method: str, failure: Remark) -> str:
     if method:
         subject += f" of the method '{method}'"
     return f"{subject} failed with {failure.text}\n  See why: {command}"
+
+
+def unrepeatable_caution(attrs: Mapping[str, Any]) -> str:
+    """What to say of a store with these attributes, if some code in it does not repeat itself."""
+    names = attrs.get("unrepeatable", ())
+    if not names:
+        return ""
+    subject = listed(f"'{name}'" for name in names) if all(names) else "the study"
+    return (
+        f"The results of {subject} do not repeat: the same replication gave other numbers when it "
+        "was computed again. If the code keeps a generator of its own, as after "
+        "`rng = np.random.default_rng(42)`, some replications may share their draws, and the Monte "
+        "Carlo errors may be too small. Draw from `sample.rng()` in a method and from `streams` in "
+        "a process or study, and keep nothing between calls. Then use --rerun or --replace."
+    )
 
 
 def gaps(store: Store, progress: Progress) -> str:

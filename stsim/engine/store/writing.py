@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from stsim.engine.design.axes import Labels
 from stsim.engine.design.design import Design
 from stsim.engine.store.blocks import Block
 from stsim.engine.store.files import Commit, StoreFiles
-from stsim.engine.store.format import BlockKey
+from stsim.engine.store.format import MANIFEST_COPIES, BlockKey
 from stsim.engine.store.indexing import within
 from stsim.engine.store.manifest import Manifest
 from stsim.engine.store.reading import Store
@@ -60,7 +61,8 @@ class Writer(Store):
         for name, spec in self.layout.variables.items():
             if block.has_any(name) or self.files.has(spec.key(index)):
                 files[spec.key(index)] = block.chunk(name)
-        return Commit([self.layout.ledger.key(index)], block.ledger(), files)
+        ledger = block.ledger() | {"store": self.manifest.mark}
+        return Commit([self.layout.ledger.key(index)], ledger, files)
 
     def redesign(self, design: Design) -> None:
         """Take a design that has the store's shape. Save the manifest afterwards."""
@@ -101,6 +103,13 @@ class Writer(Store):
                 damaged += [(file, key) for file in files]
         self.flush()
         return self.describe_damage(damaged)
+
+    def has_strays(self) -> bool:
+        """Whether it has Zarr files that no seal lists, as one copied over another store may."""
+        known = {file for file, _ in self._committed()} | {*MANIFEST_COPIES}
+        known |= {self.layout.ledger.key(self.layout.chunk_index(x)) for x in self.layout.blocks()}
+        found = chain(self.path.rglob("c.*"), self.path.rglob("zarr.json"))
+        return any(file.relative_to(self.path).as_posix() not in known for file in found)
 
     def _committed(self) -> Iterator[tuple[str, int]]:
         yield from self.manifest.checksums.items()

@@ -123,8 +123,8 @@ class Component(Settings):
     def _make(cls, settings: dict[str, Any], inputs: Inputs) -> Any:
         settings = with_preset(cls, settings, inputs)
         if "." in settings["kind"]:
-            component = cls._from_target(inputs.with_copies(settings["kind"], settings), inputs)
-            component._fingerprint = inputs.fingerprint(component.resolved())
+            component = cls._from_target(inputs.with_copies(settings), inputs)
+            component._fingerprint = inputs.fingerprint(component.resolved()) + inputs.run
             return component
         kind = settings["kind"].lower()
         known = cls.built_in()

@@ -54,7 +54,7 @@ class FunctionCall(Settings):
         component = cls.model_validate(own, context=inputs)
         component._function = function
         defaults = {key: parameter.default for key, parameter in parameters.items()}
-        given = _default_files(values["kind"], defaults, inputs) | others
+        given = _default_files(defaults, inputs) | others
         component._settings = {
             key: _converted(key, value, parameters.get(key)) for key, value in given.items()
         }
@@ -97,10 +97,10 @@ def _keywords(
     return settings, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def _default_files(target: str, defaults: Mapping[str, Any], inputs: Inputs) -> dict[str, str]:
+def _default_files(defaults: Mapping[str, Any], inputs: Inputs) -> dict[str, str]:
     """Copies of the data files that a function's defaults name, or the keywords of a partial."""
     names = {key: str(value) for key, value in defaults.items() if isinstance(value, str | Path)}
-    copies = inputs.with_copies(target, names)
+    copies = inputs.with_copies(names)
     return {key: path for key, path in copies.items() if path != names[key]}
 
 
