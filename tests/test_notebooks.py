@@ -42,6 +42,18 @@ def test_a_fit_is_a_table_with_its_cautions(data, model):
     assert "Data: 9 sites" in fit._repr_html_()
 
 
+@pytest.mark.slow
+def test_a_posterior_shows_its_own_intervals_and_is_compared_by_site(data):
+    fit = stsim.fit(*data, "fstar", grouping="likelihood", intervals="posterior")
+    html = fit._repr_html_()
+    assert f"<td>{fit.model.intervals().upper.iloc[0]:.5g}</td>" in html
+    assert "<th>p</th>" not in html
+    table = stsim.compare({"rook": fit}).estimates["rook"]
+    assert table.fstar_psi["h"] == fit.params["psi[h]"]
+    with pytest.raises(stsim.InputError, match="Leave out terms"):
+        stsim.compare({"rook": stsim.fit(*data, "fstar", terms=["phi"])})
+
+
 def test_the_names_of_regressors_stay_text(data):
     panel, weights = data
     fit = stsim.fit(panel, weights, "sar", regressors={MARKUP: np.cos(panel)})

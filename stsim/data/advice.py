@@ -4,7 +4,7 @@ import json
 import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -79,19 +79,15 @@ def _using(interface: Interface) -> Iterator[None]:
         _interface.reset(token)
 
 
-@contextmanager
-def advising(interface: Interface) -> Iterator[None]:
+def advising(interface: Interface) -> AbstractContextManager[None]:
     """Spell options for an interface, unless the user came in through another that calls it."""
-    with _using(_interface.get() or interface):
-        yield
+    return _using(_interface.get() or interface)
 
 
-@contextmanager
-def about_weights() -> Iterator[None]:
+def about_weights() -> AbstractContextManager[None]:
     """Take every option as one of the weights, also in code that reads panels too."""
     spell = (_interface.get() or READERS).spell_for_weights
-    with _using(Interface(spell, spell)):
-        yield
+    return _using(Interface(spell, spell))
 
 
 def option(name: str, *values: Value) -> str:

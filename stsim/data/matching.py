@@ -21,7 +21,7 @@ from stsim.data.ids import (
     pair_sites,
 )
 from stsim.data.options import MatchOptions, PanelOptions, WeightsOptions
-from stsim.data.panels.panel import Panel, select
+from stsim.data.panels.panel import Panel, renamed, select
 from stsim.data.panels.reading import panel_from
 from stsim.data.weights.loaded import Origin, is_standardised, origin_of
 from stsim.data.weights.reading import weights_from
@@ -110,7 +110,7 @@ def _aligned(panel: Panel, weights: Weights, origin: Origin, match: str) -> tupl
         chosen = chosen.row_standardised()
     if labelled and not panel.labelled:
         source_sites = tuple(_orders(panel, weights, origin)[1])
-        panel = replace(panel, sites=tuple(theirs), source_sites=source_sites, labelled=True)
+        panel = replace(renamed(panel, theirs), source_sites=source_sites, labelled=True)
     result = Weights(chosen.matrix, panel.sites, chosen.coordinates)
     if islands := result.islands:
         warn(f"these sites have no neighbours, so their spatial lag is zero: {listed(islands)}.")
@@ -120,7 +120,7 @@ def _aligned(panel: Panel, weights: Weights, origin: Origin, match: str) -> tupl
 def at_sites_of(other: Panel, panel: Panel) -> Panel:
     """Another variable at a panel's sites: by id, or else in the order of the panel's source."""
     if not other.labelled and len(other.sites) == len(panel.source_sites):
-        return select(replace(other, sites=panel.source_sites), panel.sites)
+        return select(renamed(other, panel.source_sites), panel.sites)
     theirs = {site: own for own, site in pair_sites(other.sites, _all_sites(panel)).items()}
     absent = [site for site in panel.sites if site not in theirs or not other.labelled]
     if absent:

@@ -16,11 +16,15 @@ from stsim.errors import InputError
 def column_values(panel: Panel, name: str, *, as_categories: bool) -> Any:
     """The values of a panel of one column, period by period: categories, or else numbers."""
     rows = rows_of(panel)
-    if rows and rows.times is not None and rows.table.named([fold(name)]):
+    if rows and rows.times is not None and _has_column(rows, name):
         j = rows.table.find(name, "formula")
         if as_categories or rows.table.has_words(j):
             return _categorical(_looked_up(panel, rows, j))
     return _categorical(panel.values.ravel().tolist()) if as_categories else panel.values.ravel()
+
+
+def _has_column(rows: Rows, name: str) -> bool:
+    return fold(name) in map(fold, rows.table.handles(range(len(rows.table.top))))
 
 
 def _looked_up(panel: Panel, rows: Rows, j: int) -> list[Any]:

@@ -59,6 +59,11 @@ def compare(fits: Mapping[str, FittedModel], holdout: int = 4) -> Comparison:
         raise InputError("weights are compared by their groups, so the model must be fstar.")
     first = next(iter(fits.values()))
     for name, fit in fits.items():
+        if {"terms", "effects"} & fit.method.identity().keys():
+            raise InputError(
+                "the comparison is that of the published model, with phi and psi alone. "
+                "Leave out terms and effects, or fit one weights matrix at a time."
+            )
         if set(fit.model.sites) != set(first.model.sites):
             raise InputError(f"the fit with {name} has other sites than the first. Use the same.")
     if not 0 < holdout < len(first.model.panel) / 2:
@@ -81,7 +86,8 @@ def _side_by_side(fit: FittedModel) -> pd.DataFrame:
     groups = fit.groups[list(weights.sites)].to_numpy() - 1
     table = pd.DataFrame({"group": groups + 1}, pd.Index(weights.sites, name="site"))
     separate = fit_ustar(fit.model.panel, weights)
-    for name, model, rows in (("fstar", fit.model, groups), ("ustar", separate, slice(None))):
+    for name, model in (("fstar", fit.model), ("ustar", separate)):
+        rows = slice(None) if len(model.names) == 2 * weights.n else groups  # by site, or by group
         table[[f"{name}_phi", f"{name}_psi"]] = model.estimates.reshape(-1, 2)[rows]
         table[[f"{name}_phi_se", f"{name}_psi_se"]] = model.standard_errors.reshape(-1, 2)[rows]
     member = np.eye(groups.max() + 1)[groups]

@@ -20,6 +20,9 @@ def fit_html(fit: Any, cautions: Sequence[str], notes: Sequence[str] = ()) -> st
     se = fit.se.where(fit.se > 0)
     z = fit.params / se
     table = pd.DataFrame({"estimate": fit.params, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z))})
+    intervals = fit.derived_tables().get("intervals")
+    if intervals is not None:  # a fit has its own where the normal law does not hold
+        table = table[["estimate", "se"]].join(intervals.add_suffix(" (95%)"))
     parts = [html_table(repr(fit)[1:-1], table, z="{:.2f}".format, p="{:.4f}".format)]
     parts += [f"<p><strong>Caution:</strong> {escape(caution)}</p>" for caution in cautions]
     if facts := "\n".join([*fit.notes(), *fit.test_lines()]).strip("\n"):

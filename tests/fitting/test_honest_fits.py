@@ -183,6 +183,29 @@ def test_residuals_that_persist_are_named_also_in_a_calibration():
     assert stsim.fit(panel, WIDE, "sar", effects="site").cautions() == []
 
 
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"model": "sar"}, "site effects, or time lags, or differences"),
+        ({"model": "sar", "effects": "site"}, "time lags, or differences"),
+        ({"model": "sar", "effects": "both", "transform": "difference"}, "time lags"),
+        ({"model": "star"}, "a model with more time lags, or differences"),
+        ({"model": "starima", "d": 1}, "a model with more time lags"),
+    ],
+)
+def test_a_caution_advises_only_what_the_fit_lacks(options, advice):
+    panel = Streams(2).normal(60, 9)[0].cumsum(axis=0).cumsum(axis=0).cumsum(axis=0)
+    assert f"as independent. Try {advice}." in stsim.fit(panel, ROOK, **options).summary()
+
+
+def test_no_remedy_for_a_trend_names_the_effects_that_the_fit_has():
+    panel = Streams(2).normal(12, 100)[0]
+    for effects in ("site", "both"):
+        fit = stsim.fit(panel, WIDE, "dynamic", effects=effects, transform="detrend")
+        assert "biases tau" in fit.summary()
+        assert f"effects={effects}" not in fit.summary()
+
+
 def test_printed_forecasts_have_their_intervals_and_one_warning(cli, weights, long_table):
     long_table[0].loc[:1940].to_csv("past.csv")
     cli("fit past.csv --weights weights.csv --model dynamic --value y --regressors x --forecast 2")

@@ -24,6 +24,11 @@ class Rows(NamedTuple):
     times: "pd.Index | None"
     spare: list[int]
 
+    def renamed(self, old: Sequence[str], new: Sequence[str]) -> "Rows":
+        """The same rows with other ids for some sites, and with none for the rest."""
+        ids = dict(zip(old, new, strict=True))
+        return self._replace(sites=Ids((), [ids.get(site, "") for site in self.sites.ids]))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
@@ -98,6 +103,12 @@ class Panel:
                 f"cutting the panel at {periods} leaves none of its {len(self.times)} periods."
             )
         return cut(self, slice(periods))
+
+
+def renamed(panel: Panel, sites: Sequence[str]) -> Panel:
+    """The panel under other ids, given in the order of its own."""
+    rows = panel._rows and panel._rows.renamed(panel.sites, sites)
+    return replace(panel, sites=tuple(sites), _rows=rows)
 
 
 def rows_of(panel: Panel) -> Rows | None:

@@ -86,7 +86,9 @@ def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) ->
     seen = observe_table(table, options, known)
     bare = [dim for dim in dataset.dims if dim not in dataset.coords and dim != seen.times.name]
     if bare and seen.sites == numbered(len(seen.sites), first=0):
-        return replace(seen, sites=numbered(len(seen.sites)), labelled=False)
+        sites = numbered(len(seen.sites))
+        rows = seen.rows and seen.rows.renamed(seen.sites, sites)
+        return replace(seen, sites=sites, labelled=False, rows=rows)
     return seen
 
 
