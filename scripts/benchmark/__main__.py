@@ -14,7 +14,7 @@ SECTIONS = {
     "methods": "a replication of each method, beside the release, its draws and the fastest peer",
     "functions": "what stsim adds to a user's own function",
     "studies": "a replication of each paper's study, beside its draws and a plain NumPy loop",
-    "general_study": "the FSTAR paper's design in the general study, and the Wald grouping",
+    "general_study": "the FSTAR paper's design in the general study, beside the paper's own",
     "commands": "whole commands, with `stsim reproduce` beside the release",
     "first_run": "the first run after installing, which compiles",
     "fits": "single fits, and STAR on many sites",

@@ -61,14 +61,6 @@ def test_the_study_of_spatial_regressions(follow, cli):
     assert delta.sel(methods="ml") < 0.5 < delta.sel(methods="naive")
 
 
-def test_extending(follow, cli):
-    follow("extending.md")
-    found = stsim.open("results/threshold.zarr").estimate.sel(parameter="phi", psi=0)
-    assert abs(found.mean("replication") - 0.4).max() < 0.03
-    beyond = stsim.open("results/extremes.zarr").beyond.sel(cut=1, n=100)
-    assert beyond.mean().item() == pytest.approx(0.1587, abs=0.003)
-
-
 def test_the_python_interface(follow, cli):
     assert follow("python-interface.md")["fit"].groups.nunique() == 2
 

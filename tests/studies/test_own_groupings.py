@@ -82,9 +82,9 @@ def test_a_clustering_fails_for_its_own_replications(study):
     assert_array_equal(moody.values["estimate"][~failed], own.values["estimate"][~failed])
 
 
-def test_bad_groupings(study, outcome):
-    with pytest.raises(InputError, match=r"grouping: groups has 2 labels, but must have 9"):
-        outcome(methods={"own": grouped("short")})
+def test_bad_groupings(study):
+    with pytest.raises(InputError, match=r"methods.own: grouping: .* 2 labels, but must have 9"):
+        study(methods={"own": grouped("short")})
     with pytest.raises(InputError, match=r"methods.own.*unknown key 'frist'. Did you mean 'first'"):
         study(methods={"own": grouped("halves", frist=1)})
     with pytest.raises(

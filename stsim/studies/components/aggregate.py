@@ -15,7 +15,7 @@ from stsim.data.ids import label, pair
 from stsim.data.options import FileOptions
 from stsim.data.tables.cells import read_rows
 from stsim.errors import InputError, listed, naming, suggest
-from stsim.space import consecutive_runs, rectangular_blocks
+from stsim.space import Weights, consecutive_runs, rectangular_blocks
 from stsim.studies.components.base import Component
 from stsim.studies.components.functions import FunctionCall
 from stsim.studies.components.lattices import lattice_size
@@ -55,14 +55,23 @@ class FunctionAggregate(FunctionCall, Aggregate):
     given = ("weights",)
 
     def labels(self, sites: WeightsSource) -> Sequence[Any]:
+        labels = self._call(sites.weights)
+        if labels != self._call(sites.weights):  # every worker calls it for itself
+            raise InputError(
+                f"{self.kind} gives other regions at each call. Give it a `seed` argument, and "
+                "draw from numpy.random.default_rng(seed)."
+            )
+        return labels
+
+    def _call(self, weights: Weights) -> list[str]:
         try:
-            found = self.bound()(sites.weights)
+            found = self.bound()(weights)
         except Exception as error:
             raise InputError(f"{self.kind} fails with {type(error).__name__}: {error}") from None
         if not isinstance(found, Mapping) and np.ndim(found) != 1:
             raise InputError(f"{self.kind} must return a list or a mapping of the sites' regions.")
         with naming(f"what {self.kind} returns"):
-            return _by_site(found, sites.weights.sites)
+            return _by_site(found, weights.sites)
 
 
 class Regions(Aggregate, kind="regions"):

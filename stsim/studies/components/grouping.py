@@ -1,6 +1,6 @@
 """A user's own clustering, which takes the place of a model's way to group the sites."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationInfo
 
 from stsim._numeric import Ints
-from stsim.errors import InputError, naming
+from stsim.errors import InputError
 from stsim.models.batches import gathered, part_of
 from stsim.models.estimator import Estimator
 from stsim.models.outline import Outline
@@ -23,6 +23,10 @@ from stsim.studies.inputs import Inputs
 
 ORACLE = "truth"
 """The `grouping` of a model that is given the true groups."""
+
+
+class LabelError(InputError):
+    """A user's function returned something other than one label for each site."""
 
 
 class Grouping(Component):
@@ -45,6 +49,22 @@ class FunctionGrouping(FunctionCall, Grouping):
         estimator = self._estimator
         return estimator.fit_batch(replace(batch, sweep=FromSweep()), estimator.outline)
 
+    def try_out(self, batches: Iterable[Batch]) -> None:
+        """Raise LabelError if that is what each of some batches of one comes to.
+
+        Any other failure may lie in the data, and is left for the sweep to record.
+        """
+        error = None
+        for batch in batches:
+            try:
+                error = self.find(batch).errors.get(0)
+            except Exception as raised:
+                error = raised
+            if not isinstance(error, LabelError):
+                return
+        if error is not None:
+            raise error
+
     @cached_property
     def _estimator(self) -> OwnEstimator:
         function = self.bound()
@@ -56,13 +76,15 @@ class FunctionGrouping(FunctionCall, Grouping):
 
 
 def _checked(found: Any, data: Sample | Batch) -> Ints:
-    with naming("grouping"):
+    try:
         if isinstance(data, Sample):
             return checked_labels(found, data.weights.sites)
         if np.ndim(found) != 2 or len(found) != len(data):
             wanted = (len(data), data.weights.n)
             raise InputError(f"the labels have the shape {np.shape(found)}, and not {wanted}.")
         return np.array([checked_labels(labels, data.weights.sites) for labels in found])
+    except InputError as error:
+        raise LabelError(f"grouping: {error}") from None
 
 
 def own_or_built_in(value: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:

@@ -19,7 +19,7 @@ from stsim.studies.analysis import Analysis, Arrays, OutputBatch, Outputs
 from stsim.studies.components.grouping import ORACLE, FunctionGrouping, fit_with_groups
 from stsim.studies.components.method import Method
 from stsim.studies.components.model_methods import ModelMethod
-from stsim.studies.components.reuse import reused_if_small
+from stsim.studies.components.reuse import reused, reused_if_small
 from stsim.studies.general import group_scores, verdicts
 from stsim.studies.general.selection import TRUTH, Selection, distinct, hypothesis
 from stsim.studies.general.true_values import TrueValues
@@ -77,6 +77,14 @@ class MethodAnalysis(Analysis):
             "grouping is truth, but the process has no groups. Choose one that has, or define "
             "`true_groups` in your own."
         )
+
+    def try_grouping(self, trials: Iterable[Arrays]) -> None:
+        """Raise InputError if a user's clustering gives unusable labels for all these data."""
+        grouping = self._grouping
+        if isinstance(grouping, FunctionGrouping):
+            shared = self._shared
+            batches = (self._view.split(x, shared.periods, shared.level, None)[0] for x in trials)
+            reused(lambda: grouping.try_out(batches), (grouping,), self._view.weights.n)
 
     @property
     def outline(self) -> Outline:

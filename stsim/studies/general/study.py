@@ -1,6 +1,6 @@
 """The general study: weights, a process and a noise, analysed by several methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -30,7 +30,7 @@ from stsim.studies.general.views import PANEL, REGRESSOR, Draws, Periods, View, 
 from stsim.studies.measure import Measure
 from stsim.studies.study import Study
 
-_TRIALS = 5  # replications in which a user's process may fail before its regressors are known
+_TRIALS = 5  # replications in which a user's code may fail before a run is refused
 _SHAPING_VALUES = ("assumed_weights", "aggregate", "forecasts")
 _CHOOSING_OUTPUTS = ("parameters", "tests", "keep_groups")
 
@@ -131,14 +131,18 @@ class GeneralStudy(Study):
             return self._process.regressors
         if not any(method.names_its_regressors() for method in self.methods.values()):
             return ()
+        return tuple(key.removeprefix(REGRESSOR) for key in next(self._trials()) if key != PANEL)
+
+    def _trials(self) -> Iterator[Arrays]:
+        """The data of a few replications, one at a time. A user's process may fail in some."""
+        failures = []
         for trial in range(_TRIALS):
             try:
-                data = self.generate(Streams(trial))
+                yield self.generate(Streams(trial))
             except Exception as error:
-                failure = f"{type(error).__name__}: {error}"
-            else:
-                return tuple(key.removeprefix(REGRESSOR) for key in data if key != PANEL)
-        raise InputError(f"process: {self.process.kind} fails with {failure}")
+                failures.append(f"{type(error).__name__}: {error}")
+        if len(failures) == _TRIALS:
+            raise InputError(f"process: {self.process.kind} fails with {failures[-1]}")
 
     @cached_property
     def _selection(self) -> Selection:
@@ -210,6 +214,9 @@ class GeneralStudy(Study):
     def check(self) -> None:
         if self.forecasts == "successive" and not self.horizon:
             raise InputError("forecasts is successive, but horizon is 0. Set it to 1 or more.")
+        for name, analysis in self._analyses.items():
+            with naming(f"methods.{name}"):
+                analysis.try_grouping(self._trials())
         outlines = [analysis.outline for analysis in self._analyses.values()]
         if any(outline.is_open for outline in outlines):
             return
