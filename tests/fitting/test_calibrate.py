@@ -94,3 +94,43 @@ def test_the_noise_is_the_simplest_that_fits(noise, periods, words):
         fitted_noise(shocks, ROOK).description for shocks in noise.draw(Streams(1, 10), periods)
     ]
     assert sum(words in description for description in found) >= 8, found
+
+
+def by_group(*values):
+    return {"by_group": list(values)}
+
+
+GROUPED = {
+    "an intercept and a slope": (
+        {"intercept": by_group(1, -1), "tau": by_group(0.6, 0.1), "beta": {"x[1]": by_group(1, 2)}},
+        ["terms=[intercept,phi,psi,beta]"],
+    ),
+    "further lags and site effects": (
+        {"further_lags": {"phi_2_0": by_group(0.3, -0.3)}, "beta": by_group(1, 2), "site_sd": 1},
+        ["terms=[phi,psi,phi_2_0,beta]", "effects=site"],
+    ),
+    "slopes alone": ({"tau": 0, "eta": 0, "beta": by_group(1, 2)}, ["terms=[beta]"]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", GROUPED)
+def test_a_grouped_fit_with_any_terms_is_the_truth_of_its_experiment(cli, name):
+    process, options = GROUPED[name]
+    design = LONG | {"process": {"kind": "dynamic", "delta": 0} | process, "methods": ["cd"]}
+    Path("known.yaml").write_text(json.dumps(design))
+    stsim.run("known.yaml", ["replications=1", "cluster=serial"])
+    (regressor,) = write_data(stsim.replay("results/known.zarr", 0))
+    write_weights(lattice(3), "weights.json")
+    data = "data.csv --value panel --time year --site site --weights weights.json"
+    words = f"{data} --regressors {regressor} --model fstar grouping=least_squares G=2"
+    shown = cli(f"fit {words} {' '.join(options)}")
+    cli(f"calibrate {words} {' '.join(options)} --name own")
+    found = stsim.run("own", ["replications=100", "cluster=serial"]).isel(methods=0).squeeze()
+    truth = found.method_truth.to_series().groupby("parameter").first()
+    assert f"{truth[f'group2.beta[{regressor}]']:.4f}" in shown
+    assert truth.notnull().all()
+    bias = (found.estimate - found.method_truth).mean("replication")
+    assert np.all(abs(bias) < found.estimate.std("replication"))
+    assert found.misclassified.mean() < 0.01
+    assert found.forecast_rmse.notnull().all()

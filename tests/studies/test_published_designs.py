@@ -103,3 +103,13 @@ def test_measures_of_groups_and_of_the_whole_forecast_period(folder):
     counts = np.bincount(found.n_groups.astype(int), minlength=int(data.n_groups.max()) + 1)
     assert_allclose(value("group_counts"), counts[1:] / 40)
     assert_allclose(value("exact_recovery"), (found.rand_index == 1).mean())
+
+
+def test_blocks_can_be_given_by_their_number_of_sites(study):
+    blocks = {"kind": "random_blocks", "size": 4}
+    first, second = (study(weights=blocks | x).weights.weights for x in ({"n": 12}, {"blocks": 3}))
+    assert_array_equal(first.dense(), second.dense())
+    with pytest.raises(InputError, match="n is 10, but must be a multiple of size, 4"):
+        study(weights=blocks | {"n": 10})
+    with pytest.raises(InputError, match="blocks and n exclude each other"):
+        study(weights=blocks | {"n": 12, "blocks": 2})

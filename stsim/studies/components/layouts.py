@@ -3,10 +3,10 @@
 import math
 from abc import abstractmethod
 from contextlib import suppress
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy import sparse
 
 from stsim.data import read_weights
@@ -17,6 +17,7 @@ from stsim.space.lattices import Contiguity
 from stsim.studies.components.weights import WeightsSource
 
 _LINKS_BY_RULE = {"delaunay": 6, "maxmin": 30}  # of one site
+_USUAL_BLOCKS = 10
 _STANDIN_KM = {
     "S01": (16.226, 1.362),
     "S02": (37.291, 30.863),
@@ -82,11 +83,25 @@ class Circle(WeightsSource, kind="circle"):
 
 
 class _Blocks(WeightsSource):
-    blocks: int = Field(10, ge=1, description="the number of blocks")
+    blocks: int = Field(_USUAL_BLOCKS, ge=1, description="the number of blocks")
     size: int = Field(10, ge=2, description="the sites in each")
+    n: int | None = Field(None, ge=2, description="the number of sites, in place of `blocks`")
+
+    @model_validator(mode="after")
+    def _whole_blocks(self) -> Self:
+        if self.n is None:
+            return self
+        if self.n % self.size:
+            raise InputError(f"n is {self.n}, but must be a multiple of size, {self.size}.")
+        if self.blocks not in (_USUAL_BLOCKS, self._count_blocks()):
+            raise InputError("blocks and n exclude each other. Remove one, or set n to null.")
+        return self
 
     def count_sites(self) -> int:
-        return self.blocks * self.size
+        return self.n or self.blocks * self.size
+
+    def _count_blocks(self) -> int:
+        return self.count_sites() // self.size
 
 
 class EqualBlocks(_Blocks, kind="blocks"):
@@ -96,7 +111,7 @@ class EqualBlocks(_Blocks, kind="blocks"):
         return self.count_sites() * self.size
 
     def build(self) -> Weights:
-        return graphs.equal_blocks(self.blocks, self.size)
+        return graphs.equal_blocks(self._count_blocks(), self.size)
 
 
 class _RandomLinks(WeightsSource):
@@ -128,7 +143,8 @@ class RandomBlocks(_RandomLinks, _Blocks, kind="random_blocks"):
         return round(n * (self.within * self.size + self.between * n + self.link_islands))
 
     def _draw(self) -> Weights:
-        return graphs.random_blocks(self.blocks, self.size, self.within, self.between, self.seed)
+        blocks = self._count_blocks()
+        return graphs.random_blocks(blocks, self.size, self.within, self.between, self.seed)
 
 
 class RandomGraph(_RandomLinks, kind="random"):

@@ -1,0 +1,19 @@
+# Zhu and Pan, Grouped Network Vector Autoregression. Tables 2 and 3 of their preprint have
+# T = N/2 and T = 2N. Here the network and the groups are the same in all replications.
+defaults: [/process: zhu_pan]
+description: "Groups in a network autoregression with intercepts and covariates (Zhu and Pan)"
+seed: 2020
+replications: 1000
+
+methods:
+  least_squares: {kind: fstar, grouping: least_squares, G: 3, terms: [intercept, phi, psi, beta]}
+  oracle: {kind: fstar, grouping: truth, terms: [intercept, phi, psi, beta]}
+parameters: ["group*"]
+tests: []
+
+grid:
+  network: # inferred: the paper's densities need three links for each site that has none
+    blocks: {weights: sparse_blocks}
+    power_law: {weights: {kind: power_law, link_islands: 3}}
+  weights.n: [100, 200]
+  T: [50, 100, 200, 400]

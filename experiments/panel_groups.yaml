@@ -1,0 +1,17 @@
+# Su, Shi and Phillips (2016), DGP 1: y = x′β + μ + ε with x = 0.2μ + e, and no map.
+defaults: [/process: su_shi_phillips]
+description: "Groups of slopes in a panel with site effects (Su, Shi and Phillips)"
+seed: 2016
+replications: 1000
+
+weights: none
+methods:
+  least_squares: {kind: fstar, grouping: least_squares, G: 3, terms: [beta], effects: site}
+  G_selected: {kind: fstar, grouping: least_squares, terms: [beta], effects: site}
+  oracle: {kind: fstar, grouping: truth, terms: [beta], effects: site}
+parameters: ["group*"]
+tests: []
+
+grid:
+  weights.n: [100, 200]
+  T: [15, 25, 50]
