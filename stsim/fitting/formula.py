@@ -115,7 +115,8 @@ class EvaluatedFormula:
         self.data = replace(self.panel, values=read.values if self.is_undone else restored)
 
     def _matrix(self, side: Any, frame: pd.DataFrame) -> Any:
-        with _explained(self.formula.text):
+        words = list(frame.select_dtypes("category"))
+        with _explained(self.formula.text, words):
             return side.get_model_matrix(frame, context=_FUNCTIONS, na_action="ignore")
 
     def _terms(self) -> Iterator[tuple[Any, list[str]]]:
@@ -183,7 +184,7 @@ def _panels(matrix: Any, like: Panel) -> dict[str, Floats]:
 
 
 @contextmanager
-def _explained(text: str) -> Iterator[None]:
+def _explained(text: str, categories: Sequence[str] = ()) -> Iterator[None]:
     """Turn a failure of the user's code, which may be of any class, into a message."""
     from formulaic.errors import DataMismatchWarning
 
@@ -199,5 +200,9 @@ def _explained(text: str) -> Iterator[None]:
         ) from None
     except Exception as error:
         reason = str(error).partition("\n")[0].rstrip(".")
-        advice = "Write a power as I(x**2)." if "^" in text else f"An example is {_EXAMPLE}."
+        advice = f"An example is {_EXAMPLE}."
+        if "^" in text:
+            advice = "Write a power as I(x**2)."
+        elif categories:
+            advice = f"These columns hold categories, and not numbers: {listed(categories)}."
         raise InputError(f"the formula '{text}' fails: {reason}. {advice}") from None

@@ -3,6 +3,12 @@
 The residuals' own covariance has N(N + 1)/2 entries. From few periods it is singular, and its
 chance correlations widen the spread of pooled estimates by a factor near √(1 + N/T). So it is used
 only for long panels, and otherwise the best of a few simple structures is.
+
+The best has the highest likelihood after a price for its parameters: none for independent sites,
+a test at the 1% level for one factor that moves all sites alike or for SAR errors, and 2 for each
+loading of the principal components that stand out from noise. Errors that have both factors and
+local correlation get only the stronger. Each site has its own variance if Bartlett's test finds
+them unequal. A model with spatial errors keeps its own ρ.
 """
 
 import math

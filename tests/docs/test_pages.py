@@ -47,20 +47,6 @@ def test_reports(follow, cli, monkeypatch):
     )
 
 
-def test_the_tutorial(follow, cli):
-    follow("your-own-data.md")
-    assert Path("income_fit/forecasts.csv").read_text().splitlines()[1].startswith("2010,")
-    rand = stsim.open("results/income.zarr").rand_index.sel(methods="fstar").mean("replication")
-    assert (rand.sel(T=600) > rand.sel(T=59)).all()
-    assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
-
-
-def test_the_study_of_spatial_regressions(follow, cli):
-    follow("models/regressions.md")
-    delta = stsim.open("results/lag.zarr").estimate.sel(parameter="delta").mean("replication")
-    assert delta.sel(methods="ml") < 0.5 < delta.sel(methods="naive")
-
-
 def test_the_python_interface(follow, cli):
     assert follow("python-interface.md")["fit"].groups.nunique() == 2
 

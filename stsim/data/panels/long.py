@@ -70,7 +70,8 @@ def _numbers(table: DataTable, variables: list[int], options: PanelOptions) -> F
         name = table.header[words[0]]
         raise InputError(
             f"{table.name}: the regressor {name} holds text, such as '{table.sample(words[0])[0]}'"
-            f". If these are categories, fit with a formula that has C({name}) on its right side."
+            f". If these are categories, fit with a formula that has C({name}) on its right side. "
+            "Otherwise leave only numbers in it."
         )
     numeric = [j for j in variables if j not in words]
     columns = dict(zip(numeric, table.numbers(numeric).T, strict=True)) if numeric else {}

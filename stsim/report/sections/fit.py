@@ -52,7 +52,11 @@ def _model_section(fit: FittedModel, lags: int) -> Section:
     pairs = zip(model.estimates, model.standard_errors, strict=True)
     rows = {name: [pair] for name, pair in zip(model.names, pairs, strict=True)}
     note = "Standard errors in parentheses."
-    estimates = listing("estimates", "Estimates", note, ["parameter"], rows, ["estimate"], None)
+    columns = ["estimate"]
+    if (intervals := model.derived_tables().get("intervals")) is not None:
+        rows = {name: [*row, *intervals.loc[name]] for name, row in rows.items()}
+        columns += ["2.5%", "97.5%"]
+    estimates = listing("estimates", "Estimates", note, ["parameter"], rows, columns, None)
     tables = [table for table in (estimates, _residual_tests(fit, lags)) if table.rows]
     figures = []
     if model.site_groups and fit.weights.coordinates is not None:
