@@ -47,7 +47,7 @@ def test_the_stand_in_map_has_the_papers_distances(study):
     found = [distances.min(), distances.mean(), distances.max()]
     assert_allclose(found, [3.77, 22.32, 48.05], atol=0.01)
     assert_allclose(kernel.dense()[0, 1], np.exp(-0.5 * (distances[0] / distances.max()) ** 2))
-    boundaries = study(weights={"kind": "standin_map", "rule": "delaunay"}).weights.weights
+    boundaries = study(weights={"kind": "standin_map", "rule": "BM"}).weights.weights
     assert boundaries.sites == kernel.sites
     assert boundaries.matrix.nnz < 6 * 12
 

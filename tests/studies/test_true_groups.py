@@ -15,7 +15,7 @@ ROOK = lattice(3).row_standardised()
 SILENT = {"kind": "independent", "variance": 1e-30}
 SIX = {"kind": "fstar", "phi": [0.5, 0.3, 0.8, 0.1, 0.4, 0.7], "psi": [0.3, 0.6, 0.1, 0.7, 0.4, 0]}
 PROCESSES = {
-    "fstar": {"kind": "fstar", "phi": [0.5, 0.1, 0.3], "psi": [0.1, 0.1, 0.1]},
+    "fstar": {"kind": "fstar", "phi": {"by_group": [0.5, 0.1, 0.3]}, "psi": [0.1, 0.1, 0.1]},
     "sar": {"kind": "sar", "beta": {"by_group": [3, 1, 2]}},
     "dynamic": {"kind": "dynamic", "tau": {"by_group": [0.4, 0.1, 0.3]}},
     "starima": {"kind": "starima", "coefficients": {"phi_2_0": {"by_group": [0.5, 0.1, 0.3]}}},
@@ -78,6 +78,7 @@ def test_the_first_g_coefficients_give_the_panels_of_shorter_lists(study):
         (PROCESSES["dynamic"] | {"beta": {"z": by_group(1, 2)}}, "beta.z and tau must have the"),
         ({"kind": "sar", "beta": by_group(*range(10))}, "only 9 sites. Set G .* 1 to 9"),
         ({"kind": "sar", "delta": by_group(0.1, 0.2)}, "delta: it is common to all sites"),
+        ({"kind": "sar", "beta": by_group(1, 2) | {"z": 1}}, "beta: by_group stands beside"),
         ({"kind": "sar", "G": 2}, "G is given, but no coefficient differs"),
         ({"kind": "sar", "beta": by_group()}, "beta.by_group is"),
         ({"kind": "sar", "beta": {"x": by_group(1, "a")}}, "beta.x.by_group.1 is 'a'"),

@@ -236,8 +236,8 @@ class StandinMap(WeightsSource, kind="standin_map"):
 
     rule: str = Field(
         "Kmax",
-        description="a kernel (Kmin, K10p, K20p, KMm, Kmea, Kmax), maxmin for the paper's Mm, "
-        "delaunay in place of its boundaries (BM), or any other rule for coordinates",
+        description="a kernel (Kmin, K10p, K20p, KMm, Kmea, Kmax), Mm for the maxmin distance, "
+        "BM for Delaunay neighbours in place of boundaries, or any other rule for coordinates",
     )
 
     def count_sites(self) -> int:
@@ -245,7 +245,8 @@ class StandinMap(WeightsSource, kind="standin_map"):
 
     def build(self) -> Weights:
         points = Points(list(_STANDIN_KM.values()), _STANDIN_KM)
-        return read_weights(points, rule=self.rule, standardise=False)
+        rule = {"bm": "delaunay", "mm": "maxmin"}.get(self.rule.lower(), self.rule)
+        return read_weights(points, rule=rule, standardise=False)
 
 
 class Road(WeightsSource, kind="road"):

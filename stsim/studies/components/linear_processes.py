@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 from scipy import sparse
 
 from stsim._numeric import Floats, Ints
@@ -139,6 +139,13 @@ class FstarSource(WithGroups, _StarFamily, kind="fstar"):
     groups: Keyed[list[int] | dict[str, int] | None] = _as_shared("groups")
     sizes: Keyed[list[int] | None] = _as_shared("sizes")
     shuffle: Keyed[int | None] = _as_shared("shuffle")
+
+    @field_validator("phi", "psi", mode="before")
+    @classmethod
+    def _as_list(cls, values: Any) -> Any:
+        """The other processes write {by_group: […]}, which will do here too."""
+        is_by_group = isinstance(values, dict) and values.keys() == {"by_group"}
+        return values["by_group"] if is_by_group else values
 
     def _lists(self) -> dict[str, list[float]]:
         return {"phi": self.phi, "psi": self.psi}

@@ -17,7 +17,7 @@ from stsim.processes.dynamic import (
     regressor_names,
     require_stationary_regressors,
 )
-from stsim.processes.dynamic_equation import impact_names
+from stsim.processes.dynamic_equation import REGRESSOR_TERMS, impact_names
 from stsim.processes.reduced_form import decay_bound, lag_matrices, reduced_form_bytes
 from stsim.processes.regressors import Regressors
 from stsim.settings.base import Keyed
@@ -82,6 +82,16 @@ class _Regression(WithGroups, BuiltInProcess):
         if isinstance(delta, Mapping) and "by_group" in delta:
             raise InputError("it is common to all sites, and cannot be by_group. Give one number.")
         return delta
+
+    @field_validator(*REGRESSOR_TERMS, mode="before", check_fields=False)
+    @classmethod
+    def _one_form(cls, slopes: Any) -> Any:
+        if isinstance(slopes, Mapping) and "by_group" in slopes and len(slopes) > 1:
+            raise InputError(
+                f"by_group stands beside other keys in {dict(slopes)}. Put it under the name of "
+                "its regressor, as in {price: {by_group: [-1, -2]}, income: 1}."
+            )
+        return slopes
 
     @field_validator("regressors")
     @classmethod

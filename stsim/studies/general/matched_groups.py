@@ -1,7 +1,9 @@
 """The coefficients of each true group, as parameters such as `group1.phi`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from stsim.models.results import ResultBatch
 from stsim.models.samples import Batch
 from stsim.models.truth import Truth, common
 from stsim.studies.components.reuse import reused_if_small
+
+_SITES_ASKED = 50  # for a group's true value; one would do, but an island may have none
 
 
 def with_matched_groups(estimator: Estimator, sites: Sequence[str], true: Ints | None) -> Estimator:
@@ -65,22 +69,21 @@ class _Matched(Estimator):
         )
 
     def truth(self, truth: Truth, names: Sequence[str]) -> Mapping[str, float]:
-        others = [name for name in names if name not in self._places]
-        values = dict(self._estimator.truth(truth, others)) if others else {}
-        terms = {self._places[name][1] for name in names if name in self._places}
-        by_site = self._site_truths(truth, sorted(terms)) if terms else {}
-        for name in self._places.keys() & names:
-            group, term = self._places[name]
-            shared = common(by_site[term][None, self._true == group])
+        at_sites = {name: self._site_names(name) for name in names if name in self._places}
+        others = [name for name in names if name not in at_sites]
+        known = dict(self._estimator.truth(truth, [*others, *chain(*at_sites.values())]))
+        for name, own in at_sites.items():
+            shared = common(np.array([[known.get(site_name, np.nan) for site_name in own]]))
             value = np.nan if shared is None else float(shared[0])
-            values[name] = truth.stated(name) if np.isnan(value) else value
-        return values
+            known[name] = truth.stated(name) if np.isnan(value) else value
+        return {name: known[name] for name in names if name in known}
 
-    def _site_truths(self, truth: Truth, terms: Sequence[str]) -> dict[str, Floats]:
-        names = [f"{term}[{site}]" for term in terms for site in self._sites]
-        known = self._estimator.truth(truth, names)
-        values = np.array([known.get(name, np.nan) for name in names])
-        return dict(zip(terms, values.reshape(len(terms), -1), strict=True))
+    def _site_names(self, name: str) -> list[str]:
+        """The same coefficient at some sites from all over its group."""
+        group, term = self._places[name]
+        members = np.flatnonzero(self._true == group)
+        step = math.ceil(len(members) / _SITES_ASKED)
+        return [f"{term}[{self._sites[member]}]" for member in members[::step]]
 
     def true_orders(self, truth: Truth) -> Mapping[str, int]:
         return self._estimator.true_orders(truth)
