@@ -1,5 +1,5 @@
 # Otranto and Mucciardi (2017), section 4.4.
-# To add a method, give flexible_star `weights: standin_map` and `process: caserta`.
+# To add a method, use the general study with `weights: standin_map` and `process: caserta`.
 description: "Flexible STAR with distance weights, on a stand-in map (Table 5)"
 study: fstar_distance
 seed: 2017
