@@ -19,6 +19,7 @@ SECTIONS = {
     "first_run": "the first run after installing, which compiles",
     "fits": "single fits, and STAR on many sites",
     "large_n": "the spatial lag model on up to 100,000 sites, beside R's spatialreg",
+    "groups": "the grouping by least squares on 100,000 sites, and beside a plain NumPy loop",
     "scaling": "more workers, more replications, and the driver's own rate",
     "many_workers": "how many of 48 local workers one driver keeps busy",
     "many_cells": "running, inspecting and reporting on 20,000 small cells",

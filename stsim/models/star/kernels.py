@@ -18,9 +18,9 @@ _VARIANCE, _RANK, _V00, _V01, _V11, _FIRST = range(6)  # of a tested fit; its co
 
 
 @compiled
-def _add_site(products: Floats, r: int, i: int, totals: Floats, g: int, sign: float) -> None:
+def _add_site(products: Floats, r: int, i: int, totals: Floats, g: int) -> None:
     for p in range(totals.shape[1]):
-        totals[g, p] += sign * products[r, p, i]
+        totals[g, p] += products[r, p, i]
 
 
 @compiled
@@ -28,7 +28,7 @@ def _pool(products: Floats, r: int, labels: Ints, totals: Floats, sizes: Ints) -
     totals.fill(0)
     sizes.fill(0)
     for i in range(len(labels)):
-        _add_site(products, r, i, totals, labels[i], 1.0)
+        _add_site(products, r, i, totals, labels[i])
         sizes[labels[i]] += 1
 
 
@@ -126,20 +126,23 @@ def fit_each_group(
 
 
 @compiled
-def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[Ints, Floats]:
+def alternate(
+    products: Floats, starts: Ints, terms: int, count: int, negligible: int
+) -> tuple[Ints, Floats]:
     """From each of the starts (R, S, N), fit `count` groups and reassign the sites in turn.
 
-    The results are the labels (R, N) with the least squares, and each site's sum of squared
-    residuals under each of their groups (R, G, N). It is infinite if no start fills all groups.
+    A start ends when a `negligible` number of sites move, or when a group is empty. The results are
+    the labels (R, N) with the least squares, and each site's squares under each of their groups
+    (R, G, N), which are infinite if no start fills all groups.
     """
     replications, pairs, n = products.shape
     best_labels = np.zeros((replications, n), np.int64)
-    best_squares = np.full((replications, count, n), np.inf)
+    best_squares = np.empty((replications, count, n))
+    best_squares.fill(np.inf)
     totals = np.empty((count, pairs))
     sizes = np.empty(count, np.int64)
     swept = np.empty((terms + 1, terms + 1))
     kept = np.empty(terms, np.bool_)
-    factors = np.full(terms + 1, -1.0)
     forms = np.empty((count, pairs))
     squares = np.empty((count, n))
     labels = np.empty(n, np.int64)
@@ -149,49 +152,81 @@ def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[I
             for i in range(n):
                 labels[i] = starts[r, s, i]
             _pool(products, r, labels, totals, sizes)
-            for _ in range(_MOST_ROUNDS if sizes.min() else 0):
-                for g in range(count):
-                    _sweep(totals, g, swept, kept)
-                    for a in range(terms + 1):
-                        if a < terms:
-                            factors[a] = swept[a, terms] if kept[a] else 0.0
-                        for b in range(a + 1):
-                            product = factors[a] * factors[b]
-                            forms[g, a * (a + 1) // 2 + b] = product if a == b else 2 * product
-                np.dot(forms, products[r], squares)
-                total = 0.0
-                for i in range(n):
-                    total += squares[labels[i], i]
+            for _ in range(_MOST_ROUNDS):
+                if not sizes.all():
+                    break
+                total = _fit_forms(totals, swept, kept, forms)
+                _site_squares(products[r], forms, squares)
                 if total < least:
                     least = total
-                    for i in range(n):
-                        best_labels[r, i] = labels[i]
-                        for g in range(count):
+                    for g in range(count):
+                        for i in range(n):
+                            best_labels[r, i] = labels[i]
                             best_squares[r, g, i] = squares[g, i]
-                if not _reassign(products, r, squares, labels, totals, sizes):
+                if _reassign(products, r, squares, labels, totals, sizes) <= negligible:
                     break
     return best_labels, best_squares
 
 
 @compiled
+def _fit_forms(totals: Floats, swept: Floats, kept: Flags, forms: Floats) -> float:
+    """Fit all groups, and return their squares. `forms` (G, P) turns products into squares."""
+    terms = len(kept)
+    total = 0.0
+    for g in range(len(totals)):
+        _sweep(totals, g, swept, kept)
+        total += swept[terms, terms]
+        swept[terms, terms] = -1.0
+        for a in range(terms):
+            swept[a, terms] *= kept[a]
+        for a in range(terms + 1):
+            for b in range(a + 1):
+                product = swept[a, terms] * swept[b, terms]
+                forms[g, a * (a + 1) // 2 + b] = product if a == b else 2 * product
+    return total
+
+
+@compiled
+def _site_squares(products: Floats, forms: Floats, squares: Floats) -> None:
+    """The product of matrices (G, P) and (P, N). For so few rows, BLAS takes thrice the time."""
+    pairs, n = products.shape
+    squares.fill(0)
+    for quarter in range(pairs // 4):
+        p = 4 * quarter
+        for g in range(len(forms)):
+            a, b, c, d = forms[g, p], forms[g, p + 1], forms[g, p + 2], forms[g, p + 3]
+            for i in range(n):
+                half = a * products[p, i] + b * products[p + 1, i]
+                squares[g, i] += half + (c * products[p + 2, i] + d * products[p + 3, i])
+    for p in range(pairs - pairs % 4, pairs):
+        for g in range(len(forms)):
+            a = forms[g, p]
+            for i in range(n):
+                squares[g, i] += a * products[p, i]
+
+
+@compiled
 def _reassign(
     products: Floats, r: int, squares: Floats, labels: Ints, totals: Floats, sizes: Ints
-) -> bool:
-    """Move each site to the group that fits it best. Tell whether any moved, and none is empty."""
-    has_moved = False
+) -> int:
+    """Move each site to the group that fits it best, and count those that moved."""
+    moved = 0
     for i in range(len(labels)):
         g = best = labels[i]
+        least = squares[g, i]
         for h in range(len(sizes)):
-            if squares[h, i] < squares[best, i]:
+            if squares[h, i] < least:
                 best = h
+                least = squares[h, i]
         if best != g:
-            _add_site(products, r, i, totals, g, -1.0)
-            _add_site(products, r, i, totals, best, 1.0)
+            for p in range(totals.shape[1]):
+                totals[g, p] -= products[r, p, i]
+                totals[best, p] += products[r, p, i]
             sizes[g] -= 1
             sizes[best] += 1
             labels[i] = best
-            has_moved = True
-    return has_moved and sizes.min() > 0
+            moved += 1
+    return moved
 
 
 @compiled
@@ -321,7 +356,7 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
         totals.fill(0)
         count = _free_sites(labels, r, free)
         for i in range(n):
-            _add_site(products, r, i, totals, i, 1.0)
+            _add_site(products, r, i, totals, i)
             _describe(totals, i, periods, swept, kept, fits)
             _test_each(totals, fits, i, free[:i], swept, kept, between[i])
         group = 0
@@ -340,11 +375,11 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
                 a += 1
             totals[n].fill(0)
             labels[r, free[a]] = group
-            _add_site(products, r, free[a], totals, n, 1.0)
+            _add_site(products, r, free[a], totals, n)
             df = periods
             while choice >= 0:
                 labels[r, free[choice]] = group
-                _add_site(products, r, free[choice], totals, n, 1.0)
+                _add_site(products, r, free[choice], totals, n)
                 df += periods
                 _describe(totals, n, df, swept, kept, fits)
                 count = _free_sites(labels, r, free)

@@ -18,6 +18,7 @@ from stsim.models.star.least_squares import fit_groups
 from stsim.models.star.moments import Moments
 
 _ROUNDING = 1e-12  # of an average site's squares; an exact fit has no likelihood
+_NEGLIGIBLE = 0.002  # once only this share of the sites move, only the best start goes on
 
 
 def least_squares_groups(moments: Moments, count: int | None) -> Ints:
@@ -43,7 +44,7 @@ def _selected(moments: Moments, own: Floats) -> Ints:
     """Add groups for as long as each lowers the BIC."""
     replications, terms, n = own.shape
     together = np.zeros((replications, 1, n), np.int64)
-    labels, squares = alternate(moments.products, together, terms, 1)
+    labels, squares = alternate(moments.products, together, terms, 1, 0)
     least = _bic(moments, labels, squares)
     going = np.arange(replications)
     for groups in range(2, n + 1):
@@ -79,7 +80,12 @@ def _one_more(moments: Moments, own: Floats, labels: Ints, count: int) -> tuple[
         means = (own * is_member).sum(axis=2) / is_member.sum(axis=2)
         leaves = is_member & (own > means[..., None])
         starts.append(np.where(leaves, count - 1, labels[:, None]))
-    return alternate(moments.products, np.concatenate(starts, axis=1), own.shape[1], count)
+    _, terms, n = own.shape
+    negligible = int(_NEGLIGIBLE * n)
+    found = alternate(moments.products, np.concatenate(starts, axis=1), terms, count, negligible)
+    if not negligible:
+        return found
+    return alternate(moments.products, found[0][:, None].copy(), terms, count, 0)
 
 
 @np.errstate(divide="ignore", invalid="ignore")

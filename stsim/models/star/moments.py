@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stsim._numeric import Floats, Ints, compiled
+from stsim._numeric import Floats, Ints, compiled, contiguous
+from stsim.models.linear_algebra import column_means
 from stsim.models.star.terms import Equation, Regressors, Terms
 
-_CACHED_VALUES = 2**16  # columns are multiplied while they are still in the cache
+_CACHED_VALUES = 2**16  # of each column, so that they are multiplied while still in the cache
 _LEAST_WIDTH = 64  # sites, for the processor's vector instructions to pay
 
 
@@ -19,8 +20,8 @@ class Moments:
     """Those of R panels, over `periods` periods, with the response as column K.
 
     `products` (R, P, N) has the pairs of columns 00, 10, 11, 20, 21, 22, … Each column is less its
-    `centres` (R, K + 1, N): the site's mean under site effects. Beside an intercept it is a typical
-    value that all sites share, without which high levels would swamp the digits of the products.
+    `centres` (R, K + 1, N): the site's mean under site effects. Beside an intercept it is the mean
+    of all sites, without which high levels would swamp the digits of the products.
     """
 
     terms: Terms
@@ -65,42 +66,54 @@ class Moments:
 def site_moments(terms: Terms, panels: Floats, regressors: Regressors | None = None) -> Moments:
     """The moments of panels (R, T, N), with regressors of their shape."""
     count, length, n = panels.shape
+    periods = length - terms.reach
     size = len(terms) + 1
-    products = np.empty((count, size * (size + 1) // 2, n))
+    products = np.zeros((count, size * (size + 1) // 2, n))
     centres = np.zeros((count, size, n))
-    width = max(_LEAST_WIDTH, _CACHED_VALUES // (size * length))
-    for rows in _slices(count, max(1, _CACHED_VALUES // (size * length * n))):
+    for rows in _slices(count, max(1, _CACHED_VALUES // (length * n))):
         known = {name: values[rows] for name, values in (regressors or {}).items()}
         columns = [*terms.columns(panels[rows], known), panels[rows, terms.reach :]]
-        if terms.has_intercept:
-            for k in range(1, size):
-                centres[rows, k] = columns[k][:, 0].mean(axis=1, keepdims=True)
-        for sites in _slices(n, width):
-            parts = [column[..., sites] for column in columns]
-            block = _centred(terms, parts, centres[rows, :, sites])
-            products[rows, :, sites] = _products(block)
-    return Moments(terms, products, centres, length - terms.reach)
+        used = list(range(size))
+        if terms.has_levels:
+            for k, column in enumerate(columns):
+                centres[rows, k] = column[:, 0]
+            # A column that is broadcast over time has nothing left once its mean is gone.
+            used = [k for k in used if columns[k].strides[1]]
+        pairs = [a * (a + 1) // 2 + b for a in used for b in used if b <= a]
+        for sites in _slices(n, max(_LEAST_WIDTH, _CACHED_VALUES // length)):
+            block = np.stack([columns[k][..., sites] for k in used], dtype=np.float64)
+            if terms.has_levels:
+                centres[rows, used, sites] += _remove_means(block)
+            products[rows, pairs, sites] = _products(contiguous(block))
+    if terms.has_intercept:
+        centres = _restore_means(products, centres, periods)
+    return Moments(terms, products, centres, periods)
 
 
 def _slices(length: int, step: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def _centred(terms: Terms, columns: list[Floats], centres: Floats) -> Floats:
-    """Columns (R, T, N) less their centres, as one array. The sites' means are filled in here."""
-    block = np.empty((len(columns), *columns[0].shape))
-    for k, column in enumerate(columns):
-        if terms.has_site_effects:
-            # The first value goes first, so that a constant column becomes exactly zero.
-            np.subtract(column, column[:, :1], out=block[k])
-            means = block[k].mean(axis=1)
-            block[k] -= means[:, None]
-            centres[:, k] = column[:, 0] + means
-        elif terms.has_intercept:
-            np.subtract(column, centres[:, k, None], out=block[k])
-        else:
-            block[k] = column
-    return block
+def _remove_means(columns: Floats) -> Floats:
+    """Centre columns (C, R, T, N) in place, and return their means (R, C, N) less the first values.
+
+    The first value goes first, so that a constant column becomes exactly zero.
+    """
+    columns -= columns[:, :, :1].copy()
+    means = column_means(columns)
+    columns -= means
+    return means[:, :, 0].transpose(1, 0, 2)
+
+
+def _restore_means(products: Floats, means: Floats, periods: int) -> Floats:
+    """Add what the sites' means contribute, and return the centres that all sites now share."""
+    shared = means.mean(axis=2, keepdims=True)
+    shared[:, 0] = 0
+    offsets = means - shared
+    for a in range(means.shape[1]):
+        first = a * (a + 1) // 2
+        products[:, first : first + a + 1] += periods * offsets[:, [a]] * offsets[:, : a + 1]
+    return np.broadcast_to(shared, means.shape)
 
 
 @compiled

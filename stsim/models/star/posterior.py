@@ -10,7 +10,7 @@ import numpy as np
 
 from stsim._numeric import Floats, compiled, contiguous
 
-_CLOSE_ENOUGH = 1e-4  # a last Newton step of this many standard deviations leaves about its square
+_CLOSE_ENOUGH = 1e-5  # the relative error in a tail's probability
 _MOST_STEPS = 100
 _FAR = 8.0  # standard deviations, beyond which a normal law has nothing left
 
@@ -72,14 +72,13 @@ def _quantiles(means: Floats, variances: Floats, tail: float, normal_quantile: f
                     density = math.exp(-z * z / 2) * scales[d] / math.sqrt(2 * math.pi)
                 excess += below
                 slope += density
+            if abs(excess) < _CLOSE_ENOUGH * tail * draws:
+                break
             if excess > 0:
                 high = x
             else:
                 low = x
-            step = excess / slope
-            x -= step
-            if abs(step) * scales[0] < _CLOSE_ENOUGH:
-                break
+            x -= excess / slope
             if not low < x < high:
                 x = (low + high) / 2
         found[m] = x

@@ -101,8 +101,7 @@ class UstarFit(Fit):
         mean_errors = np.bincount(self.groups, errors) / np.bincount(self.groups)
         worst = (0.0, 0)
         for column in terms.columns(self.panel, regressors):
-            has_constant = terms.has_intercept or terms.has_site_effects
-            spreads = column.var(axis=0) if has_constant else np.mean(column**2, axis=0)
+            spreads = column.var(axis=0) if terms.has_levels else np.mean(column**2, axis=0)
             assumed = (mean_errors * np.bincount(self.groups, spreads))[self.groups]
             shares = np.divide(errors * spreads, assumed, out=0 * errors, where=assumed > 0)
             inflations = np.bincount(self.groups, shares)

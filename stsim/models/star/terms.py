@@ -61,6 +61,11 @@ class Terms:
         return (*[INTERCEPT] * self.has_intercept, *self.lag_names, *slopes)
 
     @property
+    def has_levels(self) -> bool:
+        """Whether the equation has a constant, of the group or of the site."""
+        return self.has_intercept or self.has_site_effects
+
+    @property
     def is_first_order(self) -> bool:
         """Whether these are φ and ψ alone."""
         lags = list(self.lags.values())
