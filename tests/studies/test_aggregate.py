@@ -142,6 +142,7 @@ def test_the_regions_neighbours_follow_the_assumed_weights(outcome):
     ("text", "settings"),
     [
         ("site,region\n1,a\n2,b\n3,a\n4,b\n", {}),
+        ("My regions\nsite,,region,\n1,,a,\n2,,b,\n3,,a,\n4,,b,\n", {}),
         ("4;b\r\n3;a\r\n2;b\r\n01;a\r\n9;c\r\n", {}),
         ("id,name,state\n1,x,a\n2,y,b\n3,z,a\n4,w,b\n", {"column": "state"}),
     ],

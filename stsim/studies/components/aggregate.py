@@ -109,15 +109,20 @@ class Regions(Aggregate, kind="regions"):
     def _load(self, path: Path) -> str:
         """The region of each site. A header needs no guess, since it is the row of no site."""
         rows, _ = read_rows(open_file(path, FileOptions.parse({})))
-        table = {row.line: [label(cell) for cell in row.cells] for row in rows}
+        rows = [row for row in rows if len(row.filled) > 1]  # and not a title or a note
+        used = sorted({position for row in rows for position in row.filled})
+        table = {
+            row.line: [label(row.cells[j]) if j < len(row.cells) else "" for j in used]
+            for row in rows
+        }
         position = self._position(path.name, next(iter(table.values()), []))
         regions: dict[str, str] = {}
         for line, (site, *rest) in table.items():
-            region = rest[position - 1] if position <= len(rest) else ""
+            region = rest[position - 1]
             if regions.setdefault(site, region) != region:
                 raise InputError(
                     f"{path.name}, line {line}: the site {site} is in '{region}', but also in "
-                    f"'{regions[site]}'. Give it one region."
+                    f"'{regions[site]}'. Give each site one region, and put the sites first."
                 )
         return json.dumps(regions, sort_keys=True)
 

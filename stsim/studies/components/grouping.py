@@ -54,11 +54,11 @@ class FunctionGrouping(FunctionCall, Grouping):
 
         Any other failure may lie in the data, and is left for the sweep to record.
         """
-        error = None
+        error: BaseException | None = None
         for batch in batches:
             try:
                 error = self.find(batch).errors.get(0)
-            except Exception as raised:
+            except (Exception, SystemExit) as raised:
                 error = raised
             if not isinstance(error, LabelError):
                 return
