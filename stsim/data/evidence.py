@@ -32,10 +32,11 @@ def require_no_contradiction(panel: Panel, origin: Origin, rows: Sequence[int]) 
             if crossed and 2 * len(same) > len(rows):
                 i = crossed[0]
                 name = table.handles([j])[0]
-                used = ",".join(table.handles(sites.columns)) or "position"
+                used = ",".join(table.handles(sites.columns))
+                without = f" with {option('ignore', used)}" if used else ""
                 raise InputError(
-                    f"the sites are paired by {used}, but {name} contradicts that: site "
-                    f"{panel.sites[i]} is {ours[i]} in {table.name} and {theirs[i]} in "
-                    f"{other.name}. If {name} is right, use {option('site', name)} with "
-                    f"{option('ignore', used)}. Otherwise use {option('ignore', name)}."
+                    f"the sites are paired by {used or 'position'}, but {name} contradicts that: "
+                    f"site {panel.sites[i]} is {ours[i]} in {table.name} and {theirs[i]} in "
+                    f"{other.name}. If {name} is right, use {option('site', name)}{without}. "
+                    f"Otherwise use {option('ignore', name)}."
                 )

@@ -39,7 +39,7 @@ def _looked_up(panel: Panel, rows: Rows, j: int) -> list[Any]:
         if cell is not None:
             by_period[time, site].add(cell)
             by_site[site].add(cell)
-    categories = []
+    categories: list[Any] = []
     for time in panel.times:
         for site in panel.sites:
             found = by_period.get((time, site), by_site[site])

@@ -56,7 +56,7 @@ def _remedies(model: Fit, transforms: Transforms, method: ModelMethod) -> str:
     remedies = ["a model with more time lags" if model.spectral_radius else "time lags"]
     if not (model.has_site_effects or transforms.trend_terms or has_levels):
         remedies.insert(0, "site effects")
-    if not (has_changes or getattr(method, "d", 0)):
+    if not has_changes and getattr(method, "d", 0) == 0:
         remedies.append("differences")
     return ", or ".join(remedies)
 
