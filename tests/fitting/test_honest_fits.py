@@ -198,6 +198,15 @@ def test_a_caution_advises_only_what_the_fit_lacks(options, advice):
     assert f"as independent. Try {advice}." in stsim.fit(panel, ROOK, **options).summary()
 
 
+def test_one_big_site_brings_a_caution_whose_remedy_works(faults):
+    fit = stsim.fit("one_big_site.csv", "w.gal")
+    assert fit.se["phi"] == pytest.approx(0.016, abs=0.001)
+    assert "robust=true" in fit.cautions()[0]
+    robust = stsim.fit("one_big_site.csv", "w.gal", robust=True)
+    assert robust.se["phi"] == pytest.approx(0.05, abs=0.002)
+    assert robust.cautions() == []
+
+
 def test_no_remedy_for_a_trend_names_the_effects_that_the_fit_has():
     panel = Streams(2).normal(12, 100)[0]
     for effects in ("site", "both"):

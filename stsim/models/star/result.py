@@ -113,7 +113,7 @@ class UstarFit(Fit):
         return [
             f"Some sites, above all {self.sites[site]}, vary far more than the others and dominate "
             f"the fit, so standard errors should be up to {np.sqrt(inflation):.1f} times as large. "
-            "robust=true allows for it; logs or rates would give the sites more equal weight."
+            "robust=true allows for it."
         ]
 
 
