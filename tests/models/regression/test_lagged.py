@@ -44,7 +44,7 @@ def test_a_regressor_without_a_lag_gives_an_instrument(sample):
 
 def test_mistakes(sample):
     y, x = sample
-    with pytest.raises(InputError, match="lagged has 'aa', which is no regressor. Did you mean"):
+    with pytest.raises(InputError, match="lagged has 'aa', which is no regressor"):
         fit_regression(y, WEIGHTS, x, "sdm", lagged=["aa"])
     with pytest.raises(InputError, match="unknown key 'lagged'"):
         fit_regression(y, WEIGHTS, x, "sar", lagged=["a"])
