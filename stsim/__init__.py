@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stsim.studies.study import Study
     from stsim.summaries.summarise import summarise
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Batch",
     "FittedModel",

@@ -55,12 +55,14 @@ def _groups() -> list[str]:
 def _overview() -> dict[str, dict[str, str]]:
     """A line about each experiment, study and component, under its heading."""
     overview = {
-        "experiments": {name: _describe(path) for name, path in _conf().experiments().items()},
+        "experiments": {name: describe_file(path) for name, path in _conf().experiments().items()},
         "study": {name: _summary(study_class(name, Inputs())) for name in BUILT_IN},
     }
     for group in _groups():
         overview[group] = {name: _summary(cls) for name, cls in kinds_of(group).items()}
-        overview[group] |= {name: _describe(path) for name, path in _conf().presets(group).items()}
+        overview[group] |= {
+            name: describe_file(path) for name, path in _conf().presets(group).items()
+        }
     return overview
 
 
@@ -120,7 +122,7 @@ def _print_settings(
 ) -> None:
     """Print each setting's value or default, then what it takes, then its meaning."""
     print(heading)
-    fields = dict(_fields(cls, ""))
+    fields = dict(fields_of(cls))
     if with_unknown:
         fields |= {key: FieldInfo() for key in given if key not in fields}
     if not fields:
@@ -143,7 +145,7 @@ def _print_settings(
     print()
 
 
-def _fields(cls: type[Settings], prefix: str) -> Iterator[tuple[str, FieldInfo]]:
+def fields_of(cls: type[Settings], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     """A class's own settings first, then those of its whole group, each followed by its parts."""
     group = ALL_GROUPS.get(getattr(cls, "group", ""), Settings)
     for name in sorted(cls.model_fields, key=lambda name: name in group.model_fields):
@@ -152,7 +154,7 @@ def _fields(cls: type[Settings], prefix: str) -> Iterator[tuple[str, FieldInfo]]
         yield prefix + name, cls.model_fields[name]
         inner = inner_settings(cls.model_fields[name])
         if inner and not prefix:
-            yield from _fields(inner, f"{name}.")
+            yield from fields_of(inner, f"{name}.")
 
 
 def _print_wrapped(text: str, first: str, further: str) -> None:
@@ -163,7 +165,7 @@ def _summary(cls: type) -> str:
     return (cls.__doc__ or "").partition("\n")[0]
 
 
-def _describe(path: Path) -> str:
+def describe_file(path: Path) -> str:
     """A file's `description`, or else its opening comment."""
     try:
         opening = takewhile(lambda line: line.startswith("#"), read_text(path).splitlines())

@@ -59,7 +59,7 @@ class Law:
         Returns
         -------
         ndarray
-            Of shape (replications, *shape).
+            Of shape ``(replications, *shape)``.
         """
         df = self.df
         if self.name == "normal":

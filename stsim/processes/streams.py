@@ -86,7 +86,7 @@ class Streams:
         Returns
         -------
         ndarray
-            Of shape (replications, *shape).
+            Of shape ``(replications, *shape)``.
         """
         draws = np.empty((len(self), math.prod(map(int, shape))))
         _fill_normal(self._states, draws)

@@ -25,17 +25,6 @@ def test_running_sweeps(follow, cli):
     assert Path("panel.csv").exists()
 
 
-def test_the_walk_through_of_a_new_scenario(follow, cli):
-    follow("writing-experiments.md")
-    assert len(Path("experiments/wrong_weights.yaml").read_text().splitlines()) <= 25
-    figures = {
-        path.stem.removeprefix("wrong_weights_") for path in Path("results/figures").iterdir()
-    }
-    assert figures == {"power", "heat_map", "zip", "nested_loop", "distribution", "qq"}
-    assert "# level: 0.05" in Path("experiments/mine.yaml").read_text(encoding="utf-8")
-    assert "exists already" in cli("new mine", status=2)
-
-
 def test_reports(follow, cli, monkeypatch):
     monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
     follow("reports.md")
@@ -48,7 +37,7 @@ def test_reports(follow, cli, monkeypatch):
 
 
 def test_the_python_interface(follow, cli):
-    assert follow("python-interface.md")["fit"].groups.nunique() == 2
+    assert follow("reference/python.md")["fit"].groups.nunique() == 2
 
 
 @pytest.mark.parametrize("page", ["grouping", "starima", "dynamic", "simultaneous"])

@@ -285,6 +285,8 @@ def test_what_is_left_out_is_said(conf, caplog):
     cells(text="{defaults: [base, {optional /size: smal}], hydra: {sweeper: {params: {T: 9}}}}")
     assert "there is no size 'smal', so it is left out. Did you mean 'small'?" in caplog.text
     assert "hydra.sweeper has no effect" in caplog.text
+    cells(text="{defaults: [base, _self_, {/method: gls}], methods: [star]}")
+    assert "`defaults` replaces the methods of" in caplog.text
 
 
 APPLICATION = """

@@ -11,7 +11,7 @@ from stsim.engine.config.conf import REPORT, Conf
 from stsim.engine.config.kinds import Kinds
 from stsim.engine.config.mappings import written_out
 from stsim.engine.config.sources import COMMAND_LINE, ROOT, TOP, Sources, package_header
-from stsim.errors import InputError, naming
+from stsim.errors import InputError, naming, note
 from stsim.settings.grammar import Sweep, parse
 from stsim.settings.keys import copied, flatten, look_up, remove
 from stsim.studies.inputs import Inputs
@@ -115,6 +115,7 @@ def _merged(sources: Sources) -> tuple[dict[str, Any], Kinds]:
         if not use.package:
             axes = _inherited(axes, content)
     kinds.settle(config)
+    _note_replaced_methods(sources)
     # A file's axes come after those of all that it builds on, wherever its `_self_` stands.
     at_top = {path for use, path in sources.uses if not use.package} - {ROOT}
     config["grid"] = {}
@@ -122,6 +123,20 @@ def _merged(sources: Sources) -> tuple[dict[str, Any], Kinds]:
         if path in at_top:
             config["grid"] = _inherited(config["grid"], source.content)
     return config, kinds
+
+
+def _note_replaced_methods(sources: Sources) -> None:
+    """A list of methods does not merge with the methods that an entry of `defaults` adds."""
+    listing = ""
+    for use, path in sources.uses:
+        if use.package.partition(".")[0] == "methods" and listing:
+            note(
+                f"`defaults` replaces the methods of {listing}. To keep them, make them a mapping."
+            )
+            return
+        if not use.package and "methods" in sources.configs[path].content:
+            is_list = isinstance(sources.configs[path].content["methods"], list | str)
+            listing = use.name if is_list else ""
 
 
 def _inherited(axes: dict[str, Any], content: dict[str, Any]) -> dict[str, Any]:
