@@ -22,7 +22,7 @@ from omegaconf import AnyNode, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from stsim.engine.config.conf import EXPERIMENT, Conf, kinds_of
-from stsim.engine.config.sources import COMMAND_LINE, ROOT, Source, Sources
+from stsim.engine.config.sources import COMMAND_LINE, ROOT, Config, Sources
 from stsim.errors import InputError
 from stsim.settings.keys import copied
 
@@ -31,7 +31,7 @@ _ANY_VALUE = {"allow_objects": True}
 _HYDRAS_OWN = ("hydra", "_dummy_empty_config_.yaml")
 _ONE_AT_A_TIME = threading.Lock()
 
-_composing: ContextVar[dict[str, Source]] = ContextVar("composing")
+_composing: ContextVar[dict[str, Config]] = ContextVar("composing")
 """The configs of the composition that stsim itself has asked for."""
 
 
@@ -103,7 +103,7 @@ def offer_groups() -> None:
     Plugins.instance().register(_ApplicationsSearchPath)
 
 
-def composed_by_hydra(configs: dict[str, Source]) -> dict[str, Any]:
+def composed_by_hydra(configs: dict[str, Config]) -> dict[str, Any]:
     """What Hydra makes of config.yaml and all that it names, as plain values."""
     token = _composing.set(configs)
     try:

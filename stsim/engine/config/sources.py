@@ -26,7 +26,7 @@ _MOST_FILES = 200
 _HEADER = re.compile(r"(?:\s*#.*\n)*?\s*#\s*@package\s+(\S+)")
 
 
-class Source(NamedTuple):
+class Config(NamedTuple):
     """One config as Hydra gets it. `package` is that of its header, and `name` is for errors."""
 
     content: dict[str, Any]
@@ -70,7 +70,7 @@ class Sources:
 
     def __init__(self, conf: Conf) -> None:
         self.conf = conf
-        self.configs: dict[str, Source] = {}
+        self.configs: dict[str, Config] = {}
         self.uses: list[tuple[Use, str]] = []
         self.experiments: list[Path] = []
         self._places: set[str] = set()
@@ -80,7 +80,7 @@ class Sources:
         content = read_yaml(CONF / f"{ROOT}.yaml")
         entries = [{key: names} for key, names in choices.items()]
         content["defaults"] += added + self._entries(entries, ROOT, COMMAND_LINE)
-        self.configs[ROOT] = Source(content, None, f"{ROOT}.yaml")
+        self.configs[ROOT] = Config(content, None, f"{ROOT}.yaml")
         self.uses.insert(0, (COMMAND_LINE, ROOT))
 
     def add_experiment(self, file: Path, by: Use, content: dict[str, Any] | None = None) -> str:
@@ -136,7 +136,7 @@ class Sources:
         if _SELF not in entries:
             entries = [*entries, _SELF]
         content["defaults"] = self._entries(entries, path, use)
-        self.configs.setdefault(path, Source(content, header, use.name))
+        self.configs.setdefault(path, Config(content, header, use.name))
 
     def _entries(self, entries: list[Any], path: str, use: Use) -> list[Any]:
         """Add all that a defaults list names, and give the list for Hydra."""
