@@ -32,6 +32,8 @@ from stsim.space.weights import Weights
 
 _DRAWS = 100
 _NEGLIGIBLE = math.log(_DRAWS)  # a mode so far below the best would not earn one draw
+_INTERVAL_DRAWS = 200  # quantiles need more draws than a share does
+_INTERVAL_FAVOUR = 2.0  # for each group: a wrong merger harms an interval more than a wrong split
 _TIE = 1e-5  # rounding error must not choose between two labellings of one partition
 
 
@@ -56,16 +58,12 @@ class LikelihoodGroups:
     """`groups` (N,) labels each site from 0 to G − 1, in rising order of the groups' mean φ."""
 
     groups: Ints
-    _draw: Callable[[], _Draws] = field(repr=False)
-
-    @cached_property
-    def _draws(self) -> _Draws:
-        return self._draw()
+    _draw: Callable[[int, float], _Draws] = field(repr=False)
 
     @cached_property
     def confidence(self) -> Floats:
         """The posterior probability (N,) that `rightly_assigned` holds, worked out on first use."""
-        return rightly_assigned(self.groups, self._draws.partitions).mean(axis=0)
+        return rightly_assigned(self.groups, self._draw(_DRAWS, 1.0).partitions).mean(axis=0)
 
 
 def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
@@ -108,13 +106,13 @@ def group_each(
     replications, n = to_psi.shape
     groups = np.empty((replications, n), np.int64)
     confidence = np.empty((replications, n))
-    means, variances = np.empty((2, replications * has_posterior, 2, n, _DRAWS))
+    means, variances = np.empty((2, replications * has_posterior, 2, n, _INTERVAL_DRAWS))
     for r in range(replications):
         found = _search(estimates[r], information[r], count)
         groups[r] = found.groups
         confidence[r] = found.confidence
         if has_posterior:
-            means[r], variances[r] = found._draws.coefficients()
+            means[r], variances[r] = found._draw(_INTERVAL_DRAWS, _INTERVAL_FAVOUR).coefficients()
             means[r, 1] *= to_psi[r, :, None]
             variances[r, 1] *= to_psi[r, :, None] ** 2
     return Groupings(groups, confidence, Posterior(means, variances) if has_posterior else None)
@@ -222,19 +220,29 @@ def _merged(precision: Floats, shift: Floats, mode: _Mode) -> Ints:
 
 
 def _draw(
-    precision: Floats, shift: Floats, modes: list[_Mode], place: Ints, *, is_fixed: bool
+    precision: Floats,
+    shift: Floats,
+    modes: list[_Mode],
+    place: Ints,
+    length: int,
+    favour: float,
+    *,
+    is_fixed: bool,
 ) -> _Draws:
     """Partitions from the posterior, by the same fixed random numbers every time.
 
     Single moves cross slowly between modes, so each starts a chain as long as its share of mass.
+    Each group multiplies the prior by `favour`.
     """
-    log_mass = np.array([mode.log_mass for mode in modes])
+    log_mass = np.array([mode.log_mass + mode.n_groups * math.log(favour) for mode in modes])
     mass = np.exp(log_mass - log_mass.max()).cumsum()
-    ends = np.rint(_DRAWS * mass / mass[-1]).astype(np.int64)
-    uniforms = np.random.Generator(np.random.SFC64(0)).random((_DRAWS, len(shift) // 2))
+    ends = np.rint(length * mass / mass[-1]).astype(np.int64)
+    uniforms = np.random.Generator(np.random.SFC64(0)).random((length, len(shift) // 2))
     draws = np.empty(uniforms.shape, np.int64)
-    moments = np.empty((_DRAWS, 2, len(shift)))
+    moments = np.empty((length, 2, len(shift)))
     for mode, start, end in zip(modes, [0, *ends[:-1]], ends, strict=True):
         chain = (uniforms[start:end], draws[start:end], moments[start:end])
-        gibbs(precision, shift, mode.labels.copy(), mode.n_groups, is_fixed, *chain)
+        gibbs(
+            precision, shift, mode.labels.copy(), mode.n_groups, 0.0 if is_fixed else favour, *chain
+        )
     return _Draws(draws[:, place], moments, place)

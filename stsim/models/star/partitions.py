@@ -273,15 +273,16 @@ def gibbs(
     shift: Floats,
     labels: Ints,
     count: int,
-    is_fixed: bool,
+    favour: float,
     uniforms: Floats,
     draws: Ints,
     moments: Floats,
 ) -> None:
     """Redraw each site's label in turn and in place, and keep the labels after every sweep.
 
-    A site may found a group or end one, unless their count `is_fixed`. `uniforms` and `draws` have
-    shape (sweeps, N). `moments` (sweeps, 2, 2N) receives the coefficients' means and variances.
+    A site may found a group or end one. Each group multiplies the prior by `favour`, and 0 fixes
+    their count. `uniforms` and `draws` have shape (sweeps, N). `moments` (sweeps, 2, 2N) receives
+    the means and variances of the sites' coefficients.
     """
     n = len(labels)
     pooled, sizes = pool(precision, labels, count)
@@ -294,15 +295,15 @@ def gibbs(
             g = labels[i]
             if unchanged < n:
                 site_odds(precision, shift, pooled, sizes, mean, covariance, i, g, cumulative[i])
-                # A new group, unless the site is one already.
-                cumulative[i, count] = sizes[g] > 1 and not is_fixed
+                cumulative[i, count] = 0.0
+                cumulative[i, count if sizes[g] > 1 else g] = favour  # the site as a group
                 for h in range(count):
                     cumulative[i, h + 1] += cumulative[i, h]
             unchanged += 1
             h = 0
             while cumulative[i, h] < uniforms[sweep, i] * cumulative[i, count]:
                 h += 1
-            if h == g or (is_fixed and sizes[g] == 1):
+            if h == g or (favour == 0 and sizes[g] == 1):
                 continue
             labels[i] = h
             unchanged = 0

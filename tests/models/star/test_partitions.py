@@ -112,7 +112,7 @@ def test_the_sampler_draws_from_the_posterior(problem):
     draws = np.empty(uniforms.shape, np.int64)
     moments = np.empty((len(draws), 2, 2 * N))
     labels = np.zeros(N, np.int64)
-    gibbs(problem.precision, problem.shift, labels, 1, False, uniforms, draws, moments)
+    gibbs(problem.precision, problem.shift, labels, 1, 1.0, uniforms, draws, moments)
     counts = Counter(map(canonical, draws.tolist()))
     shares = [counts[labels] / len(draws) for labels in problem.exact]
     assert_allclose(shares, softmax(list(problem.exact.values())), atol=0.02)
