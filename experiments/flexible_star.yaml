@@ -4,6 +4,7 @@ defaults:
   - /process: otranto_mucciardi
   - /noise: spatial_lag # ρWη, or η itself if ρ = 0
   - /method: [star, ustar, groupings]
+  - /report: otranto_mucciardi
 seed: 2017
 replications: 1000
 
@@ -21,3 +22,4 @@ exclude:
   - {assumed_weights: queen, T: [100, 500]}
 
 parameters: [phi, psi] # and not those of every site
+report: {design: flexible_star}

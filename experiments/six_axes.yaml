@@ -2,6 +2,7 @@ description: "Lattice, groups, T, correlated errors, assumed weights and aggrega
 defaults:
   - /process: otranto_mucciardi
   - /noise: spatial_lag
+  - /report: group_recovery
 
 weights: rook
 methods:

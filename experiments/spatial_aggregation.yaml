@@ -1,5 +1,6 @@
 # Gehman and Wei, section 3, open to methods and maps of your own.
 description: "Spatial aggregation of STAR(1,1) in the general study (Tables 1 to 3)"
+defaults: [/report: gehman_wei]
 seed: 2015
 replications: 250
 
@@ -25,3 +26,4 @@ grid:
   noise.covariance: [IND, MOD, HIGH]
   aggregate.q: [8, 4, 2, 1] # q = 4 means the quadrants; `aggregate.scheme=runs` gives rows
 
+report: {design: spatial_aggregation}

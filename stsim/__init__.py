@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stsim.fitting.fitting import fit
     from stsim.models.results import Result
     from stsim.models.samples import Batch, Sample
+    from stsim.report.figures.plot import plot
     from stsim.studies.components.method import Method, batched
     from stsim.studies.components.process import Process
     from stsim.studies.study import Study
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "merge",
     "open",
+    "plot",
     "register_hydra_groups",
     "replay",
     "run",
@@ -52,6 +54,7 @@ _HOMES = {
     "batched": "studies.components.method",
     "compare": "fitting.comparison",
     "fit": "fitting.fitting",
+    "plot": "report.figures.plot",
     "summarise": "summaries.summarise",
 }
 _PACKAGES = ("data", "diagnostics", "models", "processes", "space")

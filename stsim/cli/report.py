@@ -38,9 +38,13 @@ def print_report(
     processes = min(CPU_COUNT, _MOST_PROCESSES)
     sections = read_sections(stores, overrides, processes)
     page, *scoreboards = write_report(sections, out, processes)
-    print_columns(map(_score_line, scoreboard(sections)), indent="  ")
+    scores = scoreboard(sections)
+    print_columns(map(_score_line, scores), indent="  ")
+    for score in scores:
+        if score.decides:
+            print(f"{score.section}: In {score.name}, {score.decides}.")
     for section in sections:
-        for sentence in filter(None, (*section.cautions, section.origin)):
+        for sentence in filter(None, (*section.cautions, *section.advice, section.origin)):
             print(f"{section.name}: {sentence}")
     for path in scoreboards:
         print(f"The scoreboard is {path}.")

@@ -1,23 +1,27 @@
 """The report on some stores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
-from stsim.engine.config.report_checks import check_layout
+from stsim.engine.config.report_checks import NoRoomError, check_layout
 from stsim.errors import InputError, listed, naming
 from stsim.report.cautions import count_cautions, counts_table
-from stsim.report.document import Section, Table, symbol
+from stsim.report.document import Figure, Section, Table
 from stsim.report.facts import facts
+from stsim.report.figures.automatic import AutomaticFigures
+from stsim.report.figures.declared import declared_figures
 from stsim.report.files import write_files
+from stsim.report.names import Wording
 from stsim.report.sections.any_study import any_study_section
+from stsim.report.sections.general import general_section
+from stsim.report.sections.grouping import grouping_tables
+from stsim.report.sections.kernels import kernel_figure
 from stsim.report.sharing import shared_map
-from stsim.report.tables.combined import combined_table
-from stsim.report.tables.published import published_tables, unmatched_caution
+from stsim.report.tables.combined import declared_tables
+from stsim.report.tables.published import Published
 from stsim.studies.counts import COUNTED, FAILED
 from stsim.studies.registry import BUILT_IN
-from stsim.summaries.reading import Source
 from stsim.summaries.results import Results, Stored, with_results
 from stsim.summaries.summary import COUNT, VALUE
 from stsim.summaries.words import counted, label
@@ -51,71 +55,97 @@ def write_report(sections: list[Section], out: str | Path, processes: int = 1) -
 
 
 def _section(results: Results) -> Section:
-    store = results.store
+    options = results.options
     with naming(results.block.name):
-        check_layout(results.options, results.vocabulary)
-    results.expect(*COUNTED)
+        check_layout(options, results.vocabulary)
+    published = Published(results)
+    results.expect(
+        *COUNTED, *(x for table in options.wanted_tables.values() for x in table.measures)
+    )
     failed = results.summary(FAILED)
-    has_results = bool((failed[COUNT] > failed[VALUE]).any())
-    section = _writer(results.design.study)(results) if has_results else Section("", "No results")
-    asked, cautions = _asked_tables(results) if has_results else ([], [])
-    usual = [table for table in (counts_table(results), *section.tables) if table]
-    taken = {table.name.casefold() for table in asked}
-    tables = [*asked, *(table for table in usual if table.name.casefold() not in taken)]
-    cautions = [*count_cautions(results), *cautions]
+    section = Section("", "No results")
+    if (failed[COUNT] > failed[VALUE]).any():
+        section = _with_declared(results, _usual_section(results), published)
+    store = results.store
+    study = BUILT_IN.get(store.design.study)
     description = store.attrs["description"].rstrip(".")
-    origin = [results.block.origin]
-    if results.options.published:
-        origin.append(results.block.published[1])
+    taken = {table.name.casefold() for table in section.tables}
+    counts = [x for x in [counts_table(results)] if x and x.name not in taken]
+    asked = [table for table in section.tables if table.is_asked]
+    tables = [*asked, *counts, *(table for table in section.tables if not table.is_asked)]
     return replace(
         section,
         name=store.name,
-        text=[f"{description}.", *section.text] if description else section.text,
+        title=options.title or section.title,
+        text=[text for text in (description and f"{description}.", options.text) if text],
         tables=[table for table in tables if table.rows],
         design={**section.design, **_grid(results)},
-        cautions=[*filter(None, cautions), *section.cautions],
+        cautions=[*filter(None, count_cautions(results)), *section.cautions],
         facts=facts(store, results.progress),
-        origin=" ".join(origin).strip(),
-        is_paper=_is_paper(store),
+        origin=" ".join(filter(None, [results.block.origin, *published.origins])),
+        is_paper=study is not None and store.name in study.reproduces,
     )
 
 
-def _is_paper(store: Source) -> bool:
-    study = BUILT_IN.get(store.design.study)
-    return study is not None and store.name in study.reproduces
-
-
-def _writer(study: str) -> Callable[[Results], Section]:
+def _usual_section(results: Results) -> Section:
+    """What a study shows besides what its `report` block declares."""
+    study = results.design.study
     if study not in BUILT_IN:
-        return any_study_section
-    module, function = BUILT_IN[study].section.rsplit(".", 1)
-    return getattr(import_module(f"stsim.report.sections.{module}"), function)
+        return any_study_section(results)
+    if study == "general":
+        automatic = AutomaticFigures(results)
+        return replace(general_section(results), figures=automatic.figures, advice=automatic.advice)
+    tables = grouping_tables(results) if len(results.axes.get("grouping", ())) > 1 else []
+    figures = [kernel_figure(results.values("map")[0])] if study == "fstar_distance" else []
+    return Section("", study, tables=tables, figures=figures)
 
 
-def _asked_tables(results: Results) -> tuple[list[Table], list[str]]:
-    """The tables of the `report` block, and a caution for whatever they lack."""
-    tables = []
+def _with_declared(results: Results, section: Section, published: Published) -> Section:
+    """The declared tables and figures come first, and replace any of the same name."""
+    tables: list[Table] = []
+    figures: list[Figure] = []
     cautions = []
-    for name, options in results.options.wanted_tables.items():
-        table, empty = combined_table(results, name, options)
-        if table:
-            tables.append(table)
-        if empty:
-            cautions.append(f"The table {name} has no value of {listed(empty)} to show.")
-            if "size_adjusted_power" in empty:
-                cautions[-1] += " Name the cells of a true hypothesis in report.size_at."
-            if "pooled_rmse" in empty:
-                cautions[-1] += " Name the parameters to pool in report.pool."
-    if results.options.published:
-        found = published_tables(results)
-        tables += found.tables
-        if found.unmatched:
-            cautions.append(unmatched_caution(results, found.unmatched))
-    return [replace(table, is_asked=True) for table in tables], cautions
+    for key, table in results.options.wanted_tables.items():
+        with naming(f"{results.block.name}: report.tables.{key}"):
+            found, empty = declared_tables(results, key, table, published)
+        tables += [replace(own, is_asked=not table.optional) for own in found]
+        if empty and not table.optional:
+            cautions.append(_nothing_to_show(f"table {key}", empty))
+    for key, figure in results.options.wanted_figures.items():
+        try:
+            with naming(f"{results.block.name}: report.figures.{key}"):
+                drawn = list(declared_figures(results, key, figure))
+        except NoRoomError as error:
+            if not figure.optional:
+                raise
+            cautions.append(f"A figure is left out. {error}")
+            continue
+        figures += drawn
+        if not (drawn or figure.optional):
+            cautions.append(_nothing_to_show(f"figure {key}", [figure.measure]))
+    tables += published.tables()
+    if not results.reader.is_general:  # its comparison of groupings has the fuller `recovery`
+        usual = {table.name for table in section.tables}
+        tables = [table for table in tables if table.is_asked or table.name not in usual]
+    taken = {table.name.casefold() for table in tables}
+    tables += [table for table in section.tables if table.name.casefold() not in taken]
+    cautions = [*cautions, *published.cautions(), *section.cautions]
+    return replace(section, tables=tables, figures=[*figures, *section.figures], cautions=cautions)
+
+
+def _nothing_to_show(exhibit: str, measures: Sequence[str]) -> str:
+    caution = f"The {exhibit} has no value of {listed(measures)} to show."
+    if "size_adjusted_power" in measures:
+        caution += " Name the cells of a true hypothesis in report.size_at."
+    if "pooled_rmse" in measures:
+        caution += " Name the parameters to pool in report.pool."
+    return caution
 
 
 def _grid(results: Results) -> dict[str, str]:
-    axes = [f"{symbol(axis)}: {listed(map(label, x), 12)}" for axis, x in results.axes.items()]
+    axes = [
+        f"{Wording().dim(axis)}: {listed(map(label, x), 12)}" for axis, x in results.axes.items()
+    ]
     targets = [results.store.target(cell) for cell in results.settings]
     each = f"{min(targets):,}"
     if min(targets) < max(targets):

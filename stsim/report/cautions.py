@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from stsim.engine.config.vocabulary import MEASURE
+from stsim.engine.store.status import unrepeatable_caution
 from stsim.report.document import MARK, Table
 from stsim.report.facts import partial_warning
 from stsim.report.tables.layout import tabulate
@@ -82,7 +83,8 @@ def count_cautions(results: Results) -> list[str]:
             cautions.append(" ".join([sentence, *_first_remarks(results, method)]))
     if len(cautions) > _MOST_REMARKS:
         cautions[_MOST_REMARKS:] = ["The table of counts has the other methods."]
-    return [_lacking(results), *cautions, rule(results) if cautions else ""]
+    unrepeatable = unrepeatable_caution(results.store.attrs)
+    return [_lacking(results), unrepeatable, *cautions, rule(results) if cautions else ""]
 
 
 def _lacking(results: Results) -> str:

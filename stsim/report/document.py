@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.report.symbols import greek
-from stsim.summaries.words import label
+from stsim.report.names import Wording
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -21,9 +20,9 @@ FEWER = 0.99
 
 MARK = "†"
 
+WIDTH = 6.5  # inches: the text width of most journals
+
 _MOST_ROWS = 300
-_SYMBOLS = {"rho": "ρ", "phi0": "φ₀", "phi1": "φ₁", "alpha": "α", "#found": "G*"}
-_NAMED_BY_SYMBOLS = ("parameter", "test", "quantity")
 
 
 class Entry(NamedTuple):
@@ -61,10 +60,11 @@ class Table:
     """`rows` and `columns` hold one label for each of their dimensions.
 
     `numbers` (row, column, field) has the fields of `Entry`. `errors` says where they are printed.
-    `names` replaces dimensions and labels in print, and `label` is for LaTeX. `is_compared` puts
-    the table on the scoreboard, with `remark` beside its verdict, which may be `provisional`. A
-    page folds a `detail` away. A long table is cut short in all but its CSV file, unless it
-    `is_asked` for by the user. `in_symbols` prints Greek letters for the names that spell them.
+    `names` replaces dimensions and labels in print, and `csv_names` in CSV. `in_symbols` prints
+    Greek letters. `label` and `width` are for LaTeX, and `number` is the table's in a paper.
+    `is_compared` puts the table on the scoreboard, with `remark` beside its verdict, which may be
+    `provisional`. A page folds a `detail` away. A long table is cut short in all but its CSV file,
+    unless it `is_asked` for by the user.
     """
 
     name: str
@@ -78,7 +78,10 @@ class Table:
     error_name: str = "mcse"
     errors: Literal["auto", "beside", "below", "note", "none"] = "auto"
     names: Mapping[str, str] = field(default_factory=dict)
+    csv_names: Mapping[str, str] = field(default_factory=dict)
     label: str = ""
+    width: float = WIDTH
+    number: str = ""
     is_compared: bool = False
     remark: str = ""
     provisional: bool = False
@@ -133,21 +136,15 @@ class Table:
             numbers=numbers.reshape(-1, *self.numbers.shape[1:]),
         )
 
-    def dim_text(self, dim: str) -> str:
-        """A dimension's name for print."""
-        usual = symbol(dim) if self.in_symbols else _SYMBOLS.get(dim, dim.lstrip("#"))
-        return self.names.get(dim.lstrip("#"), usual)
+    @property
+    def full_title(self) -> str:
+        """Its title after its number in a paper."""
+        return f"Table {self.number}. {self.title}" if self.number else self.title
 
-    def label_text(self, dim: str, value: Any) -> str:
-        """A label for print."""
-        usual = label_in_symbols(dim, value) if self.in_symbols else label(value)
-        return self.names.get(str(value), usual)
-
-    def heading(self, dim: str, value: Any) -> str:
-        """A word stands alone, and a number follows its dimension's name."""
-        text = self.label_text(dim, value)
-        is_word = isinstance(value, str) or str(value) in self.names
-        return text if is_word else f"{self.dim_text(dim)} = {text}"
+    @property
+    def wording(self) -> Wording:
+        """What it prints for each name."""
+        return Wording(self.names, self.in_symbols)
 
     def headings(self) -> list[list[tuple[str, int]]]:
         """For each column dimension, its headings and the number of columns that each spans."""
@@ -158,7 +155,7 @@ class Table:
                 if j and column[: depth + 1] == self.columns[j - 1][: depth + 1]:
                     level[-1] = (level[-1][0], level[-1][1] + 1)
                 else:
-                    level.append((self.heading(dim, column[depth]), 1))
+                    level.append((self.wording.heading(dim, column[depth]), 1))
             levels.append(level)
         return levels or [[("value", 1)]]
 
@@ -170,7 +167,7 @@ class Table:
             stub = []
             for depth, (dim, value) in enumerate(zip(self.row_dims, row, strict=True), 1):
                 is_new = row[:depth] != above[:depth]
-                stub.append((self.label_text(dim, value) or "–") if is_new else "")
+                stub.append((self.wording.label(dim, value) or "–") if is_new else "")
             stubs.append(stub)
             above = row
         return stubs
@@ -185,6 +182,7 @@ class Figure:
     note: str
     draw: Callable[["matplotlib.figure.Figure"], None]
     in_paper: bool = False
+    width: float = WIDTH
 
 
 @dataclass(frozen=True)
@@ -192,8 +190,8 @@ class Section:
     """One experiment, or one part of a fit.
 
     `design` and `facts` are lists of terms, above and below the results.
-    `origin` says where the instructions for it came from. `is_paper` is true for the experiments
-    of `stsim reproduce`.
+    `advice` says how to get what it lacks, and `origin` where the instructions for it came from.
+    `is_paper` is true for the experiments of `stsim reproduce`.
     """
 
     name: str
@@ -204,6 +202,7 @@ class Section:
     verbatim: str = ""
     design: Mapping[str, str] = field(default_factory=dict)
     cautions: Sequence[str] = ()
+    advice: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     origin: str = ""
     is_paper: bool = False
@@ -216,33 +215,18 @@ def decimals_for(errors: Floats, digits: int = 2) -> int:
     return min(max(digits - 1 - math.floor(math.log10(typical)), 0), 10)
 
 
-def symbol(dim: Any) -> str:
-    """A dimension's name for print. The report's own begin with #, which no axis can."""
-    if dim == "methods":
-        return "method"
-    return _SYMBOLS.get(dim, greek(str(dim).lstrip("#")))
-
-
-def label_in_symbols(dim: str, value: Any) -> str:
-    """A label for print, with a parameter's Greek letter."""
-    return greek(label(value)) if dim in _NAMED_BY_SYMBOLS else label(value)
-
-
-def describe(labels: Mapping[Any, Any]) -> str:
-    """Labels for a figure. A word that explains itself goes without its dimension's name."""
-    texts = []
-    for dim, value in labels.items():
-        is_clear = len(labels) == 1 or dim in ("methods", *_NAMED_BY_SYMBOLS)
-        text = label_in_symbols(dim, value)
-        texts.append(text if isinstance(value, str) and is_clear else f"{symbol(dim)} = {text}")
-    return ", ".join(texts)
-
-
 def printed(value: float, decimals: int) -> str:
     """A number for print; nothing for NaN, and no minus sign before a zero."""
     if math.isnan(value):
         return ""
     return f"{value:.2e}" if abs(value) >= 1e7 else f"{value:z.{decimals}f}"
+
+
+def span(counts: Floats) -> str:
+    """The least and the largest of some counts."""
+    least = int(np.nanmin(counts))
+    most = int(np.nanmax(counts))
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
 def stem(section: str, name: str) -> str:

@@ -7,28 +7,28 @@ from dataclasses import dataclass
 class BuiltInStudy:
     """Where a study's parts are. They are named, so that a worker imports only what it runs.
 
-    `study` is its class under stsim.studies. `section` is the function under stsim.report.sections
-    that reports on it, and sets its paper's published tables beside ours. `reproduces` lists the
-    experiments that `stsim reproduce` runs for it.
+    `study` is its class under stsim.studies. `report` is the preset in conf/report that declares
+    its paper's tables and figures, which all its stores get. `reproduces` lists the experiments
+    that `stsim reproduce` runs for it, of which the first has the paper's design.
     """
 
     study: str
-    section: str
+    report: str = ""
     reproduces: tuple[str, ...] = ()
 
 
 BUILT_IN = {
-    "general": BuiltInStudy("general.study.GeneralStudy", "general.general_section"),
+    "general": BuiltInStudy("general.study.GeneralStudy"),
     "fstar": BuiltInStudy(
-        "papers.fstar.LatticeStudy", "fstar.lattice_section", ("fstar_lattice", "fstar_wrong_w")
+        "papers.fstar.LatticeStudy", "otranto_mucciardi", ("fstar_lattice", "fstar_wrong_w")
     ),
     "fstar_distance": BuiltInStudy(
-        "papers.fstar.DistanceStudy", "fstar_distance.distance_section", ("fstar_distance",)
+        "papers.fstar.DistanceStudy", "otranto_mucciardi_distance", ("fstar_distance",)
     ),
     "aggregation": BuiltInStudy(
-        "papers.aggregation.AggregationStudy", "aggregation.aggregation_section", ("aggregation",)
+        "papers.aggregation.AggregationStudy", "gehman_wei", ("aggregation",)
     ),
-    "moran": BuiltInStudy("papers.moran.MoranStudy", "moran.moran_section", ("moran_power",)),
+    "moran": BuiltInStudy("papers.moran.MoranStudy", "lopez_chasco", ("moran_power",)),
 }
 
 REPRODUCED = [name for entry in BUILT_IN.values() for name in entry.reproduces]

@@ -30,7 +30,9 @@ def long_frame(results: Results, parts: Sequence[Mapping[str, Any]], last: Seque
     """One frame from parts that each have some labels, and all the columns `last`."""
     sizes = [len(part[last[-1]]) for part in parts]
     columns = {}
-    for dim, labels in label_columns(results).items():
+    added = {dim: x for dim, x in results.vocabulary.labels.items() if any(dim in p for p in parts)}
+    usual = label_columns(results)
+    for dim, labels in (usual | {dim: usual.get(dim) or x for dim, x in added.items()}).items():
         pieces = [part.get(dim, np.full(n, None)) for part, n in zip(parts, sizes, strict=True)]
         dtype = label_dtype(labels, may_be_missing=dim not in results.axes)
         values = np.concatenate([np.empty(0, object), *pieces])

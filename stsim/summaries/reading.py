@@ -44,6 +44,8 @@ class Reader:
         self.is_general = self.design.study == "general"
         by_method = (METHODS,) if self.is_general else ()
         self.dims |= dict.fromkeys(counts.COUNTED, by_method)
+        if self.is_general and "true_groups" not in self.dims:  # as if only a user's method groups
+            self.constants["true_groups"] = np.full(len(self.cells), np.nan)
         self.repairs: Repairs | None = None
         if self.is_general and has_format_1_results(store.attrs, self.design):
             repairs = Repairs(self.design, self.settings, self._by_cell)

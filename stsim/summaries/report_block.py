@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from stsim._text import read_text
 from stsim.engine.config.compose import compose
 from stsim.engine.config.overrides import apply_overrides
+from stsim.engine.config.published import published_text
 from stsim.engine.config.report_checks import find_published
 from stsim.engine.config.report_options import ReportOptions
+from stsim.engine.config.report_presets import is_built_in, laid_over, study_preset
 from stsim.engine.config.report_source import ReportSource, changes_report
 from stsim.errors import InputError, naming
 from stsim.settings.paths import EXPERIMENTS, yaml_files
@@ -19,12 +19,20 @@ from stsim.settings.references import with_environment
 from stsim.summaries.reading import Source
 
 
+class PublishedFile(NamedTuple):
+    """A file of published values. `origin` says where it was found, unless it is stsim's own."""
+
+    name: str
+    text: str
+    origin: str = ""
+
+
 @dataclass(frozen=True)
 class ReportBlock:
     """The `options`, which come from the file or store called `name`; `origin` says so in words.
 
     `grid` is the experiment's as written. Files are looked for in `folders`. `kept` has the text
-    that the store keeps of a published file, under that file's name.
+    that the store keeps of a published file, under that file's name. `preset` is the study's.
     """
 
     options: ReportOptions
@@ -33,23 +41,28 @@ class ReportBlock:
     grid: dict[str, Any]
     folders: Sequence[Path]
     kept: dict[str | None, str]
+    preset: dict[str, Any]
 
     def changed(self, changes: Mapping[str, Any]) -> "ReportBlock":
         """The block with those of some keys replaced that are not None."""
         given = {key: value for key, value in changes.items() if value is not None}
         return replace(self, options=ReportOptions.parse(self.options.resolved() | given))
 
-    @cached_property
-    def published(self) -> tuple[str, str]:
-        """The text of the file `report.published`, and a sentence on where it was found."""
-        name = str(self.options.published)
+    def published(self) -> list[PublishedFile]:
+        """The file `report.published`. A paper's own study also keeps its paper's values."""
+        names = dict.fromkeys(filter(None, [self.preset.get("published"), self.options.published]))
+        return [self._published(name) for name in names]
+
+    def _published(self, name: str) -> PublishedFile:
         try:
             path = find_published(name, self.folders)
         except InputError:
             if not self.kept.get(name):
                 raise
-            return self.kept[name], f"The published values are the store's copy of {name}."
-        return read_text(path), f"The published values are from {name}."
+            origin = f"The published values are the store's copy of {name}."
+            return PublishedFile(name, self.kept[name], origin)
+        origin = "" if is_built_in(path) else f"The published values are from {name}."
+        return PublishedFile(name, published_text(path), origin)
 
 
 def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlock:
@@ -65,24 +78,28 @@ def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlo
             )
     source = ReportSource.parse(store.attrs.get("report_source") or {})
     kept = {store.attrs["report"].get("published"): source.published}
+    preset = study_preset(store.design.study)
     if path := _experiment_file(store, source):
         composed = compose(path, source.composing)
-        config = {"report": composed.config.get("report") or {}, "grid": {}}
-        if config["report"] or source.experiment or _is_blank(store.attrs["report"]):
+        own = composed.config.get("report") or {}
+        if own or source.experiment or _is_blank(store.attrs["report"]):
+            config = {"report": laid_over(deepcopy(preset), own), "grid": {}}
             with naming(path.name):
-                apply_overrides(config, source.overrides, composed.conf)
+                apply_overrides(config, source.overrides)
                 options = _options(config, overrides)
             origin = f"The report block is from {_short(path)}"
             if source.overrides:
                 origin += f", with the run's {' '.join(source.overrides)}"
-            origin = "" if _is_blank(options.resolved()) else f"{origin}."
+            is_usual = options == ReportOptions.parse(preset)
+            origin = "" if is_usual else f"{origin}."
             grid = source.grid | composed.config["grid"]
-            return ReportBlock(options, path.name, origin, grid, composed.folders, kept)
+            return ReportBlock(options, path.name, origin, grid, composed.folders, kept, preset)
     with naming(store.path.name):
-        options = _options({"report": deepcopy(store.attrs["report"]), "grid": {}}, overrides)
+        stored = ReportOptions.parse(store.attrs["report"]).identity()
+        options = _options({"report": laid_over(deepcopy(preset), stored), "grid": {}}, overrides)
     origin = "The report block is the one that the store keeps, as no experiment file has one."
     return ReportBlock(
-        options, store.path.name, origin, source.grid, [Path(), store.path.parent], kept
+        options, store.path.name, origin, source.grid, [Path(), store.path.parent], kept, preset
     )
 
 

@@ -18,8 +18,8 @@ from stsim.engine.store.status import Progress, progress
 from stsim.errors import naming
 from stsim.studies.counts import FAILED
 from stsim.studies.measure import Measure
-from stsim.studies.study import reported_study
 from stsim.summaries.measure_inputs import MeasureInputs
+from stsim.summaries.paper_design import departures
 from stsim.summaries.reading import Source
 from stsim.summaries.report_block import ReportBlock, read_report_block
 from stsim.summaries.summariser import Summariser
@@ -61,11 +61,11 @@ class Results(Summariser):
         counts = self.by_cell(self.summary(FAILED)[COUNT]).reshape(len(self.settings), -1)
         return np.nan_to_num(np.fmin.reduce(np.where(counts > 0, counts, np.nan), axis=1))
 
-    @property
-    def usual_measures(self) -> list[str]:
-        """The measures that say something by themselves, unlike the mean of a p-value."""
-        auxiliary = reported_study(self.design.study).auxiliary_outputs
-        return [name for name in self.measures if name.isidentifier() and name not in auxiliary]
+    @cached_property
+    def departures(self) -> list[dict[str, Any]]:
+        """For each cell, the settings in which it departs from the paper's design, if any."""
+        design = self.options.design
+        return departures(design, self.reader.settings) if design else []
 
     def shared(self, key: str) -> Any:
         """A setting's value if all cells have the same, and otherwise None."""
@@ -88,18 +88,6 @@ class Results(Summariser):
     def has_fewer(self, replications: float) -> bool:
         """Whether any cell has had fewer replications than this."""
         return bool((self.replications_run < replications).any())
-
-    def with_settings(self, summary: xr.Dataset, *keys: str) -> xr.Dataset:
-        """Label these settings' axes by their values, and give each shared one an axis."""
-        for position, axis in enumerate(self.axes):
-            if axis in keys:
-                value = {cell[position]: settings[axis] for cell, settings in self.settings.items()}
-                labels = [value.get(x, x) for x in self.axes[axis]]
-                if len(set(labels)) == len(labels):
-                    summary = summary.assign_coords({axis: np.array(labels, object)})
-        shared = {key: self.shared(key) for key in keys if key not in summary.dims}
-        fixed = {key: np.array([x], object) for key, x in shared.items() if x is not None}
-        return summary.expand_dims(fixed)
 
 
 def with_results(

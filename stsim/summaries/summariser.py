@@ -11,13 +11,17 @@ from stsim._numeric import Floats
 from stsim.diagnostics.monte_carlo import Summary
 from stsim.studies.counts import COUNTS
 from stsim.studies.measure import Measure, offered
+from stsim.studies.papers.open_names import OPEN_MEASURES
 from stsim.studies.study import reported_study
 from stsim.summaries.reading import Reader, Source
 from stsim.summaries.summary import COUNT, ERROR, PLANNED, VALUE, labelled
 
 
 class Summariser:
-    """Summarises the measures that need nothing from outside their cell."""
+    """Summarises the measures that need nothing from outside their cell.
+
+    `usual_measures` say something by themselves, unlike the mean of a p-value.
+    """
 
     def __init__(self, store: Source, *, omit_unconverged: bool) -> None:
         self.store = store
@@ -28,6 +32,9 @@ class Summariser:
         own = offered(reported_study(self.design.study).measures, self.reader.dims)
         self.measures = own | {measure.like: measure for measure in COUNTS.values()}
         self.measures |= {name: measure for name, measure in COUNTS.items() if name not in own}
+        auxiliary = reported_study(self.design.study).auxiliary_outputs
+        self.usual_measures = [x for x in self.measures if x.isidentifier() and x not in auxiliary]
+        self.measures |= OPEN_MEASURES.get(self.design.study, {})
         self._summaries: dict[str, xr.Dataset] = {}
         self._expected: dict[str, Measure] = {}
 
@@ -38,7 +45,8 @@ class Summariser:
     def coords(self, measure: Measure) -> dict[str, Sequence[Any]]:
         """The labels of a measure's own axes."""
         dims = [dim for dim in self.reader.dims[measure.like] if dim not in measure.without]
-        return {dim: self.design.labels[dim] for dim in dims} | dict(measure.adds)
+        added = {f"#{dim}" if dim in self.axes else dim: x for dim, x in measure.adds.items()}
+        return {dim: self.design.labels[dim] for dim in dims} | added
 
     def expect(self, *names: str) -> None:
         """Have the next pass over the store summarise some measures too, which are needed later."""

@@ -47,10 +47,17 @@ def varying(summary: xr.Dataset, *but: str) -> list[str]:
     return [dim for dim in dims_of(summary) if summary.sizes[dim] > 1 and dim not in but]
 
 
-def squeezed(summary: xr.Dataset, *but: str) -> xr.Dataset:
-    """The summary without its dimensions of one label, except those named."""
-    single = [dim for dim, size in summary.sizes.items() if size == 1 and dim not in but]
-    return summary.squeeze(single, drop=True)
+def selected(summary: xr.Dataset, where: Mapping[str, Sequence[Any]]) -> xr.Dataset:
+    """The summary at those of some labels that it has, in their order."""
+    for dim in where.keys() & summary.dims:
+        labels = summary[dim].values.tolist()
+        summary = summary.isel({dim: [labels.index(x) for x in where[dim] if x in labels]})
+    return summary
+
+
+def trimmed(summary: xr.Dataset) -> xr.Dataset:
+    """The summary without the labels at which it has no value."""
+    return summary.isel({dim: _filled(summary, [dim])[:, 0] for dim in dims_of(summary)})
 
 
 def scaled(summary: xr.Dataset, factor: float) -> xr.Dataset:
@@ -96,14 +103,12 @@ def _filled(summary: xr.Dataset, dims: Sequence[str]) -> Any:
     return np.argwhere(known.any(axis=tuple(range(len(dims), known.ndim))))
 
 
-def count_slices(summary: xr.Dataset, dims: Iterable[str]) -> int:
-    """How many parts `slices` gives."""
-    return len(_filled(summary, [dim for dim in dims if dim in summary.dims]))
-
-
 def slices(summary: xr.Dataset, dims: Iterable[str]) -> Iterator[Slice]:
     """The part of a summary at each combination of labels of `dims`, where it has any value."""
     dims = [dim for dim in dims if dim in summary.dims]
     for index in _filled(summary, dims):
         at = dict(zip(dims, index.tolist(), strict=True))
-        yield {dim: summary[dim].values[i] for dim, i in at.items()}, summary.isel(at, drop=True)
+        yield (
+            {dim: summary[dim].values.tolist()[i] for dim, i in at.items()},
+            summary.isel(at, drop=True),
+        )

@@ -26,7 +26,9 @@ def test_running_sweeps(follow, cli):
 
 
 def test_reports(follow, cli, monkeypatch):
-    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    monkeypatch.setattr(
+        "stsim.report.figures.automatic.AutomaticFigures._add", lambda *_, **__: None
+    )
     follow("reports.md")
     assert "OLS" in Path("results/tables/lags_main.tex").read_text()
     verdict = Path("results/scoreboard.md").read_text(encoding="utf-8").splitlines()[4]

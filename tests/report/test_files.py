@@ -171,7 +171,9 @@ def test_a_new_report_leaves_no_table_of_the_old_design(cli):
 
 @needs_latex
 def test_the_table_of_dynamic_panel_fits_one_page(cli, folder, monkeypatch):
-    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    monkeypatch.setattr(
+        "stsim.report.figures.automatic.AutomaticFigures._add", lambda *_, **__: None
+    )
     cli("run dynamic_panel replications=20 cluster=serial")
     cli("report results/dynamic_panel.zarr")
     table = Path("results/tables/dynamic_panel_main.tex").read_text()

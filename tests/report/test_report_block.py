@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import stsim
 from stsim.report.build import read_sections
-from stsim.report.symbols import greek
+from stsim.report.names import greek
 from stsim.report.tables.latex_text import escaped
 from stsim.report.tables.text_formats import text_rows
 
@@ -38,7 +38,9 @@ def project(tmp_path_factory):
 def block(project, folder, monkeypatch):
     """Give the experiment a `report` block. Figures are not drawn."""
     shutil.copytree(project, folder, dirs_exist_ok=True)
-    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    monkeypatch.setattr(
+        "stsim.report.figures.automatic.AutomaticFigures._add", lambda *_, **__: None
+    )
     return lambda text: Path("mine.yaml").write_text(f"{EXPERIMENT}report: {text}\n")
 
 
@@ -73,7 +75,9 @@ def test_measures_side_by_side(block, cli):
 
 
 def test_a_size_stands_beside_its_parameter_and_the_page_names_what_is_special(folder, monkeypatch):
-    monkeypatch.setattr("stsim.report.sections.general.general_figures", lambda results: [])
+    monkeypatch.setattr(
+        "stsim.report.figures.automatic.AutomaticFigures._add", lambda *_, **__: None
+    )
     Path("mine.yaml").write_text(
         f"{EXPERIMENT}tests: [phi=truth, psi=truth]\n"
         "report: {tables: {main: {measures: [bias, rejection], note: Ours}}}"
@@ -95,7 +99,7 @@ def test_measures_stacked_with_their_own_digits(block):
     table = first_table()
     assert table.rows == [("rmse", 20), ("rmse", 40), ("coverage", 20), ("coverage", 40)]
     assert table.part("decimals").tolist() == [[4, 4], [4, 4], [0, 0], [0, 0]]
-    assert "With methods = ols, parameter = phi." in table.note
+    assert "All entries are for the method ols and the parameter φ." in table.note
 
 
 @pytest.mark.parametrize(
@@ -204,3 +208,40 @@ def test_the_store_keeps_the_block_its_overrides_and_the_published_values(block,
 )
 def test_greek_letters(name, text, latex):
     assert (greek(name), escaped(greek(name))) == (text, latex)
+
+
+HEAD = "T,psi,methods,parameter,measure,value"
+
+
+def comparison(cli):
+    cli(f"report {STORE}")
+    return pd.read_csv("results/comparison.csv")
+
+
+def test_published_values_may_have_decimal_commas_or_be_a_workbook(block, cli):
+    block("{published: theirs.csv}")
+    plain = f"# From Table 2\n{HEAD}\n20,0.3,ols,phi,bias,-0.06\n40,0.3,ols,phi,bias,0.1\n"
+    Path("theirs.csv").write_text(plain)
+    expected = comparison(cli)
+    pd.read_csv("theirs.csv", comment="#").to_excel("theirs.xlsx", index=False)
+    Path("theirs.csv").write_text(plain.replace(",", ";").replace(".", ","), encoding="utf-16")
+    pd.testing.assert_frame_equal(comparison(cli), expected)
+    block("{published: theirs.xlsx}")
+    pd.testing.assert_frame_equal(comparison(cli), expected)
+
+
+@pytest.mark.parametrize("row", ["#REF!,0,ols,phi,bias,0.1", "20,0,ols,phi,bias,#DIV/0!"])
+def test_a_spreadsheets_error_is_not_dropped(block, cli, row):
+    block("{published: theirs.csv}")
+    Path("theirs.csv").write_text(f"{HEAD}\n{row}\n40,0,ols,phi,bias,0.1\n")
+    assert "theirs.csv: line 2" in cli(f"report {STORE}", status=2)
+
+
+def test_a_single_value_that_decides_a_verdict_is_named(block, cli):
+    block("{published: theirs.csv}")
+    theirs = stsim.summarise(STORE, "bias").drop(columns="mcse")
+    theirs.loc[3, "value"] = 0.9
+    theirs.to_csv("theirs.csv")
+    printed = cli(f"report {STORE}")
+    assert "may be a misprint: without 0.9 at" in printed
+    assert "the verdict is “within Monte Carlo error”" in printed

@@ -11,10 +11,9 @@ from numpy.testing import assert_allclose
 import stsim
 from stsim.engine.store.reading import Store
 from stsim.report.build import read_sections
-from stsim.report.papers import paper_table
 from stsim.report.tables.comparison import Score, scoreboard
 from stsim.report.tables.text_formats import table_csv
-from stsim.summaries.across_cells import paired_cells
+from stsim.summaries.averages import paired_cells
 from stsim.summaries.report_block import read_report_block
 from stsim.summaries.results import Results
 from stsim.summaries.summary import ERROR, VALUE
@@ -123,10 +122,6 @@ def test_only_the_papers_design_is_compared(folder, change):
 )
 def test_the_rule_of_the_scoreboard(rms_z, effect, verdict):
     assert Score("", "", "", "", "", 9, rms_z, effect).verdict == verdict
-
-
-def test_the_published_tables_are_whole():
-    assert [len(paper_table(name)) for name in ("aggregation", "fstar_rmse")] == [72, 144]
 
 
 def overall(path):

@@ -18,6 +18,7 @@ class Origin:
 
     `labelled` says whether the source named the sites. It is None where the ids may or may not be
     meant as names. A `table` has a row for each site, and `id_columns` that could hold the ids.
+    `polygons` are the sites' outlines in the source's order, if it is a map.
     """
 
     labelled: bool | None
@@ -25,6 +26,7 @@ class Origin:
     id_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     table: DataTable | None = None
+    polygons: Any = None
 
     @property
     def usual_column(self) -> str | None:

@@ -151,7 +151,8 @@ def shape_places(shapes: Any, source: str, options: WeightsOptions) -> Places:
     if lonlat is None and geometry.crs:
         lonlat = geometry.crs.is_geographic
     areas = geometry.geom_type.str.contains("Polygon").all()
-    return Places(source, xy, sites, origin, lonlat, geometry if areas else None)
+    polygons = geometry if areas else None
+    return Places(source, xy, sites, replace(origin, polygons=polygons), lonlat, polygons)
 
 
 def _ids(

@@ -1,17 +1,31 @@
 """Checks of the `report` block against a design, before a run and again before a report."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
-from stsim._text import read_text
-from stsim.engine.config.published import read_published
-from stsim.engine.config.report_options import ReportOptions, TableOptions
+from stsim.engine.config.published import published_text, read_published
+from stsim.engine.config.report_options import (
+    OTHERS,
+    ExhibitOptions,
+    FigureOptions,
+    ReportOptions,
+    TableOptions,
+)
+from stsim.engine.config.report_presets import REPORT_PRESETS, is_built_in
 from stsim.engine.config.report_source import ReportSource
 from stsim.engine.config.vocabulary import MEASURE, Vocabulary, column_name, fitting
 from stsim.engine.design.design import Design
 from stsim.errors import InputError, listed, naming, suggest
+from stsim.settings.paths import EXPERIMENTS, yaml_files
+
+MOST_PANELS = 36
+
+
+class NoRoomError(InputError):
+    """A figure would have more panels, lines or bars than anyone can read."""
 
 
 def planned_report(
@@ -23,7 +37,10 @@ def planned_report(
     check_layout(options, vocabulary)
     if options.published is None:
         return source
-    text = read_text(find_published(options.published, folders))
+    path = find_published(options.published, folders)
+    if is_built_in(path):
+        return source
+    text = published_text(path)
     with naming(options.published):
         read_published(text, vocabulary)
     return source.model_copy(update={"published": text})
@@ -40,7 +57,7 @@ def _has_own_method(design: Design) -> bool:
 
 def find_published(name: str, folders: Sequence[Path]) -> Path:
     """The file `report.published`, in the first of some folders that has it."""
-    for folder in folders:
+    for folder in (*folders, REPORT_PRESETS):
         if (path := folder / Path(name).expanduser()).is_file():
             return path
     places = listed(dict.fromkeys(folder.absolute() for folder in folders))
@@ -73,15 +90,30 @@ def check_layout(options: ReportOptions, vocabulary: Vocabulary) -> None:
             f"report.parameter is '{options.parameter}', which is not stored. "
             + suggest(options.parameter, parameters)
         )
-    names = [name.casefold() for name in options.wanted_tables]
+    if options.design and options.design not in (built_in := yaml_files(EXPERIMENTS)):
+        raise InputError(
+            f"report.design: '{options.design}' is no built-in experiment. "
+            + suggest(options.design, built_in)
+        )
+    _check_names("tables", options.wanted_tables)
+    _check_names("figures", options.wanted_figures)
     for name, table in options.wanted_tables.items():
         with naming(f"report.tables.{name}"):
-            if not re.fullmatch(r"[A-Za-z0-9_-]+", name) or names.count(name.casefold()) > 1:
-                raise InputError(
-                    "this names a file. Use letters, digits, _ and -, and let names differ in "
-                    "more than their case."
-                )
-            _check_table(table, vocabulary)
+            _check_table(table, vocabulary.of(table))
+    for name, figure in options.wanted_figures.items():
+        with naming(f"report.figures.{name}"):
+            check_figure(figure, vocabulary.of(figure))
+
+
+def _check_names(kind: str, exhibits: Mapping[str, ExhibitOptions]) -> None:
+    whole = [(x.name or key).casefold() for key, x in exhibits.items() if not x.each]
+    for key, exhibit in exhibits.items():
+        name = exhibit.name or key
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", name) or whole.count(name.casefold()) > 1:
+            raise InputError(
+                f"report.{kind}.{key}: this names a file. Use letters, digits, _ and -, and let "
+                "names differ in more than their case."
+            )
 
 
 def _require_label(option: str, dim: str, pattern: str, vocabulary: Vocabulary) -> None:
@@ -94,25 +126,86 @@ def _require_label(option: str, dim: str, pattern: str, vocabulary: Vocabulary) 
 
 
 def _check_table(table: TableOptions, vocabulary: Vocabulary) -> None:
-    for name in table.measures:
-        vocabulary.measure(name)
-    rows = vocabulary.dimensions(table.rows)
-    both = [column_name(dim) for dim in vocabulary.dimensions(table.columns) if dim in rows]
-    if both:
-        raise InputError(f"{listed(both)} is among both the rows and the columns. Keep one.")
-    with naming("where"):
-        vocabulary.selection(table.where)
+    places = {"rows": table.rows, "columns": table.columns}
+    _check_exhibit(table, table.measures, places, vocabulary)
     for option, by_measure in (("digits", table.digits), ("scale", table.scale)):
         if isinstance(by_measure, dict):
             _require_among(option, by_measure, table.measures)
-    if vocabulary.complete:
-        labels = [str(x) for labels in vocabulary.labels.values() for x in labels]
-        dims = [column_name(dim) for dim in (*vocabulary.labels, MEASURE)]
-        known = [*table.measures, *dims, *labels, *vocabulary.pools, *table.rows, *table.columns]
-        _require_among("labels", table.labels, known)
+
+
+def check_figure(figure: FigureOptions, vocabulary: Vocabulary) -> None:
+    """Raise InputError if a figure names what the design lacks, or has too many panels."""
+    places = {key: getattr(figure, key) for key in ("x", "y", "lines", "rows", "columns")}
+    measures = [figure.measure, *(places.pop("x") if figure.kind == "scatter" else [])]
+    _check_exhibit(figure, measures, places, vocabulary)
+    if figure.beside:
+        with naming("beside"):
+            check_figure(figure.beside, vocabulary)
+    if not vocabulary.strict:
+        return
+    if MEASURE in vocabulary.dimensions(name for names in places.values() for name in names):
+        raise InputError("a figure shows one measure. Put a second one under `beside`.")
+    panels = vocabulary.dimensions([*figure.rows, *figure.columns])
+    if figure.kind not in ("shares", "scatter") and OTHERS not in figure.average:
+        placed = vocabulary.dimensions([*figure.placed, *figure.averaged_dims])
+        panels += [axis for axis in vocabulary.axes if axis not in placed]
+    chosen = vocabulary.selection(figure.where)
+    cells = (dict(zip(vocabulary.axes, cell, strict=True)) for cell in vocabulary.design.cells)
+    shown = [cell for cell in cells if all(cell[x] in chosen[x] for x in chosen.keys() & cell)]
+    axes = [dim for dim in panels if dim in vocabulary.axes]
+    sizes = {axis: len({cell[axis] for cell in shown}) for axis in axes}
+    count = len({tuple(cell[axis] for axis in axes) for cell in shown})
+    require_room("panels", count, MOST_PANELS, sizes)
+
+
+def require_room(parts: str, count: int, most: int, sizes: Mapping[str, int]) -> None:
+    """Raise NoRoomError if the dimensions with some `sizes` give a figure too many `parts`."""
+    if count <= most:
+        return
+    dims = sorted((dim for dim in sizes if sizes[dim] > 1), key=sizes.__getitem__)
+    enough = [dim for dim in dims if math.prod(sizes.values()) / sizes[dim] <= most]
+    remedy = column_name(enough[0]) if enough else f"[{listed(map(column_name, dims[1:]))}]"
+    raise NoRoomError(
+        f"it would have {count:,} {parts} ({' × '.join(map(column_name, dims))}), and the limit is "
+        f"{most}. Choose fewer labels under `where`, or name {remedy} under `average` or `each`."
+    )
+
+
+def _check_exhibit(
+    exhibit: ExhibitOptions,
+    measures: Sequence[str],
+    places: Mapping[str, Sequence[str]],
+    vocabulary: Vocabulary,
+) -> None:
+    for name in measures:
+        vocabulary.measure(name)
+    taken: dict[str, str] = {}
+    for key, names in {**places, "each": exhibit.each, "average": exhibit.averaged_dims}.items():
+        with naming(key):
+            dims = vocabulary.dimensions(names)
+        if MEASURE in dims and key in ("each", "average"):
+            raise InputError(f"{key} takes dimensions, and not the measures.")
+        for dim in dims:
+            if taken.setdefault(dim, key) != key:
+                raise InputError(
+                    f"{column_name(dim)} is among both the {taken[dim]} and the {key}. Keep one."
+                )
+    with naming("where"):
+        vocabulary.selection(exhibit.where)
+    if not (vocabulary.complete and vocabulary.strict):
+        return
+    parameters = vocabulary.labels.get("parameter", [])
+    for pattern in exhibit.patterns:
+        if not fitting(pattern, parameters):
+            advice = suggest(pattern, parameters)
+            raise InputError(f"average: no parameter fits '{pattern}'. {advice}")
+    labels = [str(x) for labels in vocabulary.labels.values() for x in labels]
+    dims = [column_name(dim) for dim in (*vocabulary.labels, MEASURE)]
+    known = [*measures, *dims, *labels, *vocabulary.pools, *exhibit.placed, *exhibit.average]
+    _require_among("labels", exhibit.labels, known)
 
 
 def _require_among(option: str, keys: Iterable[str], known: list[str]) -> None:
     for key in keys:
         if key not in known:
-            raise InputError(f"{option}: this table has no '{key}'. {suggest(key, known)}")
+            raise InputError(f"{option}: it has no '{key}'. {suggest(key, known)}")

@@ -54,9 +54,28 @@ class ExhibitOptions(Settings):
     )
     name: str = Field("", description="what its files are called, if not by its key")
     number: str = Field("", description="its number in the paper that it reproduces, such as 1A")
+    regardless: Names = Field(
+        [], description="settings in which its cells may depart from `report.design`"
+    )
     optional: bool = Field(
         False, description="leave it out, without an error, where it does not fit the experiment"
     )
+
+    @property
+    def placed(self) -> list[str]:
+        """The dimensions to which it gives a place."""
+        keys = [key for key in ("x", "y", "lines", "rows", "columns", "each") if hasattr(self, key)]
+        return [name for key in keys for name in getattr(self, key)]
+
+    @property
+    def patterns(self) -> list[str]:
+        """The entries of `average` that are patterns of parameters."""
+        return [name for name in self.average if "*" in name]
+
+    @property
+    def averaged_dims(self) -> list[str]:
+        """The entries of `average` that name a dimension."""
+        return [name for name in self.average if name not in (*self.patterns, OTHERS)]
 
 
 class TableOptions(ExhibitOptions):
@@ -77,9 +96,6 @@ class TableOptions(ExhibitOptions):
     width: Inches | None = Field(None, description="of its page in inches, if not `report.width`")
     label: str = Field("", description="for LaTeX's \\ref; tab:EXPERIMENT_NAME by default")
     folded: bool = Field(False, description="whether the report's page folds it away")
-    regardless: Names = Field(
-        [], description="settings that may depart from `report.design`, as it does not use them"
-    )
     unscored: str = Field("", description="a reason to show its published values without a z")
 
     @field_validator("label")

@@ -4,15 +4,17 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Any
 
-from stsim.engine.config.report_options import ReportOptions, spellings
+from stsim.engine.config.report_options import ExhibitOptions, ReportOptions, spellings
 from stsim.engine.design.axes import read_points
 from stsim.engine.design.design import Design
 from stsim.errors import InputError, listed, suggest
 from stsim.settings.keys import flatten
 from stsim.studies.counts import COUNTS
+from stsim.studies.papers.open_names import OPEN_MEASURES, SYNONYMS
 from stsim.studies.study import reported_study
 
 MEASURE = "#measure"
@@ -21,6 +23,11 @@ MEASURE = "#measure"
 USUAL_DIMS = ("methods", "parameter", "test", "horizon")
 """The dimensions that every summary has a column for."""
 
+FOUND_DIM = "found"
+"""The dimension of `group_counts`, whose labels are known only from the results."""
+
+_MOST_FOUND = 1000
+_OUTPUT_DIMS = (*USUAL_DIMS, "quantity", "site")
 _OWN_COLUMNS = ("measure", "value", "mcse", "n", "output")
 
 
@@ -50,7 +57,7 @@ class Vocabulary:
 
     `grid` is the experiment's grid as written. Its labels are valid even where an override has left
     them out of the design. Unless the design is `complete`, a user's code may yet bring more
-    outputs and labels.
+    outputs and labels. Unless the vocabulary is `strict`, no name is an error.
     """
 
     def __init__(
@@ -63,17 +70,55 @@ class Vocabulary:
     ) -> None:
         self.design = design
         self.complete = complete
-        declared = reported_study(design.study).measures
+        self.strict = True
+        declared = {**reported_study(design.study).measures, **OPEN_MEASURES.get(design.study, {})}
         self.measures = list(dict.fromkeys([*declared, *design.outputs, *COUNTS]))
         self.axes = {axis.name: list(axis.points) for axis in design.axes}
+        added = {dim: list(x) for measure in declared.values() for dim, x in measure.adds.items()}
+        if "group_counts" in declared and ("n_groups" in design.outputs or not complete):
+            added[FOUND_DIM] = list(range(1, _MOST_FOUND + 1))
         self.labels: dict[str, list[Any]] = self.axes | design.labels
+        self.labels |= {f"#{dim}" if dim in self.axes else dim: x for dim, x in added.items()}
+        self.fixed: dict[str, list[Any]] = {}
         self.pools = options.pool or _usual_pools(design.labels.get("parameter", []))
+        self._options = options
         self._grid = grid
+        self._synonyms = SYNONYMS.get(design.study, {})
+
+    def of(self, exhibit: ExhibitOptions) -> "Vocabulary":
+        """The vocabulary by which a table or a figure is read."""
+        return self.lenient if exhibit.optional else self
+
+    @cached_property
+    def lenient(self) -> "Vocabulary":
+        """For what is written to serve many designs, such as a paper's tables.
+
+        A setting that those place is a dimension even where it is `fixed`, as the paper prints it.
+        """
+        exhibits = [*self._options.wanted_tables.values(), *self._options.wanted_figures.values()]
+        names = {name for x in exhibits if x.optional for name in x.placed}
+        keys = sorted({self._synonyms.get(name, name) for name in names} - self.labels.keys())
+        lenient = copy(self)
+        lenient.strict = False
+        lenient.fixed = {
+            key: [self._settings[key]]
+            for key in keys
+            if self._settings.get(key) is not None and self._is_shared(key)
+        }
+        lenient.labels = self.labels | lenient.fixed
+        vars(lenient).pop("_by_key", None)
+        return lenient
 
     @cached_property
     def _by_key(self) -> dict[str, dict[Any, Any]]:
         found = {dim: {_key(x): x for x in labels} for dim, labels in self.labels.items()}
         found.get("parameter", {}).update({pool: pool for pool in self.pools})
+        for axis in self.design.axes:  # a label that names a value also answers to that value
+            for label, point in axis.points.items():
+                if list(point) == [axis.name]:
+                    found[axis.name].setdefault(_key(point[axis.name]), label)
+        for labels in found.values():
+            labels |= {name: own for name, own in self._synonyms.items() if own in labels}
         return found
 
     @cached_property
@@ -87,7 +132,7 @@ class Vocabulary:
 
     def measure(self, name: str) -> str:
         """Raise InputError unless the study has a measure."""
-        if name not in self.measures:
+        if self.strict and name not in self.measures:
             raise InputError(f"unknown measure '{name}'. {suggest(name, self.measures)}")
         return name
 
@@ -99,12 +144,15 @@ class Vocabulary:
         """
         if name in ("measure", "measures"):
             return MEASURE
+        name = self._synonyms.get(name, name)
+        if not self.strict and f"#{name}" in self.labels:  # an axis has taken its name
+            return f"#{name}"
         for spelling in spellings(name):
             for dim in self.labels:
                 if spelling in (dim, column_name(dim)):
                     return dim
         words = {word for key in (*self._settings, *self._grid) for word in key.split(".")}
-        if set(spellings(name)) & {*words, *USUAL_DIMS, "quantity"}:
+        if set(spellings(name)) & {*words, *_OUTPUT_DIMS} or not self.strict:
             return None
         known = [*map(column_name, self.labels), "measure"]
         raise InputError(f"unknown dimension '{name}'. {suggest(name, known)}")
@@ -119,12 +167,17 @@ class Vocabulary:
         if _key(value) in self._by_key[dim]:
             return self._by_key[dim][_key(value)]
         may_come = not self.complete and dim not in self.axes
-        if may_come or _key(value) in self._written(dim):
+        if may_come or not self.strict or _key(value) in self._written(dim):
             return None
         raise InputError(f"{dim} has no label '{value}'. {self._advice(dim, value)}")
 
     def matching(self, dim: str, values: Any) -> list[Any]:
         """The labels that a value, a pattern or a list of them stands for, in the order given."""
+        if isinstance(values, Mapping):
+            if list(values) != ["except"]:
+                raise InputError(f"{dim} is {values}. Give labels, or {{except: LABELS}}.")
+            unwanted = self.matching(dim, values["except"])
+            return [label for label in self.labels[dim] if label not in unwanted]
         found = []
         for value in values if isinstance(values, list) else [values]:
             if _key(value) in self._by_key[dim]:
@@ -142,11 +195,36 @@ class Vocabulary:
             dim = self.dimension(name)
             if dim == MEASURE:
                 raise InputError("choose the measures under `measures`.")
-            if dim is None:
-                self.require_setting(name, values)
-            else:
+            if dim is not None:
                 chosen[dim] = self.matching(dim, values)
+            elif self.strict and not isinstance(values, Mapping):
+                self.require_setting(name, values)
         return chosen
+
+    def lacks_axis(self, where: Mapping[str, Any]) -> bool:
+        """Whether `where` chooses labels of an axis that this design does not have."""
+        chosen = [name for name, values in where.items() if not isinstance(values, Mapping)]
+        return any(name not in _OUTPUT_DIMS and not self.dimension(name) for name in chosen)
+
+    def with_value(self, name: str, value: Any) -> dict[str, list[Any]] | None:
+        """The labels at which a dimension or a setting has a value; None if there are none."""
+        if dim := self.dimension(name):
+            label = self.label(dim, value)
+            return None if label is None else {dim: [label]}
+        if self.strict:
+            self.require_setting(name, value)
+        if self.strict or name in _OUTPUT_DIMS:
+            return {}
+        key = self._synonyms.get(name, name)
+        for axis in self.design.axes:
+            points = {label: flatten(point).get(key) for label, point in axis.points.items()}
+            if any(own is not None for own in points.values()):
+                return {axis.name: [x for x, own in points.items() if _key(own) == _key(value)]}
+        return {} if _key(self._settings.get(key)) == _key(value) else None
+
+    def stands_for(self, name: str, key: str) -> bool:
+        """Whether a name stands for the setting with a dotted key."""
+        return self._synonyms.get(name, name) in spellings(key)[:3]
 
     def require_setting(self, name: str, values: Any) -> None:
         """Raise InputError unless all cells have one of some values for a name that is no axis."""

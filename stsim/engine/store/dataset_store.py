@@ -153,7 +153,9 @@ class DatasetStore:
         sizes = dict(zip(axes, (high - low).tolist(), strict=True)) | dict(inner)
         # `Dataset.where` copies a variable along the dimensions of its condition.
         for dim in set(box.dims) - sizes.keys():
-            box = box.reduce(np.fmax.reduce, dim) if box.dtype.kind in "fi" else box.isel({dim: 0})
+            box = (
+                box.reduce(np.fmax.reduce, [dim]) if box.dtype.kind in "fi" else box.isel({dim: 0})
+            )
         values = box.set_dims(sizes).values[tuple((indices - low).T)]
         values = values.reshape(len(indices), *inner.values())
         return values.astype(float) if values.dtype.kind in "biuf" else values

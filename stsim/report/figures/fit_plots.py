@@ -10,7 +10,7 @@ from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import Correlogram
 from stsim.diagnostics.moran import SpaceTimeMoran
 from stsim.fitting.fitted_model import FittedModel, steps_taken
-from stsim.report.figures.plots import GREY, first_few, legend, look, panels
+from stsim.report.figures.style import GREY, legend, look, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -30,9 +30,9 @@ def series(fit: FittedModel, future: pd.DataFrame | None, canvas: "Canvas") -> N
     named = len(panel.sites) <= _MOST_NAMED
     read, seen = panels(canvas, 2, across=1, height=2, sharex=True)
     times = _positions(panel.times)
-    for i, site in enumerate(
-        first_few(canvas, panel.sites, len(panel.sites), _MOST_LINES, "sites")
-    ):
+    if len(panel.sites) > _MOST_LINES:
+        canvas.suptitle(f"The first {_MOST_LINES} of {len(panel.sites):,} sites")
+    for i, site in enumerate(panel.sites[:_MOST_LINES]):
         style = {"color": look(i if named else 0)["color"], "alpha": 0.9 if named else 0.4}
         read.plot(times, panel.values[:, i], linewidth=0.6, **style)
         seen.plot(times[-len(fit.model.panel) :], fit.model.panel[:, i], linewidth=0.6, **style)

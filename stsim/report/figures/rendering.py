@@ -13,15 +13,13 @@ from typing import Any
 from stsim.report.document import Figure
 from stsim.report.sharing import shared_map
 
-WIDTH = 6.5  # inches: the text width of most journals
-
 Formats = dict[str, bytes]
 """A figure's files by their suffix."""
 
 _WHOLE_FONT = "DejaVu Sans"
 _SMALL_FONT = "stsim Sans"
 _USUAL_CHARACTERS = " –—−×≤≥²†…₀₁₂₃₄₅₆₇₈₉ΓΔΘΛΞΠΣΥΦΨΩαβγδεζηθικλμνξπρστυφχψω"
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titley": 1.0,  # else each title searches for its place, whenever it is drawn
@@ -73,10 +71,10 @@ def _render(figure: Figure) -> Formats:
 
     png = BytesIO()
     pdf = BytesIO()
-    style: Any = ["default", _STYLE, {"font.family": _fonts()}]
+    style: Any = ["default", STYLE, {"font.family": _fonts()}]
     with matplotlib.style.context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Canvas(figsize=(WIDTH, 3), dpi=200, layout="constrained")
+        canvas = Canvas(figsize=(figure.width, 3), dpi=200, layout="constrained")
         agg = FigureCanvasAgg(canvas)
         figure.draw(canvas)
         agg.print_png(png, metadata={"Software": None})

@@ -45,4 +45,5 @@ def laid_out(
     leading = [dim for dim in _LEADING if dim not in rows]
     rest = [dim for dim in dims_of(summary) if dim not in (*leading, *rows)]
     rows = [*leading, *rows, *rest]
+    options["width"] = results.options.width
     return tabulate(summary, name, title, note, rows=rows, columns=columns, **options)

@@ -143,8 +143,10 @@ def comparison_section(comparison: Comparison) -> Section:
             name: np.where(np.arange(1, len(rand)) > i, rand.iloc[i, 1:], np.nan).tolist()
             for i, name in enumerate(rand.index[:-1])
         }
-        title = "Table 6. Adjusted Rand index between the groupings"
-        tables.append(listing("table6", title, "", ["weights"], rows, list(rand.columns[1:])))
+        title = "Adjusted Rand index between the groupings"
+        tables.append(
+            listing("table6", title, "", ["weights"], rows, list(rand.columns[1:]), 3, "6")
+        )
     for number, (name, sites) in enumerate(comparison.estimates.items(), 1):
         pairs = [f"{model}_{x}" for x in ("phi", "psi") for model in ("fstar", "ustar")]
         rows = {
@@ -160,16 +162,18 @@ def comparison_section(comparison: Comparison) -> Section:
             "Standard errors in parentheses. The weights are a site's mean weight on the other "
             "sites of its group, and on the rest."
         )
-        title = f"Table 7. FSTAR and USTAR estimates with {name}"
-        tables.append(listing(f"table7_{number}", title, note, ["group", "site"], rows, columns))
+        title = f"FSTAR and USTAR estimates with {name}"
+        tables.append(
+            listing(f"table7_{number}", title, note, ["group", "site"], rows, columns, 3, "7")
+        )
     held_out = comparison.held_out
     note = (
         f"One-step forecasts of the last {comparison.holdout} periods on the transformed scale, "
         "from transforms, groups and models fitted without them. Positive is worse than FSTAR."
     )
     rows = {name: row.tolist() for name, row in held_out.drop(columns="fstar_rmse").iterrows()}
-    title = "Table 8. Held-out RMSE relative to FSTAR (%)"
+    title = "Held-out RMSE relative to FSTAR (%)"
     tables.append(
-        listing("table8", title, note, ["weights"], rows, ["STAR", "USTAR", "sparse VAR"], 2)
+        listing("table8", title, note, ["weights"], rows, ["STAR", "USTAR", "sparse VAR"], 2, "8")
     )
     return Section("comparison", "Weights and models compared", tables=tables)

@@ -10,9 +10,8 @@ from stsim.engine.config.report_options import TableOptions
 from stsim.errors import listed
 from stsim.report.document import Section, Table
 from stsim.report.sections.any_study import laid_out
-from stsim.report.sections.general_figures import general_figures
-from stsim.report.sections.grouping import grouping_parts
-from stsim.report.tables.combined import combined_table
+from stsim.report.sections.grouping import grouping_tables
+from stsim.report.tables.combined import declared_tables
 from stsim.settings.base import is_keyed
 from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS
@@ -33,21 +32,19 @@ _MOST_ROWS = 100
 
 def general_section(results: Results) -> Section:
     """The report on a store of the general study."""
-    titled = [name for name, measure in results.measures.items() if measure.title]
+    titled = [name for name in results.usual_measures if results.measures[name].title]
     alone = [name for name in titled if not results.measures[name].given]
     results.summarise(*alone, *(x for x in _QUANTILES if x in results.measures))
     results.summarise(*titled)
     tables = [*_opening_table(results), *filter(None, (_table(results, x) for x in titled))]
     tables += _quantile_table(results)
-    figures = general_figures(results)
-    if "n_groups" in results.measures:
-        group_tables, group_figures = grouping_parts(results)
-        tables = group_tables + tables
-        figures = group_figures + figures
+    if _known(results, "n_groups"):
+        is_folded = bool(results.options.wanted_tables)
+        tables = [
+            replace(x, detail=x.detail or is_folded) for x in grouping_tables(results)
+        ] + tables
     cautions = list(_cautions(results))
-    return Section(
-        "", "Methods compared", [], tables, figures, design=_design(results), cautions=cautions
-    )
+    return Section("", "Methods compared", [], tables, design=_design(results), cautions=cautions)
 
 
 def _known(results: Results, name: str) -> bool:
@@ -72,8 +69,7 @@ def _opening_table(results: Results) -> list[Table]:
             measures = ["bias", "rmse"]
         else:
             layout = {"rows": [METHODS], "columns": ["measure"]}
-    table, _ = combined_table(results, "summary", TableOptions(measures=measures, **layout))
-    return [table] if table else []
+    return declared_tables(results, "summary", TableOptions(measures=measures, **layout))[0]
 
 
 def _table(results: Results, name: str) -> Table | None:

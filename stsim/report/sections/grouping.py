@@ -1,44 +1,39 @@
 """Methods of grouping sites, compared on the same panels."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stsim.report.document import Figure, Table
-from stsim.report.figures.plots import BANDS, faceted_curves
+from stsim.report.document import Table
 from stsim.report.tables.layout import tabulate
 from stsim.studies.analysis import METHODS
 from stsim.studies.general.measures import paired
 from stsim.studies.measure import Measure
-from stsim.summaries.across_cells import averaged, paired_cells
+from stsim.summaries.averages import averaged_over_cells, paired_cells
 from stsim.summaries.results import Results
 from stsim.summaries.summary import (
     COUNT,
     ERROR,
     VALUE,
     first_with_values,
-    has_values,
     scaled,
     stacked,
-    varying,
 )
 
 _SHORTFALL = Measure("sites_right", lambda v, _: v["sites_right"] - v["sites_expected_right"])
 _MEASURES = {"rand_index": "adjusted Rand", "correct_groups": "right G", "n_groups": "groups found"}
 
 
-def grouping_parts(results: Results) -> tuple[list[Table], list[Figure]]:
+def grouping_tables(results: Results) -> list[Table]:
     """Recovery of the groups by cell and overall, and the calibration of the confidence."""
     dim = "grouping" if "grouping" in results.axes else METHODS
-    found = {title: with_differences(results, name, dim) for name, title in _MEASURES.items()}
+    found = {title: _with_differences(results, name, dim) for name, title in _MEASURES.items()}
     by_cell = stacked("#measure", found)
     cells = [axis for axis in results.axes if axis != dim]
-    known = by_cell[VALUE].notnull()
-    in_common = (known | ~known.any(cells)).all(dim)  # the cells that every method has
     tables = [
         tabulate(
-            averaged(results, by_cell.where(in_common), cells),
+            averaged_over_cells(results, by_cell, cells, dim),
             "overall",
             "Recovery of the true groups, averaged over all cells",
             rows=["#measure"],
@@ -57,17 +52,15 @@ def grouping_parts(results: Results) -> tuple[list[Table], list[Figure]]:
     ]
     if "sites_right" in results.measures:
         tables.append(_calibration(results, cells))
-
-    rand = results.summary("rand_index")
-    x = next((name for name in ("G", "T") if name in varying(rand)), None)
-    if not (x and has_values(rand)):
-        return tables, []
-    ylabel = "Mean adjusted Rand index"
-    draw = partial(faceted_curves, summary=rand, x=x, series=[dim], ylabel=ylabel)
-    return tables, [Figure("rand", "Recovery of the true groups", BANDS, draw)]
+    if "model" in results.design.labels:
+        rmse = _with_differences(results, "rmse", dim).sel(model="fstar", drop=True)
+        note = "The mean of each replication's RMSE over successive one-step forecasts."
+        layout: Any = {"columns": [dim], "digits": 4, "detail": True}
+        tables.append(tabulate(rmse, "rmse", "Forecast RMSE of FSTAR", note, **layout))
+    return tables
 
 
-def with_differences(results: Results, name: str, dim: str) -> xr.Dataset:
+def _with_differences(results: Results, name: str, dim: str) -> xr.Dataset:
     """A measure for each label of `dim`, and then its paired differences from the first."""
     summary = results.summary(name)
     if dim == METHODS:
@@ -83,7 +76,7 @@ def with_differences(results: Results, name: str, dim: str) -> xr.Dataset:
 
 def _calibration(results: Results, cells: list[str]) -> Table:
     sites, expected, shortfall = (
-        averaged(results, summary, cells)
+        averaged_over_cells(results, summary, cells, "")
         for summary in results.summarise("sites_assigned", "sites_expected_right", _SHORTFALL)
     )
     count = sites[VALUE].where(sites[VALUE] > 0)

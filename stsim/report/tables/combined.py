@@ -1,81 +1,102 @@
-"""Tables of several measures: those of `report.tables`, and the one that opens a report."""
+"""Declared tables: those of `report.tables`, and the one that opens a report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from stsim.engine.config.report_options import TableOptions
-from stsim.engine.config.vocabulary import MEASURE
+from stsim.engine.config.vocabulary import FOUND_DIM, MEASURE
 from stsim.errors import listed
 from stsim.report.document import Table, decimals_for, printed
 from stsim.report.tables.layout import tabulate
+from stsim.report.tables.published import Published
+from stsim.report.view import View, views
 from stsim.studies.analysis import METHODS
-from stsim.studies.general.measures import BASELINE
 from stsim.studies.general.selection import TRUTH
+from stsim.studies.measure import Measure
 from stsim.summaries.results import Results
-from stsim.summaries.summary import DECIMALS, ERROR, VALUE, dims_of, has_values, scaled, stacked
+from stsim.summaries.summary import (
+    DECIMALS,
+    ERROR,
+    VALUE,
+    dims_of,
+    has_values,
+    scaled,
+    stacked,
+    trimmed,
+)
 from stsim.summaries.words import in_words
 
 _LEADING = ("parameter", "test", "quantity")
 
 
-def combined_table(
-    results: Results, name: str, options: TableOptions
-) -> tuple[Table | None, list[str]]:
-    """The table, and the measures that it asks for but that have no value."""
-    known = [measure for measure in options.measures if measure in results.measures]
-    where = results.vocabulary.selection(options.where)
-    summaries = zip(known, results.summarise(*known), strict=True)
-    found = {measure: _subset(summary, where) for measure, summary in summaries}
-    found = {measure: summary for measure, summary in found.items() if has_values(summary)}
-    empty = [measure for measure in options.measures if measure not in found]
-    if not found:
-        return None, empty
-    rows = results.vocabulary.dimensions(options.rows)
-    columns = results.vocabulary.dimensions(options.columns)
+def declared_tables(
+    results: Results, key: str, options: TableOptions, published: Published | None = None
+) -> tuple[list[Table], list[str]]:
+    """The tables of a declaration, and the measures that it asks for but that have no value."""
+    known = [name for name in options.measures if name in results.measures]
+    results.expect(*known)
+    tables = []
+    shown: set[str] = set()
+    for view in views(results, key, options):
+        found = {}
+        for name in known:
+            whole = published.beside(view, name) if published and options.number else None
+            summary = view.summary(view.measure(name), whole)
+            if has_values(summary):
+                found[name] = trimmed(summary) if options.optional else summary
+        if found:
+            shown |= found.keys()
+            table = _table(view, options, found)
+            tables.append(published.scored(table, options) if published else table)
+    return tables, [name for name in options.measures if name not in shown]
+
+
+def _table(view: View, options: TableOptions, found: dict[str, xr.Dataset]) -> Table:
+    results = view.results
+    rows = view.vocabulary.dimensions(options.rows)
+    columns = view.vocabulary.dimensions(options.columns)
     tests: list[str] = []
     if "test" not in (*rows, *columns):
         found, tests = _tests_beside_parameters(results, found)
 
-    factors = {measure: _factor(results, options, measure) for measure in found}
-    found = {measure: scaled(summary, factors[measure]) for measure, summary in found.items()}
-    for measure, digits in _digits(results, options, found, factors).items():
-        decimals = xr.full_like(found[measure][VALUE], digits)
-        found[measure] = found[measure].assign({DECIMALS: decimals})
+    measures = {name: results.measures[view.measure(name)] for name in found}
+    factors = {name: _factor(options, name, measure) for name, measure in measures.items()}
+    found = {name: scaled(summary, factors[name]) for name, summary in found.items()}
+    for name, digits in _digits(measures, options, found, factors).items():
+        found[name] = found[name].assign({DECIMALS: xr.full_like(found[name][VALUE], digits)})
     summary = stacked(MEASURE, found)
-    names = {measure: results.measures[measure].heading or measure for measure in found}
-    names |= options.labels
+    headings = {name: view.heading(name) for name in found}
     rows, columns = _layout(summary, rows, columns)
-    notes = [
-        _ended(options.note),
-        _units(results, factors, names),
-        _baseline(results, found, names),
-    ]
-    notes.append(_hypotheses(tests))
+    title = view.title(in_words(list(headings.values())))
+    notes = view.notes([view.measure(name) for name in found])
+    if MEASURE not in (*rows, *columns) and not options.optional:
+        notes += [
+            f"It shows the measure {x}."
+            for x in headings.values()
+            if x.lower() not in title.lower()
+        ]
+    notes += [_units(measures, factors, headings), _hypotheses(tests)]
     if options.errors == "note":
-        notes.append(_error_note(found, names))
-    table = tabulate(
+        notes.append(_error_note(found, headings))
+    return tabulate(
         summary,
-        name,
-        options.caption or in_words([names[measure] for measure in found]),
+        view.name,
+        title,
         " ".join(filter(None, notes)),
         rows=rows,
         columns=columns,
+        drop_zeros=FOUND_DIM in rows,
         most_columns=np.inf,
         errors=options.errors,
-        names=names,
-        label=options.label,
+        names={**view.wording.names, **headings},
+        csv_names=options.labels if options.optional else {},
+        label="" if view.each else options.label,
+        width=options.width or results.options.width,
+        number=options.number,
+        detail=options.folded,
     )
-    return table, empty
-
-
-def _subset(summary: xr.Dataset, where: Mapping[str, list[Any]]) -> xr.Dataset:
-    for dim in where.keys() & summary.dims:
-        labels = summary[dim].values.tolist()
-        summary = summary.isel({dim: [labels.index(x) for x in where[dim] if x in labels]})
-    return summary
 
 
 def _tests_beside_parameters(
@@ -113,14 +134,14 @@ def _hypotheses(tests: list[str]) -> str:
     return f"The hypothesis is that the parameter equals {subject}."
 
 
-def _factor(results: Results, options: TableOptions, measure: str) -> float:
+def _factor(options: TableOptions, name: str, measure: Measure) -> float:
     if not isinstance(options.scale, dict):
         return options.scale
-    return options.scale.get(measure, 100 if results.measures[measure].percent else 1)
+    return options.scale.get(name, 100 if measure.percent else 1)
 
 
 def _digits(
-    results: Results,
+    measures: Mapping[str, Measure],
     options: TableOptions,
     found: Mapping[str, xr.Dataset],
     factors: Mapping[str, float],
@@ -131,7 +152,7 @@ def _digits(
     units = {}
     most: dict[tuple[str, bool, float], int] = {}
     for name, summary in found.items():
-        measure = results.measures[name]
+        measure = measures[name]
         unit = units[name] = (measure.like, measure.percent, factors[name])
         usual = _usual_digits(summary, least=1 if factors[name] == 100 else 0)
         most[unit] = max(most.get(unit, 0), usual)
@@ -163,32 +184,20 @@ def _layout(
     return [*leading, *rest, *rows], columns
 
 
-def _ended(note: str) -> str:
-    """A user's note with a full stop, since other sentences follow it."""
-    note = note.strip()
-    return f"{note}." if note[-1:].isalnum() else note
-
-
-def _units(results: Results, factors: Mapping[str, float], names: Mapping[str, str]) -> str:
+def _units(
+    measures: Mapping[str, Measure], factors: Mapping[str, float], names: Mapping[str, str]
+) -> str:
     by_unit: dict[str, list[str]] = {}
-    for measure, factor in factors.items():
-        if factor == 100 and results.measures[measure].percent:
-            by_unit.setdefault("in percent", []).append(names[measure])
+    for name, factor in factors.items():
+        if factor == 100 and measures[name].percent:
+            by_unit.setdefault("in percent", []).append(names[name])
         elif factor != 1:
-            by_unit.setdefault(f"multiplied by {factor:g}", []).append(names[measure])
-    return " ".join(
-        f"{in_words(subjects)} {'is' if len(subjects) == 1 else 'are'} {unit}."
-        for unit, subjects in by_unit.items()
-    )
-
-
-def _baseline(results: Results, found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:
-    measures = [results.measures[name] for name in found]
-    bases = {results.measure_inputs.baseline(m): None for m in measures if m.given == BASELINE}
-    if not bases:
-        return ""
-    methods = in_words([names.get(base, base) for base in bases])
-    return f"Comparisons are with {methods}, in the replications that both have."
+            by_unit.setdefault(f"multiplied by {factor:g}", []).append(names[name])
+    sentences = []
+    for unit, subjects in by_unit.items():
+        subject = f"{in_words(subjects)} {'is' if len(subjects) == 1 else 'are'}"
+        sentences.append(f"{'Entries are' if len(subjects) == len(names) else subject} {unit}.")
+    return " ".join(sentences)
 
 
 def _error_note(found: Mapping[str, xr.Dataset], names: Mapping[str, str]) -> str:

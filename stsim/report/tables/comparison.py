@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from stsim.report.document import Section, Table
 from stsim.summaries.summary import COUNT, EFFECT, ERROR, PUBLISHED, VALUE, Z
+from stsim.summaries.words import label
 
 _WITHIN_ERROR = 1.5
 _CLOSE = 0.2  # Cohen's "small" effect
@@ -53,7 +54,10 @@ def compared(
 
 @dataclass(frozen=True)
 class Score:
-    """One line of the scoreboard, on the table or figure `name`."""
+    """One line of the scoreboard, on the table or figure `name`.
+
+    `decides` names a single published value without which the verdict would be another.
+    """
 
     section: str
     kind: str
@@ -64,6 +68,7 @@ class Score:
     rms_z: float = math.nan
     effect: float = math.nan
     provisional: bool = False
+    decides: str = ""
 
     @property
     def verdict(self) -> str:
@@ -95,19 +100,36 @@ def scoreboard(sections: Iterable[Section]) -> list[Score]:
     return scores
 
 
+def entry_name(table: Table, i: int, j: int) -> str:
+    """The labels of an entry, as DIMENSION=LABEL words."""
+    dims = [dim.lstrip("#") for dim in (*table.row_dims, *table.column_dims)]
+    labels = zip(dims, (*table.rows[i], *table.columns[j]), strict=True)
+    return " ".join(f"{dim}={label(x)}" for dim, x in labels if x != "")
+
+
 def _score(section: Section, table: Table) -> Score:
-    scored = ~np.isnan(table.part("z"))
+    z = table.part("z")
+    scored = ~np.isnan(z)
+    score = Score(section.name, "table", table.name, table.full_title, table.remark)
     if not scored.any():
-        reason = table.remark or "no cell with the paper's design and two replications"
-        return Score(section.name, "table", table.name, table.title, reason)
-    return Score(
-        section.name,
-        "table",
-        table.name,
-        table.title,
-        table.remark,
-        numbers=int(scored.sum()),
-        rms_z=math.sqrt(np.mean(table.part("z")[scored] ** 2)),
-        effect=float(np.mean(np.abs(table.part("effect")[scored]))),
-        provisional=table.provisional,
+        lacking = "no cell with the paper's design and two replications"
+        return replace(score, reason=table.remark or lacking)
+
+    def over(entries: Any) -> Score:
+        rms_z = math.sqrt(np.mean(z[entries] ** 2))
+        effect = float(np.mean(np.abs(table.part("effect")[entries])))
+        numbers = int(entries.sum())
+        return replace(
+            score, numbers=numbers, rms_z=rms_z, effect=effect, provisional=table.provisional
+        )
+
+    whole = over(scored)
+    i, j = np.argwhere(np.abs(z) == np.nanmax(np.abs(z)))[0]
+    scored[i, j] = False
+    if whole.numbers < 2 or whole.rms_z <= _WITHIN_ERROR or over(scored).verdict == whole.verdict:
+        return whole
+    decides = (
+        f"one value decides, and may be a misprint: without {table.part('published')[i, j]:g} at "
+        f"{entry_name(table, i, j)} (z = {z[i, j]:.1f}), the verdict is “{over(scored).verdict}”"
     )
+    return replace(whole, reason="; ".join(filter(None, [table.remark, decides])), decides=decides)

@@ -1,4 +1,4 @@
-"""Tables as LaTeX that needs only booktabs, and fits a page of 6.5 by 9 inches."""
+"""Tables as LaTeX that needs only booktabs, and fits the width of its page."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from stsim._numeric import Floats
 from stsim.report.document import Entry, Table, printed
 from stsim.report.tables.latex_text import escaped
 
-_WIDTH = 460  # points, with a margin for the error of `_points`
+_INCH = 70.8  # points, less a margin for the error of `_points`
 _UNUSUAL_WIDTHS = dict.fromkeys(" .,()[]_fijlrt", 0.67) | dict.fromkeys("-−=%mw", 1.56)
 _HEIGHT = 500  # points that are left for the rows
 
@@ -40,16 +40,16 @@ _TIGHT = _Type(7, 3.99, 2, 8)
 def latex(table: Table, label: str) -> str:
     """A `table` float in the largest type that fits. One that is too large becomes several."""
     table, size = _fitted(table)
+    # LaTeX numbers its tables itself.
+    title = escaped(table.title + (f" (the paper's Table {table.number})" if table.number else ""))
     floats: list[str] = []
     for columns in _column_runs(table, size):
         for rows in _row_runs(table, size):
             page = _cut(table, rows, columns)
             if floats:
-                caption = (
-                    rf"\addtocounter{{table}}{{-1}}\caption{{{escaped(table.title)} (continued)}}"
-                )
+                caption = rf"\addtocounter{{table}}{{-1}}\caption{{{title} (continued)}}"
             else:
-                caption = rf"\caption{{{escaped(table.title)}}}\label{{{label}}}"
+                caption = rf"\caption{{{title}}}\label{{{label}}}"
             floats.append(_float(page, size, caption))
     return "\n".join(floats)
 
@@ -67,7 +67,8 @@ def _fitted(table: Table) -> tuple[Table, _Type]:
         beside = replace(table, errors="beside")
         below = replace(table, errors="below")
         choices = [(beside, size) for size in sizes[:2]] + [(below, size) for size in sizes]
-    narrow = [(t, size) for t, size in choices if _points(_digits_wide(t), size) <= _WIDTH]
+    room = _INCH * table.width
+    narrow = [(t, size) for t, size in choices if _points(_digits_wide(t), size) <= room]
     on_one_page = [(t, size) for t, size in narrow if len(_row_runs(t, size)) == 1]
     return (on_one_page or narrow or choices[-1:])[0]
 
@@ -90,8 +91,8 @@ def _digits_wide(table: Table) -> list[float]:
     """The width of each column, those of the labels first."""
     widths = []
     for depth, dim in enumerate(table.row_dims):
-        labels = [table.label_text(dim, x) for x in {row[depth] for row in table.rows}]
-        widths.append(max(map(_text_width, [table.dim_text(dim), *labels])))
+        labels = [table.wording.label(dim, x) for x in {row[depth] for row in table.rows}]
+        widths.append(max(map(_text_width, [table.wording.dim(dim), *labels])))
     decimals = table.with_decimals[..., -1].T
     for values, errors, own in zip(
         table.part("value").T, table.part("error").T, decimals, strict=True
@@ -117,11 +118,12 @@ def _column_runs(table: Table, size: _Type) -> list[slice]:
     stubs = widths[: len(table.row_dims)]
     widths = widths[len(stubs) :]
     group_ends = set(accumulate(span for _, span in table.headings()[0]))
+    room = _INCH * table.width
     runs = []
     first = 0
     while first < len(widths):
         end = first + 1
-        while end < len(widths) and _points(stubs + widths[first : end + 1], size) <= _WIDTH:
+        while end < len(widths) and _points(stubs + widths[first : end + 1], size) <= room:
             end += 1
         end = max(group_ends.intersection(range(first + 1, end + 1)), default=end)
         runs.append(slice(first, end))
@@ -162,7 +164,7 @@ def _head(table: Table) -> Iterator[str]:
         ends = accumulate((span for _, span in level), initial=len(blanks))
         yield _line([*blanks, *spans])
         yield "".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for a, b in pairwise(ends))
-    names = [*map(table.dim_text, table.row_dims), *(text for text, _ in lowest)]
+    names = [*map(table.wording.dim, table.row_dims), *(text for text, _ in lowest)]
     yield _line(map(escaped, names))
 
 

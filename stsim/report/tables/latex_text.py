@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from stsim.report.symbols import GREEK, SUBSCRIPTS
+from stsim.report.names import GREEK, SUBSCRIPTS
 
 _MATH = {
     **{letter: f"\\{name}" for name, letter in GREEK.items()},

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stsim._numeric import Floats
-from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table, decimals_for
+from stsim.report.document import FEWER, FIELDS, MARK, Entry, Table, decimals_for, span
+from stsim.report.names import Wording
 from stsim.summaries.summary import dims_of
 
 _MOST_COLUMNS = 16
@@ -76,6 +76,7 @@ def listing(
     rows: Mapping[Any, Sequence[Any]],
     columns: Sequence[str],
     digits: int | Sequence[int] | None = 3,
+    number: str = "",
 ) -> Table:
     """A table from rows of numbers, or of pairs of an estimate and its standard error.
 
@@ -102,6 +103,7 @@ def listing(
         column_labels,
         numbers,
         "se",
+        number=number,
         is_asked=True,
     )
 
@@ -116,22 +118,15 @@ def _labels(summary: xr.Dataset, dims: Sequence[str], places: Any) -> list[tuple
 
 
 def _fixed(table: Table, labels: Mapping[str, Any]) -> str:
-    given = {dim: x for dim, x in labels.items() if x != ""}
-    pairs = [f"{table.dim_text(dim)} = {table.label_text(dim, x)}" for dim, x in given.items()]
-    return f"With {', '.join(pairs)}." if pairs else ""
-
-
-def _span(counts: Floats) -> str:
-    least = int(np.nanmin(counts))
-    most = int(np.nanmax(counts))
-    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+    given = {dim: x for dim, x in labels.items() if x != "" and not dim.startswith("#")}
+    return f"All entries are for {Wording(table.names).sentence(given)}." if given else ""
 
 
 def _basis(table: Table) -> str:
     if np.isnan(table.part("n")).all():
         return ""
-    span = _span(table.part("n"))
-    used = "entry uses 1 replication." if span == "1" else f"entry uses {span} replications."
+    count = span(table.part("n"))
+    used = "entry uses 1 replication." if count == "1" else f"entry uses {count} replications."
     if table.shows_errors:
         return f"Monte Carlo standard errors in parentheses; an {used}"
     return f"An {used}"
@@ -141,6 +136,6 @@ def _marked(table: Table) -> str:
     marked = table.part("n") < FEWER * table.part("planned")
     if not marked.any():
         return ""
-    used = _span(table.part("n")[marked])
-    planned = _span(table.part("planned")[marked])
+    used = span(table.part("n")[marked])
+    planned = span(table.part("planned")[marked])
     return f"{MARK} marks one that rests on only {used} of its cell's {planned}."

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from stsim.report.document import Entry, Section, Table, printed
-from stsim.report.tables.comparison import RULE, Score
-from stsim.summaries.words import label
+from stsim.report.tables.comparison import RULE, Score, entry_name
 
 _SCORE_HEAD = ["experiment", "table", "verdict", "remark", "numbers", "RMS z", "mean effect"]
 
@@ -32,7 +31,7 @@ def _pipe_table(head: Sequence[str], rows: Iterable[Sequence[str]], left: int) -
 def _column_names(table: Table) -> list[str]:
     names = []
     for column in table.columns:
-        headings = map(table.heading, table.column_dims, column)
+        headings = map(table.wording.heading, table.column_dims, column)
         names.append(", ".join(filter(None, headings)) or "value")
     return names
 
@@ -48,14 +47,14 @@ def text_rows(table: Table) -> list[list[str]]:
 
     stubs = zip(table.stubs(), table.entries, strict=True)
     body = ([*stub, *map(cell, entries)] for stub, entries in stubs)
-    return [[*map(table.dim_text, table.row_dims), *_column_names(table)], *body]
+    return [[*map(table.wording.dim, table.row_dims), *_column_names(table)], *body]
 
 
 def markdown(table: Table) -> str:
     """A table with its title and note."""
     head, *body = text_rows(table)
     grid = _pipe_table(head, body, len(table.row_dims))
-    return f"# {_escaped(table.title)}\n\n{grid}\n{_escaped(table.note)}\n"
+    return f"# {_escaped(table.full_title)}\n\n{grid}\n{_escaped(table.note)}\n"
 
 
 def scoreboard_markdown(scores: Iterable[Score]) -> str:
@@ -96,7 +95,7 @@ def table_csv(table: Table) -> str:
     suffixes = ["", f" {table.error_name}"]
     if not np.isnan(table.part("n")).all():
         suffixes.append(" n")
-    names = _column_names(replace(table, names={}))
+    names = _column_names(replace(table, names=table.csv_names))
     head = [dim.lstrip("#") for dim in table.row_dims]
     head += [name + suffix for name in names for suffix in suffixes]
 
@@ -124,9 +123,6 @@ def comparison_csv(sections: Iterable[Section], scores: Iterable[Score]) -> str:
 
 
 def _compared(table: Table) -> Iterable[list[Any]]:
-    dims = [dim.lstrip("#") for dim in (*table.row_dims, *table.column_dims)]
     for i, j in np.argwhere(~np.isnan(table.part("published"))):
-        labels = zip(dims, (*table.rows[i], *table.columns[j]), strict=True)
-        cell = " ".join(f"{dim}={label(x)}" for dim, x in labels if x != "")
         entry = table.entries[i][j]
-        yield [cell, entry.value, entry.error, entry.n, entry.published, entry.z]
+        yield [entry_name(table, i, j), entry.value, entry.error, entry.n, entry.published, entry.z]

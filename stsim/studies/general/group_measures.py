@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.diagnostics.rand import misassigned
 from stsim.studies.analysis import Arrays
 from stsim.studies.measure import Measure, indicator
 
@@ -28,6 +29,25 @@ def _exact(values: Arrays, _: object) -> Floats:
     return indicator(values["rand_index"] == 1, values["rand_index"])
 
 
+def _misassigned(values: Arrays, _: object) -> Floats:
+    found = values["groups"]
+    true = values["true_labels"]
+    wrong = np.full(found.shape, np.nan)
+    for method in range(found.shape[1]):
+        # A batch may span cells, so replications with the same true groups are matched together.
+        truths, kinds = np.unique(
+            np.nan_to_num(true[:, method], nan=-1), axis=0, return_inverse=True
+        )
+        for kind, truth in enumerate(truths.astype(int)):
+            sites = truth >= 0
+            rows = (kinds == kind) & ~np.isnan(found[:, method][:, sites]).any(axis=1)
+            if sites.any() and rows.any():
+                at = np.ix_(rows, sites)
+                labels = found[:, method][at].astype(int)
+                wrong[:, method][at] = misassigned(truth[sites] - truth[sites].min(), labels)
+    return wrong
+
+
 GROUP_MEASURES = {
     "n_groups": Measure.of(
         "n_groups", heading="Groups found", note="The mean number of groups that were found."
@@ -48,6 +68,13 @@ GROUP_MEASURES = {
         heading="Misclassified",
         note="The share of sites that are wrong after the best one-to-one matching of the found "
         "groups to the true ones.",
+        percent=True,
+    ),
+    "misassigned": Measure(
+        "groups",
+        _misassigned,
+        heading="Misassigned",
+        note="How often each site is wrong after that matching. It needs `keep_groups`.",
         percent=True,
     ),
     "correct_groups": Measure(
