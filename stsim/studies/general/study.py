@@ -26,7 +26,7 @@ from stsim.studies.general.method_analysis import MethodAnalysis, SharedByMethod
 from stsim.studies.general.method_entries import named_methods, with_sized_lattices
 from stsim.studies.general.selection import FEW_PARAMETERS, Selection, distinct
 from stsim.studies.general.true_values import TrueValues
-from stsim.studies.general.views import PANEL, REGRESSOR, Draws, Periods, View, is_at_sites
+from stsim.studies.general.views import PANEL, REGRESSOR, Periods, SharedData, View, is_at_sites
 from stsim.studies.measure import Measure
 from stsim.studies.study import Study
 
@@ -322,4 +322,4 @@ class GeneralStudy(Study):
                     f"the process must return its {name} in the shape {shape}, "
                     f"not {np.shape(values)}"
                 )
-        return Draws({name: np.asarray(values, np.float64) for name, values in data.items()})
+        return SharedData({name: np.asarray(values, np.float64) for name, values in data.items()})

@@ -18,7 +18,7 @@ REGRESSOR = "regressor "
 """A batch's data are its `PANEL`, and each regressor under its name after this prefix."""
 
 
-class Draws(dict[str, Floats]):
+class SharedData(dict[str, Floats]):
     """A batch's data. `seen` keeps what one method made of them for the next, in any cell."""
 
     def __init__(self, data: Arrays) -> None:
@@ -79,7 +79,7 @@ class View:
         self, data: Arrays, periods: Periods, level: float, seeds: Seeds | None
     ) -> tuple[Batch, Floats]:
         """What the method is given, and the periods that it is to forecast."""
-        seen = data.seen if isinstance(data, Draws) else {}
+        seen = data.seen if isinstance(data, SharedData) else {}
         key = (self.fits, self.centre)
         if key not in seen:
             seen[key] = (self._transformed(data, periods.fitted), {})
