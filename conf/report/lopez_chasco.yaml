@@ -91,6 +91,10 @@ figures:
     x: rho
     lines: test
     rows: dependence
-    labels: {mixed_instant: mostly instant, mixed_lagged: mostly lagged}
+    labels:
+      instant: instant
+      lagged: lagged
+      mixed_instant: mostly instant
+      mixed_lagged: mostly lagged
     columns: r
     optional: true

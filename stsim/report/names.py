@@ -90,6 +90,15 @@ class Wording:
         """Labels for a panel or a legend."""
         return ", ".join(self.heading(dim, value) for dim, value in labels.items())
 
+    def titles(self, labels: Mapping[str, Any]) -> str:
+        """Labels for a row or a column of panels, where a word must say what it is a label of."""
+        texts = []
+        for dim, value in labels.items():
+            is_clear = dim in ("methods", *_NAMED_BY_SYMBOLS) or str(value) in self.names
+            text = self.label(dim, value)
+            texts.append(text if is_clear else f"{self.dim(dim)} = {text}")
+        return ", ".join(texts)
+
     def sentence(self, labels: Mapping[str, Any]) -> str:
         """Labels as they follow "for", such as "T = 50 and the method ols"."""
         parts = []

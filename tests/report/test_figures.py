@@ -117,7 +117,7 @@ def test_automatic_figures_say_something(found):
     figures = {figure.name: figure for figure in read_sections([found])[0].figures}
     power = drawn(figures["power"])
     assert power.get_supxlabel() == "ψ"
-    assert [ax.get_title() for ax in power.axes[:2]] == ["T = 30", "T = 60"]
+    assert [ax.get_title() for ax in power.axes] == ["T = 30", "T = 60"]
     forecasts = drawn(figures["forecasts"])
     assert len(forecasts.axes) == 6
     assert forecasts.get_supylabel() == "Forecast RMSE above ustar (%)"

@@ -24,6 +24,7 @@ from stsim.summaries.words import label
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
+_TESTED = {"error": "rho", "lag": "delta"}  # what the LM tests with these words are about
 _ALIKE = 0.1  # methods hardly differ if their typical gap is below this share of the largest value
 
 
@@ -103,7 +104,9 @@ class AutomaticFigures:
             return
         by_axis: dict[str, list[str]] = {}
         sizes = []
-        for labels, part in slices(rejection, ["test"]):
+        methods = rejection[VALUE].notnull().any(list(self._results.axes)).sum(METHODS)
+        compared = rejection.isel(test=(methods > 1) | (methods == methods.max()))
+        for labels, part in slices(compared, ["test"]):
             if axis := self._moving_axis(labels["test"], part):
                 by_axis.setdefault(axis, []).append(labels["test"])
             else:
@@ -119,6 +122,7 @@ class AutomaticFigures:
         named = [x for x in self._results.measure_inputs.null_cell(test) if x in self._numeric]
         parameter, _, value = test.rpartition("=")
         truth = self._summary("truth", {"parameter": [parameter]})
+        named += [x for word, x in _TESTED.items() if word in test.split() and x in self._numeric]
         if named or value == "truth":
             return next(iter(named), None)
         values = (rejection if truth is None else truth)[VALUE]

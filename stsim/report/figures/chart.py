@@ -101,11 +101,13 @@ class Chart:
         for (i, j), ax in drawn.items():
             labels = self.grid[i][j]
             has_margin = bool(self.rows and self.columns)
-            above = {dim: labels[dim] for dim in self.columns} if has_margin else labels
-            if not has_margin or not any((k, j) in drawn for k in range(i)):
-                ax.set_title(wrapped(self.wording.headings(above), inches))
+            if not has_margin:
+                ax.set_title(wrapped(self.wording.headings(labels), inches))
+            elif not any((k, j) in drawn for k in range(i)):
+                above = self.wording.titles({dim: labels[dim] for dim in self.columns})
+                ax.set_title(wrapped(above, inches))
             if has_margin and not any((i, k) in drawn for k in range(j + 1, axes.shape[1])):
-                side = self.wording.headings({dim: labels[dim] for dim in self.rows})
+                side = self.wording.titles({dim: labels[dim] for dim in self.rows})
                 at: Any = {"xycoords": "axes fraction", "textcoords": "offset points"}
                 text = wrapped(side, self.height)
                 ax.annotate(text, (1, 0.5), (5, 0), rotation=270, va="center", ma="center", **at)

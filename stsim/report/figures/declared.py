@@ -46,6 +46,7 @@ _PAINTERS = {
 _OF_REPLICATIONS = ("distribution", "qq", "zip")
 _WITH_LINES = ("curves", "scatter", "distribution", "qq")
 _USUAL_LINES = (METHODS, "model", "grouping", "test", "quantity")
+_FLATTENS = 6
 _MOST_LINES = 16
 _MOST_LABELS = 45  # of bars, and along a side of a heat map
 
@@ -241,7 +242,6 @@ def _dress(view: View, options: FigureOptions, chart: Chart, factor: float) -> d
     across = view.wording.dim(chart.x[0]) if len(chart.x) == 1 else ""
     both = {"sharex": True, "sharey": True}
     height = min(2.4, 0.75 * (options.size or [view.results.options.width])[0] / len(chart.grid[0]))
-    has_own_units = "parameter" in chart.rows and not is_percent
     texts: dict[str, dict[str, Any]] = {
         "curves": {"x_label": across, "y_label": measured, "shared": both},
         "scatter": {"y_label": measured},
@@ -257,11 +257,17 @@ def _dress(view: View, options: FigureOptions, chart: Chart, factor: float) -> d
         dress["x_label"] = view.heading(options.x[0])
     if options.kind in ("shares", "heat_map"):
         dress["height"] = 0.25 + 0.15 * max(2, len(chart.labels(chart.y or chart.x)))
-    if options.kind == "curves" and has_own_units:
-        dress["shared"] = {"sharex": True, "sharey": "row"}
+    if options.kind == "curves" and _scales_differ(chart):
+        dress["shared"] = {"sharex": True}
     if FOUND_DIM in chart.lines and options.kind == "shares":
         dress["key_title"] = "Groups found"
     return dress
+
+
+def _scales_differ(chart: Chart) -> bool:
+    """Whether one scale for all panels would flatten most of them."""
+    sizes = abs(chart.summary[VALUE]).max([*chart.x, *chart.lines])
+    return bool(sizes.max() > _FLATTENS * sizes.median())
 
 
 def _on_maps(view: View, summary: xr.Dataset) -> tuple[xr.Dataset, dict[str, Any]]:
