@@ -17,3 +17,22 @@ grid:
   process.G: [1, 2, 3, 4, 5, 6]
   T: [100, 500, 1000]
   noise.rho: [0, 0.7]
+
+report:
+  labels: {rows: lattice}
+  tables:
+    overall:
+      caption: Intervals of 95%, averaged over all sites and cells
+      measures: [coverage, interval_length, rmse]
+      average: [parameter, others]
+      rows: methods
+      columns: measure
+    by_cell:
+      caption: Coverage, averaged over the sites
+      measures: coverage
+      average: parameter
+      rows: [rows, rho, G]
+      columns: [methods, T]
+      errors: note
+  figures:
+    coverage: {measure: coverage, average: [parameter, rows], x: G, rows: rho, columns: T}

@@ -15,3 +15,21 @@ tests: []
 grid:
   weights.n: [100, 200]
   T: [15, 25, 50]
+
+report:
+  labels: {n: N}
+  tables:
+    recovery:
+      caption: Recovery of the true groups
+      measures: [misclassified, correct_groups]
+      where: {methods: {except: oracle}}
+      rows: [n, T]
+      columns: [measure, methods]
+    slopes:
+      caption: The first slope of each true group
+      measures: [bias, rmse, coverage]
+      where: {parameter: "group*.beta[x1]", methods: [least_squares, oracle]}
+      rows: [n, T, parameter]
+      columns: [methods, measure]
+  figures:
+    coverage: {measure: coverage, average: parameter, x: T, columns: n}
