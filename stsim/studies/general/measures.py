@@ -12,7 +12,9 @@ from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.diagnostics.monte_carlo import Summary
 from stsim.studies.analysis import Arrays
+from stsim.studies.general.forecast_measures import FORECAST_MEASURES, percent_increase, share_lower
 from stsim.studies.general.group_measures import GROUP_MEASURES
+from stsim.studies.general.verdicts import VERDICT_MEASURES
 from stsim.studies.measure import Measure, indicator
 
 BASELINE = "#baseline"
@@ -94,26 +96,9 @@ def _rejected_at_true_size(values: Arrays, _: _Settings) -> tuple[Floats, ...]:
     return indicator(p_values < critical, p_values + critical), between * scale, elsewhere
 
 
-def _squared_forecast_error(values: Arrays, _: _Settings) -> Floats:
-    return values["forecast_rmse"] ** 2
-
-
 def _right_order(values: Arrays, _: _Settings) -> Floats:
     gaps = np.abs(values["order"] - values["method_true_order"]).sum(axis=-1)
     return indicator(gaps == 0, gaps)
-
-
-def _msfe(values: Arrays, settings: _Settings) -> Floats:
-    """Over the cell's own horizon, which may be shorter than the store's."""
-    return np.mean(values["forecast_rmse"][..., : settings.get("horizon")] ** 2, axis=-1)
-
-
-def _increase(own: Floats, baseline: Floats) -> Summary:
-    return monte_carlo.mean(100 * (own / np.where(baseline > 0, baseline, np.nan) - 1))
-
-
-def _share_lower(own: Floats, baseline: Floats) -> Summary:
-    return monte_carlo.mean(indicator(own < baseline, own))
 
 
 def paired(
@@ -315,54 +300,9 @@ MEASURES = {
         heading="Order",
         note="A name that ends in _space is a polynomial's highest spatial order.",
     ),
-    "forecast_rmse": Measure(
-        "forecast_rmse",
-        _squared_forecast_error,
-        monte_carlo.root_mean,
-        title="Forecast RMSE",
-        heading="Forecast RMSE",
-        note="The root of the mean square over sites and replications.",
-    ),
-    "forecast_coverage": Measure.of(
-        "forecast_coverage",
-        title="Coverage of forecast intervals",
-        heading="Forecast coverage",
-        note="It should be {cover}.",
-        percent=True,
-    ),
-    "msfe": Measure(
-        "forecast_rmse",
-        _msfe,
-        reads=("horizon",),
-        without=("horizon",),
-        title="Mean square forecast error",
-        heading="MSFE",
-        note="The mean over the sites or regions, and over all periods that are forecast.",
-    ),
-    "mean_forecast_rmse": Measure(
-        "forecast_rmse",
-        lambda values, settings: np.sqrt(_msfe(values, settings)),
-        reads=("horizon",),
-        without=("horizon",),
-        title="Mean forecast RMSE over the whole period",
-        heading="Mean RMSE",
-        note="The mean of each replication's RMSE over all periods that are forecast.",
-    ),
+    **FORECAST_MEASURES,
     "statistic": Measure.of("statistic", title="Mean of other statistics", heading="Statistic"),
-    "right_verdict": Measure.of(
-        "right_verdict",
-        title="Right verdicts on the kind of dependence",
-        heading="Right verdict",
-        note="The tests of STI, PLI and PII rightly say none, instant, lagged or mixed.",
-        percent=True,
-    ),
-    "right_index_larger": Measure.of(
-        "right_index_larger",
-        title="The right partial index is the larger",
-        heading="Right index larger",
-        note="PII exceeds PLI under mostly instant dependence, and PLI exceeds PII otherwise.",
-        percent=True,
-    ),
+    **VERDICT_MEASURES,
     **GROUP_MEASURES,
 }
 MEASURES |= {
@@ -381,13 +321,13 @@ MEASURES |= {
         MEASURES["forecast_rmse"], "forecast RMSE", monte_carlo.root_difference
     ),
     "msfe_increase": replace(
-        paired(MEASURES["msfe"], "MSFE", _increase),
+        paired(MEASURES["msfe"], "MSFE", percent_increase),
         title="Increase in MSFE over {baseline} (%)",
         heading="MSFE increase (%)",
         note="The mean of 100(MSFE / MSFE of {baseline} − 1), paired by replication.",
     ),
     "msfe_lower": replace(
-        paired(MEASURES["msfe"], "MSFE", _share_lower),
+        paired(MEASURES["msfe"], "MSFE", share_lower),
         title="MSFE below that of {baseline}",
         heading="Lower MSFE",
         note="The share of replications in which the method's MSFE is below that of {baseline}.",

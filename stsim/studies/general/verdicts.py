@@ -8,9 +8,26 @@ from stsim.models.outline import Outline
 from stsim.models.results import ResultBatch
 from stsim.models.truth import Truth
 from stsim.studies.analysis import Outputs
-from stsim.studies.measure import indicator
+from stsim.studies.measure import Measure, indicator
 
 _INDICES = ("STI", "PLI", "PII")
+
+VERDICT_MEASURES = {
+    "right_verdict": Measure.of(
+        "right_verdict",
+        title="Right verdicts on the kind of dependence",
+        heading="Right verdict",
+        note="The tests of STI, PLI and PII rightly say none, instant, lagged or mixed.",
+        percent=True,
+    ),
+    "right_index_larger": Measure.of(
+        "right_index_larger",
+        title="The right partial index is the larger",
+        heading="Right index larger",
+        note="PII exceeds PLI under mostly instant dependence, and PLI exceeds PII otherwise.",
+        percent=True,
+    ),
+}
 
 
 def outputs(outline: Outline, truth: Truth) -> Outputs:
