@@ -23,7 +23,7 @@ from stsim.studies.components.reuse import reused, reused_if_small
 from stsim.studies.general import group_scores, verdicts
 from stsim.studies.general.selection import TRUTH, Selection, distinct, hypothesis
 from stsim.studies.general.true_values import TrueValues
-from stsim.studies.general.views import Periods, View
+from stsim.studies.general.views import MethodView, Periods
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class MethodAnalysis(Analysis):
         self,
         method: Method,
         estimator: Estimator,
-        view: View,
+        view: MethodView,
         truths: TrueValues,
         shared: SharedByMethods,
     ) -> None:

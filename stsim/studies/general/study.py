@@ -26,7 +26,14 @@ from stsim.studies.general.method_analysis import MethodAnalysis, SharedByMethod
 from stsim.studies.general.method_entries import named_methods, with_sized_lattices
 from stsim.studies.general.selection import FEW_PARAMETERS, Selection, distinct
 from stsim.studies.general.true_values import TrueValues
-from stsim.studies.general.views import PANEL, REGRESSOR, Periods, SharedData, View, is_at_sites
+from stsim.studies.general.views import (
+    PANEL,
+    REGRESSOR,
+    MethodView,
+    Periods,
+    SharedData,
+    is_at_sites,
+)
 from stsim.studies.measure import Measure
 from stsim.studies.study import Study
 
@@ -189,8 +196,8 @@ class GeneralStudy(Study):
                 analyses[name] = MethodAnalysis(method, own.estimator, view, own, shared)
         return analyses
 
-    def _prepare(self, method: Method, regressors: Sequence[str]) -> tuple[Estimator, View]:
-        view = View.of(method, self.weights.weights, self.assumed_weights, self._regions)
+    def _prepare(self, method: Method, regressors: Sequence[str]) -> tuple[Estimator, MethodView]:
+        view = MethodView.of(method, self.weights.weights, self.assumed_weights, self._regions)
         estimator = method.prepare_estimator(view.weights, regressors)
         estimator.require_periods(self.T)
         estimator.outline = estimator.outline.for_periods(self.T)

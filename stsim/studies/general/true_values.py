@@ -9,7 +9,7 @@ from stsim.models.estimator import Estimator
 from stsim.models.pooling import approximate_truth, pooled_truth
 from stsim.models.truth import Truth
 from stsim.studies.general.matched_groups import with_matched_groups
-from stsim.studies.general.views import View
+from stsim.studies.general.views import MethodView
 
 
 class TrueValues:
@@ -22,7 +22,7 @@ class TrueValues:
     def __init__(
         self,
         estimator: Estimator,
-        view: View,
+        view: MethodView,
         sites: Truth,
         regressors: Sequence[str],
         stated: Mapping[str, float],

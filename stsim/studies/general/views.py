@@ -41,7 +41,7 @@ def is_at_sites(method: Method) -> bool:
 
 
 @dataclass(frozen=True)
-class View:
+class MethodView:
     """A method's `weights`, and any regions that it `fits`, or else is only `scored_on`."""
 
     weights: Weights
@@ -56,7 +56,7 @@ class View:
         true: Weights,
         assumed: WeightsSource | None,
         regions: Aggregation | None,
-    ) -> "View":
+    ) -> "MethodView":
         """That of a method, given the true weights and any regions.
 
         Weights of as many sites as there are regions are the regions' own. Any others are those of
