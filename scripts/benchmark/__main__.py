@@ -1,6 +1,6 @@
 """Measure stsim's speed on this machine: .venv/bin/python scripts/benchmark [SECTION ...]
 
-Without a section, all of them run. The comparisons with the release need git and its history.
+Without a section, all of them run.
 """
 
 import argparse
@@ -11,11 +11,11 @@ from importlib import import_module
 from importlib.metadata import version
 
 SECTIONS = {
-    "methods": "a replication of each method, beside the release, its draws and the fastest peer",
+    "methods": "a replication of each method, beside its draws and the fastest peer",
     "functions": "what stsim adds to a user's own function",
     "studies": "a replication of each paper's study, beside its draws and a plain NumPy loop",
     "general_study": "the FSTAR paper's design in the general study, beside the paper's own",
-    "commands": "whole commands, with `stsim reproduce` beside the release",
+    "commands": "whole commands, such as `stsim reproduce`",
     "first_run": "the first run after installing, which compiles",
     "fits": "single fits, and STAR on many sites",
     "large_n": "the spatial lag model on up to 100,000 sites, beside R's spatialreg",

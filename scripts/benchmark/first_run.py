@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from methods import SHORT, STAR
+from runs import command
 from timing import Table
-from versions import Version, current, release
 
 
 def main() -> None:
@@ -16,18 +16,17 @@ def main() -> None:
         "dynamic": SHORT.experiment({"kind": "dynamic"}),
     }
     print("Seconds for `stsim run` of 100 replications in one process.\n")
-    table = Table({"method": 7, "first": 0, "second": 0, "kernels": 0, "the release's first": 0})
+    table = Table({"method": 7, "first": 0, "second": 0, "kernels": 0})
     with tempfile.TemporaryDirectory() as folder:
         for name, experiment in experiments.items():
             path = Path(folder, f"{name}.yaml")
             path.write_text(json.dumps(experiment | {"replications": 100, "cluster": "serial"}))
             cache = Path(folder, name)
-            first = _seconds(current(), path, cache)
-            second = _seconds(current(), path, cache)
+            first = _seconds(path, cache)
+            second = _seconds(path, cache)
             kernels = len(list(cache.rglob("*.nbc")))
-            released = _seconds(release(), path, Path(folder, f"{name}, released"))
-            table.row(name, first, second, str(kernels), released)
+            table.row(name, first, second, str(kernels))
 
 
-def _seconds(version: Version, experiment: Path, cache: Path) -> str:
-    return f"{version.command(f'run {experiment}', NUMBA_CACHE_DIR=str(cache)).seconds:.1f}"
+def _seconds(experiment: Path, cache: Path) -> str:
+    return f"{command(f'run {experiment}', NUMBA_CACHE_DIR=str(cache)).seconds:.1f}"

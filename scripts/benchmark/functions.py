@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from methods import STAR
+from runs import per_replication
 from timing import microseconds
-from versions import current, per_replication
 
 import stsim
 
@@ -26,7 +26,7 @@ def whole_batch(batch: Any) -> Any:
 def main() -> None:
     functions = (whole_batch, estimates, result)
     experiments = [STAR.experiment({"_target_": f"functions.{f.__name__}"}) for f in functions]
-    batched, *single = per_replication([(current(), experiment) for experiment in experiments])
+    batched, *single = per_replication(experiments)
     print(
         f"Simulating and storing N = 25, T = 100 for a batched function: {microseconds(batched)} µs"
     )

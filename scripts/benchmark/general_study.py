@@ -1,7 +1,7 @@
 """The FSTAR paper's design in the general study, beside the paper's own."""
 
+from runs import per_replication
 from timing import Table, microseconds
-from versions import current, per_replication
 
 _AS_PUBLISHED = "assumed_weights=rook method=star,ustar,fstar"
 _TARGET = 1.25  # times the paper's own study, at T = 1000
@@ -13,8 +13,7 @@ def main() -> None:
     for periods in (1000, 100):
         cell = f"lattice=5 G=3 T={periods} rho=0.7"
         experiments = (f"flexible_star {cell} {_AS_PUBLISHED}", f"fstar_lattice {cell}")
-        runs = [(current(), experiment) for experiment in experiments]
-        general, own = per_replication(runs, least=500)
+        general, own = per_replication(experiments, least=500)
         verdict = "met" if general <= _TARGET * own else "missed"
         target = f"{_TARGET}, {verdict}" if periods == 1000 else ""
         times = map(microseconds, (general, own))

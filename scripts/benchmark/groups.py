@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from plain_loops import recurse
+from runs import per_replication
 from timing import RNG, Table, microseconds, seconds
-from versions import current, per_replication
 
 from stsim.diagnostics.rand import misclassified
 from stsim.models import fit_fstar
@@ -35,7 +35,7 @@ def main() -> None:
     table.row(title, f"{taken:.2f} s", _verdict("2 s", taken <= 2))
     table.row("its memory, with the data", f"{peak:.2f} GB", _verdict("1 GB", peak <= 1))
 
-    (ours,) = per_replication([(current(), _experiment(100))], least=100)
+    (ours,) = per_replication([_experiment(100)], least=100)
     weights = WeightsSource.parse(NETWORK).weights
     plain = seconds(lambda: [plain_replication(weights, 100) for _ in range(10)]) / 10
     table.row("a replication, N = 200, T = 100", f"{microseconds(ours)} µs", "")

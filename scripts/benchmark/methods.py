@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import peers
+from runs import per_replication, run
 from timing import Table, draws, microseconds
-from versions import Version, current, per_replication, release
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,6 @@ class Design:
 
     def experiment(self, method: Mapping[str, Any]) -> dict[str, Any]:
         return {
-            "study": "general",
             "weights": {"kind": "rook", "rows": self.rows},
             "process": self.process,
             "methods": {"timed": method},
@@ -39,12 +38,11 @@ class Design:
 
 @dataclass(frozen=True)
 class Row:
-    """A method, the factor by which it is meant to beat the release, and its peers by name."""
+    """A method, and its peers by name."""
 
     title: str
     design: Design
     method: Mapping[str, Any]
-    target: int | None = None
     rivals: Mapping[str, peers.Timer] = field(default_factory=dict)
 
 
@@ -53,16 +51,14 @@ FORECASTS = replace(STAR, horizon=4)
 SYSTEM = Design("simultaneous", rows=3, periods=200, parameters="w0*")
 SHORT = Design("dynamic", rows=7, periods=10, variables=2)
 
-TARGETS = [
-    Row("star", STAR, {"kind": "star"}, 5, peers.STAR),
-    Row("star by FGLS", STAR, {"kind": "star", "estimator": "fgls"}, 5, peers.FGLS),
-    Row("fstar", STAR, {"kind": "fstar"}, 5, peers.FSTAR),
-    Row("var, 4 forecasts", FORECASTS, {"kind": "var"}, 4, peers.VAR),
-    Row("starima, ar=1 ma=1", STAR, {"kind": "starima", "ar": 1, "ma": 1}, 3, peers.STARMA),
-    Row("simultaneous, 2SLS", SYSTEM, {"kind": "simultaneous"}, 5, peers.TWO_STAGE),
-    Row("dynamic, site effects", SHORT, {"kind": "dynamic"}, 5, peers.DYNAMIC),
-]
-OTHERS = [
+ROWS = [
+    Row("star", STAR, {"kind": "star"}, peers.STAR),
+    Row("star by FGLS", STAR, {"kind": "star", "estimator": "fgls"}, peers.FGLS),
+    Row("fstar", STAR, {"kind": "fstar"}, peers.FSTAR),
+    Row("var, 4 forecasts", FORECASTS, {"kind": "var"}, peers.VAR),
+    Row("starima, ar=1 ma=1", STAR, {"kind": "starima", "ar": 1, "ma": 1}, peers.STARMA),
+    Row("simultaneous, 2SLS", SYSTEM, {"kind": "simultaneous"}, peers.TWO_STAGE),
+    Row("dynamic, site effects", SHORT, {"kind": "dynamic"}, peers.DYNAMIC),
     Row("fstar by likelihood", STAR, {"kind": "fstar", "grouping": "likelihood"}),
     Row("minnesota_var, 4 forecasts", FORECASTS, {"kind": "minnesota_var"}),
     Row("spatial_var, 4 forecasts", FORECASTS, {"kind": "spatial_var"}),
@@ -72,7 +68,6 @@ OTHERS = [
     Row("simultaneous, 3SLS", SYSTEM, {"kind": "simultaneous", "estimator": "3sls"}),
     Row("simultaneous, FIML", SYSTEM, {"kind": "simultaneous", "estimator": "fiml"}),
 ]
-COLUMNS = {"method": 26, "N, T": 7, "stsim": 6, "release": 7, "faster": 0, "/ draws": 0}
 
 
 def main() -> None:
@@ -80,46 +75,24 @@ def main() -> None:
         "Processor time for one more replication, in µs on one thread. stsim simulates, fits and\n"
         "stores it. A peer only fits a panel that is already there.\n"
     )
-    table = Table(COLUMNS | {"draws": 0, "target": 9, "fastest peer": 19, "its time": 0})
-    for row in TARGETS:
-        ours, released = _times(row, rounds=3)
-        verdict = "met" if released >= row.target * ours else "missed"
-        name, taken = peers.fastest(row.rivals)
+    columns = {"method": 26, "N, T": 7, "stsim": 6, "draws": 0}
+    table = Table(columns | {"fastest peer": 19, "its time": 0, "times ours": 0})
+    for row in ROWS:
+        (ours,) = per_replication([row.design.experiment(row.method)], rounds=2)
+        size = f"{row.design.rows**2}, {row.design.periods}"
         drawn = microseconds(draws(row.design.normals))
-        target = f"{row.target}×, {verdict}"
-        table.row(*_cells(row, ours, released), drawn, target, name, microseconds(taken))
-
-    print()
-    table = Table(COLUMNS)
-    for row in OTHERS:
-        table.row(*_cells(row, *_times(row, rounds=2)))
-
-    ours = _start(current())
-    released = _start(release())
-    print(f"\nA run also takes {1e3 * ours:.0f} ms once; the release took {1e3 * released:.0f} ms.")
+        table.row(row.title, size, microseconds(ours), drawn, *_peer(row, ours))
+    print(f"\nA run also takes {1e3 * _start():.0f} ms once.")
 
 
-def _start(version: Version) -> float:
+def _peer(row: Row, ours: float) -> list[str]:
+    if not row.rivals:
+        return ["", "", ""]
+    name, taken = peers.fastest(row.rivals)
+    return [name, microseconds(taken), f"{taken / ours:.0f}"]
+
+
+def _start() -> float:
     """The seconds of a very short run. Each has a key of its own, so that Hydra composes anew."""
-    method = {"kind": "star"}
-    times = []
-    for turn in range(5):
-        experiment = STAR.experiment(method) | {"methods": {f"timed_{turn}": method}}
-        times.append(version.run(experiment, 2))
-    return min(times)
-
-
-def _times(row: Row, rounds: int) -> list[float]:
-    experiment = row.design.experiment(row.method)
-    return per_replication([(current(), experiment), (release(), experiment)], rounds)
-
-
-def _cells(row: Row, ours: float, released: float) -> list[str]:
-    return [
-        row.title,
-        f"{row.design.rows**2}, {row.design.periods}",
-        microseconds(ours),
-        microseconds(released),
-        f"{released / ours:.1f}×",
-        f"{ours / draws(row.design.normals):.1f}",
-    ]
+    experiment = STAR.experiment({})
+    return min(run(experiment | {"methods": {f"timed_{k}": "star"}}, 2) for k in range(5))

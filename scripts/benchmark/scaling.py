@@ -4,8 +4,8 @@ import tempfile
 import time
 from unittest.mock import patch
 
+from runs import command
 from timing import Table
-from versions import current
 
 import stsim
 from stsim.engine.running import backlog
@@ -19,7 +19,7 @@ def main() -> None:
 
 def _workers() -> None:
     line = "run fstar_lattice replications=3000 cluster.workers="
-    one, two = (current().command(f"{line}{count}").seconds for count in (1, 2))
+    one, two = (command(f"{line}{count}").seconds for count in (1, 2))
     print(f"216,000 FSTAR replications: {one:.1f} s on one worker, and {two:.1f} s on two.\n")
 
 
@@ -29,8 +29,8 @@ def _replications() -> None:
     )
     for count in (3_000, 30_000):
         with tempfile.TemporaryDirectory() as folder:
-            run = current().command(f"run moran_power replications={count} --out {folder}")
-            report = current().command(f"report {folder}/moran_power.zarr")
+            run = command(f"run moran_power replications={count} --out {folder}")
+            report = command(f"report {folder}/moran_power.zarr")
         figures = (run.seconds, run.driver, report.seconds, report.driver)
         table.row(f"{count:,}", *(f"{figure:.0f}" for figure in figures))
 

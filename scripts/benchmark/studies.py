@@ -1,8 +1,8 @@
 """A replication of each paper's study, through `stsim.run`."""
 
 import plain_loops
+from runs import per_replication
 from timing import RNG, Table, draws, microseconds, seconds
-from versions import current, per_replication, release
 
 # Each has its title, its experiment, the normals of a replication, and its plain loop.
 STUDIES = [
@@ -35,9 +35,8 @@ STUDIES = [
 
 def main() -> None:
     print("Processor time for one more replication, in µs on one thread.\n")
-    table = Table({"study": 23, "stsim": 0, "release": 0, "draws": 0, "plain loop": 0})
+    table = Table({"study": 23, "stsim": 0, "draws": 0, "plain loop": 0})
     for title, experiment, normals, plain in STUDIES:
-        runs = [(current(), experiment), (release(), experiment)]
-        times = per_replication(runs, rounds=2, least=500)
+        times = per_replication([experiment], rounds=2, least=500)
         loop = seconds(lambda plain=plain: [plain(RNG) for _ in range(20)]) / 20
         table.row(title, *map(microseconds, [*times, draws(normals), loop]))
