@@ -22,4 +22,3 @@ exclude:
   - {assumed_weights: queen, T: [100, 500]}
 
 parameters: [phi, psi] # and not those of every site
-report: {design: flexible_star}

@@ -13,5 +13,3 @@ grid:
   process.dependence: [instant, lagged, mixed_instant, mixed_lagged]
   process.r: [0.5, 0.75, 0.98] # the correlation of a site's errors in the two periods
   process.rho: range(0, 1, 0.05) # stops short of 1, where I − ρW is singular
-
-report: {design: moran_indices}

@@ -25,5 +25,3 @@ grid:
     - {process.phi: 0.1, process.psi: 0.8}
   noise.covariance: [IND, MOD, HIGH]
   aggregate.q: [8, 4, 2, 1] # q = 4 means the quadrants; `aggregate.scheme=runs` gives rows
-
-report: {design: spatial_aggregation}

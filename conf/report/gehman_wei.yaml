@@ -6,6 +6,7 @@ text: >-
   both levels, tests the regions' residuals for white noise, and compares 100 one-step forecasts of
   the regions. Cells that differ only in q share their data.
 published: gehman_wei.csv
+design: spatial_aggregation
 # The first method, which is `sites` in the general study, is the baseline of Tables 1B and 1C.
 
 tables:

@@ -6,6 +6,7 @@ text: >-
   neighbours in the same period, in the earlier one, or in both, and a site's two errors have the
   correlation r. The space-time Moran index (STI) and its partial lagged (PLI) and instant (PII)
   forms are computed and tested. The paper gives its results only as figures, so none is scored.
+design: moran_indices
 
 tables:
   size_power:

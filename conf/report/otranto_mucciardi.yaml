@@ -6,6 +6,7 @@ text: >-
   if ρ = 0). Each replication groups the sites by Wald tests, and makes four one-step forecasts
   from STAR, USTAR and the FSTAR model found.
 published: otranto_mucciardi.csv
+design: flexible_star
 width: 4.75 # that of LaTeX's standard article
 labels: {star: STAR, ustar: USTAR, fstar: FSTAR, wald: Wald, assumed_weights: W}
 

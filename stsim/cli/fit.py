@@ -99,7 +99,7 @@ def _print_text(fit: FittedModel, comparison: Comparison | None) -> None:
     # The estimates by site are long, so only the first weights' are printed.
     first = dict(islice(comparison.estimates.items(), 1))
     for table in comparison_section(replace(comparison, estimates=first)).tables:
-        print(f"\n{table.title}")
+        print(f"\n{table.full_title}")
         print_columns(text_rows(table))
 
 

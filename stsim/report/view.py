@@ -173,10 +173,9 @@ class View:
         note = self.options.note.strip()
         notes = [f"{note}." if note[-1:].isalnum() else note]
         if baselines := list(dict.fromkeys(filter(None, map(self.baseline, keys)))):
-            kind = f"{self.options.relative}s" if self.options.relative else "comparisons"
-            opening = {"differences": "Differences from", "percents": "Percentages above"}
-            start = opening.get(kind, "Comparisons with")
-            notes.append(f"{start} {in_words(baselines)} use the replications that both have.")
+            notes.append(
+                f"Comparisons are with {in_words(baselines)}, in the replications that both have."
+            )
         subjects = [self.wording.subject(dim) for dim in self.averaged]
         subjects += [f"the parameters {pattern}" for pattern in self.options.patterns]
         if subjects:

@@ -3,6 +3,8 @@
 They read what the report works out for each replication that has been run, under the names below.
 """
 
+from typing import Any
+
 import numpy as np
 
 from stsim._numeric import Floats
@@ -24,12 +26,17 @@ def _incomplete(reported: Floats) -> Summary:
     return monte_carlo.total(indicator((reported >= 0) & (reported < most), reported))
 
 
+def _count(name: str, heading: str, what: str, summary: Any = monte_carlo.total) -> Measure:
+    note = f"The number of replications in which the method {what}."
+    return Measure.of(name, summary=summary, heading=heading, note=note)
+
+
 COUNTS = {
-    "failures": Measure.of(FAILED, summary=monte_carlo.total, heading="Failed"),
-    "warnings": Measure.of(WARNED, summary=monte_carlo.total, heading="Warned"),
-    "unconverged": Measure.of(UNCONVERGED, summary=monte_carlo.total, heading="Unconverged"),
-    "missing": Measure.of(REPORTED, summary=_incomplete, heading="Missing"),
-    "infinite": Measure.of(INFINITE, summary=monte_carlo.total, heading="Infinite"),
+    "failures": _count(FAILED, "Failed", "failed"),
+    "warnings": _count(WARNED, "Warned", "warned"),
+    "unconverged": _count(UNCONVERGED, "Unconverged", "stopped without converging"),
+    "missing": _count(REPORTED, "Missing", "gave fewer numbers than in others", _incomplete),
+    "infinite": _count(INFINITE, "Infinite", "gave an infinite number"),
 }
 
 COUNTED = [measure.like for measure in COUNTS.values()]

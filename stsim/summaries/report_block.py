@@ -1,7 +1,6 @@
 """What a report is asked to show: the experiment's `report` block, as its file has it now."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from stsim.engine.config.overrides import apply_overrides
 from stsim.engine.config.published import published_text
 from stsim.engine.config.report_checks import find_published
 from stsim.engine.config.report_options import ReportOptions
-from stsim.engine.config.report_presets import is_built_in, laid_over, study_preset
+from stsim.engine.config.report_presets import is_built_in, study_preset, with_preset
 from stsim.engine.config.report_source import ReportSource, changes_report
 from stsim.errors import InputError, naming
 from stsim.settings.paths import EXPERIMENTS, yaml_files
@@ -78,25 +77,26 @@ def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlo
             )
     source = ReportSource.parse(store.attrs.get("report_source") or {})
     kept = {store.attrs["report"].get("published"): source.published}
-    preset = study_preset(store.design.study)
+    study = store.design.study
+    preset = study_preset(study)
     if path := _experiment_file(store, source):
         composed = compose(path, source.composing)
         own = composed.config.get("report") or {}
         if own or source.experiment or _is_blank(store.attrs["report"]):
-            config = {"report": laid_over(deepcopy(preset), own), "grid": {}}
+            config = {"report": with_preset(study, own), "grid": {}}
             with naming(path.name):
                 apply_overrides(config, source.overrides)
                 options = _options(config, overrides)
             origin = f"The report block is from {_short(path)}"
             if source.overrides:
                 origin += f", with the run's {' '.join(source.overrides)}"
-            is_usual = options == ReportOptions.parse(preset)
+            is_usual = options == ReportOptions.parse(with_preset(study, {}))
             origin = "" if is_usual else f"{origin}."
             grid = source.grid | composed.config["grid"]
             return ReportBlock(options, path.name, origin, grid, composed.folders, kept, preset)
     with naming(store.path.name):
         stored = ReportOptions.parse(store.attrs["report"]).identity()
-        options = _options({"report": laid_over(deepcopy(preset), stored), "grid": {}}, overrides)
+        options = _options({"report": with_preset(study, stored), "grid": {}}, overrides)
     origin = "The report block is the one that the store keeps, as no experiment file has one."
     return ReportBlock(
         options, store.path.name, origin, source.grid, [Path(), store.path.parent], kept, preset

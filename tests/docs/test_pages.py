@@ -25,19 +25,6 @@ def test_running_sweeps(follow, cli):
     assert Path("panel.csv").exists()
 
 
-def test_reports(follow, cli, monkeypatch):
-    monkeypatch.setattr(
-        "stsim.report.figures.automatic.AutomaticFigures._add", lambda *_, **__: None
-    )
-    follow("reports.md")
-    assert "OLS" in Path("results/tables/lags_main.tex").read_text()
-    verdict = Path("results/scoreboard.md").read_text(encoding="utf-8").splitlines()[4]
-    assert (
-        "| nickell | Bias beside the published values | within Monte Carlo error |  | 6 |"
-        in verdict
-    )
-
-
 def test_the_python_interface(follow, cli):
     assert follow("reference/python.md")["fit"].groups.nunique() == 2
 

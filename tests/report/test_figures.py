@@ -90,6 +90,12 @@ def test_shares_distributions_and_heat_maps_show_the_replications(found):
     assert_allclose([float(text.get_text()) for text in ax.texts], means, atol=0.006)
 
 
+def test_a_pattern_that_names_a_pool_also_selects_its_parameters(found):
+    where = {"T": 30, "psi": 0, "parameter": "phi[*]"}
+    (ax,) = stsim.plot(found, "bias", kind="map", where=where).axes
+    assert len(ax.collections[-1].get_paths()) == 4
+
+
 def table(found, text):
     return read_sections([found], [f"report.tables.t={text}", "report.parameter=phi"])[0].tables[0]
 

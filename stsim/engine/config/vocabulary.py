@@ -182,6 +182,7 @@ class Vocabulary:
         for value in values if isinstance(values, list) else [values]:
             if _key(value) in self._by_key[dim]:
                 found.append(self.label(dim, value))
+                found += fitting(value, self.labels[dim]) if value in self.pools else []
             elif fits := fitting(str(value), self.labels[dim]):
                 found += fits
             else:

@@ -233,8 +233,9 @@ def _dress(view: View, options: FigureOptions, chart: Chart, factor: float) -> d
     """The titles of a chart's axes and legend, and the size and scales of its panels."""
     key = _key(view, options)
     subject = view.heading(options.measure)
-    if (parameter := chart.summary.attrs["single"].get("parameter")) is not None:
-        subject += f" of {view.wording.label('parameter', parameter)}"
+    single = chart.summary.attrs["single"]
+    for dim in ("parameter", METHODS) if options.relative else ("parameter",):
+        subject += f" of {view.wording.label(dim, single[dim])}" if dim in single else ""
     if options.relative:
         subject += f" {'above' if options.relative == 'percent' else 'less'} {view.baseline(key)}"
     is_percent = factor == 100 and view.results.measures[key].percent

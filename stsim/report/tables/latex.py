@@ -60,17 +60,18 @@ def _cut(table: Table, rows: slice, columns: slice) -> Table:
 
 
 def _fitted(table: Table) -> tuple[Table, _Type]:
-    """The table with a place for its errors, and its type."""
+    """The table with a place for its errors, and the largest type that needs the fewest pages."""
     sizes = (_SMALL, _FOOTNOTE, _SCRIPT, _TIGHT)
     choices = [(table, size) for size in sizes]
     if table.errors == "auto":
         beside = replace(table, errors="beside")
         below = replace(table, errors="below")
         choices = [(beside, size) for size in sizes[:2]] + [(below, size) for size in sizes]
+        choices += [(beside, _SCRIPT)]
     room = _INCH * table.width
     narrow = [(t, size) for t, size in choices if _points(_digits_wide(t), size) <= room]
-    on_one_page = [(t, size) for t, size in narrow if len(_row_runs(t, size)) == 1]
-    return (on_one_page or narrow or choices[-1:])[0]
+    split = (replace(table, errors="below") if table.errors == "auto" else table, _SCRIPT)
+    return min(narrow, key=lambda choice: len(_row_runs(*choice)), default=split)
 
 
 def _text_width(text: str) -> float:
