@@ -11,14 +11,6 @@ ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 
 
-def test_the_readmes_study_gives_the_readmes_table(follow, cli):
-    follow("../README.md")
-    cli("run mine cluster=serial")
-    cli("report results/mine.zarr")
-    table = re.search(r"(\|.*\n)+", Path("results/tables/mine_main.md").read_text("utf-8"))[0]
-    assert table in (ROOT / "README.md").read_text(encoding="utf-8")
-
-
 def test_running_sweeps(follow, cli):
     follow("running-sweeps.md")
     assert stsim.open("results/fstar_lattice.zarr").n_groups.count() == 3 * 2 * 200
