@@ -19,10 +19,11 @@ _FINGERPRINT = re.compile(r"#([0-9a-f]{16})")  # as in the target main.ols#4f…
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 _MOVED = {
+    "stsim.models.star.result.FstarFit": "stsim.models.star.fstar_result",
     "stsim._settings": "stsim.settings.base",
     "stsim.studies.user_code.pickling": "stsim.user_code.pickling",
 }
-"""The modules that released snapshots name, and where their contents are."""
+"""The modules and single classes that released snapshots name, and where they are now."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def restore(target: str, text: str) -> Any:
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        return super().find_class(_MOVED.get(module, module), name)
+        moved = _MOVED.get(f"{module}.{name}") or _MOVED.get(module, module)
+        return super().find_class(moved, name)
 
 
 def _innermost(value: Any) -> Any:

@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import InputError
 from stsim.models.batches import Flags, refuse
 from stsim.models.linear_algebra import SINGULAR, invert
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import SPATIAL_LAGS, TIME_LAGS
-from stsim.models.samples import checked_panel
 
 
 class DesignBatch:
@@ -141,24 +138,6 @@ class DesignBatch:
     def residuals(self, coefficients: Floats) -> Floats:
         """The errors u (R, T′, N) that coefficients (R, K) leave."""
         return unexplained(self.columns, coefficients)
-
-
-def checked_regressors(regressors: Any, n: int) -> dict[str, Floats]:
-    """Each regressor as a panel (T, n); one of shape (n,) is a single period."""
-    if regressors is None:
-        return {}
-    if not isinstance(regressors, Mapping):
-        raise InputError(
-            f"regressors is a {type(regressors).__name__}, but must map names to panels, "
-            "such as {'price': price}."
-        )
-    checked = {}
-    for name, values in regressors.items():
-        try:
-            checked[str(name)] = checked_panel(np.atleast_2d(values), n, 1)
-        except ValueError as error:
-            raise InputError(f"regressor '{name}': {error}") from None
-    return checked
 
 
 def unexplained(columns: Floats, coefficients: Floats) -> Floats:

@@ -11,7 +11,6 @@ from stsim.models.batches import convergence_warnings, warn_unconverged
 from stsim.models.model import Model
 from stsim.models.outline import Outline
 from stsim.models.regression.dependence import dependence_tests
-from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.fitted import (
     NESTED_AT_EDGE,
     FittedBatch,
@@ -24,6 +23,7 @@ from stsim.models.regression.result import RegressionFit, labelled_fit
 from stsim.models.regression.specification import Specification
 from stsim.models.regression.terms import Terms, chosen_terms
 from stsim.models.regression.truth import common_factor_values, response_terms
+from stsim.models.regressors import checked_regressors
 from stsim.models.results import CONVERGED, ResultBatch, columns
 from stsim.models.samples import Batch, Sample
 from stsim.models.truth import Equations, Truth, common

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import ArrayLike
 
 from stsim.errors import InputError, suggest
-from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.models import STATIC_MODELS, Dynamic
 from stsim.models.regression.options import DynamicOptions
 from stsim.models.regression.result import RegressionFit
 from stsim.models.regression.specification import EstimatorName
 from stsim.models.regression.terms import Effects, Terms
+from stsim.models.regressors import checked_regressors
 from stsim.space.weights import Weights
 
 

@@ -1,6 +1,5 @@
 """What a fitted regression offers: tests, impacts, forecasts and the process that it implies."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats
 from stsim.diagnostics.chi_square import ChiSquareTest
-from stsim.errors import DataWarning, InputError, listed, require_count, suggest
+from stsim.errors import require_count
 from stsim.models.batches import warn_unconverged
 from stsim.models.fit import Fit, Simulation
 from stsim.models.regression import description
-from stsim.models.regression.design import checked_regressors
 from stsim.models.regression.fitted import NESTED_AT_EDGE, FittedBatch, offered_tests
 from stsim.models.regression.forecasts import Forecaster
 from stsim.models.regression.terms import Terms
+from stsim.models.regressors import checked_regressors, regressors_in
 from stsim.models.samples import checked_panel
 
 if TYPE_CHECKING:
@@ -238,21 +237,10 @@ class RegressionFit(Fit):
 
     def _forcing(self, origin: int, steps: int, future: RegressorPanels) -> Floats:
         """What the regressors and effects add in the periods from `origin`."""
-        paths = dict(self.regressors)
-        for x, values in checked_regressors(future, len(self.sites)).items():
-            if x not in paths:
-                raise InputError(f"the fit has no regressor '{x}'. {suggest(x, paths)}")
-            paths[x] = np.concatenate([paths[x], values])
-        used = self._fitted.specification.regressors
-        if held := [x for x in used if len(paths[x]) < origin + steps]:
-            warnings.warn(
-                f"the forecast holds {listed(held)} at the last known value. "
-                "Give their future with --future FILE, or in Python as `regressors`.",
-                DataWarning,
-                stacklevel=3,
-            )
+        given = checked_regressors(future, len(self.sites))
         periods = np.arange(origin - 1, origin + steps)
-        window = {x: path.take(periods, axis=0, mode="clip") for x, path in paths.items()}
+        used = self._fitted.specification.regressors
+        window = regressors_in(periods, self.regressors, given, used)
         return self._forecaster.forcing(window, steps)
 
     def derived_tables(self) -> dict[str, "pd.DataFrame"]:

@@ -80,6 +80,7 @@ class AnyStar(Model[OptionsT, _Fit]):
             "groups": fits.groups[0],
             "coefficients": coefficients,
             "_equation": equation,
+            "_regressors": {name: sample.regressors[name] for name in self.terms.regressors},
             "_residual_df": float(fits.residual_df[0]),
         }
 

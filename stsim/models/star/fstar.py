@@ -11,7 +11,7 @@ from stsim.errors import DataWarning, InputError, listed
 from stsim.models.batches import once, refuse
 from stsim.models.estimator import warning_text
 from stsim.models.outline import Outline
-from stsim.models.regression.design import checked_regressors
+from stsim.models.regressors import checked_regressors
 from stsim.models.results import ResultBatch
 from stsim.models.samples import Batch, FromSweep, Sample, checked_panel
 from stsim.models.star.estimation import AnyStar, batch_of
@@ -107,7 +107,6 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
         fits = self._least_squares(batch, found.groups, robust=self.options.robust)
         fields: dict[str, Any] = {
             "confidence": None if found.confidence is None else found.confidence[0],
-            "_regressors": sample.regressors,
             "_were_groups_given": labels is not None,
         }
         model = "FSTAR(1,1)" if self.terms.is_first_order else "FSTAR"
@@ -159,7 +158,7 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
         moments = super()._new_moments(batch)
         if self.terms.has_site_effects:
             for k, name in enumerate(self.regressors, len(self.terms.lags)):
-                refuse(~moments.squares(k).any(axis=1), _absorbed(name))
+                refuse(moments.squares(k).max(axis=1) == 0, _absorbed(name))
         return moments
 
     def _group(self, batch: Batch) -> Groupings:
@@ -187,7 +186,7 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
         return {name: values[:, k] for k, name in enumerate(self.terms.names)}
 
     def _warnings(self, fits: GroupFits) -> dict[int, str]:
-        lacking = fits.undetermined.any(axis=2)
+        lacking = np.logical_or.reduce(fits.undetermined, axis=2)
         warnings = {}
         for r in np.flatnonzero(lacking.any(axis=1)).tolist():
             names = [self.terms.names[k] for k in np.flatnonzero(lacking[r])]

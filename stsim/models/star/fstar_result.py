@@ -1,6 +1,5 @@
 """A fitted FSTAR model."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from textwrap import fill
@@ -11,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from stsim._numeric import Floats
 from stsim.diagnostics.autocorrelation import normal_quantile
-from stsim.errors import DataWarning, InputError, listed, require_count, suggest
+from stsim.errors import listed, require_count
 from stsim.models.fit import Simulation, SiteGroups
 from stsim.models.grouped_process import grouped_process
-from stsim.models.regression.design import checked_regressors
+from stsim.models.regressors import checked_regressors, regressors_in
 from stsim.models.samples import checked_panel
 from stsim.models.star.posterior import Posterior
 from stsim.models.star.result import UstarFit
@@ -49,8 +48,7 @@ def undetermined_note(names: Iterable[str]) -> str:
 class FstarFit(UstarFit):
     """Groups of sites that were found in the data, or given."""
 
-    _regressors: Regressors
-    _were_groups_given: bool
+    _were_groups_given: bool = False
 
     @property
     def site_groups(self) -> SiteGroups:
@@ -117,21 +115,9 @@ class FstarFit(UstarFit):
 
     def _future(self, given: RegressorPanels, origin: int, steps: int) -> Regressors:
         """The regressors in some periods from `origin` on."""
-        paths = dict(self._regressors)
-        for name, values in checked_regressors(given, len(self.sites)).items():
-            if name not in paths:
-                raise InputError(f"the fit has no regressor '{name}'. {suggest(name, paths)}")
-            paths[name] = np.concatenate([paths[name], values])
-        short = [name for name, path in paths.items() if len(path) < origin + steps]
-        if held := [name for name in short if np.ptp(paths[name], axis=0).any()]:
-            warnings.warn(
-                f"the forecast holds {listed(held)} at the last known value. "
-                "Give their future with --future FILE, or in Python as `regressors`.",
-                DataWarning,
-                stacklevel=3,
-            )
-        periods = np.arange(origin, origin + steps)
-        return {name: path.take(periods, axis=0, mode="clip") for name, path in paths.items()}
+        future = checked_regressors(given, len(self.sites))
+        changing = [name for name, x in self._regressors.items() if np.ptp(x, axis=0).any()]
+        return regressors_in(np.arange(origin, origin + steps), self._regressors, future, changing)
 
     def notes(self) -> list[str]:
         lines = super().notes()
@@ -149,7 +135,7 @@ class FstarFit(UstarFit):
             *self._grouping_cautions(),
             *self._undetermined_cautions(),
             *self._effects_cautions(),
-            *self._pooling_cautions(self._regressors, self._remedy_for_correlation()),
+            *self._pooling_cautions(self._remedy_for_correlation()),
         ]
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from stsim.errors import InputError
-from stsim.models.regression.design import checked_regressors
+from stsim.models.regressors import checked_regressors
 from stsim.models.star.estimation import Star, Ustar
 from stsim.models.star.fstar import Fstar
 from stsim.models.star.fstar_result import FstarFit

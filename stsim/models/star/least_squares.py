@@ -109,7 +109,7 @@ def _fit(moments: Moments, groups: Ints | int) -> tuple[GroupFits, Floats]:
 def require_own_lags(terms: Terms, lacking: Flags) -> None:
     """Refuse the replications in which a site (R, K, N) lacks the coefficient of an own lag."""
     refuse(
-        lacking[:, terms.own_lags].any(axis=1),
+        np.logical_or.reduce(lacking[:, terms.own_lags], axis=1),
         lambda site: (
             f"at site number {site + 1}, the data do not determine the coefficient of the own lag: "
             "the series is too short, is zero, or moves exactly with its neighbours or another "

@@ -1,4 +1,12 @@
-"""Groups of sites with common STAR(1,1) coefficients, from the posterior over partitions."""
+"""Groups of sites with common STAR(1,1) coefficients, from the posterior over partitions.
+
+1. From N groups, the two whose merger loses the least fit are merged, until one is left.
+2. At a given G, single sites move while that raises the posterior.
+3. A mode's mass is its posterior times, for each site, one plus its odds of being elsewhere.
+   Without that factor, every site that could be in either of two groups would count against both.
+4. G rises from 1, and from the best G of step 1, until the mass is below 1% of the best. Then the
+   improved partitions are merged back down. The mode with the most mass is the result.
+"""
 
 import math
 from collections.abc import Callable
@@ -58,19 +66,20 @@ class LikelihoodGroups:
     """`groups` (N,) labels each site from 0 to G − 1, in rising order of the groups' mean φ."""
 
     groups: Ints
-    _draw: Callable[[int, float], _Draws] = field(repr=False)
+    _draw_partitions: Callable[[int, float], _Draws] = field(repr=False)
 
     @cached_property
     def confidence(self) -> Floats:
         """The posterior probability (N,) that `rightly_assigned` holds, worked out on first use."""
-        return rightly_assigned(self.groups, self._draw(_DRAWS, 1.0).partitions).mean(axis=0)
+        draws = self._draw_partitions(_DRAWS, 1.0)
+        return rightly_assigned(self.groups, draws.partitions).mean(axis=0)
 
 
 def likelihood_groups(panel: ArrayLike, weights: Weights) -> LikelihoodGroups:
     """Group the sites by their φ and ψ, choosing the number of groups too.
 
     The errors may have any covariance across sites. The same data give the same result, in any
-    order of sites.
+    order of sites, in any unit and with any scale of W. Groups are numbered in rising order of φ.
 
     Parameters
     ----------
@@ -112,7 +121,8 @@ def group_each(
         groups[r] = found.groups
         confidence[r] = found.confidence
         if has_posterior:
-            means[r], variances[r] = found._draw(_INTERVAL_DRAWS, _INTERVAL_FAVOUR).coefficients()
+            draws = found._draw_partitions(_INTERVAL_DRAWS, _INTERVAL_FAVOUR)
+            means[r], variances[r] = draws.coefficients()
             means[r, 1] *= to_psi[r, :, None]
             variances[r, 1] *= to_psi[r, :, None] ** 2
     return Groupings(groups, confidence, Posterior(means, variances) if has_posterior else None)
@@ -129,7 +139,7 @@ def _search(estimates: Floats, information: Floats, count: int | None) -> Likeli
     modes = _modes(precision, shift, count)
     labels = max(modes, key=lambda mode: mode.log_mass).labels
     groups = in_rising_order(labels, estimates[::2][order])
-    draw = partial(_draw, precision, shift, modes, place, is_fixed=count is not None)
+    draw = partial(_draws, precision, shift, modes, place, is_fixed=count is not None)
     return LikelihoodGroups(groups[place], draw)
 
 
@@ -219,7 +229,7 @@ def _merged(precision: Floats, shift: Floats, mode: _Mode) -> Ints:
     return np.array([*range(h), g, *range(h, mode.n_groups - 1)])[mode.labels]
 
 
-def _draw(
+def _draws(
     precision: Floats,
     shift: Floats,
     modes: list[_Mode],
@@ -227,7 +237,7 @@ def _draw(
     length: int,
     favour: float,
     *,
-    is_fixed: bool,
+    is_fixed: bool = False,
 ) -> _Draws:
     """Partitions from the posterior, by the same fixed random numbers every time.
 

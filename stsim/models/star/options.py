@@ -116,7 +116,7 @@ class FstarOptions(WhiteNoiseOptions):
         return INTERCEPT in self.terms or self.effects == "site"
 
     def bytes_needed(self, sites: int, periods: int) -> int:
-        """The Wald tests and the likelihood compare all pairs of sites, and a posterior has draws."""
+        """The Wald tests and the likelihood compare all pairs of sites; a posterior has draws."""
         matrices = 2 if self.grouping == "wald" else 40 if self.grouping == "likelihood" else 0
         by_site = 2000 if self.intervals == "posterior" else 10 * len(self.terms) ** 2
         return 8 * sites * (2 * periods + by_site + matrices * sites)

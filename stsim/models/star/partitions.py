@@ -3,6 +3,12 @@
 All sites' coefficients, stacked φ₁, ψ₁, φ₂, ψ₂, …, have a normal posterior with log density
 β′·shift − β′·precision·β/2. A partition makes some of them equal, so the odds of joining two groups
 are a ratio of densities at a difference of zero (the Savage–Dickey ratio).
+
+In the prior, sites scatter with variance τ² around a centre, so a group of m has the variance τ²/m.
+G has a probability in proportion to 1/G. Given G, all lists of sizes are equally likely, and so are
+all ways to deal the sites into them: p ∝ (1/G) · G! · m₁! ⋯ m_G! / C(N − 1, G − 1). The best split
+of one true group gains in proportion to N, which BIC's log T could not offset. Here an even split
+costs about N log 2, and setting one site apart about 2 log N.
 """
 
 import math

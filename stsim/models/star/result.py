@@ -9,7 +9,7 @@ import numpy as np
 from stsim._numeric import Floats, Ints
 from stsim.models.fit import Fit, Simulation
 from stsim.models.samples import checked_panel
-from stsim.models.star.terms import Equation, Regressors
+from stsim.models.star.terms import Equation, Regressors, Terms
 from stsim.models.summaries import correlation_cautions, stationarity_note
 from stsim.space.weights import Weights
 
@@ -41,7 +41,19 @@ class UstarFit(Fit):
     confidence: Floats | None = None
     robust: bool
     _equation: Equation
+    _regressors: Regressors
     _residual_df: float
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored notebook may hold a fit from when φ and ψ were the only terms."""
+        if "_equation" not in state:
+            by_site = np.nan_to_num(state["coefficients"][state["groups"]]).T
+            used = np.count_nonzero(state["standard_errors"] > 0) / len(state["sites"])
+            state.setdefault("robust", False)
+            state["_regressors"] = {}
+            state["_equation"] = Equation(Terms(state["weights"]), by_site)
+            state["_residual_df"] = len(state["residuals"]) - used
+        vars(self).update(state)
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -88,25 +100,25 @@ class UstarFit(Fit):
     def _by_site(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.sites, values.tolist(), strict=True))
 
-    def _pooling_cautions(self, regressors: Regressors, remedy: str) -> list[str]:
+    def _pooling_cautions(self, remedy: str) -> list[str]:
         """Why standard errors that take a group's sites as alike and independent are too small."""
         if self.robust:
             return []
-        return [*self._unequal_sites(regressors), *correlation_cautions(self.residuals, remedy)]
+        return [*self._unequal_sites(), *correlation_cautions(self.residuals, remedy)]
 
-    def _unequal_sites(self, regressors: Regressors) -> list[str]:
+    def _unequal_sites(self) -> list[str]:
         """A pooled variance misleads if the sites with the largest errors weigh most in the fit."""
         terms = self._equation.terms
         errors = np.sum(self.residuals**2, axis=0)
         mean_errors = np.bincount(self.groups, errors) / np.bincount(self.groups)
         worst = (0.0, 0)
-        for column in terms.columns(self.panel, regressors):
+        for column in terms.columns(self.panel, self._regressors):
             spreads = column.var(axis=0) if terms.has_levels else np.mean(column**2, axis=0)
             assumed = (mean_errors * np.bincount(self.groups, spreads))[self.groups]
             shares = np.divide(errors * spreads, assumed, out=0 * errors, where=assumed > 0)
             inflations = np.bincount(self.groups, shares)
-            site = np.argmax(shares * (self.groups == inflations.argmax()))
-            worst = max(worst, (inflations.max(), int(site)))
+            site = int(np.argmax(shares * (self.groups == inflations.argmax())))
+            worst = max(worst, (inflations.max(), site))
         inflation, site = worst
         if inflation < _NOTICEABLE_INFLATION:
             return []
@@ -123,7 +135,7 @@ class StarFit(UstarFit):
 
     def cautions(self) -> list[str]:
         remedy = "robust=true or estimator=fgls allows for it"
-        return [*super().cautions(), *self._pooling_cautions({}, remedy)]
+        return [*super().cautions(), *self._pooling_cautions(remedy)]
 
     def simulation(self) -> Simulation:
         phi, psi = self._equation.coefficients[:, 0].tolist()

@@ -1,7 +1,16 @@
 """The likelihood of every site's own φ and ψ, allowing for correlation between the sites' errors.
 
-Coefficients are stacked site by site: φ₁, ψ₁, φ₂, ψ₂, … docs/models/grouping.md has the formulas.
-Every array has a first axis for the R panels.
+The panel is reduced to an estimate b ~ N(β, V) of all coefficients, stacked φ₁, ψ₁, φ₂, ψ₂, …
+Each site's equation is divided by the root mean square of its least-squares residuals e, whose
+correlations are C. With the shrinkage λ, the stacked regressors X and n = T − 1:
+
+    P = ((1 − λ)C + λI)⁻¹,    H = X′(P ⊗ I)X,    h = (1 − λ) tr(PC) / n
+    b = b_OLS + H⁻¹X′(P ⊗ I)e / (1 − h)
+    V = c · n/(n − 2) · (1 − h)⁻² · H⁻¹X′(Q ⊗ I)X H⁻¹,    Q = (1 − λ)PCP + λP
+
+P exists even if C is singular. V is a sandwich, because shrunk weights are not the true ones. Under
+a wrong W, sites with equal coefficients seem to differ; the dispersion c measures that lack of fit
+without any grouping. Every array has a first axis for the panels.
 """
 
 import numpy as np

@@ -1,3 +1,6 @@
+import io
+import pickle
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,6 +12,7 @@ from stsim.models import fit_fstar, fit_star, fit_ustar
 from stsim.models.star.likelihood_grouping import likelihood_groups
 from stsim.processes import LinearProcess, Noise, Streams, star_dynamics
 from stsim.space import Weights, lattice
+from stsim.user_code.snapshots import _Unpickler
 
 ROOK = lattice(3).row_standardised()
 WITH_ISLAND = Weights(np.pad(lattice(2).dense(), (0, 1))).row_standardised()
@@ -151,3 +155,14 @@ def test_a_mistyped_grouping_is_refused():
 def test_unusable_panels_are_refused(panel, message):
     with pytest.raises(InputError, match=message):
         fit_star(panel, ROOK)
+
+
+def test_a_fit_in_a_released_notebook_snapshot_still_forecasts():
+    fit = fit_fstar(simulate(WITH_ISLAND)[0], WITH_ISLAND)
+    released = {key: value for key, value in vars(fit).items() if key[0] != "_" and key != "robust"}
+    kind = _Unpickler(io.BytesIO(b"cstsim.models.star.result\nFstarFit\n.")).load()
+    restored = kind.__new__(kind)
+    restored.__setstate__(released)
+    for other in (restored, pickle.loads(pickle.dumps(fit))):
+        assert_allclose(other.forecast_interval(3), fit.forecast_interval(3))
+        assert other.summary() == fit.summary()
