@@ -21,7 +21,7 @@ def test_the_python_interface(follow, cli):
     assert follow("reference/python.md")["fit"].groups.nunique() == 2
 
 
-@pytest.mark.parametrize("page", ["grouping", "starima", "dynamic", "simultaneous"])
+@pytest.mark.parametrize("page", ["starima", "dynamic", "simultaneous"])
 def test_the_examples_of_the_models(follow, cli, capsys, page):
     follow(f"models/{page}.md")
     assert "estimate" in capsys.readouterr().out

@@ -18,9 +18,9 @@ _VARIANCE, _RANK, _V00, _V01, _V11, _FIRST = range(6)  # of a tested fit; its co
 
 
 @compiled
-def _add_site(products: Floats, r: int, i: int, totals: Floats, g: int) -> None:
+def _add_site(products: Floats, r: int, i: int, totals: Floats, g: int, sign: float) -> None:
     for p in range(totals.shape[1]):
-        totals[g, p] += products[r, p, i]
+        totals[g, p] += sign * products[r, p, i]
 
 
 @compiled
@@ -28,8 +28,9 @@ def _pool(products: Floats, r: int, labels: Ints, totals: Floats, sizes: Ints) -
     totals.fill(0)
     sizes.fill(0)
     for i in range(len(labels)):
-        _add_site(products, r, i, totals, labels[i])
-        sizes[labels[i]] += 1
+        if labels[i] >= 0:
+            _add_site(products, r, i, totals, labels[i], 1.0)
+            sizes[labels[i]] += 1
 
 
 @compiled
@@ -126,14 +127,12 @@ def fit_each_group(
 
 
 @compiled
-def alternate(
-    products: Floats, starts: Ints, terms: int, count: int, negligible: int
-) -> tuple[Ints, Floats]:
+def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[Ints, Floats]:
     """From each of the starts (R, S, N), fit `count` groups and reassign the sites in turn.
 
-    A start ends when a `negligible` number of sites move, or when a group is empty. The results are
-    the labels (R, N) with the least squares, and each site's squares under each of their groups
-    (R, G, N), which are infinite if no start fills all groups.
+    A site that starts at −1 has no group yet. The results are the labels (R, N) with the least
+    squares, and each site's squares under each of their groups (R, G, N). Those are infinite if no
+    start fills all groups.
     """
     replications, pairs, n = products.shape
     best_labels = np.zeros((replications, n), np.int64)
@@ -157,13 +156,13 @@ def alternate(
                     break
                 total = _fit_forms(totals, swept, kept, forms)
                 _site_squares(products[r], forms, squares)
-                if total < least:
+                if total < least and sizes.sum() == n:
                     least = total
                     for g in range(count):
                         for i in range(n):
                             best_labels[r, i] = labels[i]
                             best_squares[r, g, i] = squares[g, i]
-                if _reassign(products, r, squares, labels, totals, sizes) <= negligible:
+                if not _reassign(products, r, squares, labels, totals, sizes):
                     break
     return best_labels, best_squares
 
@@ -212,17 +211,18 @@ def _reassign(
     """Move each site to the group that fits it best, and count those that moved."""
     moved = 0
     for i in range(len(labels)):
-        g = best = labels[i]
-        least = squares[g, i]
+        g = labels[i]
+        best = max(g, 0)
+        least = squares[best, i]
         for h in range(len(sizes)):
             if squares[h, i] < least:
                 best = h
                 least = squares[h, i]
         if best != g:
-            for p in range(totals.shape[1]):
-                totals[g, p] -= products[r, p, i]
-                totals[best, p] += products[r, p, i]
-            sizes[g] -= 1
+            if g >= 0:
+                _add_site(products, r, i, totals, g, -1.0)
+                sizes[g] -= 1
+            _add_site(products, r, i, totals, best, 1.0)
             sizes[best] += 1
             labels[i] = best
             moved += 1
@@ -356,7 +356,7 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
         totals.fill(0)
         count = _free_sites(labels, r, free)
         for i in range(n):
-            _add_site(products, r, i, totals, i)
+            _add_site(products, r, i, totals, i, 1.0)
             _describe(totals, i, periods, swept, kept, fits)
             _test_each(totals, fits, i, free[:i], swept, kept, between[i])
         group = 0
@@ -375,11 +375,11 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
                 a += 1
             totals[n].fill(0)
             labels[r, free[a]] = group
-            _add_site(products, r, free[a], totals, n)
+            _add_site(products, r, free[a], totals, n, 1.0)
             df = periods
             while choice >= 0:
                 labels[r, free[choice]] = group
-                _add_site(products, r, free[choice], totals, n)
+                _add_site(products, r, free[choice], totals, n, 1.0)
                 df += periods
                 _describe(totals, n, df, swept, kept, fits)
                 count = _free_sites(labels, r, free)

@@ -18,14 +18,32 @@ from stsim.models.star.least_squares import fit_groups
 from stsim.models.star.moments import Moments
 
 _ROUNDING = 1e-12  # of an average site's squares; an exact fit has no likelihood
-_NEGLIGIBLE = 0.002  # once only this share of the sites move, only the best start goes on
+_MOST_SEARCHED = 10_000  # sites; more would hardly improve the start that they give the others
 
 
 def least_squares_groups(moments: Moments, count: int | None) -> Ints:
     """Labels (R, N) of `count` groups, or else of as many as the BIC selects.
 
-    They are numbered in rising order of the first coefficient, not counting an intercept.
+    They are numbered in rising order of the first coefficient, not counting an intercept. Of very
+    many sites, an even sample by their sums of squares finds the groups, and then all join in.
     """
+    replications, _, n = moments.products.shape
+    if n <= _MOST_SEARCHED:
+        return _search(moments, count)
+    terms = len(moments.terms)
+    labels = np.full((replications, n), -1)
+    for r in range(replications):
+        whole = moments.part(slice(r, r + 1))
+        sample = np.argsort(whole.squares(terms)[0])[:: math.ceil(n / _MOST_SEARCHED)]
+        products = whole.products.take(sample, axis=2)
+        some = replace(whole, products=products, centres=whole.centres.take(sample, axis=2))
+        labels[r, sample] = _search(some, count)[0]
+        start = labels[r].reshape(1, 1, n)
+        labels[r] = alternate(whole.products, start, terms, start.max() + 1)[0][0]
+    return labels
+
+
+def _search(moments: Moments, count: int | None) -> Ints:
     own = _own_estimates(moments)
     labels = _selected(moments, own) if count is None else _given(moments, own, count)
     first = min(int(moments.terms.has_intercept), own.shape[1] - 1)
@@ -44,7 +62,7 @@ def _selected(moments: Moments, own: Floats) -> Ints:
     """Add groups for as long as each lowers the BIC."""
     replications, terms, n = own.shape
     together = np.zeros((replications, 1, n), np.int64)
-    labels, squares = alternate(moments.products, together, terms, 1, 0)
+    labels, squares = alternate(moments.products, together, terms, 1)
     least = _bic(moments, labels, squares)
     going = np.arange(replications)
     for groups in range(2, n + 1):
@@ -80,12 +98,7 @@ def _one_more(moments: Moments, own: Floats, labels: Ints, count: int) -> tuple[
         means = (own * is_member).sum(axis=2) / is_member.sum(axis=2)
         leaves = is_member & (own > means[..., None])
         starts.append(np.where(leaves, count - 1, labels[:, None]))
-    _, terms, n = own.shape
-    negligible = int(_NEGLIGIBLE * n)
-    found = alternate(moments.products, np.concatenate(starts, axis=1), terms, count, negligible)
-    if not negligible:
-        return found
-    return alternate(moments.products, found[0][:, None].copy(), terms, count, 0)
+    return alternate(moments.products, np.concatenate(starts, axis=1), own.shape[1], count)
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -52,8 +52,9 @@ def test_the_search_finds_the_least_squares_of_all_partitions():
     assert hits >= 8  # the search is local
 
 
-@pytest.mark.parametrize("rows", [6, 32])  # on many sites, only the best start is run to its end
-def test_no_site_would_fit_another_group_better(rows):
+@pytest.mark.parametrize("rows", [6, 32])  # of many sites, a sample finds the groups
+def test_no_site_would_fit_another_group_better(rows, monkeypatch):
+    monkeypatch.setattr("stsim.models.star.least_squares_grouping._MOST_SEARCHED", 200)
     weights = lattice(rows).row_standardised()
     y, x, groups = simulate(0, weights, 3, 30)
     fit = grouped(y, weights, x, 3)
@@ -63,9 +64,10 @@ def test_no_site_would_fit_another_group_better(rows):
     assert misclassified(groups, fit.groups[None]) < 0.15
 
 
-@pytest.mark.parametrize("count", [None, 4])
+@pytest.mark.parametrize(("count", "searched"), [(None, 49), (4, 49), (None, 25)])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_order_of_the_sites_and_the_units_do_not_matter(seed, count):
+def test_the_order_of_the_sites_and_the_units_do_not_matter(seed, count, searched, monkeypatch):
+    monkeypatch.setattr("stsim.models.star.least_squares_grouping._MOST_SEARCHED", searched)
     weights = lattice(7).row_standardised()
     y, x, _ = simulate(seed, weights, 3, 20)
     order = np.random.default_rng(seed).permutation(49)
