@@ -29,9 +29,11 @@ def main() -> None:
         "process": "star",
         "T": 20,
         "methods": {"sleeper": sleeper},
-        "replications": REPLICATIONS,
-        "cluster": {"kind": "local", "workers": WORKERS, "wait": 900},
     }
+    with tempfile.TemporaryDirectory() as folder:  # or every worker would compile the kernels
+        stsim.run(experiment, ["replications=2", "cluster=serial"], folder)
+    experiment["replications"] = REPLICATIONS
+    experiment["cluster"] = {"kind": "local", "workers": WORKERS, "wait": 900}
     launched = time.time()
     processor_time = time.process_time()
     with tempfile.TemporaryDirectory() as folder:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from stsim.engine.clusters import Local
+from stsim.engine.clusters.dask_pool import DaskPool
 
 pytestmark = pytest.mark.usefixtures("toy")
 
@@ -51,6 +52,17 @@ def test_local_workers_inherit_one_thread_for_accelerate(monkeypatch):
         pass
     assert set(inherited) == {"1"}
     assert os.environ[name] == "8"
+
+
+def test_many_workers_start_a_few_at_a_time(monkeypatch):
+    asked = []
+    arrivals = iter([0, 3, 2, 8, 16, 20])
+    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
+    monkeypatch.setattr("distributed.LocalCluster.scale", lambda _, count: asked.append(count))
+    monkeypatch.setattr(DaskPool, "workers", lambda _: next(arrivals))
+    with Local(kind="local", workers=20).start() as pool:
+        assert [pool.workers() for _ in range(6)] == [0, 3, 2, 8, 16, 20]
+    assert [count for count in asked if count] == [8, 11, 16, 20]
 
 
 @pytest.mark.slow

@@ -117,10 +117,13 @@ class DaskPool:
         self._tasks.clear()
 
     def _call(self, function: Any, *args: Any, **options: Any) -> Any:
-        with suppress(OSError, RuntimeError):
-            if self._client.status == "running":
-                return function(*args, **options)
-        raise StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
+        lost = StsimError(f"the connection to the Dask scheduler was lost. {RESUMABLE}")
+        if self._client.status != "running":
+            raise lost
+        try:
+            return function(*args, **options)
+        except (OSError, RuntimeError) as error:
+            raise lost from error
 
     def _count(self) -> None:
         self._call(self._reliable.take)

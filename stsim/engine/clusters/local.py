@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
+from typing import Any
 
 from pydantic import Field
 
@@ -25,6 +26,8 @@ from stsim.engine.clusters.pools import Pool
 from stsim.errors import InputError
 
 _FILES_PER_WORKER = 13  # pipes to its process, and both ends of its nanny's connections
+_STARTING_PER_CORE = 4
+_SCHEDULER_SECONDS = 300  # it lives in this process, so it can be slow but cannot be gone
 
 
 class Local(Cluster, kind="local"):
@@ -68,12 +71,34 @@ class Local(Cluster, kind="local"):
                     preload=["stsim._local_worker"],
                 )
                 stack.callback(close_quietly, cluster)
-                client = Client(cluster, set_as_default=False)
+                client = Client(cluster, timeout=_SCHEDULER_SECONDS, set_as_default=False)
                 stack.callback(close_quietly, client)
-            cluster.scale(self.planned_workers())  # they start while the store is being made
             if self.dashboard:
                 print(f"Dask's dashboard is at {cluster.dashboard_link}", file=sys.stderr)
-            yield DaskPool(client, self.wait, own=True, adaptive=False)
+            yield _LocalPool(client, self.wait, self.planned_workers())
+
+
+class _LocalPool(DaskPool):
+    """Starts its workers a few at a time. Dozens that load Python at once starve the scheduler."""
+
+    def __init__(self, client: Any, wait: float, planned: int) -> None:
+        super().__init__(client, wait, own=True, adaptive=False)
+        self._planned = planned
+        self._started = 0
+        self._start_more(0)  # they start while the store is being made
+
+    def workers(self) -> int:
+        present = super().workers()
+        self._start_more(present)
+        return present
+
+    def _start_more(self, present: int) -> None:
+        from dask.system import CPU_COUNT
+
+        wanted = min(present + _STARTING_PER_CORE * CPU_COUNT, self._planned)
+        if wanted > self._started:
+            self._client.cluster.scale(wanted)
+            self._started = wanted
 
 
 @contextmanager
