@@ -10,6 +10,7 @@ from typing import Any
 from stsim.errors import StsimError
 
 _NAMES: dict[str, str] = {}
+_MODIFIED: dict[Path, tuple[int, int] | None] = {}
 _OBJECTS: dict[int, tuple[object, str]] = {}  # each is kept, so that its id stays its own
 
 
@@ -48,8 +49,25 @@ def copy_path(name: str, content: bytes | Path) -> str:
     else:
         folder_name = digest(name, sha256(content).hexdigest())
         path = write_copies(folder_name, {Path(name).name: content}) / Path(name).name
+        _MODIFIED[path] = _modified(path)
     _NAMES[str(path)] = name
     return str(path)
+
+
+def newly_written() -> set[str]:
+    """The data files whose copies the user's code has written to, since this was last asked."""
+    now = {path: _modified(path) for path in list(_MODIFIED)}
+    written = {_NAMES[str(path)] for path in now if now[path] != _MODIFIED[path]}
+    _MODIFIED.update(now)
+    return written
+
+
+def _modified(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 def copy_object(name: str, value: Any) -> Any:

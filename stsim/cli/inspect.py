@@ -13,7 +13,14 @@ from stsim.engine.store import merging
 from stsim.engine.store.files import draft_of, followed
 from stsim.engine.store.locking import is_running
 from stsim.engine.store.reading import Store, read_steadily
-from stsim.engine.store.status import Progress, failure_message, gaps, progress, totals
+from stsim.engine.store.status import (
+    Progress,
+    failure_message,
+    gaps,
+    progress,
+    totals,
+    unrepeatable_caution,
+)
 from stsim.errors import InputError, StsimError, listed
 from stsim.report.facts import facts, partial_warning
 from stsim.studies.analysis import WHOLE
@@ -44,6 +51,8 @@ def status(arguments: Namespace) -> None:
         place = store.design.describe_result(warning.cell, method, warning.replication)
         subject = f"'{method}'" if method else f"{counts.warned.sum():,}"
         print(f"The first warning of {subject}, at {place}: {warning.text}")
+    if caution := unrepeatable_caution(store.attrs):
+        print(caution)
     if draft_of(store.path).exists():
         print(f"A run with --replace or --rerun has not finished: see {draft_of(store.path)}.")
     if is_running(store.path):

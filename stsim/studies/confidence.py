@@ -11,7 +11,11 @@ _EDGES = (0.5, 0.7, 0.9, 0.99)
 CLASSES: dict[str, Sequence[str]] = {
     "confidence": ("below 0.5", "0.5–0.7", "0.7–0.9", "0.9–0.99", "from 0.99")
 }
-OUTPUTS = ("sites_assigned", "sites_expected_right", "sites_right")
+OUTPUTS = {
+    "sites_assigned": "sites assigned to a group",
+    "sites_expected_right": "sites expected to be in the right group",
+    "sites_right": "sites in the right group",
+}
 
 
 def tally(groups: Ints, confidence: Floats, truth: Ints) -> dict[str, Floats]:

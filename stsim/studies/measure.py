@@ -1,5 +1,6 @@
 """A measure: what is worked out for each replication, and how it is summarised over them."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -103,6 +104,12 @@ def offered(declared: Mapping[str, Measure], outputs: Iterable[str]) -> dict[str
     outputs = list(outputs)
     found = {name: measure for name, measure in declared.items() if measure.like in outputs}
     return found | {name: Measure.of(name) for name in outputs if name not in found}
+
+
+def output_titles(declared: Mapping[str, Measure]) -> dict[str, str]:
+    """What the outputs are that have a measure of their own name, which is their mean."""
+    titles = {name: m.title or m.heading for name, m in declared.items() if m.like == name}
+    return {x: re.sub("^Mean (of )?", "", title) for x, title in titles.items() if title}
 
 
 def targets(declared: Mapping[str, Measure], outputs: Iterable[str]) -> dict[str, Measure]:

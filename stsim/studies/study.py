@@ -62,6 +62,9 @@ class Study(Settings):
     auxiliary_outputs: ClassVar[frozenset[str]] = frozenset()
     """The outputs that only serve the measures, so that their own means say nothing."""
 
+    long_names: ClassVar[Mapping[str, str]] = {}
+    """What each output is, as plots show it. One with a titled measure of its name needs none."""
+
     @classmethod
     def parse(cls, values: Any, inputs: Any = None) -> Self:
         """Validate plain values. A user's study gets its copies of the data files that they name.

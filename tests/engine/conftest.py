@@ -14,7 +14,7 @@ import stsim
 
 def note(name, sample):
     frame = sys._getframe()
-    while frame and not frame.f_code.co_filename.endswith("behaviour.py"):
+    while frame and frame.f_globals.get("__name__") != "stsim.engine.running.behaviour":
         frame = frame.f_back
     with Path("checks.log" if frame else "calls.log").open("a") as log:
         print(name, sample.panel[0, 0], file=log)

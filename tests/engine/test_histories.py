@@ -56,7 +56,7 @@ def held(path):
         block, _ = store.salvage(key)
         done = block.statuses() == DONE
         for column, method in enumerate(store.design.methods):
-            if method != "star" and done[..., column].any():
+            if method in ("slope", "picky") and done[..., column].any():
                 first = block.values("estimate")[
                     ..., store.design.labels["parameter"].index("first")
                 ]
@@ -143,6 +143,77 @@ class History:
             stsim.open(self.own.path)
         self.run()
 
+    def snapshot(self, name):
+        shutil.rmtree(name, ignore_errors=True)
+        shutil.copytree(self.own.path, f"{name}/own.zarr")
+        return f"{name}/own.zarr"
+
+    def copy_over(self):
+        """A copy is mended, or gets another seed, and some or all of its files are copied back."""
+        other = self.snapshot("copy")
+        if self.rng.random() < 0.5:
+            self.scale()
+            stsim.run("own", [*self.overrides, "process.psi=0"], "copy", rerun="slope")
+        else:
+            self.settings["seed"] = f"seed={self.rng.randrange(1, 10**6)}"
+            stsim.run("own", self.overrides, "copy", replace=True)
+        share = self.rng.choice([0.5, 1])
+        for file in sorted(Path(other).rglob("*")):
+            if file.is_file() and self.rng.random() < share:
+                target = self.own.path / file.relative_to(other)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy(file, target)
+        try:
+            stsim.run("own", self.overrides)
+        except stsim.InputError as refusal:  # the old manifest has stayed
+            assert "--replace" in str(refusal)  # noqa: PT017
+            stsim.run("own", self.overrides, replace=True)
+
+    def scale(self):
+        """An edit that no fingerprint shows."""
+        Path("scale.txt").write_text(str(self.rng.uniform(1, 2)))
+
+    def hidden_edit(self):
+        self.store_more()
+        self.scale()
+        with pytest.raises(stsim.InputError, match="--rerun slope"):
+            stsim.run("own", self.overrides)
+        self.run(rerun="slope")
+
+    def leave_draft(self):
+        """A rerun fails, and a store with another method then takes the old one's place."""
+        larger = self.snapshot("cluster")
+        self.settings["extra"] = "methods.extra={kind:star,centre:true}"
+        stsim.run("own", self.overrides, "cluster")
+        self.own.edit("x @ y", "x @ typo")
+        with pytest.raises(stsim.errors.StsimError, match="keeps its old results"):
+            stsim.run("own", self.overrides_without("extra"), rerun="slope")
+        self.own.edit("x @ typo", "x @ y")
+        shutil.rmtree(self.own.path)
+        shutil.copytree(larger, self.own.path)
+        stsim.run("own", self.overrides_without("extra"), rerun="slope")
+
+    def overrides_without(self, key):
+        return [text for name, text in self.settings.items() if name != key]
+
+    def add_test(self):
+        self.settings["parameters"] = "parameters=[phi,first]"
+        self.settings["tests"] = "tests=['*','phi=truth']"
+        self.run(again=True)
+
+    def change_level(self):
+        with pytest.raises(stsim.InputError, match="level: the store has 0.05"):
+            stsim.run("own", [*self.overrides, "level=0.1", "method=star", "parameters=[phi]"])
+
+    def merge_unlike(self):
+        """The same cells, where a reference sets what is an axis here, or with other noise."""
+        shutil.rmtree("unlike", ignore_errors=True)
+        tied = ["~grid.process.psi", "process.psi=${process.phi}", "process.phi=0.1,0.3"]
+        change = self.rng.choice([tied, ["process.psi=0.1", "noise=sar"]])
+        stsim.run("own", [*self.overrides, *change], "unlike")
+        with pytest.raises(stsim.InputError, match="nothing was merged"):
+            stsim.merge("unlike/own.zarr")
+
     def shards(self):
         count = int(self.settings["replications"].partition("=")[2]) + 3
         self.settings["replications"] = f"replications={count}"
@@ -155,19 +226,26 @@ class History:
         assert (stsim.merge(*parts).status != 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_history_ends_like_one_clean_run(own, monkeypatch, seed):
     monkeypatch.setattr("os.fsync", lambda _: None)  # a kill, unlike a power cut, needs none
     monkeypatch.setattr("stsim.engine.store.format._LONGEST_BLOCK", 8)
     monkeypatch.setattr("stsim.engine.store.format._BLOCKS", 3 + seed % 3)
+    own.edit('{"phi": x @ y', '{"phi": float(Path("scale.txt").read_text()) * x @ y')
     history = History(own, seed)
+    history.scale()
     stsim.run("own", ["replications=1"], out="warm")
     history.run()
     steps = [
         *(history.more_replications, history.add_method, history.add_axis_or_value, history.mend),
         *(history.store_more, history.replace, history.retry, history.damage, history.shards),
+        *(history.copy_over, history.hidden_edit, history.leave_draft, history.add_test),
+        *(history.change_level, history.merge_unlike),
     ]
-    for step in history.rng.choices(steps, k=6):
+    chosen = [*steps[seed % 4 :: 4], *history.rng.choices(steps, k=2)]  # four seeds take them all
+    history.rng.shuffle(chosen)
+    for step in chosen:
         step()
     own.assert_clean(*history.overrides)
     assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]

@@ -27,7 +27,7 @@ class Design:
     that selected them, and by dimension. `given` is the scope of all that each method has ever
     announced or returned. `derived` has the keys written as `${other}`, which may follow an axis.
     `written` has all keys that the experiment sets outside its grid, each with its reference or
-    with no text. It is None if the store did not record them.
+    with no text. It is None if the store did not record them. `long_names` are by output.
 
     A store that was begun in format 1 or 2 `seeds_by_panel` for good. It
     `has_earlier_fingerprints` until a run has worked out the present ones.
@@ -47,6 +47,7 @@ class Design:
     given: dict[str, str] = field(default_factory=dict)
     derived: tuple[str, ...] = ()
     written: dict[str, str] | None = None
+    long_names: dict[str, str] = field(default_factory=dict)
     seeds_by_panel: bool = False
     has_earlier_fingerprints: bool = False
 

@@ -66,14 +66,13 @@ def check_before(extension: Extension) -> Verdict:
     known = extension.source.store.attrs.get("unrepeatable", ())
     try:
         for last, *earlier in _last_results(extension.source, asked, known):
-            now = again.batch(last.cell, last.method, last.replication)
+            now = again.batch(last)
             if not (difference := again.difference(last, now)):
                 verdict.confirmed.update(result.method for result in earlier)
                 continue
             # Code that draws for itself differs at its next call, or else after a new import.
             trials = (again, here(uuid4().hex))
-            others = (x.batch(last.cell, last.method, last.replication) for x in trials)
-            if all(_agree(now, other) for other in others):
+            if all(_agree(now, trial.batch(last)) for trial in trials):
                 verdict.changed[last.method] = difference
             else:
                 verdict.unrepeatable.add(last.method)
@@ -95,10 +94,12 @@ class AfterRun:
         """The methods, other than the `settled` ones, that do not give their results again."""
         found = set()
         for results in _last_results(source, self._design, settled):
-            for result in results[: self._count]:
-                now = self._again.batch(result.cell, result.method, result.replication)
-                if now and not now.errors and self._again.difference(result, now):
-                    found.add(result.method)
+            cell, method = results[0].cell, results[0].method
+            chosen = [result for result in results[: self._count] if result.cell == cell]
+            batches = self._again.batches(cell, method, [x.replication for x in chosen])
+            for result, now in zip(chosen, batches, strict=False):
+                if not now.errors and self._again.difference(result, now):
+                    found.add(method)
         return found
 
     def witnesses(self) -> dict[str, dict[str, list[float]]]:
@@ -106,8 +107,9 @@ class AfterRun:
         found: dict[str, dict[str, list[float]]] = {}
         for (method, *_), cells in _own_methods(self._design).items():
             recipe = self._design.recipes[cells[0]]
-            batch = self._again.batch(cells[0], method, 0)
-            if batch and not batch.errors:
+            for batch in self._again.batches(cells[0], method, [0]):
+                if batch.errors:
+                    continue
                 numbers = _numbers(batch)
                 key = digest([recipe.settings, recipe.code, recipe.methods[method]])
                 finite = numbers[np.isfinite(numbers)]
@@ -123,17 +125,20 @@ class _Again(NamedTuple):
     perform: Callable[[Task], Any]
     run: str
 
-    def batch(self, cell: Labels, method: str, replication: int) -> PlacedBatch | None:
-        """One result, or None if its worker died."""
+    def batches(self, cell: Labels, method: str, replications: list[int]) -> list[PlacedBatch]:
+        """A batch for each replication, all from one process; none if that died."""
         recipe = self.design.recipes[cell]
-        order = Order(self.design.cells[cell], {method: recipe.methods[method]})
-        job = Job(recipe.stream_key, {cell: order}, range(replication, replication + 1))
-        answer = self.perform(Task.of(self.design, [job], self.run, time_limit=self.time_limit))
-        return answer and answer.results[0]
+        orders = {cell: Order(self.design.cells[cell], {method: recipe.methods[method]})}
+        jobs = [Job(recipe.stream_key, orders, range(i, i + 1)) for i in replications]
+        answer = self.perform(Task.of(self.design, jobs, self.run, time_limit=self.time_limit))
+        return answer.results if answer else []
 
-    def difference(self, stored: Stored, now: PlacedBatch | None) -> str:
+    def batch(self, stored: Stored) -> PlacedBatch:
+        """A stored result again, where `perform` always answers."""
+        return self.batches(stored.cell, stored.method, [stored.replication])[0]
+
+    def difference(self, stored: Stored, now: PlacedBatch) -> str:
         """In words, how a result differs from the stored one; nothing if it does not."""
-        assert now is not None
         place = f"at {self.design.describe_result(stored.cell, WHOLE, stored.replication)}"
         if fault := now.errors.get(0):
             if fault.status == PENDING:
@@ -207,7 +212,7 @@ def _numbers(batch: PlacedBatch) -> Floats:
     return np.concatenate([[], *(values.ravel() for values in batch.values.values())])
 
 
-def _agree(first: PlacedBatch | None, second: PlacedBatch | None) -> bool:
-    if first is None or second is None or first.outputs != second.outputs:
+def _agree(first: PlacedBatch, second: PlacedBatch) -> bool:
+    if first.outputs != second.outputs:
         return False
     return not beyond_rounding(_numbers(first), _numbers(second)).any()

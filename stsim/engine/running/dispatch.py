@@ -32,6 +32,7 @@ class Dispatcher:
         self.speed = 0.0  # work per second, once a task has been timed
         self.in_flight: dict[Call, Task] = {}  # the oldest first
         self.failing: set[str] = set()
+        self.written: set[str] = set()
 
     def run(self) -> None:
         """Return when nothing is left. Whatever stops it, flush the recorder afterwards."""
@@ -106,6 +107,13 @@ class Dispatcher:
     def _record(self, answer: Answer) -> None:
         if answer.uses_rng and not self.recorder.store.attrs.get("uses_rng"):
             self.recorder.update_attrs(uses_rng=True)
+        for name in sorted(answer.written_files - self.written):
+            self.written.add(name)
+            self.observer.tell(
+                self.outcome,
+                f"Your code wrote to {name}. It gets a copy of each file that a setting names, so "
+                "what it wrote is lost. Give a file to write a name that ends in .log.",
+            )
         for result in answer.results:
             self.recorder.add(result)
         for cell, constants in answer.constants.items():

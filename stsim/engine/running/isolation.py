@@ -51,6 +51,7 @@ def _one_by_one(task: Task) -> Answer:
         answer.results += part.results
         answer.constants |= part.constants
         answer.uses_rng |= part.uses_rng
+        answer.written_files |= part.written_files
     answer.seconds = time.perf_counter() - started
     return answer
 

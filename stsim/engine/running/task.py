@@ -67,7 +67,10 @@ class Task:
 
 @dataclass
 class Answer:
-    """What came of a task. Its jobs are cut into those that were `finished` and the rest."""
+    """What came of a task. Its jobs are cut into those that were `finished` and the rest.
+
+    The user's code may have drawn from `sample.rng()`, or written to its copies of some files.
+    """
 
     finished: list[Job] = field(default_factory=list)
     unfinished: list[Job] = field(default_factory=list)
@@ -75,3 +78,4 @@ class Answer:
     constants: dict[Labels, Constants] = field(default_factory=dict)
     seconds: float = 0.0
     uses_rng: bool = False
+    written_files: set[str] = field(default_factory=set)

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  loaded now, so that the limit on threads reaches its BLAS
 from threadpoolctl import ThreadpoolController
 
+from stsim._copies import newly_written
 from stsim._seeds import Seeds
 from stsim.engine.design.axes import Labels
 from stsim.engine.design.recipes import MethodRecipe
@@ -51,6 +52,7 @@ def run_task(task: Task, timer: _Timer = nullcontext) -> Answer:
                 answer.unfinished.append(job)
             else:
                 _JobRun(task, job, timer, answer).until(deadline)
+    answer.written_files = newly_written()
     answer.seconds = time.perf_counter() - started
     return answer
 

@@ -170,6 +170,7 @@ def combined(first: Design, second: Design) -> Design:
         },
         found=_joint_found(first.found, second.found),
         inputs=first.inputs | second.inputs,
+        long_names=first.long_names | second.long_names,
         written=None if second.written is None else (first.written or {}) | second.written,
     )
     return replace(design, given=_given(design, first.given, second.given))

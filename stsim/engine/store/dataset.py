@@ -30,7 +30,11 @@ def as_dataset(store: Store) -> xr.Dataset:
     # A large store is read past its cache, so that several threads may do it.
     source = store.block if is_small else store.load
     variables = {
-        name: xr.Variable(spec.dims, indexing.LazilyIndexedArray(_StoredArray(store, name, source)))
+        name: xr.Variable(
+            spec.dims,
+            indexing.LazilyIndexedArray(_StoredArray(store, name, source)),
+            {"long_name": spec.attributes["long_name"]},
+        )
         for name, spec in specs.items()
     }
     coordinates = {

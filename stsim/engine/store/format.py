@@ -17,6 +17,7 @@ from stsim.studies.analysis import METHODS
 
 FORMAT_VERSION = 3
 PENDING, DONE, FAILED = 0, 1, 2
+_STATUSES = "(0 pending, 1 done, 2 failed)"
 
 MANIFEST = ArraySpec(f"{NOTES}/manifest", ("copy",), (2,), (1,), TEXT)
 MANIFEST_COPIES = [MANIFEST.key([0]), MANIFEST.key([1])]
@@ -142,16 +143,21 @@ class Layout:
     @cached_property
     def variables(self) -> dict[str, ArraySpec]:
         """The arrays that have a chunk in each block. `status` is last, as it is when written."""
-        kinds = {name: (dims, "float64") for name, dims in self.design.outputs.items()}
+        long_names = {name: name.replace("_", " ") for name in self.design.outputs}
+        long_names |= self.design.long_names
+        kinds = {x: (dims, "float64", long_names[x]) for x, dims in self.design.outputs.items()}
         if self.design.by_method:
-            kinds["method_warning"] = ((METHODS,), TEXT)
-            kinds["method_error"] = ((METHODS,), TEXT)
-            kinds["method_status"] = ((METHODS,), "int8")
-        kinds["error"] = ((), TEXT)
-        kinds["status"] = ((), "int8")
+            kinds["method_warning"] = ((METHODS,), TEXT, "first warning of the method")
+            kinds["method_error"] = ((METHODS,), TEXT, "error of the method")
+            kinds["method_status"] = ((METHODS,), "int8", f"status of the method {_STATUSES}")
+        kinds["error"] = ((), TEXT, "first error")
+        kinds["status"] = ((), "int8", f"status {_STATUSES}")
         return {name: self._variable(name, *kind) for name, kind in kinds.items()}
 
-    def _variable(self, name: str, dims: tuple[str, ...], dtype: str) -> ArraySpec:
+    def _variable(self, name: str, dims: tuple[str, ...], dtype: str, long_name: str) -> ArraySpec:
+        attributes = {"long_name": long_name[:1].upper() + long_name[1:]}
+        if self._paired:
+            attributes["coordinates"] = " ".join(self._paired)
         inner = [len(self.design.labels[dim]) for dim in dims]
         return ArraySpec(
             name,
@@ -159,7 +165,7 @@ class Layout:
             shape=(*self.design.shape, self.replications, *inner),
             chunks=(*self.tile, self.length, *inner),
             dtype=dtype,
-            attributes={"coordinates": " ".join(self._paired)} if self._paired else {},
+            attributes=attributes,
         )
 
     @cached_property

@@ -86,6 +86,7 @@ def _design_document(layout: Layout) -> dict[str, Any]:
         "given": design.given,
         "derived": design.derived,
         "written": design.written,
+        "long_names": design.long_names,
         "seeds_by_panel": design.seeds_by_panel,
         "has_earlier_fingerprints": design.has_earlier_fingerprints,
         "inputs": design.inputs,
@@ -120,6 +121,7 @@ def _read_design(document: dict[str, Any], attrs: dict[str, Any]) -> Design:
         given=document["given"],
         derived=tuple(document["derived"]),
         written=document.get("written"),
+        long_names=document.get("long_names", {}),
         seeds_by_panel=document.get("seeds_by_panel", True),
         has_earlier_fingerprints=document.get("has_earlier_fingerprints", True),
     )

@@ -16,6 +16,7 @@ from stsim.engine.store.rebuilding import Source
 from stsim.errors import InputError
 from stsim.settings.keys import flatten
 from stsim.studies.inputs import Inputs
+from stsim.studies.measure import output_titles
 from stsim.user_code.snapshots import fingerprint_in
 
 
@@ -34,7 +35,7 @@ class Extension:
     @classmethod
     def fresh(cls, plan: Plan) -> "Extension":
         """A store with nothing but the plan."""
-        plan = _as_written(plan)
+        plan = _described(plan)
         return cls(plan, combined(plan.design, plan.design), plan.design)
 
     @property
@@ -67,7 +68,7 @@ def extension(
     """
     names = ("the store", "this run")
     Differences(store.design, plan.design, names).compare_studies()
-    plan = under_stored_rules(_as_written(plan), store.design)
+    plan = under_stored_rules(_described(plan), store.design)
     alignment = align(store.design, plan.design)
     plan = replace(
         plan,
@@ -102,10 +103,11 @@ def extension(
     return Extension(plan, design, new, Source(store, old, alignment.first, dropped))
 
 
-def _as_written(plan: Plan) -> Plan:
-    """A plan whose design tells the settings that were written from those that are defaults."""
+def _described(plan: Plan) -> Plan:
+    """A plan whose design also knows which settings were written, and what its outputs are."""
     written = {key: str(x) if "${" in str(x) else "" for key, x in flatten(plan.fixed).items()}
-    return replace(plan, design=replace(plan.design, written=written))
+    long_names = {**output_titles(plan.study.measures), **plan.study.long_names}
+    return replace(plan, design=replace(plan.design, written=written, long_names=long_names))
 
 
 def _with_known_recipes(design: Design, plan: Plan) -> Design:

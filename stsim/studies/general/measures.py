@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from stsim._numeric import Floats
 from stsim.diagnostics import monte_carlo
 from stsim.diagnostics.monte_carlo import Summary
+from stsim.studies import confidence
 from stsim.studies.analysis import Arrays
 from stsim.studies.general.forecast_measures import FORECAST_MEASURES, percent_increase, share_lower
 from stsim.studies.general.group_measures import GROUP_MEASURES
@@ -335,9 +336,17 @@ MEASURES |= {
     ),
 }
 
-AUXILIARY = frozenset(
-    {"se", "lower", "upper", "p_value", "method_truth", "true_order", "method_true_order"}
-    | {"groups", "true_labels", "true_groups"}
-    | {"sites_assigned", "sites_expected_right", "sites_right"}
-)
-"""The outputs that only serve the measures above."""
+AUXILIARY = {
+    "se": "standard error",
+    "lower": "lower limit of the interval",
+    "upper": "upper limit of the interval",
+    "p_value": "p-value",
+    "method_truth": "true value for the method",
+    "true_order": "true order",
+    "method_true_order": "true order for the method",
+    "groups": "group found for the site",
+    "true_labels": "true group of the site",
+    "true_groups": "true number of groups",
+    **confidence.OUTPUTS,
+}
+"""The outputs that only serve the measures above, with their long names."""

@@ -47,7 +47,8 @@ class GeneralStudy(Study):
 
     analysis = frozenset({"methods", "level", "truth", *_SHAPING_VALUES, *_CHOOSING_OUTPUTS})
     measures: ClassVar[Mapping[str, Measure]] = MEASURES
-    auxiliary_outputs = AUXILIARY
+    auxiliary_outputs = frozenset(AUXILIARY)
+    long_names = AUXILIARY
 
     weights: WeightsSource = Field(description="the sites and their true weights")
     process: Process = Field(description="what generates the panels")

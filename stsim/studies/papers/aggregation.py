@@ -56,6 +56,14 @@ class AggregationStudy(Study):
     analysis = frozenset(
         {"q", "scheme", "partition", "how", "centre", "estimator", "shrinkage", "lags", "level"}
     )
+    long_names: ClassVar[Mapping[str, str]] = {
+        "white_noise": "white noise is not rejected",
+        "p_white_noise": "p-value of the test of white noise",
+        "msfe_aggregate": "MSFE of the regions' model",
+        "msfe_disaggregate": "MSFE of the sites' model",
+        "phi_y0": "own-lag coefficient of the regions",
+        "phi_y1": "spatial-lag coefficient of the regions",
+    }
     measures: ClassVar[Mapping[str, Measure]] = {
         "msfe_increase": Measure("msfe_aggregate", _increase),
         "aggregate_lower": Measure("msfe_aggregate", _aggregate_lower, percent=True),
@@ -121,8 +129,7 @@ class AggregationStudy(Study):
         return super().bytes_needed() + 8 * _COPIES * sites * (sites + (self.burn_in or 0))
 
     def outputs(self) -> Outputs:
-        names = "white_noise p_white_noise msfe_aggregate msfe_disaggregate phi_y0 phi_y1"
-        return {name: {} for name in names.split()}
+        return {name: {} for name in self.long_names}
 
     def generate(self, streams: Streams) -> Arrays:
         return {"panel": self._process.simulate(streams, self.T + self.horizon)}

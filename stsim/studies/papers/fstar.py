@@ -49,6 +49,12 @@ class FstarStudy(Study):
 
     changes_data = False
     analysis = frozenset({"W", "alpha", "grouping"})
+    long_names: ClassVar[Mapping[str, str]] = {
+        "n_groups": "groups found",
+        "rand_index": "adjusted Rand index",
+        "rmse": "forecast RMSE",
+        **confidence_classes.OUTPUTS,
+    }
     measures: ClassVar[Mapping[str, Measure]] = {
         "correct_groups": Measure(
             "n_groups", _right_count, reads=("G", "map"), heading="Right G", percent=True

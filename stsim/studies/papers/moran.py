@@ -44,6 +44,11 @@ class MoranStudy(Study):
 
     changes_data = False
     analysis = frozenset({"inference", "level"})
+    long_names: ClassVar[Mapping[str, str]] = {
+        **{index: f"Moran index {index.upper()}" for index in INDICES},
+        **{f"p_{index}": f"p-value of {index.upper()}" for index in INDICES},
+        "correlation": "correlation of the two periods",
+    }
     measures: ClassVar[Mapping[str, Measure]] = {
         "right_index_larger": Measure(
             "pii", _right_index_larger, reads=("dependence",), percent=True
@@ -85,7 +90,7 @@ class MoranStudy(Study):
         return 2 * self.lattice**2
 
     def outputs(self) -> Outputs:
-        return {name: {} for name in (*INDICES, *(f"p_{i}" for i in INDICES), "correlation")}
+        return {name: {} for name in self.long_names}
 
     def generate(self, streams: Streams) -> Arrays:
         earlier, later = self._process.simulate(streams)
