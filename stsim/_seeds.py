@@ -4,7 +4,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -26,7 +26,7 @@ class Seeds:
     asked: set[int] = field(default_factory=set, compare=False)
 
     def __getitem__(self, rows: slice) -> "Seeds":
-        return replace(self, replications=self.replications[rows])
+        return Seeds(self.key, self.replications[rows], self.by_panel, self.asked)
 
     def generator(self) -> np.random.Generator:
         """A new generator for the methods of the first replication."""

@@ -23,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         os.environ.update(ONE_ACCELERATE_THREAD)
+        _let_forks_be_terminated()
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
@@ -44,6 +45,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, handler)
     return 0
+
+
+def _let_forks_be_terminated() -> None:
+    """A method's own pool ends its processes by SIGTERM, and hangs if they keep our handler.
+
+    The signal is held during the fork, because Python would drop one that came just then.
+    """
+    if sys.platform == "win32":
+        return
+
+    def hold() -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+    def release() -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+
+    def reset() -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        release()
+
+    os.register_at_fork(before=hold, after_in_parent=release, after_in_child=reset)
 
 
 def _set_up_output() -> None:

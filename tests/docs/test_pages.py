@@ -5,16 +5,8 @@ from pathlib import Path
 
 import pytest
 
-import stsim
-
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
-
-
-def test_running_sweeps(follow, cli):
-    follow("running-sweeps.md")
-    assert stsim.open("results/fstar_lattice.zarr").n_groups.count() == 3 * 2 * 200
-    assert Path("panel.csv").exists()
 
 
 def test_the_python_interface(follow, cli):

@@ -225,6 +225,21 @@ def test_a_process_that_a_method_starts_can_import_its_code(folder):
     assert numbers(run(overrides=["replications=1", "T=10"], skip_check=True)) == [6]
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_pool_that_a_method_forks_ends_quietly(folder):
+    Path("mine.py").write_text(
+        "import multiprocessing\n"
+        "def f(sample):\n"
+        "    with multiprocessing.get_context('fork').Pool(4) as pool:\n"
+        "        return {'x': pool.apply(abs, [-2])}"
+    )
+    Path("e.yaml").write_text("{weights: rook, process: star, T: 9, methods: [mine.f]}")
+    words = [sys.executable, "-m", "stsim", "run", "e.yaml", "cluster=serial", "replications=5"]
+    assert b"Traceback" not in subprocess.run(words, capture_output=True, timeout=200).stderr
+    assert set(numbers(stsim.open("results/e.zarr"), "mine.f")) == {2}
+
+
 @pytest.fixture
 def bootstrap(folder):
     """The released bootstrap on kernel weights, with panels and a kernel that round freely."""
@@ -264,3 +279,31 @@ def test_an_earlier_store_keeps_its_seeds_and_merges_only_with_its_like(bootstra
     stsim.run("bootstrap.yaml", ["process.psi=0.1"], "new")
     with pytest.raises(InputError, match="earlier format"):
         stsim.merge("old/bootstrap.zarr", "new/bootstrap.zarr", out="both")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store holds pickled code")
+@pytest.mark.parametrize(
+    ("file", "old", "new", "refusal"),
+    [
+        ("prior.txt", "3", "3", ""),
+        ("prior.txt", "3", "4", "--rerun file --rerun object --rerun told"),
+        ("guessed.py", "+ np.loadtxt(table)", "+ 1 * np.loadtxt(table)", "add --rerun told."),
+    ],
+)
+def test_code_in_a_store_of_format_2_is_judged_by_the_present_rules(
+    folder, file, old, new, refusal
+):
+    shutil.copytree(
+        Path(__file__).parents[1] / "fixtures/format_2/guessed", ".", dirs_exist_ok=True
+    )
+    zipfile.ZipFile("guessed.zip").extractall()
+    Path(file).write_text(Path(file).read_text().replace(old, new))
+    script = {"__name__": "__main__"}
+    exec(compile(Path("guessed.py").read_text(), str(folder / "guessed.py"), "exec"), script)
+    if refusal:
+        with pytest.raises(InputError, match=refusal):
+            script["run"](5)
+        return
+    for count in (5, 7):
+        assert script["run"](count).attrs["runs"][-1]["computed"] == 2
+    assert stsim.replay("guessed.zarr", 1).matches

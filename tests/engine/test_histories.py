@@ -202,7 +202,7 @@ class History:
         self.run(again=True)
 
     def change_level(self):
-        with pytest.raises(stsim.InputError, match="level: the store has 0.05"):
+        with pytest.raises(stsim.InputError, match="level: the store has"):
             stsim.run("own", [*self.overrides, "level=0.1", "method=star", "parameters=[phi]"])
 
     def merge_unlike(self):

@@ -1,6 +1,6 @@
 """Calling a user's code so that what it changes reaches no later replication or other method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import chdir
 from copy import copy
 from dataclasses import replace
@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from stsim.models.samples import Batch, Sample
 from stsim.settings.base import Settings
@@ -55,7 +56,7 @@ class Shielded:
             self._fields.update(self._settings)
             if not _is_intact(own, shared):
                 self._own = None
-        if self._own is None and not _same(_arrays(own), _arrays(shared)):
+        if self._own is None and _bytes(own.matrix) != _bytes(shared.matrix):
             raise ValueError("the method changed weights.matrix. Change a copy of it instead")
         return found
 
@@ -72,8 +73,9 @@ def _is_intact(own: Weights, shared: Weights) -> bool:
     """Whether a copy of some weights is still like them, with all that it has worked out."""
     kept = vars(own)
     return (
-        own.sites == shared.sites
-        and _same([*_arrays(own), own.coordinates], [*_arrays(shared), shared.coordinates])
+        _bytes(own.matrix) == _bytes(shared.matrix)
+        and own.sites == shared.sites
+        and (own.coordinates is None or _same([own.coordinates], [shared.coordinates]))
         and ("rows" not in kept or _same(own.rows, shared.rows))
         and (
             "_standardised" not in kept
@@ -82,10 +84,11 @@ def _is_intact(own: Weights, shared: Weights) -> bool:
     )
 
 
-def _arrays(weights: Weights) -> list[Any]:
-    return [getattr(weights.matrix, name, None) for name in ("indptr", "indices", "data")]
+def _same(first: Iterable[Any], second: Iterable[Any]) -> bool:
+    return all(np.array_equal(*pair) for pair in zip(first, second, strict=True))
 
 
-def _same(first: Any, second: Any) -> bool:
-    pairs = zip(first, second, strict=True)
-    return all(a is b or np.asarray(a).tobytes() == np.asarray(b).tobytes() for a, b in pairs)
+def _bytes(matrix: Any) -> tuple[bytes, ...]:
+    if not isinstance(matrix, sparse.csr_array):
+        return ()
+    return matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.tobytes()
