@@ -32,8 +32,6 @@ _ONLY_LOOK = re.compile(
     r"|min|ravel|reshape|round|std|sum|to_numpy|toarray|tolist|trace|transpose|values|var"
 )
 _COPY = ("array", "astype", "copy", "deepcopy")
-_GLOBAL_DRAW = re.compile(r"(numpy\.)?random\.(?!default_rng)[a-z_]+|scipy\.stats\.\w+\.rvs")
-_RANDOM_STATE: _Name = ((), "the state of the global random generators")
 
 
 class Reach:
@@ -80,8 +78,6 @@ class Reach:
     def _used_by(self, statement: ast.stmt) -> set[_Name]:
         module = self._homes[statement]
         used: set[_Name] = set()
-        if statement in self._changers.get(_RANDOM_STATE, ()):
-            used.add(_RANDOM_STATE)
         for chain in global_chains(statement):
             used |= self._resolve(module, chain)
             if chain[:2] in _SEE_EVERYTHING:
@@ -150,9 +146,6 @@ class Reach:
         if isinstance(callee, ast.Attribute) and not _ONLY_LOOK.fullmatch(callee.attr):
             yield from self._values_in(module, [callee.value], installed_too=False)
         chain = chain_of(callee)
-        for meaning in module.imports.get(chain[0], ()) if chain else ():
-            if _GLOBAL_DRAW.fullmatch(".".join((*meaning, *chain[1:]))):
-                yield _RANDOM_STATE
         names = self._resolve(module, chain) if chain else set()
         for statement in (s for name in names for s in self._binders.get(name, ())):
             if not isinstance(statement, _DEFINITIONS):

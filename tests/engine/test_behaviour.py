@@ -49,6 +49,7 @@ def numbers(found, name="mine"):
         method("fetch('k')", "def fetch(name): return np.loadtxt(name + '.txt')"),
         method("K", "FILES = {'k': 'k.txt'}\nK = np.loadtxt(FILES['k'])"),
         method("float(os.environ['K'])"),
+        method("K", "np.random.seed(int(os.environ['K']))\nK = np.random.rand()"),
         method("config.K", "import config, tuning"),
         method("1 / (int(os.environ['K']) - 2)"),
         method("np.nan if os.environ['K'] == '2' else 1"),

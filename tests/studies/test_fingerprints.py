@@ -113,8 +113,6 @@ def test_an_edit_makes_stale_just_what_rests_on_it(folder, old, new, stale):
         "A = [[1], [2]]\nfor row in A:\n    row[0] = @",
         "A = np.ones((2, 2))\nrow = A[0]\nrow *= @",
         "A = [1]\ndef put(to, value): to[0] = value\ndone = put(to=A, value=@)",
-        "np.random.seed(1)\nB = np.random.rand(@)\nA = np.random.rand()",
-        "from numpy.random import rand, seed\nseed(@)\nA = rand()",
         "A = np.loadtxt(f'{Path(__file__).parent}/data/prior.txt')",
     ],
 )

@@ -44,7 +44,7 @@ class Stored(NamedTuple):
 
 
 @dataclass
-class Verdict:
+class CodeCheck:
     """The methods that have `changed`, each with the evidence, and those that never repeat.
 
     The `confirmed` ones gave a stored result again that was not the first of its cell.
@@ -55,11 +55,11 @@ class Verdict:
     confirmed: set[str] = field(default_factory=set)
 
 
-def check_before(extension: Extension) -> Verdict:
+def check_before(extension: Extension) -> CodeCheck:
     """In this process, compare the user's code with the stored results that are to be kept."""
-    verdict = Verdict()
+    check = CodeCheck()
     if extension.source is None:
-        return verdict
+        return check
     asked = extension.asked
     here = partial(_Again, asked, extension.plan.options.time_limit, perform)
     again = here(extension.plan.inputs.run)
@@ -68,17 +68,17 @@ def check_before(extension: Extension) -> Verdict:
         for last, *earlier in _last_results(extension.source, asked, known):
             now = again.batch(last)
             if not (difference := again.difference(last, now)):
-                verdict.confirmed.update(result.method for result in earlier)
+                check.confirmed.update(result.method for result in earlier)
                 continue
             # Code that draws for itself differs at its next call, or else after a new import.
             trials = (again, here(uuid4().hex))
             if all(_agree(now, trial.batch(last)) for trial in trials):
-                verdict.changed[last.method] = difference
+                check.changed[last.method] = difference
             else:
-                verdict.unrepeatable.add(last.method)
+                check.unrepeatable.add(last.method)
     finally:
         release_child()
-    return verdict
+    return check
 
 
 class AfterRun:

@@ -11,7 +11,7 @@ from stsim.engine.clusters.pools import Pool
 from stsim.engine.config.plan import Plan
 from stsim.engine.provenance import new_run
 from stsim.engine.running.backlog import Backlog
-from stsim.engine.running.behaviour import AfterRun, Verdict, check_before
+from stsim.engine.running.behaviour import AfterRun, CodeCheck, check_before
 from stsim.engine.running.constants import refresh_constants
 from stsim.engine.running.dispatch import Dispatcher
 from stsim.engine.running.isolation import release_child
@@ -50,11 +50,11 @@ def execute(
             return stack.enter_context(cluster.start() if client is None else cluster.join(client))
 
         kind = cluster.kind if client is None else "client"
-        for destination, verdict in destinations:
+        for destination, check in destinations:
             if destination.extension.source is None:
                 pool()  # first, so that a cluster that cannot start leaves no store
             try:
-                outcomes.append(_fill(destination, verdict, request, observer, pool, kind))
+                outcomes.append(_fill(destination, check, request, observer, pool, kind))
             except OSError as error:
                 raise StsimError(
                     f"cannot write to '{destination.path}': {error.strerror or error}. "
@@ -64,19 +64,19 @@ def execute(
     return outcomes
 
 
-def _checked_destination(plan: Plan, path: Path, request: Request) -> tuple[Destination, Verdict]:
+def _checked_destination(plan: Plan, path: Path, request: Request) -> tuple[Destination, CodeCheck]:
     """Where a plan's results go. Code that behaves differently is treated as changed code."""
     choose = partial(Destination.choose, plan, path, request.replace, request.rerun)
     destination = choose()
     if request.skip_check:
-        return destination, Verdict()
-    verdict = check_before(destination.extension)
-    return choose(verdict.changed) if verdict.changed else destination, verdict
+        return destination, CodeCheck()
+    check = check_before(destination.extension)
+    return choose(check.changed) if check.changed else destination, check
 
 
 def _fill(
     destination: Destination,
-    verdict: Verdict,
+    check: CodeCheck,
     request: Request,
     observer: Observer,
     pool: Callable[[], Pool],
@@ -105,12 +105,12 @@ def _fill(
         observer.started(outcome)
         _sweep(Dispatcher(outcome, pool(), observer), cluster)
     refresh_constants(recorder, extension.asked.cells, run)
-    _note_unrepeatable(recorder, verdict.unrepeatable)
+    _note_unrepeatable(recorder, check.unrepeatable)
     if request.skip_check:
         recorder.update_attrs(witnesses={})
     recorder.flush()
     if outcome.computed and not request.skip_check:
-        _check_after(extension, outcome, verdict, pool())
+        _check_after(extension, outcome, check, pool())
     if caution := unrepeatable_caution(recorder.store.attrs):
         observer.tell(outcome, caution)
     if outcome.postponed:
@@ -127,15 +127,15 @@ def _fill(
     return outcome
 
 
-def _check_after(extension: Extension, outcome: Outcome, verdict: Verdict, pool: Pool) -> None:
+def _check_after(extension: Extension, outcome: Outcome, check: CodeCheck, pool: Pool) -> None:
     """Record which code does not repeat itself, and what a merge needs to compare shards."""
     recorder = outcome.recorder
-    settled = {*verdict.confirmed, *recorder.store.attrs["unrepeatable"]}
-    check = AfterRun(extension, pool)
+    settled = {*check.confirmed, *recorder.store.attrs["unrepeatable"]}
+    after = AfterRun(extension, pool)
     try:
-        _note_unrepeatable(recorder, check.unrepeatable(Source.whole(recorder.store), settled))
+        _note_unrepeatable(recorder, after.unrepeatable(Source.whole(recorder.store), settled))
         if outcome.shard.count > 1 and not extension.design.seeds_by_panel:
-            recorder.update_attrs(witnesses=check.witnesses())
+            recorder.update_attrs(witnesses=after.witnesses())
     finally:
         pool.abandon()
         release_child()
