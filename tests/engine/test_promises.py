@@ -109,4 +109,5 @@ def test_a_store_of_format_2_opens_replays_and_extends(cli):
     assert stsim.replay("kept.zip", 3, T=20, method="star").gap < 1e-9
     cli("merge kept.zip")
     assert "ran 2 replications" in cli("run kept.yaml replications=5")
-    xr.testing.assert_equal(stsim.open("results/kept.zarr").isel(replication=slice(4)), before)
+    longer = stsim.open("results/kept.zarr")[list(before)]  # it may have gained true values
+    xr.testing.assert_equal(longer.isel(replication=slice(4)), before)
