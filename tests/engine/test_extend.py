@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import pytest
@@ -137,6 +138,7 @@ def test_an_open_dataset_never_reads_another_cell(monkeypatch):
         large.x.load()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="only administrators can make links")
 def test_a_link_to_a_store_is_followed():
     stsim.run("toy", out="scratch")
     Path("results").mkdir()

@@ -78,7 +78,8 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, folder, line, words):
 
 def test_an_unwritable_output_is_bad_input(cli, folder):
     (folder / "file").touch()
-    assert "cannot write to 'file/out'" in cli("run fstar_distance --out file/out", status=2)
+    printed = cli("run fstar_distance --out file/out", status=2)
+    assert f"cannot write to '{Path('file/out')}'" in printed
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)

@@ -153,7 +153,7 @@ def test_the_opening_table_of_many_methods_is_whole(folder):
 
 def test_a_missing_store_suggests_the_nearest(toy, cli):
     cli("run toy")
-    assert "Did you mean 'results/toy.zarr'" in cli("report results/toi.zarr", status=2)
+    assert f"Did you mean '{Path('results/toy.zarr')}'" in cli("report results/toi.zarr", status=2)
 
 
 def test_a_new_report_leaves_no_table_of_the_old_design(cli):
