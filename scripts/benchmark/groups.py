@@ -101,7 +101,7 @@ def simulate(weights: Weights, periods: int) -> tuple[Any, Any, Any]:
 
 
 def plain_replication(weights: Weights, periods: int) -> tuple[Any, Any]:
-    """The same starts and rounds as stsim's, from each site's cross products."""
+    """The same starts as stsim's, each run to its end, from the sites' cross products."""
     y, covariates, truth = simulate(weights, periods)
     columns = np.ones((weights.n, 9, periods - 1))
     columns[:, 1] = y[:-1].T

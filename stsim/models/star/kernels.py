@@ -13,6 +13,7 @@ from stsim.models.batches import Flags
 
 _COLLINEAR = 1e-11  # the share of a column's squares that the others must leave unexplained
 _INVOLVED = 1e-6  # the part that a column must have in a collinear one to be undetermined too
+_SAME = 1e-12  # partitions whose squares agree so closely are one
 _MOST_ROUNDS = 200
 _VARIANCE, _RANK, _V00, _V01, _V11, _FIRST = range(6)  # of a tested fit; its coefficients follow
 
@@ -145,8 +146,10 @@ def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[I
     forms = np.empty((count, pairs))
     squares = np.empty((count, n))
     labels = np.empty(n, np.int64)
+    visited = np.empty(starts.shape[1] * _MOST_ROUNDS)
     for r in range(replications):
         least = np.inf
+        visits = 0
         for s in range(starts.shape[1]):
             for i in range(n):
                 labels[i] = starts[r, s, i]
@@ -155,6 +158,10 @@ def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[I
                 if not sizes.all():
                     break
                 total = _fit_forms(totals, swept, kept, forms)
+                if _is_among(total, visited[:visits]):  # an earlier start went on from here
+                    break
+                visited[visits] = total
+                visits += 1
                 _site_squares(products[r], forms, squares)
                 if total < least and sizes.sum() == n:
                     least = total
@@ -165,6 +172,14 @@ def alternate(products: Floats, starts: Ints, terms: int, count: int) -> tuple[I
                 if not _reassign(products, r, squares, labels, totals, sizes):
                     break
     return best_labels, best_squares
+
+
+@compiled
+def _is_among(total: float, others: Floats) -> bool:
+    is_known = False
+    for other in others:
+        is_known |= abs(other - total) < _SAME * total
+    return is_known
 
 
 @compiled
@@ -303,12 +318,13 @@ def _test_each(
 
 
 @compiled
-def _holm_choice(surprises: Floats, tests: int, alpha: float) -> int:
+def _holm_choice(surprises: Floats, alpha: float) -> int:
     """The index of the largest p-value, or −1 if Holm's procedure rejects every hypothesis.
 
     The j-th largest is adjusted to j·p, so all are rejected unless, for some j, j of them exceed
     α/j. Counting those needs no sort. The adjustment keeps the order, and raw values break ties.
     """
+    tests = len(surprises)
     best = -1
     least = np.inf
     for k in range(tests):
@@ -366,7 +382,7 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
                 for b in range(a):
                     surprises[tests] = between[free[a], free[b]]
                     tests += 1
-            choice = _holm_choice(surprises, tests, alpha)
+            choice = _holm_choice(surprises[:tests], alpha)
             if choice < 0:
                 break
             a = 1
@@ -384,7 +400,7 @@ def wald_labels(products: Floats, terms: int, periods: int, alpha: float) -> Int
                 _describe(totals, n, df, swept, kept, fits)
                 count = _free_sites(labels, r, free)
                 _test_each(totals, fits, n, free[:count], swept, kept, surprises)
-                choice = _holm_choice(surprises, count, alpha)
+                choice = _holm_choice(surprises[:count], alpha)
             group += 1
         for a in range(count):
             labels[r, free[a]] = group + a
