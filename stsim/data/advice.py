@@ -68,6 +68,7 @@ EXPERIMENT = Interface(_yaml, _yaml)
 WITHOUT_OPTIONS = Interface(_no_option, _no_option)
 
 _interface: ContextVar[Interface | None] = ContextVar("interface", default=None)
+_notes: ContextVar[list[str]] = ContextVar("notes")
 
 
 @contextmanager
@@ -109,15 +110,24 @@ class Guess(str):
         return cls(f"Guessed the column {columns} for the {role} (override with {override}).")
 
 
+def take_note(text: str) -> None:
+    """Tell whoever is `taking_notes` what was guessed, left out, mended or reinterpreted."""
+    _notes.get([]).append(text)
+
+
 @contextmanager
-def after_guesses(notes: Iterable[str]) -> Iterator[None]:
-    """Add the guesses among some notes, which may still grow, to the message of any error."""
+def taking_notes(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Collect notes after some earlier ones, and add the guesses among them to any error."""
+    notes = list(earlier)
+    token = _notes.set(notes)
     try:
-        yield
+        yield notes
     except InputError as error:
         guesses = [note for note in notes if isinstance(note, Guess) and note not in str(error)]
         error.args = ("\n".join([str(error), *guesses]),)
         raise
+    finally:
+        _notes.reset(token)
 
 
 def warn(message: str) -> None:

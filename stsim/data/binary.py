@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from stsim.data.advice import take_note
 from stsim.data.files import DataFile, reading_as
 from stsim.data.options import WeightsOptions
 from stsim.errors import InputError
@@ -32,7 +33,7 @@ def _stata(file: DataFile) -> Any:
         if all(isinstance(value, str) for value in labelled[name].dropna().unique()):
             frame[f"{name}_code"] = frame[name]
             frame[name] = labelled[name]
-            file.notes.append(f"Read {name} as its labels, and its numbers as {name}_code.")
+            take_note(f"Read {name} as its labels, and its numbers as {name}_code.")
     return frame
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stsim.data.advice import WITHOUT_OPTIONS, advising, show_notes
+from stsim.data.advice import WITHOUT_OPTIONS, advising, show_notes, taking_notes
 from stsim.data.binary import LOADERS
 from stsim.data.files import open_file
 from stsim.data.ids import in_order
@@ -16,13 +16,12 @@ from stsim.errors import InputError
 
 def read_covariance(path: Path) -> tuple[list[str] | None, list[list[float]]]:
     """The ids, if the file has any, and the rows; both in the order of the ids."""
-    with advising(WITHOUT_OPTIONS):
+    with advising(WITHOUT_OPTIONS), taking_notes() as notes:
         file = open_file(path, FileOptions.parse({}))
         if file.format in LOADERS:
             raise InputError(f"{path} is a {file.format} file. Save a covariance as CSV or xlsx.")
-        table = read_table(file)
-        matrix, sites = read_square(table)
-    show_notes(path.name, table.notes)
+        matrix, sites = read_square(read_table(file))
+    show_notes(path.name, notes)
     if sites is None:
         return None, matrix.tolist()
     position = {site: i for i, site in enumerate(sites)}

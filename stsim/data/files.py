@@ -6,12 +6,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path, PurePath
 
 from stsim._text import decode, read_bytes
-from stsim.data.advice import option
+from stsim.data.advice import option, take_note
 from stsim.data.ids import fold
 from stsim.data.options import FileOptions
 from stsim.errors import InputError, listed, suggest
@@ -83,7 +83,6 @@ class DataFile:
     suffix: str
     format: str
     options: FileOptions
-    notes: list[str] = field(default_factory=list)
 
     def text(self) -> str:
         """The content as text."""
@@ -97,7 +96,7 @@ class DataFile:
         """The sheet or other part that the options name, or else the only likely one."""
         chosen = choose_part(self.path, noun, names, likely, self.options.sheet)
         if self.options.sheet is None and (others := [name for name in names if name != chosen]):
-            self.notes.append(f"Read the {noun} {chosen} of {self.path}, and not {listed(others)}.")
+            take_note(f"Read the {noun} {chosen} of {self.path}, and not {listed(others)}.")
         return chosen
 
 

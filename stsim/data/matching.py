@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stsim.data.advice import FIT, Guess, about_weights, advising, after_guesses, option, warn
+from stsim.data.advice import FIT, Guess, about_weights, advising, option, taking_notes, warn
 from stsim.data.evidence import require_no_contradiction
 from stsim.data.ids import (
     agreement,
@@ -21,7 +21,7 @@ from stsim.data.ids import (
     pair_sites,
 )
 from stsim.data.options import MatchOptions, PanelOptions, WeightsOptions
-from stsim.data.panels.panel import Panel, renamed, select
+from stsim.data.panels.panel import Panel, noted, renamed, select
 from stsim.data.panels.reading import panel_from
 from stsim.data.weights.loaded import Origin, is_standardised, origin_of
 from stsim.data.weights.reading import weights_from
@@ -85,8 +85,8 @@ def align(panel: Panel, weights: Weights, *, match: str = "id") -> tuple[Panel, 
     origin = origin_of(weights)
     if match != "position" and panel.labelled:
         weights, origin = _with_best_ids(panel, weights, origin)
-    panel = _noted(panel, *origin.notes)
-    with after_guesses(panel.notes):
+    panel = noted(panel, *origin.notes)
+    with taking_notes(panel.notes):
         return _aligned(panel, weights, origin, match)
 
 
@@ -96,7 +96,7 @@ def _aligned(panel: Panel, weights: Weights, origin: Origin, match: str) -> tupl
         labelled = panel.labelled and len(pair(panel.sites, weights.sites)) == len(panel.sites)
         labelled = labelled or bool(origin.file and panel.labelled and is_counter(panel.sites))
         if labelled and origin.file and match != "position" and not is_running(panel.sites):
-            panel = _noted(panel, f"Took {origin.file} to be in the order of the data's numbers.")
+            panel = noted(panel, f"Took {origin.file} to be in the order of the data's numbers.")
     if match != "position" and panel.labelled and labelled:
         panel, theirs = _by_id(panel, weights, origin, drop=match == "common")
     else:
@@ -126,7 +126,7 @@ def at_sites_of(other: Panel, panel: Panel) -> Panel:
     if absent:
         raise InputError(f"it must have the sites {listed(absent, 4)}.")
     if note := _respelling(panel.sites, theirs, "the regressor"):
-        other = _noted(other, note)
+        other = noted(other, note)
     return select(other, [theirs[site] for site in panel.sites])
 
 
@@ -137,10 +137,6 @@ def _respelling(sites: Sequence[str], pairs: Mapping[str, str], there: str) -> s
         return None
     example = f"{respelt[0]} in the data with {pairs[respelt[0]]} in {there}"
     return f"Paired {len(respelt)} id(s) that differ, such as {example}."
-
-
-def _noted(panel: Panel, *notes: str) -> Panel:
-    return replace(panel, notes=tuple(dict.fromkeys([*panel.notes, *notes])))
 
 
 def _all_sites(panel: Panel) -> set[str]:
@@ -169,7 +165,7 @@ def _by_id(
     pairs = pair_sites(read, weights.sites)
     shared = in_order(site for site in panel.sites if site in pairs)
     if note := _respelling(shared, pairs, "the weights"):
-        panel = _noted(panel, note)
+        panel = noted(panel, note)
     ours = [site for site in panel.sites if site not in pairs]
     theirs = list(set(weights.sites) - set(pairs.values()))
     lists = mismatch("the data", ours, origin.file or "the weights", theirs)
@@ -177,7 +173,7 @@ def _by_id(
         remedy = _remedy(panel, weights, origin, len(shared))
         raise InputError(f"the data and the weights have different sites. {lists} {remedy}")
     if lists:
-        panel = _noted(panel, f"Dropped the unmatched sites. {lists}")
+        panel = noted(panel, f"Dropped the unmatched sites. {lists}")
         if not _are_alike(read, weights.sites):
             warn(
                 f"the shared ids may be alike only by chance. {_remedy(panel, weights, origin, 0)}"
@@ -230,7 +226,7 @@ def _by_position(panel: Panel, weights: Weights, origin: Origin) -> tuple[Panel,
             message += f" If the data's sites are in rows, use {option('layout', 'sites-in-rows')}."
         raise InputError(message)
     if tuple(theirs) != weights.sites:
-        panel = _noted(panel, "Put the weights' sites in the order of their numbers.")
+        panel = noted(panel, "Put the weights' sites in the order of their numbers.")
     pairs = dict(zip(ours, theirs, strict=True))
     by_id = pair_sites(ours, theirs) if panel.labelled and origin.labelled else {}
     crossed = [site for site in ours if by_id.get(site) != pairs[site]]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stsim.data import Panel, Transforms, align, read_weights
-from stsim.data.advice import FIT, advising, after_guesses
+from stsim.data.advice import FIT, advising, taking_notes
 from stsim.data.matching import read_together
 from stsim.data.options import PanelOptions, WeightsOptions, split_names
 from stsim.errors import InputError, listed, naming, suggest
@@ -99,7 +99,7 @@ def fit(
 
     reading = parsed.reading(of_panel) if parsed else of_panel
     panel, matched = read_together(data, weights, reading, of_weights, match)
-    with after_guesses(panel.notes):
+    with taking_notes(panel.notes):
         panel, further = _further_weights(panel, method, sources, match)
         if apart:
             panel = with_regressors(panel, apart, of_panel)

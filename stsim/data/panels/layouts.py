@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stsim.data.advice import after_guesses, option, warn
+from stsim.data.advice import option, warn
 from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, Known, fold, is_running, label, repeated
 from stsim.data.options import PanelOptions
 from stsim.data.panels.calendars import count_gaps
@@ -37,13 +37,6 @@ def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Obse
     free = [j for j in range(len(table.top)) if j not in spent]
     if not free:
         raise InputError(f"{table.name}: the options leave no column.")
-    with after_guesses(table.notes):
-        return replace(_by_layout(table, free, options, known), notes=table.notes)
-
-
-def _by_layout(
-    table: DataTable, free: list[int], options: PanelOptions, known: Known
-) -> Observations:
     if options.layout == "bare":
         return _bare(table.without_header(), [j for j in free if j >= table.levels])
     if options.layout == "sites-in-rows":

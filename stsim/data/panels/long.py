@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stsim._numeric import Floats, Ints
-from stsim.data.advice import option
+from stsim.data.advice import option, take_note
 from stsim.data.ids import SITE_NAMES, Known, is_running, numbered, repeated, spellings
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, steps
@@ -36,7 +36,7 @@ def read_long(
             raise table.unclear("time", table.repeating(free))
         times = steps(1).repeat(len(table))
     time, distinct = times.factorize(sort=True)
-    ids = _one_spelling(sites.ids, time, table.notes)
+    ids = _one_spelling(sites.ids, time)
     if options.value is None:
         variables.insert(0, _value_column(table, free, ids, time))
         table.guess("value", variables[:1])
@@ -132,7 +132,7 @@ def _varies(table: DataTable, j: int, keys: list[str] | Ints) -> bool:
     return not is_running(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys))
 
 
-def _one_spelling(ids: list[str], time: Ints, notes: list[str]) -> list[str]:
+def _one_spelling(ids: list[str], time: Ints) -> list[str]:
     """Ids that differ in case or spaces are one site, unless they occur at the same time."""
     usual = {}
     for group in spellings(ids):
@@ -140,5 +140,5 @@ def _one_spelling(ids: list[str], time: Ints, notes: list[str]) -> list[str]:
             seen = {(site, t) for site, t in zip(ids, time, strict=True) if site in group}
             if not repeated(str(t) for _, t in seen):
                 usual.update(dict.fromkeys(group, group[0]))
-                notes.append(f"Took {' and '.join(group)} for one site.")
+                take_note(f"Took {' and '.join(group)} for one site.")
     return [usual.get(site, site) for site in ids]

@@ -30,7 +30,6 @@ class Observations:
     place: Callable[[int], str]
     labelled: bool = True
     series_advice: Callable[[], str] = str
-    notes: Sequence[str] = ()
     rows: Rows | None = None
 
 

@@ -111,6 +111,11 @@ def renamed(panel: Panel, sites: Sequence[str]) -> Panel:
     return replace(panel, sites=tuple(sites), _rows=rows)
 
 
+def noted(panel: Panel, *notes: str) -> Panel:
+    """The panel with those of some notes that it does not have yet."""
+    return replace(panel, notes=tuple(dict.fromkeys([*panel.notes, *notes]))) if notes else panel
+
+
 def rows_of(panel: Panel) -> Rows | None:
     """The table that a panel was read from, if that has a column of sites."""
     return panel._rows

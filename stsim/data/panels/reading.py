@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stsim.data.advice import after_guesses, warn
+from stsim.data.advice import taking_notes, warn
 from stsim.data.ids import Known
 from stsim.data.options import Conditions, Names, PanelOptions
 from stsim.data.panels.calendars import count_gaps
-from stsim.data.panels.panel import Panel
+from stsim.data.panels.panel import Panel, noted, rows_of
 from stsim.data.tables.numbers import Notation
 from stsim.errors import InputError, listed, suggest
 
@@ -105,11 +105,12 @@ def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
     from stsim.data.panels.repairs import complete
     from stsim.data.panels.sources import observe
 
-    if isinstance(source, Panel):
-        return _revised(source, options)
-    seen = observe(source, options, known)
-    with after_guesses(seen.notes):
-        return complete(seen, options)
+    with taking_notes() as notes:
+        if isinstance(source, Panel):
+            panel = _revised(source, options)
+        else:
+            panel = complete(observe(source, options, known), options)
+    return noted(panel, *notes)
 
 
 def _revised(panel: Panel, options: PanelOptions) -> Panel:
@@ -126,17 +127,17 @@ def _revised(panel: Panel, options: PanelOptions) -> Panel:
         options = options.model_copy(update={"gaps": "ignore"})
     if options.constant == "error" and (np.ptp(panel.values, axis=0) == 0).any():
         options = options.model_copy(update={"constant": "keep"})
-    notes = list(panel.notes)
     notation = Notation("point", na=options.na)
     kept = [j for j, site in enumerate(panel.sites) if site not in options.ignore]
     grids = {
-        name: notation.read(values[:, kept], lambda _: "the Panel", notes)
+        name: notation.read(values[:, kept], lambda _: "the Panel")
         for name, values in _variables(panel, options).items()
     }
     sites = [panel.sites[j] for j in kept]
     seen = from_grids("the Panel", grids, panel.times, sites, lambda i, _: f"row {i + 1}")
-    revised = complete(replace(seen, labelled=panel.labelled, notes=notes), options)
-    return replace(revised, source_sites=panel.source_sites or panel.sites, _rows=panel._rows)
+    revised = complete(replace(seen, labelled=panel.labelled, rows=rows_of(panel)), options)
+    source_sites = panel.source_sites or panel.sites
+    return replace(revised, source_sites=source_sites, notes=panel.notes)
 
 
 def _variables(panel: Panel, options: PanelOptions) -> dict[str, Any]:

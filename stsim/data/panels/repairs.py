@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stsim._numeric import Floats, Ints
-from stsim.data.advice import option, warn
+from stsim.data.advice import option, take_note, warn
 from stsim.data.options import PanelOptions
 from stsim.data.panels.calendars import calendar, format_time
 from stsim.data.panels.observations import Observations
@@ -34,7 +34,6 @@ def complete(seen: Observations, options: PanelOptions) -> Panel:
         regressors=dict(zip(seen.variables[1:], regressors, strict=True)),
         labelled=seen.labelled,
         source_sites=seen.sites,
-        notes=tuple(dict.fromkeys([*seen.notes, *draft.notes])),
         _rows=seen.rows,
     )
 
@@ -105,7 +104,6 @@ class _Draft:
     cube: Floats = field(init=False)
     added: Any = field(init=False)
     invented: int = 0
-    notes: list[str] = field(default_factory=list)
 
     def fill(self, duplicates: str) -> None:
         seen = self.seen
@@ -126,7 +124,7 @@ class _Draft:
             merged = pd.DataFrame(values[order]).groupby(cell[order]).agg(duplicates)
             cell = merged.index.to_numpy()
             values = merged.to_numpy()
-            self.notes.append(f"Took the {duplicates} of {np.sum(counts > 1)} repeated value(s).")
+            take_note(f"Took the {duplicates} of {np.sum(counts > 1)} repeated value(s).")
         flat = np.full((len(seen.variables), len(counts)), np.nan)
         flat[:, cell] = values.T
         self.cube = flat.reshape(len(flat), len(self.times), n)
@@ -180,7 +178,7 @@ class _Draft:
         if len(kept) > 1:
             self._keep(kept[0], kept[-1])
         if lost := before - len(self.times):
-            self.notes.append(f"Trimmed {lost} incomplete period(s) from the ends.")
+            take_note(f"Trimmed {lost} incomplete period(s) from the ends.")
 
     def open_gaps(self, gaps: str) -> None:
         """Add the periods that the calendar lacks."""
@@ -195,7 +193,7 @@ class _Draft:
         if not has_gaps:
             return
         if gaps == "ignore":
-            self.notes.append("Took unevenly spaced periods as consecutive.")
+            take_note("Took unevenly spaced periods as consecutive.")
             return
         if periods is None:
             raise self._uneven()
@@ -243,7 +241,7 @@ class _Draft:
                 series[wanted] = np.interp(wanted, known, series[known], np.nan, np.nan)
         if filled := np.sum(holes & ~np.isnan(self.cube)):
             self.invented += filled
-            self.notes.append(f"Interpolated {filled} {what}.")
+            take_note(f"Interpolated {filled} {what}.")
 
     def drop(self, unwanted: Any, reason: str) -> None:
         if not unwanted.any():
@@ -256,7 +254,7 @@ class _Draft:
             )
         self.sites = [site for site, out in zip(self.sites, unwanted, strict=True) if not out]
         self.cube = self.cube[:, :, ~unwanted]
-        self.notes.append(f"Dropped {len(names)} site(s) {reason}: {listed(names, 20)}.")
+        take_note(f"Dropped {len(names)} site(s) {reason}: {listed(names, 20)}.")
 
     def describe_holes(self) -> str:
         holes = np.argwhere(self.holes())

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from stsim.data.advice import Guess, option, warn
+from stsim.data.advice import Guess, option, take_note, warn
 from stsim.data.ids import SITE_NAMES, Known, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.observations import Observations, from_grids
@@ -103,7 +103,7 @@ def read_sites_in_rows(
     def place(k: int, i: int) -> str:
         return f"{table.row(i)} under {table.header[columns[k]]}"
 
-    times = read_times(list(own.values()), where, options.dates, "", table.notes).rename("time")
+    times = read_times(list(own.values()), where, options.dates, "").rename("time")
     grids = {
         name: table.numbers(_in_step(table, name, series, own)).T
         for name, series in variables.items()
@@ -145,7 +145,7 @@ def _variables(
         )
     if _PLAIN in spare:
         return {"value": groups[_PLAIN], **regressors}
-    table.notes.append(Guess.of(table.titles(groups[spare[0]]), "value", "value"))
+    take_note(Guess.of(table.titles(groups[spare[0]]), "value", "value"))
     return {"value": groups[spare[0]], **regressors}
 
 

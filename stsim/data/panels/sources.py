@@ -26,8 +26,7 @@ def observe(source: Any, options: PanelOptions, known: Known) -> Observations:
         return _from_object(source, None, options, known)
     file = open_file(source, options)
     if file.format in LOADERS:
-        seen = _from_object(load(file), str(file.path), options, known)
-        return replace(seen, notes=[*file.notes, *seen.notes])
+        return _from_object(load(file), str(file.path), options, known)
     if file.suffix == ".json":
         raise InputError(f"{file.path} is JSON, from which no panel is read. Save it as CSV.")
     return observe_table(read_table(file, options.na), options, known)
@@ -117,7 +116,5 @@ def _from_array(source: Any, name: str, options: PanelOptions) -> Observations:
     def where(k: int) -> str:
         return f"{name}, time {k // n + 1}, site {k % n + 1}"
 
-    notes: list[str] = []
-    grids = {"value": Notation("point", na=options.na).read(cells, where, notes)}
-    seen = from_grids(name, grids, steps(len(cells)), None, lambda i, _: f"row {i + 1}")
-    return replace(seen, notes=notes)
+    grids = {"value": Notation("point", na=options.na).read(cells, where)}
+    return from_grids(name, grids, steps(len(cells)), None, lambda i, _: f"row {i + 1}")

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from stsim.data.advice import take_note, taking_notes
 from stsim.data.ids import SITE_NAMES, fold
 from stsim.data.options import PanelOptions
 from stsim.data.panels.time_formats import full_year, is_date, is_year, pivot_of, tidy
@@ -119,9 +119,9 @@ def times_in(table: DataTable, columns: list[int], dates: str | None) -> pd.Inde
         return table.where(i, columns[0])
 
     if len(columns) > 1:
-        return read_times(_joined(table, columns), where, dates, "", table.notes).rename("time")
+        return read_times(_joined(table, columns), where, dates, "").rename("time")
     title = table.header[columns[0]]
-    times = read_times(table.columns[columns[0]], where, dates, title, table.notes)
+    times = read_times(table.columns[columns[0]], where, dates, title)
     return times.rename(title or "time")
 
 
@@ -140,7 +140,7 @@ def _joined(table: DataTable, columns: list[int]) -> list[str]:
     if all(re.fullmatch(r"\d\d?", year) for year in set(first)):
         pivot = pivot_of(list(map(int, first)))
         first = [str(full_year(year, pivot)) for year in first]
-        table.notes.append(f"Read the two-digit years as {min(first)} to {max(first)}.")
+        take_note(f"Read the two-digit years as {min(first)} to {max(first)}.")
     texts = [template.format(*row) for row in zip(first, *others, strict=True)]
     texts = [_CLOCK.sub(lambda at: f" {at[1]:0>2}:{at[2] or '00'}", text) for text in texts]
     return [re.sub("(?i)(?<=[qw])[qw]", "", text) for text in texts]
@@ -161,7 +161,8 @@ def _by_content(table: DataTable, columns: list[int]) -> tuple[str, list[int]] |
 def trial_times(table: DataTable, columns: list[int]) -> pd.Index | None:
     """The times that some columns would give, or None if they give none. It leaves no notes."""
     try:
-        return times_in(replace(table, notes=[]), columns, None)
+        with taking_notes():
+            return times_in(table, columns, None)
     except InputError:
         return None
 

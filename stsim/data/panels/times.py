@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stsim.data.advice import option
+from stsim.data.advice import option, take_note
 from stsim.data.ids import label
 from stsim.data.marks import AFTER_TIME
 from stsim.data.panels import time_formats as formats
@@ -27,11 +27,7 @@ class _Reading(NamedTuple):
 
 
 def read_times(
-    cells: Sequence[Any],
-    where: Callable[[int], str],
-    dates: str | None,
-    title: str,
-    notes: list[str],
+    cells: Sequence[Any], where: Callable[[int], str], dates: str | None, title: str
 ) -> pd.Index:
     """The time of each cell: integers, periods or timestamps. `title` is the column's name."""
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
@@ -47,9 +43,9 @@ def read_times(
     texts = [formats.tidy(text) for text in written]
     times, meaning = _best(_readings(texts, title.lower(), dates, place), texts, place)
     if marked := [text for text in written if AFTER_TIME.search(text)]:
-        notes.append(f"Read these times without their marks: {listed(marked)}.")
+        take_note(f"Read these times without their marks: {listed(marked)}.")
     if meaning:
-        notes.append(
+        take_note(
             f"Read the times as {meaning}, from {format_time(times.min())} "
             f"('{written[times.argmin()]}') to {format_time(times.max())}."
         )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stsim.data.advice import warn
+from stsim.data.advice import take_note, warn
 from stsim.data.files import DataFile
 from stsim.data.ids import label, repeated
 from stsim.data.tables.cells import Row, read_rows
@@ -48,13 +48,10 @@ def read_table(
         top = Row(top.line, ["", *top.cells])  # R writes no name above its row names
     notation = Notation(file.options.decimal, separator in (",", " "), na)
     table = _with_key_split(_table(name, top, body, notation))
-    table.notes.extend(file.notes)
     for side, skipped in (("above", rows[:start]), ("below", footer)):
         if skipped:
             words = _words(skipped[0])[0][:40]
-            table.notes.append(
-                f"Skipped {len(skipped)} line(s) {side} the table in {name}, from '{words}'."
-            )
+            take_note(f"Skipped {len(skipped)} line(s) {side} the table in {name}, from '{words}'.")
     return table
 
 
@@ -68,7 +65,8 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> DataTabl
     used = np.flatnonzero((cells != "").any(axis=0))
     unnamed = [j for j in used[1:] if cells[0, j] == ""]
     flags = [j for j in unnamed if all(_FLAG.fullmatch(str(cell)) for cell in cells[:, j])]
-    notes = [f"Left out {len(flags)} unnamed column(s) of flags in {name}."] if flags else []
+    if flags:
+        take_note(f"Left out {len(flags)} unnamed column(s) of flags in {name}.")
     used = np.setdiff1d(used, flags)
     if unnamed := [j for j in unnamed if j not in flags]:
         j = unnamed[0]
@@ -79,7 +77,7 @@ def _table(name: str, top: Row, body: list[Row], notation: Notation) -> DataTabl
         )
     lines = [row.line for row in body]
     columns = list(cells[1:, used].T)
-    return DataTable(name, list(cells[0, used]), columns, notation, lines, top.line, notes=notes)
+    return DataTable(name, list(cells[0, used]), columns, notation, lines, top.line)
 
 
 def _with_key_split(table: DataTable) -> DataTable:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import option, warn
+from stsim.data.advice import option, take_note, warn
 from stsim.data.marks import AFTER_NUMBER
 from stsim.errors import InputError, listed
 
@@ -52,7 +52,7 @@ class Notation:
     def _means_missing(self, text: str) -> bool:
         return bool(_MISSING.fullmatch(text)) or text in map(_tidy, self.na or ())
 
-    def read(self, cells: Any, where: Callable[[int], str], notes: list[str]) -> Floats:
+    def read(self, cells: Any, where: Callable[[int], str]) -> Floats:
         """The numbers in an array, with NaN for missing ones. `where` names a flat index."""
         flat = cells.ravel()
         if flat.dtype.kind not in "biufOU":
@@ -60,9 +60,9 @@ class Notation:
         has_points = self.decimal == "point" or (self.decimal is None and self.point_is_usual)
         numbers = plain_numbers(flat) if has_points else None
         if numbers is None:
-            numbers = self._from_text(flat, where, notes)
+            numbers = self._from_text(flat, where)
         for marker in self.na or ():
-            numbers = self._without(marker, numbers, flat, notes)
+            numbers = self._without(marker, numbers, flat)
         if self.na is not None:
             _question_codes(numbers, where, self.na)
         if np.isinf(numbers).any():
@@ -70,7 +70,7 @@ class Notation:
             raise InputError(f"{where(k)}: '{flat[k]}' is not finite. Correct or empty the cell.")
         return numbers.reshape(cells.shape)
 
-    def _from_text(self, flat: Any, where: Callable[[int], str], notes: list[str]) -> Floats:
+    def _from_text(self, flat: Any, where: Callable[[int], str]) -> Floats:
         numbers = np.array([cell if isinstance(cell, Real) else np.nan for cell in flat], float)
         texts = {k: _tidy(cell) for k, cell in enumerate(flat) if not isinstance(cell, Real)}
         missing = set(filter(self._means_missing, set(texts.values())))
@@ -85,20 +85,20 @@ class Notation:
         changed = [k for k in texts if _is_marked(str(flat[k]))]
         if changed:
             k = changed[0]
-            notes.append(
+            take_note(
                 f"Read {len(changed)} number(s) with a mark or a flag, such as '{flat[k]}' as "
                 f"{numbers[k]:.15g} ({where(k)})."
             )
         return numbers
 
-    def _without(self, marker: str, numbers: Floats, flat: Any, notes: list[str]) -> Floats:
+    def _without(self, marker: str, numbers: Floats, flat: Any) -> Floats:
         """The numbers with NaN for those that equal a marker of missing values."""
         found = flat.astype(object) == marker
         mark = _MARKS[self.decimal] if self.decimal else "."
         if (number := _read(_tidy(marker), mark)) is not None:
             found |= numbers == number
         if found.any():
-            notes.append(f"Took {found.sum()} cell(s) with '{marker}' as missing.")
+            take_note(f"Took {found.sum()} cell(s) with '{marker}' as missing.")
         return np.where(found, np.nan, numbers)
 
     def _decimal_mark(self, texts: dict[int, str], where: Callable[[int], str]) -> str:

@@ -1,14 +1,14 @@
 """A header and its columns, from a file or from pandas."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import Guess, option
+from stsim.data.advice import Guess, option, take_note
 from stsim.data.ids import fold, label, repeated
 from stsim.data.tables.numbers import Notation, is_number, plain_numbers
 from stsim.errors import InputError, listed, suggest
@@ -22,7 +22,7 @@ class DataTable:
     """Columns of cells, known by their position.
 
     `lines` are the rows' places in a file, and None for a DataFrame, whose index makes the first
-    `levels` columns. Whatever reads the table adds to `notes` what it left out or reinterpreted.
+    `levels` columns.
     """
 
     name: str
@@ -32,7 +32,6 @@ class DataTable:
     lines: list[int] | None = None
     top_line: int = 0
     levels: int = 0
-    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -89,7 +88,7 @@ class DataTable:
                 )
             wanted |= {value} if value in alike else set(alike)
         rows = [i for i, cell in enumerate(cells) if cell in wanted]
-        self.notes.append(
+        take_note(
             f"Kept the {len(rows)} of {len(self)} rows with {self.header[j]}={listed(values)}."
         )
         lines = self.lines and [self.lines[i] for i in rows]
@@ -110,11 +109,11 @@ class DataTable:
     def leave_out(self, columns: Sequence[int]) -> None:
         """Note the columns that are not read, if there are any."""
         if columns:
-            self.notes.append(f"Left out the column(s) {self.titles(columns)}.")
+            take_note(f"Left out the column(s) {self.titles(columns)}.")
 
     def guess(self, role: str, columns: Iterable[int], *further: str) -> None:
         """Note the columns that are taken for the site, the time or the value."""
-        self.notes.append(Guess.of(",".join(self.handles(columns)), role, role, *further))
+        take_note(Guess.of(",".join(self.handles(columns)), role, role, *further))
 
     def unclear(self, role: str, candidates: Iterable[int]) -> InputError:
         """The error for a role that any of several columns may have."""
@@ -209,9 +208,7 @@ class DataTable:
         """Some columns as numbers (rows, columns), with NaN for missing values."""
         logical = [j for j in columns if self.is_logical(j)]
         if logical:
-            self.notes.append(
-                f"Read true or yes as 1, and false or no as 0: {self.titles(logical)}."
-            )
+            take_note(f"Read true or yes as 1, and false or no as 0: {self.titles(logical)}.")
         chosen = [self._zeros_and_ones(j) if j in logical else self.columns[j] for j in columns]
         if any(column.dtype.kind not in "biuf" for column in chosen):
             chosen = [column.astype(object) for column in chosen]
@@ -219,7 +216,7 @@ class DataTable:
         def where(k: int) -> str:
             return self.where(k // len(columns), columns[k % len(columns)])
 
-        return self.notation.read(np.column_stack(chosen), where, self.notes)
+        return self.notation.read(np.column_stack(chosen), where)
 
     def is_logical(self, j: int) -> bool:
         """Whether a column holds words for true and false."""

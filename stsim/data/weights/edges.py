@@ -85,7 +85,7 @@ def read_edges(table: DataTable, options: WeightsOptions) -> Links:
     sites = in_order({site for link in pairs for site in link if site})
     matrix = link_matrix(sites, ((a, b, values[i]) for (a, b), i in rows.items()))
     is_named = any(_is_distance(table, j) for j in columns[2:])
-    return Links(matrix, sites, Origin(True, notes=table.notes), often_distances=is_named)
+    return Links(matrix, sites, Origin(True), often_distances=is_named)
 
 
 def _is_distance(table: DataTable, j: int) -> bool:

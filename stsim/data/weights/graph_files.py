@@ -125,9 +125,8 @@ def read_gwt(file: DataFile) -> Links:
         if (first := links.setdefault((row.cells[0], row.cells[1]), row)) is not row:
             raise InputError(f"{path}, line {row.line} repeats the link on line {first.line}.")
     cells = np.array([row.cells[2] for row in rows], dtype=object)
-    notes: list[str] = []
     notation = Notation(file.options.decimal)
-    values = notation.read(cells, lambda k: f"{path}, line {rows[k].line}", notes)
+    values = notation.read(cells, lambda k: f"{path}, line {rows[k].line}")
     ids = {site for link in links for site in link}
     sites = list(dict.fromkeys(site for site, _ in links))
     # The format leaves islands out. Their ids are known only if the ids count the sites.
@@ -142,7 +141,7 @@ def read_gwt(file: DataFile) -> Links:
         )
     matrix = link_matrix(sites, ((*link, w) for link, w in zip(links, values, strict=True)))
     # GeoDa writes distances into GWT files, and kernel weights into KWT files.
-    return Links(matrix, sites, Origin(True, notes=notes), often_distances=file.suffix != ".kwt")
+    return Links(matrix, sites, Origin(True), often_distances=file.suffix != ".kwt")
 
 
 def read_json(path: Path, document: Any) -> Links:

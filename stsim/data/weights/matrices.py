@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from stsim._numeric import Floats
+from stsim.data.advice import take_note
 from stsim.data.ids import is_id_name, is_running, label, loose, mismatch, numbered, pair, repeated
 from stsim.data.tables.numbers import is_number
 from stsim.data.tables.table import DataTable
@@ -74,7 +75,7 @@ def read_square(table: DataTable) -> tuple[Floats, list[str] | None]:
         )
     matrix = table.numbers(columns)
     if _is_triangle(matrix):
-        table.notes.append(f"Mirrored the one triangle that {table.name} has.")
+        take_note(f"Mirrored the one triangle that {table.name} has.")
         matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     absent = np.argwhere(np.isnan(matrix) & ~np.eye(len(matrix), dtype=bool))
     if len(absent):
@@ -107,10 +108,10 @@ def _sites_and_columns(
         return rows, [position[pairs[site]] for site in rows]
     stub = re.sub(r"\d+$", "", titles[0]) if titles and not pairs else ""
     if len(rows) == len(titles) and is_running([title.removeprefix(stub) for title in titles]):
-        table.notes.append(f"Took the ids of {table.name} from its rows.")
+        take_note(f"Took the ids of {table.name} from its rows.")
         return rows, columns
     if len(rows) == len(titles) and is_running(rows):
-        table.notes.append(f"Took the ids of {table.name} from its columns.")
+        take_note(f"Took the ids of {table.name} from its columns.")
         return titles, columns
     unmatched = [site for site in rows if site not in pairs]
     unused = list(set(titles) - set(pairs.values()))

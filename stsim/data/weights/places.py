@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.advice import Guess, after_guesses, option, warn
+from stsim.data.advice import Guess, option, take_note, warn
 from stsim.data.binary import geo_library
 from stsim.data.ids import fold, in_order, is_id_name, is_running, numbered, repeated
 from stsim.data.options import WeightsOptions
@@ -130,7 +130,7 @@ def table_places(table: DataTable, options: WeightsOptions) -> Places:
             xy = in_turn
             lonlat = lonlat is not False
             if not is_sure:
-                table.notes.append(f"Took {table.titles(degrees)} for longitude and latitude.")
+                take_note(f"Took {table.titles(degrees)} for longitude and latitude.")
     others = [j for j in range(len(table.top)) if j not in axes]
     sites, origin = _ids(table, options.site, others, others if len(others) == 1 else [])
     return Places(table.name, xy, sites, origin, lonlat)
@@ -159,7 +159,7 @@ def _ids(
     table: DataTable, site: str | None, among: list[int], last_resort: list[int]
 ) -> tuple[list[str] | None, Origin]:
     """The likeliest ids, and an origin with every other column that the data may match instead."""
-    origin = Origin(True, notes=table.notes, table=table)
+    origin = Origin(True, table=table)
     if site is not None:
         ways = {title: found.ids for title, found in given_ids(table, site).items()}
         return table.once_each(next(iter(ways.values()))), replace(origin, id_columns=ways)
@@ -181,9 +181,8 @@ def _ids(
     if flawless and (len(usual) > 1 or flawless[0] != usual[0]):
         flawless.sort(key=lambda j: not table.is_text(j))
     j = (flawless or usual)[0]
-    table.notes.append(Guess.of(table.handles([j])[0], "weights' ids", "site"))
-    with after_guesses(table.notes):
-        sites = table.once_each(table.ids(j))
+    take_note(Guess.of(table.handles([j])[0], "weights' ids", "site"))
+    sites = table.once_each(table.ids(j))
     # Measurements under a name such as AREA tell the shapes apart, but they name no site.
     labelled = True if table.is_discrete(j) else None
     id_columns = {table.handles([j])[0]: sites, **unique}

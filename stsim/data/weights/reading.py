@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from stsim._numeric import Floats
-from stsim.data.advice import about_weights, after_guesses, option, warn
+from stsim.data.advice import about_weights, option, take_note, taking_notes, warn
 from stsim.data.ids import best_ids, mismatch, numbered, pair
 from stsim.data.options import Names, WeightsOptions
 from stsim.data.weights.distances import Distances, look_like_distances
@@ -97,22 +97,22 @@ def read_weights(
 
 def weights_from(source: Any, options: WeightsOptions) -> LoadedWeights:
     """The weights in a source."""
-    with about_weights():
+    with about_weights(), taking_notes() as notes:
         found = read_source(source, options)
         if isinstance(found, Places):
-            with after_guesses(found.origin.notes):
-                weights = found.weights(options.rule)
+            weights = found.weights(options.rule)
         else:
             found = _without_self_links(found, options)
             weights = _from_links(found, options, is_checked=isinstance(source, Weights))
-        if options.coordinates is not None:
+    if options.coordinates is not None:
+        with about_weights(), taking_notes():
             places = _coordinates_of(weights, found.origin, options)
-            weights = Weights(weights.matrix, weights.sites, places)
+        weights = Weights(weights.matrix, weights.sites, places)
     if options.binary:
         weights = Weights(weights.matrix.astype(bool), weights.sites, weights.coordinates)
     if options.standardise:
         weights = standardised(weights)
-    return LoadedWeights(weights, found.origin)
+    return LoadedWeights(weights, replace(found.origin, notes=[*found.origin.notes, *notes]))
 
 
 def _name(links: Links) -> str:
@@ -132,8 +132,8 @@ def _without_self_links(links: Links, options: WeightsOptions) -> Links:
         )
     entries = sparse.coo_array(links.matrix, copy=True)
     entries.data[entries.row == entries.col] = 0
-    notes = [*links.origin.notes, f"Dropped {len(loops)} link(s) from a site to itself."]
-    return replace(links, matrix=entries, origin=replace(links.origin, notes=notes))
+    take_note(f"Dropped {len(loops)} link(s) from a site to itself.")
+    return replace(links, matrix=entries)
 
 
 def _from_links(links: Links, options: WeightsOptions, *, is_checked: bool) -> Weights:

@@ -43,10 +43,9 @@ def read_source(source: Any, options: WeightsOptions) -> Links | Places:
 def _from_file(file: DataFile, options: WeightsOptions) -> Links | Places:
     if file.format in LOADERS:
         found = _from_object(load(file), str(file.path), options)
-        origin = replace(found.origin, notes=[*file.notes, *found.origin.notes])
-        if isinstance(found, Links) and found.sites is None:
-            origin = replace(origin, labelled=None)  # it can only mean the sites 1 to N
-        return replace(found, origin=origin)
+        if isinstance(found, Links) and found.sites is None:  # it can only mean the sites 1 to N
+            return replace(found, origin=replace(found.origin, labelled=None))
+        return found
     kind = options.kind if options.kind in _NEIGHBOUR_FILES else _KIND_BY_SUFFIX.get(file.suffix)
     if file.format == "text" and kind:
         return _NEIGHBOUR_FILES[kind](file)
@@ -119,7 +118,7 @@ def _from_table(table: DataTable, options: WeightsOptions) -> Links | Places:
         matrix, sites = read_square(table)
         is_numbered = sites is None and len(table.top) > len(matrix) == len(table)
         labelled = None if is_numbered else sites is not None
-        return Links(matrix, sites, Origin(labelled, notes=table.notes))
+        return Links(matrix, sites, Origin(labelled))
     if kind == "edges" or options.columns:
         return read_edges(table, options)
     raise InputError(

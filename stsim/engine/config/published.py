@@ -150,7 +150,7 @@ def _labels(cells: Mapping[str, str], vocabulary: Vocabulary) -> dict[str, list[
 
 def _number(column: str, text: str, notation: Notation) -> float:
     try:
-        (number,) = notation.read(np.array([text], object), lambda _: column, [])
+        (number,) = notation.read(np.array([text], object), lambda _: column)
     except InputError:
         number = math.nan
     if math.isnan(number):
