@@ -16,7 +16,7 @@ from stsim._text import write_file
 from stsim.cli.fit_arguments import panel_options, read_fits
 from stsim.cli.printing import print_columns, print_wrapped
 from stsim.data.advice import SHELL, advising
-from stsim.data.panels.calendars import format_time
+from stsim.data.panels.panel import format_time
 from stsim.errors import DataWarning, naming
 from stsim.fitting.comparison import Comparison, compare
 from stsim.fitting.fitted_model import FittedModel

@@ -8,8 +8,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.data.options import Names, split_names
-from stsim.data.panels.calendars import format_time
-from stsim.data.panels.panel import Panel, cut
+from stsim.data.panels.panel import Panel, cut, format_time
 from stsim.errors import InputError, suggest
 
 _TRENDS = ("centre", "detrend")

@@ -8,8 +8,7 @@ import pandas as pd
 
 from stsim.data import Panel
 from stsim.data.ids import fold, in_order
-from stsim.data.panels.calendars import format_time
-from stsim.data.panels.panel import Rows, rows_of
+from stsim.data.panels.panel import Rows, format_time, rows_of
 from stsim.errors import InputError
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stsim._numeric import Floats
 from stsim.data import Panel, Transforms
-from stsim.data.panels.calendars import format_time
+from stsim.data.panels.panel import format_time
 from stsim.diagnostics.autocorrelation import normal_quantile
 from stsim.errors import DataWarning, InputError, listed, require_count
 from stsim.fitting.cautions import common_cautions

@@ -18,7 +18,7 @@ from stsim._numeric import Floats
 from stsim.data import Panel
 from stsim.data.ids import fold
 from stsim.data.options import PanelOptions
-from stsim.data.panels.calendars import format_time
+from stsim.data.panels.panel import format_time
 from stsim.errors import InputError, listed
 from stsim.fitting.categories import column_values
 from stsim.fitting.expressions import arguments_of, column_of, columns_in, syntax, undone

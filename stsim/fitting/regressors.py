@@ -7,7 +7,7 @@ from typing import Any
 from stsim.data import Panel
 from stsim.data.matching import at_sites_of
 from stsim.data.options import PanelOptions
-from stsim.data.panels.calendars import format_time
+from stsim.data.panels.panel import format_time
 from stsim.data.panels.reading import panel_from
 from stsim.errors import InputError, naming
 from stsim.fitting.formula import EvaluatedFormula, FormulaOptions

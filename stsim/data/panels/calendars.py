@@ -1,24 +1,20 @@
 """The regular calendar that a panel's times lie on, which shows its gaps and its future."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import pandas as pd
+import pandas as pd
 
 _SPARSEST = 20  # times that fill less than one period in this many do not follow that calendar
 
 
-def calendar(times: "pd.Index", ahead: int = 0) -> "pd.Index | None":
+def calendar(times: pd.Index, ahead: int = 0) -> pd.Index | None:
     """Every period from the first time to `ahead` periods past the last.
 
     `times` are distinct and in order. Of the calendars that hold them all, the coarsest counts;
     None means that there is no such calendar.
     """
-    import pandas as pd
-
     if len(times) < 2:
         return None
     if isinstance(times, pd.DatetimeIndex):
@@ -30,7 +26,7 @@ def calendar(times: "pd.Index", ahead: int = 0) -> "pd.Index | None":
     return None if steps is None else pd.Index(steps)
 
 
-def count_gaps(times: "pd.Index") -> float:
+def count_gaps(times: pd.Index) -> float:
     """The number of periods that some times skip, or infinity if they follow no calendar."""
     distinct = times.unique().sort_values()
     if len(distinct) < 2:
@@ -39,10 +35,8 @@ def count_gaps(times: "pd.Index") -> float:
     return np.inf if periods is None else len(periods) - len(distinct)
 
 
-def following(times: "pd.Index", steps: int) -> "pd.Index":
+def following(times: pd.Index, steps: int) -> pd.Index:
     """The next periods of the calendar; without one, they are the median interval apart."""
-    import pandas as pd
-
     if (periods := calendar(times, steps)) is not None:
         return periods[len(periods) - steps :].rename(times.name)
     intervals = sorted(b - a for a, b in pairwise(times))
@@ -57,9 +51,7 @@ def _steps(ticks: Any, ahead: int) -> Any:
     return ticks[0] + step * np.arange(count + ahead) if count <= _SPARSEST * len(ticks) else None
 
 
-def _dates(times: "pd.DatetimeIndex", ahead: int) -> "pd.Index | None":
-    import pandas as pd
-
+def _dates(times: pd.DatetimeIndex, ahead: int) -> pd.Index | None:
     clock = times.tz_localize(None)
     daily = len(set(clock - clock.normalize())) == 1
     if daily and times.tz is not None:  # days follow the wall clock through daylight saving
@@ -84,22 +76,15 @@ def _dates(times: "pd.DatetimeIndex", ahead: int) -> "pd.Index | None":
     )
 
 
-def _offsets(times: "pd.DatetimeIndex") -> list[Any]:
+def _offsets(times: pd.DatetimeIndex) -> list[Any]:
     """The calendars of unequal steps that the first few times allow."""
-    from pandas import offsets
-
     months = max(1, int(np.gcd.reduce(np.diff(12 * times.year + times.month))))
     candidates = [
-        offsets.BusinessMonthBegin(months),
-        offsets.BusinessMonthEnd(months),
-        offsets.SemiMonthBegin(),
-        offsets.SemiMonthBegin(day_of_month=16),
-        offsets.SemiMonthEnd(),
-        offsets.BusinessDay(),
+        pd.offsets.BusinessMonthBegin(months),
+        pd.offsets.BusinessMonthEnd(months),
+        pd.offsets.SemiMonthBegin(),
+        pd.offsets.SemiMonthBegin(day_of_month=16),
+        pd.offsets.SemiMonthEnd(),
+        pd.offsets.BusinessDay(),
     ]
     return [offset for offset in candidates if all(map(offset.is_on_offset, times[:30]))]
-
-
-def format_time(time: object) -> str:
-    """A time for a message: a date without its midnight."""
-    return str(time).removesuffix(" 00:00:00")

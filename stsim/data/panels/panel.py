@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.data.panels.calendars import following, format_time
 from stsim.data.tables.id_columns import Ids
 from stsim.data.tables.table import DataTable
 from stsim.errors import InputError
@@ -81,6 +80,8 @@ class Panel:
         pandas.Index
             The next periods of the panel's calendar.
         """
+        from stsim.data.panels.calendars import following
+
         if steps < 1:
             raise InputError(f"steps is {steps}, but must be at least 1.")
         return following(self.times, steps)
@@ -140,3 +141,8 @@ def select(panel: Panel, sites: Sequence[str]) -> Panel:
         sites=tuple(sites),
         regressors={name: np.take(x, order, axis=1) for name, x in panel.regressors.items()},
     )
+
+
+def format_time(time: object) -> str:
+    """A time for a message: a date without its midnight."""
+    return str(time).removesuffix(" 00:00:00")

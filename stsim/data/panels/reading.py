@@ -1,19 +1,11 @@
 """`read_panel`. The modules that do its work need pandas, so they are imported on first use."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from stsim.data.advice import taking_notes, warn
+from stsim.data.advice import taking_notes
 from stsim.data.ids import Known
 from stsim.data.options import Conditions, Names, PanelOptions
-from stsim.data.panels.calendars import count_gaps
-from stsim.data.panels.panel import Panel, noted, rows_of
-from stsim.data.tables.numbers import Notation
-from stsim.errors import InputError, listed, suggest
-
-_FOR_TABLES = ("layout", "time", "site", "where", "sheet", "decimal", "dates")
+from stsim.data.panels.panel import Panel, noted
 
 
 def read_panel(
@@ -102,51 +94,8 @@ def read_panel(
 
 def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:
     """The panel in a source. `known` are the ids of the weights, which help to find its own."""
-    from stsim.data.panels.repairs import complete
-    from stsim.data.panels.sources import observe
+    from stsim.data.panels.sources import read_source
 
     with taking_notes() as notes:
-        if isinstance(source, Panel):
-            panel = _revised(source, options)
-        else:
-            panel = complete(observe(source, options, known), options)
+        panel = read_source(source, options, known)
     return noted(panel, *notes)
-
-
-def _revised(panel: Panel, options: PanelOptions) -> Panel:
-    """A panel under further options. Flaws that were accepted when it was read stay accepted."""
-    from stsim.data.panels.observations import from_grids
-    from stsim.data.panels.repairs import complete
-
-    given = options.identity()
-    if idle := [name for name in _FOR_TABLES if name in given]:
-        warn(f"a Panel has been read already, so these options do nothing: {listed(idle)}.")
-    if given.keys() <= {*_FOR_TABLES, "encoding"}:
-        return panel
-    if options.gaps == "error" and count_gaps(panel.times):
-        options = options.model_copy(update={"gaps": "ignore"})
-    if options.constant == "error" and (np.ptp(panel.values, axis=0) == 0).any():
-        options = options.model_copy(update={"constant": "keep"})
-    notation = Notation("point", na=options.na)
-    kept = [j for j, site in enumerate(panel.sites) if site not in options.ignore]
-    grids = {
-        name: notation.read(values[:, kept], lambda _: "the Panel")
-        for name, values in _variables(panel, options).items()
-    }
-    sites = [panel.sites[j] for j in kept]
-    seen = from_grids("the Panel", grids, panel.times, sites, lambda i, _: f"row {i + 1}")
-    revised = complete(replace(seen, labelled=panel.labelled, rows=rows_of(panel)), options)
-    source_sites = panel.source_sites or panel.sites
-    return replace(revised, source_sites=source_sites, notes=panel.notes)
-
-
-def _variables(panel: Panel, options: PanelOptions) -> dict[str, Any]:
-    """The variable to model, which is the panel's own unless a regressor is named, and the rest."""
-    if unknown := [name for name in options.regressors if name not in panel.regressors]:
-        raise InputError(
-            f"the Panel has no regressor '{unknown[0]}'. {suggest(unknown[0], panel.regressors)}"
-        )
-    names = options.regressors or list(panel.regressors)
-    names = [name for name in names if name not in (options.value, *options.ignore)]
-    own = panel.regressors.get(options.value or "", panel.values)
-    return {"own value": own, **{name: panel.regressors[name] for name in names}}

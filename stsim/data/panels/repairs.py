@@ -10,9 +10,9 @@ import pandas as pd
 from stsim._numeric import Floats, Ints
 from stsim.data.advice import option, take_note, warn
 from stsim.data.options import PanelOptions
-from stsim.data.panels.calendars import calendar, format_time
+from stsim.data.panels.calendars import calendar
 from stsim.data.panels.observations import Observations
-from stsim.data.panels.panel import Panel
+from stsim.data.panels.panel import Panel, format_time
 from stsim.errors import InputError, listed
 
 _REMEDIES = ("trim", "interpolate", "drop-sites")

@@ -1,4 +1,4 @@
-"""The observations in a file, a DataFrame, an xarray object or an array."""
+"""The panel in a file, a DataFrame, an xarray object, an array or another Panel."""
 
 import os
 from dataclasses import replace
@@ -8,23 +8,34 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from stsim.data.advice import warn
 from stsim.data.binary import LOADERS, load
-from stsim.data.files import open_file
+from stsim.data.files import DataFile, open_file
 from stsim.data.ids import Known, is_counter, label, numbered
 from stsim.data.options import PanelOptions, split_names
+from stsim.data.panels.calendars import count_gaps
 from stsim.data.panels.layouts import observe_table
 from stsim.data.panels.observations import Observations, from_grids, steps
+from stsim.data.panels.panel import Panel, rows_of
+from stsim.data.panels.repairs import complete
 from stsim.data.tables.finding import read_table
 from stsim.data.tables.numbers import Notation
 from stsim.data.tables.table import frame_table
-from stsim.errors import InputError
+from stsim.errors import InputError, listed, suggest
+
+_FOR_TABLES = ("layout", "time", "site", "where", "sheet", "decimal", "dates")
 
 
-def observe(source: Any, options: PanelOptions, known: Known) -> Observations:
-    """The observations in any source. `known` are the ids of the weights, if there are any."""
-    if not isinstance(source, str | os.PathLike):
-        return _from_object(source, None, options, known)
-    file = open_file(source, options)
+def read_source(source: Any, options: PanelOptions, known: Known) -> Panel:
+    """The panel in any source. `known` are the ids of the weights, if there are any."""
+    if isinstance(source, Panel):
+        return _from_panel(source, options)
+    if isinstance(source, str | os.PathLike):
+        return complete(_from_file(open_file(source, options), options, known), options)
+    return complete(_from_object(source, None, options, known), options)
+
+
+def _from_file(file: DataFile, options: PanelOptions, known: Known) -> Observations:
     if file.format in LOADERS:
         return _from_object(load(file), str(file.path), options, known)
     if file.suffix == ".json":
@@ -118,3 +129,39 @@ def _from_array(source: Any, name: str, options: PanelOptions) -> Observations:
 
     grids = {"value": Notation("point", na=options.na).read(cells, where)}
     return from_grids(name, grids, steps(len(cells)), None, lambda i, _: f"row {i + 1}")
+
+
+def _from_panel(panel: Panel, options: PanelOptions) -> Panel:
+    """A panel under further options. Flaws that were accepted when it was read stay accepted."""
+    given = options.identity()
+    if idle := [name for name in _FOR_TABLES if name in given]:
+        warn(f"a Panel has been read already, so these options do nothing: {listed(idle)}.")
+    if given.keys() <= {*_FOR_TABLES, "encoding"}:
+        return panel
+    if options.gaps == "error" and count_gaps(panel.times):
+        options = options.model_copy(update={"gaps": "ignore"})
+    if options.constant == "error" and (np.ptp(panel.values, axis=0) == 0).any():
+        options = options.model_copy(update={"constant": "keep"})
+    notation = Notation("point", na=options.na)
+    kept = [j for j, site in enumerate(panel.sites) if site not in options.ignore]
+    grids = {
+        name: notation.read(values[:, kept], lambda _: "the Panel")
+        for name, values in _variables(panel, options).items()
+    }
+    sites = [panel.sites[j] for j in kept]
+    seen = from_grids("the Panel", grids, panel.times, sites, lambda i, _: f"row {i + 1}")
+    revised = complete(replace(seen, labelled=panel.labelled, rows=rows_of(panel)), options)
+    source_sites = panel.source_sites or panel.sites
+    return replace(revised, source_sites=source_sites, notes=panel.notes)
+
+
+def _variables(panel: Panel, options: PanelOptions) -> dict[str, Any]:
+    """The variable to model, which is the panel's own unless a regressor is named, and the rest."""
+    if unknown := [name for name in options.regressors if name not in panel.regressors]:
+        raise InputError(
+            f"the Panel has no regressor '{unknown[0]}'. {suggest(unknown[0], panel.regressors)}"
+        )
+    names = options.regressors or list(panel.regressors)
+    names = [name for name in names if name not in (options.value, *options.ignore)]
+    own = panel.regressors.get(options.value or "", panel.values)
+    return {"own value": own, **{name: panel.regressors[name] for name in names}}

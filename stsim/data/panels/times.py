@@ -11,7 +11,8 @@ from stsim.data.advice import option, take_note
 from stsim.data.ids import label
 from stsim.data.marks import AFTER_TIME
 from stsim.data.panels import time_formats as formats
-from stsim.data.panels.calendars import count_gaps, format_time
+from stsim.data.panels.calendars import count_gaps
+from stsim.data.panels.panel import format_time
 from stsim.errors import InputError, listed
 
 _ORDERS = ("day-first", "month-first")
