@@ -1,6 +1,7 @@
 """The regular calendar that a panel's times lie on, which shows its gaps and its future."""
 
 from itertools import pairwise
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ def calendar(times: pd.Index, ahead: int = 0) -> pd.Index | None:
     None means that there is no such calendar.
     """
     if len(times) < 2:
-        return None
+        return None if ahead else times
     if isinstance(times, pd.DatetimeIndex):
         return _dates(times, ahead)
     if isinstance(times, pd.PeriodIndex):
@@ -29,8 +30,6 @@ def calendar(times: pd.Index, ahead: int = 0) -> pd.Index | None:
 def count_gaps(times: pd.Index) -> float:
     """The number of periods that some times skip, or infinity if they follow no calendar."""
     distinct = times.unique().sort_values()
-    if len(distinct) < 2:
-        return 0
     periods = calendar(distinct)
     return np.inf if periods is None else len(periods) - len(distinct)
 
@@ -39,9 +38,8 @@ def following(times: pd.Index, steps: int) -> pd.Index:
     """The next periods of the calendar; without one, they are the median interval apart."""
     if (periods := calendar(times, steps)) is not None:
         return periods[len(periods) - steps :].rename(times.name)
-    intervals = sorted(b - a for a, b in pairwise(times))
     unit = pd.Timedelta(days=1) if isinstance(times, pd.DatetimeIndex) else 1
-    interval = intervals[len(intervals) // 2] if intervals else unit
+    interval = median_high(b - a for a, b in pairwise(times)) if len(times) > 1 else unit
     return pd.Index([times[-1] + interval * k for k in range(1, steps + 1)], name=times.name)
 
 

@@ -43,8 +43,7 @@ def from_grids(
     """The observations in a time-by-site array for each variable; `place` names a cell of one."""
     values = np.stack(list(grids.values()), axis=-1)
     n = values.shape[1]
-    ids = numbered(n) if sites is None else sites
-    position = {site: j for j, site in enumerate(dict.fromkeys(ids))}
+    site, names = pd.Index(numbered(n) if sites is None else sites).factorize()
     codes, distinct = times.factorize(sort=True)
     return Observations(
         source,
@@ -52,8 +51,8 @@ def from_grids(
         variables=list(grids),
         times=distinct.rename(times.name),
         time=np.repeat(codes, n),
-        sites=tuple(position),
-        site=np.tile([position[site] for site in ids], len(times)),
+        sites=tuple(names),
+        site=np.tile(site, len(times)),
         place=lambda k: place(k // n, k % n),
         labelled=sites is not None,
     )

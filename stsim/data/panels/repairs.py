@@ -1,7 +1,7 @@
 """From observations to a complete panel: duplicates, gaps, missing values, constant series."""
 
-from dataclasses import dataclass, field
 from itertools import combinations, pairwise
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -39,8 +39,7 @@ def complete(seen: Observations, options: PanelOptions) -> Panel:
 
 
 def _mended(seen: Observations, options: PanelOptions) -> "_Draft":
-    draft = _Draft(seen, seen.times, list(seen.sites))
-    draft.fill(options.duplicates)
+    draft = _Draft(seen, options.duplicates)
     draft.cut(options.start, options.end)
     if "trim" in options.missing:
         draft.trim()
@@ -90,7 +89,6 @@ def _restart(seen: Observations) -> str | None:
     )
 
 
-@dataclass
 class _Draft:
     """A panel under repair.
 
@@ -98,15 +96,11 @@ class _Draft:
     had no rows, and `invented` counts the interpolated values.
     """
 
-    seen: Observations
-    times: pd.Index
-    sites: list[str]
-    cube: Floats = field(init=False)
-    added: Any = field(init=False)
-    invented: int = 0
-
-    def fill(self, duplicates: str) -> None:
-        seen = self.seen
+    def __init__(self, seen: Observations, duplicates: str) -> None:
+        self.seen = seen
+        self.times = seen.times
+        self.sites = list(seen.sites)
+        self.invented = 0
         n = len(self.sites)
         if not len(self.times) or n < 2:
             raise InputError(
@@ -127,7 +121,7 @@ class _Draft:
             take_note(f"Took the {duplicates} of {np.sum(counts > 1)} repeated value(s).")
         flat = np.full((len(seen.variables), len(counts)), np.nan)
         flat[:, cell] = values.T
-        self.cube = flat.reshape(len(flat), len(self.times), n)
+        self.cube: Floats = flat.reshape(len(flat), len(self.times), n)
 
     def _repeated(self, cell: Ints, counts: Ints) -> InputError:
         seen = self.seen
@@ -184,7 +178,7 @@ class _Draft:
         """Add the periods that the calendar lacks."""
         times = self.times
         self.added = np.zeros(len(times), bool)
-        periods = calendar(times) if len(times) > 1 else times
+        periods = calendar(times)
         has_gaps = periods is None or len(periods) > len(times)
         if restart := _restart(self.seen):
             if has_gaps and gaps == "error":
@@ -207,7 +201,7 @@ class _Draft:
 
     def _uneven(self) -> InputError:
         intervals = [b - a for a, b in pairwise(self.times)]
-        usual = sorted(intervals)[len(intervals) // 2]
+        usual = median_high(intervals)
         k = next(k for k, interval in enumerate(intervals) if interval != usual)
         return InputError(
             f"{self.seen.source}: the times are not evenly spaced, as from "

@@ -43,10 +43,6 @@ def _from_file(file: DataFile, options: PanelOptions, known: Known) -> Observati
     return observe_table(read_table(file, options.na), options, known)
 
 
-def _notation(options: PanelOptions) -> Notation:
-    return Notation(options.decimal, na=options.na)
-
-
 def _from_object(
     source: Any, file: str | None, options: PanelOptions, known: Known
 ) -> Observations:
@@ -57,7 +53,9 @@ def _from_object(
     if isinstance(source, pd.DataFrame):
         if source.columns.nlevels == 2:  # (variable, site), as pivot leaves it
             source = source.stack(future_stack=True)
-        table = frame_table(source, file or "the DataFrame", _notation(options))
+        table = frame_table(
+            source, file or "the DataFrame", Notation(options.decimal, na=options.na)
+        )
         return observe_table(table, options, known)
     if hasattr(source, "dims"):
         return _from_xarray(source, file or "the xarray object", options, known)
@@ -92,8 +90,7 @@ def _from_xarray(source: Any, name: str, options: PanelOptions, known: Known) ->
     if not dataset.dims:
         raise InputError(f"{name} has no dimensions, but a panel needs the time and the site.")
     spare = set(dataset.coords) - {*dataset.dims, *named}
-    table = frame_table(dataset.drop_vars(spare).to_dataframe(), name, _notation(options))
-    seen = observe_table(table, options, known)
+    seen = _from_object(dataset.drop_vars(spare).to_dataframe(), name, options, known)
     bare = [dim for dim in dataset.dims if dim not in dataset.coords and dim != seen.times.name]
     if bare and seen.sites == numbered(len(seen.sites), first=0):
         sites = numbered(len(seen.sites))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -114,15 +115,11 @@ def counting_column(table: DataTable, among: list[int]) -> list[int]:
 
 def times_in(table: DataTable, columns: list[int], dates: str | None) -> pd.Index:
     """The time of each row."""
-
-    def where(i: int) -> str:
-        return table.where(i, columns[0])
-
+    where = partial(table.where, j=columns[0])
     if len(columns) > 1:
         return read_times(_joined(table, columns), where, dates, "").rename("time")
     title = table.header[columns[0]]
-    times = read_times(table.columns[columns[0]], where, dates, title)
-    return times.rename(title or "time")
+    return read_times(table.columns[columns[0]], where, dates, title).rename(title or "time")
 
 
 def _joined(table: DataTable, columns: list[int]) -> list[str]:
