@@ -18,29 +18,17 @@ from stsim.errors import InputError, listed, suggest
 
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _ZIP = b"PK\x03\x04"
-_BY_SIGNATURE = {
-    b"\xd0\xcf\x11\xe0": "old Excel",
-    b"PAR1": "Parquet",
-    b"ARROW1": "Feather",
-    b"<stata_dta>": "Stata",
-    b"CDF\x01": "NetCDF",
-    b"CDF\x02": "NetCDF",
-    b"CDF\x05": "NetCDF",
-    b"\x89HDF": "NetCDF",
-    b"MATLAB 5": "MATLAB",
-    b"\x93NUMPY": "NumPy",
-}
-_BY_SUFFIX = {
-    ".dta": "Stata",
-    ".mat": "MATLAB",
-    ".parquet": "Parquet",
-    ".nc": "NetCDF",
-    ".xlsx": "Excel",
-    ".xlsm": "Excel",
-    ".shp": "map",
-    ".dbf": "map",
-    ".geojson": "map",
-    ".gpkg": "map",
+# The suffixes and the signatures of each format that is not text.
+_FORMATS: dict[str, tuple[tuple[str, ...], tuple[bytes, ...]]] = {
+    "Excel": ((".xlsx", ".xlsm"), ()),
+    "old Excel": ((), (b"\xd0\xcf\x11\xe0",)),
+    "Stata": ((".dta",), (b"<stata_dta>",)),
+    "Parquet": ((".parquet",), (b"PAR1",)),
+    "Feather": ((), (b"ARROW1",)),
+    "NetCDF": ((".nc",), (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")),
+    "MATLAB": ((".mat",), (b"MATLAB 5",)),
+    "NumPy": ((), (b"\x93NUMPY",)),
+    "map": ((".shp", ".dbf", ".geojson", ".gpkg"), ()),
 }
 # What each format that cannot be read is, how to export it, and its suffixes and signatures.
 _FOREIGN: list[tuple[str, str, tuple[str, ...], tuple[bytes, ...]]] = [
@@ -120,8 +108,8 @@ def open_file(source: str | os.PathLike[str], options: FileOptions) -> DataFile:
 
 
 def _format(content: bytes, suffix: str) -> str:
-    for signature, found in _BY_SIGNATURE.items():
-        if content.startswith(signature):
+    for found, (_, signatures) in _FORMATS.items():
+        if content.startswith(signatures):
             return found
     if content.startswith(_ZIP) and b"xl/workbook" in content:
         return "Excel"
@@ -129,7 +117,7 @@ def _format(content: bytes, suffix: str) -> str:
         return "text"  # as MATLAB's save -ascii writes it
     if b"%%matrixmarket" in content[:200].replace(b"\0", b"").lower():
         return "Matrix Market"
-    return _BY_SUFFIX.get(suffix, "text")
+    return next((found for found, (suffixes, _) in _FORMATS.items() if suffix in suffixes), "text")
 
 
 def _unzip(path: Path, content: bytes, wanted: str | None) -> tuple[bytes, PurePath]:
