@@ -97,11 +97,6 @@ def geo_library(name: str, source: object) -> Any:
         raise InputError(f"{source}: maps need the geo extra: pip install 'stsim[geo]'.") from None
 
 
-def packages_of(source: object) -> set[str]:
-    """The packages that an object's class comes from, which need not be imported to ask."""
-    return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
-
-
 LOADERS: dict[str, Callable[[DataFile], Any]] = {
     "Stata": _stata,
     "Parquet": _parquet,

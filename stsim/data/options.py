@@ -37,10 +37,6 @@ def _as_choice(value: Any) -> Any:
     return _DECIMALS.get(word, word) or None
 
 
-def _as_choices(value: Any) -> list[str]:
-    return [_as_choice(word) for word in split_names(value)]
-
-
 def _as_title(value: Any) -> str | None:
     """The name of a column, or the names of several with commas between them."""
     return None if value is None else ",".join(map(str, _as_list(value)))
@@ -71,8 +67,8 @@ def _as_conditions(value: Any) -> dict[str, list[Any]]:
 _CHOICE = BeforeValidator(_as_choice)
 _Title = Annotated[str | None, BeforeValidator(_as_title)]
 _Titles = Annotated[list[str], BeforeValidator(split_names)]
-
-Match = Annotated[Literal["id", "common", "position"], _CHOICE]
+_Match = Annotated[Literal["id", "common", "position"], _CHOICE]
+_Remedy = Annotated[Literal["error", "trim", "interpolate", "drop-sites"], _CHOICE]
 
 
 class FileOptions(Settings):
@@ -111,9 +107,9 @@ class PanelOptions(FileOptions):
     na: Annotated[list[str], BeforeValidator(_as_markers)] = Field(
         [], description="numbers or text that stand for a missing value, such as -999 or (D)"
     )
-    missing: Annotated[
-        list[Literal["error", "trim", "interpolate", "drop-sites"]], BeforeValidator(_as_choices)
-    ] = Field(["error"], description="what to do about missing values; several act in this order")
+    missing: Annotated[list[_Remedy], BeforeValidator(split_names)] = Field(
+        ["error"], description="what to do about missing values; several act in this order"
+    )
     gaps: Annotated[Literal["error", "interpolate", "ignore"], _CHOICE] = Field(
         "error", description="what to do about periods that have no rows"
     )
@@ -158,4 +154,4 @@ class WeightsOptions(FileOptions):
 class MatchOptions(Settings):
     """The options of `align`."""
 
-    match: Match = Field("id", description="pair the sites by all ids, by shared ids, or in order")
+    match: _Match = Field("id", description="pair the sites by all ids, by shared ids, or in order")

@@ -1,7 +1,7 @@
 """A header and its columns, from a file or from pandas."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,7 @@ class DataTable:
     lines: list[int] | None = None
     top_line: int = 0
     levels: int = 0
+    _labels: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -44,10 +45,6 @@ class DataTable:
     @cached_property
     def _folded(self) -> list[str]:
         return [fold(title) for title in self.header]
-
-    @cached_property
-    def _labels(self) -> dict[int, list[str]]:
-        return {}
 
     def labels(self, j: int) -> list[str]:
         """A column as text."""

@@ -28,7 +28,7 @@ _LIKE_LONLAT = tuple(rf".*({words})\d*|({words})(dd|deg.*|wgs.*|[xy]|itud)" for 
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Coordinates (N, 2) from `source`, with the ids and the polygons if it has them.
+    """Coordinates (N, 2) from `source`, with the ids if it has them.
 
     `lonlat` is None if nothing says whether the coordinates are degrees.
     """
@@ -38,18 +38,17 @@ class Places:
     sites: list[str] | None
     origin: Origin
     lonlat: bool | None
-    polygons: Any = None
 
     def weights(self, rule: str | None) -> Weights:
         """The weights under a rule such as "knn:4"; polygons are by default queen neighbours."""
-        if rule is None and self.polygons is None:
+        if rule is None and self.origin.polygons is None:
             raise InputError(f"{self.source} holds coordinates. Give a rule, such as {examples()}.")
         sites = self.sites or list(numbered(len(self.coordinates)))
         rule = rule or "queen"
         name, argument = split_rule(rule)
-        if self.polygons is not None and name in CONTIGUITY and not argument:
+        if self.origin.polygons is not None and name in CONTIGUITY and not argument:
             graphs = geo_library("libpysal.graph", self.source).Graph
-            graph = graphs.build_contiguity(self.polygons, rook=name == "rook")
+            graph = graphs.build_contiguity(self.origin.polygons, rook=name == "rook")
             return Weights(graph.sparse, sites, self.coordinates)
         # In the canonical order, a mean distance is rounded alike however the rows came.
         position = {site: i for i, site in enumerate(sites)}
@@ -152,7 +151,7 @@ def shape_places(shapes: Any, source: str, options: WeightsOptions) -> Places:
         lonlat = geometry.crs.is_geographic
     areas = geometry.geom_type.str.contains("Polygon").all()
     polygons = geometry if areas else None
-    return Places(source, xy, sites, replace(origin, polygons=polygons), lonlat, polygons)
+    return Places(source, xy, sites, replace(origin, polygons=polygons), lonlat)
 
 
 def _ids(

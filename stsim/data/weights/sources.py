@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from stsim.data.advice import option
-from stsim.data.binary import LOADERS, load, packages_of
+from stsim.data.binary import LOADERS, load
 from stsim.data.files import DataFile, choose_part, open_file
 from stsim.data.ids import label
 from stsim.data.options import WeightsOptions
@@ -72,7 +72,8 @@ def _from_object(source: Any, file: str | None, options: WeightsOptions) -> Link
         labelled = bool(origin_of_ids(source.sites).labelled)
         sites = list(source.sites) if labelled else None
         return Places("the points", source.coordinates, sites, Origin(labelled), source.lonlat)
-    packages = packages_of(source)
+    # The packages that its class comes from need not be imported to ask.
+    packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if "libpysal" in packages:
         ids = source.unique_ids if hasattr(source, "unique_ids") else source.id_order
         sites = None if ids is None else list(map(label, ids))
