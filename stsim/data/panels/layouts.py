@@ -55,7 +55,8 @@ def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Obse
         table.guess("time", time, "none")
     free = [j for j in free if j not in time]
     times = times_in(table, time, options.dates) if time else None
-    if _is_long(table, free, options, times, len(time), has_site_columns=bool(sites)):
+    may_be_long = options.layout is None and not sites
+    if _says_long(options) or (may_be_long and _looks_long(table, free, time, times, options.time)):
         return read_long(table, free, times, time, options, known)
     return _wide(table, free, times, options, sites)
 
@@ -119,23 +120,14 @@ def _has_repeating_ids(table: DataTable, free: list[int]) -> bool:
     return bool(table.repeating(j for j in named if j in free))
 
 
-def _is_long(
-    table: DataTable,
-    free: list[int],
-    options: PanelOptions,
-    times: pd.Index | None,
-    time_parts: int,
-    *,
-    has_site_columns: bool,
+def _looks_long(
+    table: DataTable, free: list[int], time: list[int], times: pd.Index | None, given: str | None
 ) -> bool:
-    if options.layout or _says_long(options):
-        return _says_long(options)
-    if has_site_columns:
-        return False
-    if table.levels > (2 if time_parts > 1 else 1):
+    """`time` are the columns of the `times`, and `given` is the option that names them."""
+    if table.levels > (2 if len(time) > 1 else 1):
         return True
     if times is None:
-        return options.time is None and _has_repeating_ids(table, free)
+        return given is None and _has_repeating_ids(table, free)
     if 3 * times.nunique() > 2 * len(times):
         return False
     # Times repeat, so look for a column with a value for each of the rows that share one.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -131,7 +131,7 @@ def _joined(table: DataTable, columns: list[int]) -> list[str]:
             "one column, or year with quarter, week, month, or month and day."
         )
     template, order = found
-    first, *others = (_tidy_cells(table, j) for j in order)
+    first, *others = (list(map(cache(tidy), table.labels(j))) for j in order)
     if "" in first:
         raise InputError(f"{table.where(first.index(''), order[0])}: fill in the empty cell.")
     if all(re.fullmatch(r"\d\d?", year) for year in set(first)):
@@ -162,11 +162,6 @@ def trial_times(table: DataTable, columns: list[int]) -> pd.Index | None:
             return times_in(table, columns, None)
     except InputError:
         return None
-
-
-def _tidy_cells(table: DataTable, j: int) -> list[str]:
-    texts = {cell: tidy(cell) for cell in set(table.labels(j))}
-    return [texts[cell] for cell in table.labels(j)]
 
 
 def _template(table: DataTable, columns: list[int]) -> tuple[str, list[int]] | None:
