@@ -19,7 +19,7 @@ def require_no_contradiction(panel: Panel, origin: Origin, rows: Sequence[int]) 
     if source is None or other is None:
         return
     table, sites, _, spare = source
-    own_row = {site: i for i, site in enumerate(sites.ids)}
+    own_row = {site: i for i, site in enumerate(sites)}
     texts = list(filter(other.is_text, range(len(other.top))))
     for j in filter(table.is_discrete, spare):
         ours = [label(table.columns[j][own_row[site]]) for site in panel.sites]

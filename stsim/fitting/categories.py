@@ -34,7 +34,7 @@ def _looked_up(panel: Panel, rows: Rows, j: int) -> list[Any]:
     assert rows.times is not None
     by_period = defaultdict(set)
     by_site = defaultdict(set)
-    for time, site, cell in zip(rows.times, rows.sites.ids, _cells(rows, j), strict=True):
+    for time, site, cell in zip(rows.times, rows.sites, _cells(rows, j), strict=True):
         if cell is not None:
             by_period[time, site].add(cell)
             by_site[site].add(cell)

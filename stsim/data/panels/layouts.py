@@ -93,7 +93,7 @@ def _unnamed_time(
         return counting
     sites = likely_ids(table, free, options.site, known)
     if sites is not None:
-        crossing = table.crossing([j for j in free if j not in sites.columns], sites.ids)
+        crossing = table.crossing([j for j in free if j not in sites.columns], sites)
         if len(crossing) > 1 and not set(counting) & set(crossing):
             raise table.unclear("time", crossing)
         if crossing:

@@ -32,11 +32,11 @@ def read_long(
     )
     free = [j for j in free if j not in sites.columns]
     if times is None:
-        if options.time is None and 3 * len(set(sites.ids)) <= 2 * len(table):
+        if options.time is None and 3 * len(set(sites)) <= 2 * len(table):
             raise table.unclear("time", table.repeating(free))
         times = steps(1).repeat(len(table))
     time, distinct = times.factorize(sort=True)
-    ids = _one_spelling(sites.ids, time)
+    ids = _one_spelling(sites, time)
     if options.value is None:
         variables.insert(0, _value_column(table, free, ids, time))
         table.guess("value", variables[:1])
@@ -109,7 +109,7 @@ def _unnamed_sites(
             f"{option('site', 'COLUMN')} and {option('time', 'COLUMN')}, or use "
             f"{option('time', 'none')} if each row is a site."
         )
-    return Ids((), list(numbered(len(table))))
+    return Ids((), numbered(len(table)))
 
 
 def _value_column(table: DataTable, free: list[int], ids: list[str], time: Ints) -> int:

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     def renamed(self, old: Sequence[str], new: Sequence[str]) -> "Rows":
         """The same rows with other ids for some sites, and with none for the rest."""
         ids = dict(zip(old, new, strict=True))
-        return self._replace(sites=Ids((), [ids.get(site, "") for site in self.sites.ids]))
+        return self._replace(sites=Ids((), [ids.get(site, "") for site in self.sites]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -38,7 +38,7 @@ def _usual(table: DataTable, among: list[int]) -> list[int]:
 def likely_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
     """The ids that the option names or that agree with the weights, or else a first guess."""
     usual = _usual(table, among)
-    first = Ids((usual[0],), table.labels(usual[0])) if usual else None
+    first = Ids(usual[:1], table.labels(usual[0])) if usual else None
     return evident_ids(table, among, site, known) or first
 
 
@@ -57,7 +57,7 @@ def only_ids(table: DataTable, found: list[int]) -> Ids:
     if len(found) != 1:
         raise table.unclear("site", found)
     table.guess("site", found)
-    return Ids(tuple(found), table.ids(found[0]))
+    return Ids(found, table.ids(found[0]))
 
 
 def evident_ids(table: DataTable, among: list[int], site: str | None, known: Known) -> Ids | None:
@@ -65,7 +65,7 @@ def evident_ids(table: DataTable, among: list[int], site: str | None, known: Kno
     if site is not None:
         candidates = given_ids(table, site)
         usual = next(iter(candidates))
-        return _best(table, candidates, usual, known) or candidates[usual]
+        return candidates[best_ids(table.name, candidates, usual, known) or usual]
     if not known:
         return None
     candidates = {}
@@ -75,16 +75,9 @@ def evident_ids(table: DataTable, among: list[int], site: str | None, known: Kno
     likeliest = next(iter(candidates), None)
     # Each kind of candidate is tried only if the simpler ones leave some doubt.
     for more in (single_columns, column_pairs):
-        if not any(_are_certain(found.ids, known) for found in candidates.values()):
+        if not any(_are_certain(ids, known) for ids in candidates.values()):
             candidates |= more(table, among)
-    return _best(table, candidates, likeliest, known)
-
-
-def _best(
-    table: DataTable, candidates: dict[str, Ids], usual: str | None, known: Known
-) -> Ids | None:
-    lists = {title: found.ids for title, found in candidates.items()}
-    best = best_ids(table.name, lists, usual, known)
+    best = best_ids(table.name, candidates, likeliest, known)
     return None if best is None else candidates[best]
 
 

@@ -109,8 +109,8 @@ def read_sites_in_rows(
         for name, series in variables.items()
     }
     return replace(
-        from_grids(table.name, grids, times, sites.ids, place),
-        series_advice=lambda: series_advice(table, unused, sites.ids, sites.columns, []),
+        from_grids(table.name, grids, times, sites, place),
+        series_advice=lambda: series_advice(table, unused, sites, sites.columns, []),
         rows=Rows(table, sites, None, unused),
     )
 

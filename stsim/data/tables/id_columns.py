@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import permutations
-from typing import NamedTuple
 
 from stsim.data.ids import SITE_NAMES, SURE_SITE_NAMES, is_id_name
 from stsim.data.tables.table import DataTable
@@ -11,11 +10,12 @@ from stsim.errors import InputError
 _MOST_PARTS = 6  # of the columns whose pairs are tried
 
 
-class Ids(NamedTuple):
-    """An id for each row, and the columns that it comes from."""
+class Ids(list[str]):
+    """An id for each row, and the `columns` that it comes from."""
 
-    columns: tuple[int, ...]
-    ids: list[str]
+    def __init__(self, columns: Sequence[int], ids: Sequence[str]) -> None:
+        super().__init__(ids)
+        self.columns = tuple(columns)
 
 
 def usual_columns(table: DataTable, among: Sequence[int]) -> list[int]:
@@ -32,7 +32,7 @@ def usual_columns(table: DataTable, among: Sequence[int]) -> list[int]:
 def single_columns(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
     """Each column that has an id on every row, by its handle."""
     full = [j for j in among if table.is_discrete(j) and "" not in table.labels(j)]
-    return {table.handles([j])[0]: Ids((j,), table.labels(j)) for j in full}
+    return {table.handles([j])[0]: Ids([j], table.labels(j)) for j in full}
 
 
 def column_pairs(table: DataTable, among: Sequence[int]) -> dict[str, Ids]:
@@ -52,7 +52,7 @@ def spanning(table: DataTable, columns: Sequence[int]) -> dict[str, Ids]:
     provinces of large countries, the most specific part stands alone if that is enough.
     """
     if len(columns) == 1:
-        return {table.handles(columns)[0]: Ids(tuple(columns), table.ids(columns[0]))}
+        return {table.handles(columns)[0]: Ids(columns, table.ids(columns[0]))}
     joined = [" ".join(parts) for parts in _filled_parts(table, columns)]
     if "" in joined:
         return {}
@@ -60,8 +60,8 @@ def spanning(table: DataTable, columns: Sequence[int]) -> dict[str, Ids]:
     specific_first = sorted(columns, key=lambda j: -table.labels(j).count(""))
     alone = [parts[0] for parts in _filled_parts(table, specific_first)]
     if "" in table.labels(specific_first[0]) and len(set(alone)) == table.count(*columns):
-        found[" or else ".join(table.handles(specific_first))] = Ids(tuple(columns), alone)
-    found[",".join(table.handles(columns))] = Ids(tuple(columns), joined)
+        found[" or else ".join(table.handles(specific_first))] = Ids(columns, alone)
+    found[",".join(table.handles(columns))] = Ids(columns, joined)
     return found
 
 

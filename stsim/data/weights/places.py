@@ -160,12 +160,12 @@ def _ids(
     """The likeliest ids, and an origin with every other column that the data may match instead."""
     origin = Origin(True, table=table)
     if site is not None:
-        ways = {title: found.ids for title, found in given_ids(table, site).items()}
+        ways = given_ids(table, site)
         return table.once_each(next(iter(ways.values()))), replace(origin, id_columns=ways)
     candidates = single_columns(table, among)
     if not any(table.is_text(j) and table.count(j) == len(table) for j in among):
         candidates |= column_pairs(table, among)
-    unique = {title: found.ids for title, found in candidates.items() if not repeated(found.ids)}
+    unique = {title: ids for title, ids in candidates.items() if not repeated(ids)}
     if table.levels == 1 and (table.header[0] or table.is_text(0)):
         usual = [0]
     else:
