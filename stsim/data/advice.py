@@ -67,7 +67,7 @@ SHELL = Interface(_flag, _weights_flag)
 EXPERIMENT = Interface(_yaml, _yaml)
 WITHOUT_OPTIONS = Interface(_no_option, _no_option)
 
-_interface: ContextVar[Interface | None] = ContextVar("interface", default=None)
+_interface: ContextVar[Interface] = ContextVar("interface")
 _notes: ContextVar[list[str]] = ContextVar("notes")
 
 
@@ -82,22 +82,23 @@ def _using(interface: Interface) -> Iterator[None]:
 
 def advising(interface: Interface) -> AbstractContextManager[None]:
     """Spell options for an interface, unless the user came in through another that calls it."""
-    return _using(_interface.get() or interface)
+    return _using(_interface.get(interface))
 
 
 def about_weights() -> AbstractContextManager[None]:
     """Take every option as one of the weights, also in code that reads panels too."""
-    spell = (_interface.get() or READERS).spell_for_weights
+    spell = _interface.get(READERS).spell_for_weights
     return _using(Interface(spell, spell))
 
 
 def option(name: str, *values: Value) -> str:
     """An option with its value, or with each of several values to choose from."""
-    spell = (_interface.get() or READERS).spell
+    spell = _interface.get(READERS).spell
     choices = [f"`{text}`" for text in dict.fromkeys(spell(name, value) for value in values)]
     if len(choices) > _MOST_CHOICES + 1:
         choices = [*choices[:_MOST_CHOICES], f"one of {len(choices) - _MOST_CHOICES} more"]
-    return _either(choices)
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 class Guess(str):
@@ -139,9 +140,3 @@ def show_notes(source: object, notes: Iterable[str]) -> None:
     """Log the notes on a file that no summary will list, such as one that an experiment reads."""
     for note in dict.fromkeys(notes):
         logging.getLogger("stsim").warning("stsim: note on %s: %s", source, note)
-
-
-def _either(choices: Iterable[str]) -> str:
-    """Join alternatives as "a, b or c"."""
-    *others, last = choices
-    return f"{', '.join(others)} or {last}" if others else last

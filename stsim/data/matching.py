@@ -193,15 +193,12 @@ def _remedy(panel: Panel, weights: Weights, origin: Origin, shared: int) -> str:
     read = _all_sites(panel)
     if shared > 1 and _are_alike(read, weights.sites):
         return f"Correct the ids, or drop these sites with {option('match', 'common')}."
+    remedy = "Use the same ids in both."
     if len(read) == weights.n and (is_counter(read) or is_counter(weights.sites)):
-        return f"Use the same ids in both. {_position_advice(panel, weights, origin)}"
-    return "Use the same ids in both."
-
-
-def _position_advice(panel: Panel, weights: Weights, origin: Origin) -> str:
-    ours, theirs = _orders(panel, weights, origin)
-    pairs = [f"{a} is {b}" for a, b in zip(ours[:3], theirs[:3], strict=True)]
-    return f"If {', '.join(pairs)} and so on, use {option('match', 'position')}."
+        ours, theirs = _orders(panel, weights, origin)
+        pairs = [f"{a} is {b}" for a, b in zip(ours[:3], theirs[:3], strict=True)]
+        remedy += f" If {', '.join(pairs)} and so on, use {option('match', 'position')}."
+    return remedy
 
 
 def _orders(panel: Panel, weights: Weights, origin: Origin) -> tuple[list[str], list[str]]:

@@ -38,7 +38,9 @@ def observe_table(table: DataTable, options: PanelOptions, known: Known) -> Obse
     if not free:
         raise InputError(f"{table.name}: the options leave no column.")
     if options.layout == "bare":
-        return _bare(table.without_header(), [j for j in free if j >= table.levels])
+        table = table.without_header()
+        grids = {"value": table.numbers([j for j in free if j >= table.levels])}
+        return from_grids(table.name, grids, steps(len(table)), None, lambda i, _: table.row(i))
     if options.layout == "sites-in-rows":
         return read_sites_in_rows(table, free, options, known)
     sites = columns_of_sites(table, free, known)
@@ -134,11 +136,6 @@ def _looks_long(
     rows = times.value_counts().max()
     named = table.named(SITE_NAMES)
     return any(j in named or table.is_text(j) or table.count(j) == rows for j in free)
-
-
-def _bare(table: DataTable, columns: list[int]) -> Observations:
-    grids = {"value": table.numbers(columns)}
-    return from_grids(table.name, grids, steps(len(table)), None, lambda i, _: table.row(i))
 
 
 def _wide(

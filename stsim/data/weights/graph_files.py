@@ -20,14 +20,10 @@ from stsim.space import Weights
 _MOST_ISLANDS = 1_000_000  # a header that implies more is mistaken
 
 
-def _rows(file: DataFile) -> list[Row]:
-    lines = enumerate(file.lines(), 1)
-    return [Row(number, words) for number, line in lines if (words := label(line).split())]
-
-
 def _header_and_rows(file: DataFile) -> tuple[int, list[Row]]:
     """The number of sites that the header declares, as "N" or "0 N map id", and the other lines."""
-    rows = _rows(file)
+    lines = enumerate(file.lines(), 1)
+    rows = [Row(number, cells) for number, line in lines if (cells := label(line).split())]
     words = rows[0].cells if rows else [""]
     match words:
         case [count] | ["0", count, *_] | ["1", count, _, _, *_]:
