@@ -47,6 +47,9 @@ def _from_file(file: DataFile, options: WeightsOptions) -> Links | Places:
             return replace(found, origin=replace(found.origin, labelled=None))
         return found
     kind = options.kind if options.kind in _NEIGHBOUR_FILES else _KIND_BY_SUFFIX.get(file.suffix)
+    is_known = kind or options.kind or options.links or options.columns or file.suffix == ".json"
+    if file.format == "text" and not is_known:
+        kind = graph_files.kind_of(file)
     if file.format == "text" and kind:
         return _NEIGHBOUR_FILES[kind](file)
     if file.suffix == ".json":
@@ -57,11 +60,6 @@ def _from_file(file: DataFile, options: WeightsOptions) -> Links | Places:
         if isinstance(document, dict) and "type" in document:
             return _from_file(replace(file, format="map"), options)
         return graph_files.read_json(file.path, document)
-    is_unknown_text = file.format == "text" and not (
-        options.kind or options.links or options.columns
-    )
-    if is_unknown_text and (kind := graph_files.kind_of(file)):
-        return _NEIGHBOUR_FILES[kind](file)
     return _from_table(read_table(file, islands=True), options)
 
 
