@@ -87,13 +87,13 @@ def repeated(items: Iterable[str]) -> list[str]:
     return [item for item, count in Counter(items).items() if count > 1]
 
 
-def spellings(ids: Iterable[str]) -> list[list[str]]:
-    """The ids in groups that fold to the same text, each with its commonest spelling first."""
+def spellings(ids: Iterable[str], key: Callable[[str], str] = fold) -> dict[str, list[str]]:
+    """The ids in groups that have the same key, each with its commonest spelling first."""
     counts = Counter(ids)
     groups = defaultdict(list)
     for site in sorted(counts, key=lambda site: (-counts[site], site)):
-        groups[fold(site)].append(site)
-    return list(groups.values())
+        groups[key(site)].append(site)
+    return groups
 
 
 def pair(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
@@ -135,9 +135,7 @@ def pair_sites(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
 
 def _alone(sites: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
     """The ids that share their key with no other, by that key."""
-    groups = defaultdict(list)
-    for site in sites:
-        groups[key(site)].append(site)
+    groups = spellings(sites, key)
     return {text: group[0] for text, group in groups.items() if text and len(group) == 1}
 
 

@@ -123,11 +123,8 @@ class Points:
         if rule == "Kmin":
             self._require_apart("the bandwidth Kmin")
         if rule in ("Kmin", "KMm"):
-            return float(self._nearest.min() if rule == "Kmin" else self._nearest.max())
-        pairs = self.distances()[np.triu_indices(len(self.sites), 1)]
-        if rule == "Kmea":
-            return float(pairs.mean())
-        return float(pairs.max() * {"K10p": 0.1, "K20p": 0.2, "Kmax": 1.0}[rule])
+            return bandwidth_among(self._nearest, rule)
+        return bandwidth_among(self.distances()[np.triu_indices(len(self.sites), 1)], rule)
 
     def within(self, distance: float | None = None) -> Weights:
         """Link the sites up to a distance, with the weight 1.
@@ -223,6 +220,12 @@ class Points:
                 "Use nearest neighbours or a distance instead."
             ) from None
         return self._binary(order[columns[starts[i] : starts[i + 1]]] for i in np.argsort(order))
+
+
+def bandwidth_among(lengths: Floats, rule: str) -> float:
+    """A rule's bandwidth. Kmin and KMm take each site's nearest distance, and the rest all."""
+    summary = {"Kmin": np.min, "Kmea": np.mean}.get(rule, np.max)
+    return float(summary(lengths) * {"K10p": 0.1, "K20p": 0.2}.get(rule, 1.0))
 
 
 def _positive(name: str, value: float) -> float:

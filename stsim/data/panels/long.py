@@ -135,7 +135,7 @@ def _varies(table: DataTable, j: int, keys: list[str] | Ints) -> bool:
 def _one_spelling(ids: list[str], time: Ints) -> list[str]:
     """Ids that differ in case or spaces are one site, unless they occur at the same time."""
     usual = {}
-    for group in spellings(ids):
+    for group in spellings(ids).values():
         if len(group) > 1:
             seen = {(site, t) for site, t in zip(ids, time, strict=True) if site in group}
             if not repeated(str(t) for _, t in seen):

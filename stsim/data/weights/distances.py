@@ -10,6 +10,7 @@ from scipy import sparse
 from stsim._numeric import Floats
 from stsim.errors import InputError
 from stsim.space import Weights
+from stsim.space.points import bandwidth_among
 
 _SLACK = 1.02  # by which rounding may let a side of a triangle exceed the other two
 _MOST_SITES = 60  # whose triangles are examined
@@ -94,13 +95,10 @@ class Distances:
     def bandwidth(self, rule: str) -> float:
         """The bandwidth under one of the six rules of Otranto and Mucciardi (2017, section 5)."""
         if rule in ("Kmin", "KMm"):
-            nearest = self._kth_nearest(1)
-            return float(nearest.min() if rule == "Kmin" else nearest.max())
+            return bandwidth_among(self._kth_nearest(1), rule)
         if len(self._length) < len(self.sites) * (len(self.sites) - 1):
             raise InputError(f"{rule} needs the distances of all pairs. Give a bandwidth instead.")
-        if rule == "Kmea":
-            return float(np.sort(self._length).mean())
-        return float(self._length.max() * {"K10p": 0.1, "K20p": 0.2, "Kmax": 1.0}[rule])
+        return bandwidth_among(np.sort(self._length), rule)
 
     def within(self, distance: float | None = None) -> Weights:
         """Binary weights up to a distance: by default the least that leaves no island."""

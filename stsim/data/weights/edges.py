@@ -142,7 +142,7 @@ def _weight_column(table: DataTable, ends: list[int], options: WeightsOptions) -
 def _one_spelling(links: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """Ids that differ in case or spaces are one site, unless that would merge or close links."""
     groups = spellings(site for link in links for site in link)
-    usual = {site: group[0] for group in groups for site in group}
+    usual = {site: group[0] for group in groups.values() for site in group}
     merged = [(usual[a], usual[b]) for a, b in links]
 
     def count(pairs: list[tuple[str, str]]) -> int:
