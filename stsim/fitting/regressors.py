@@ -11,6 +11,7 @@ from stsim.data.panels.panel import format_time
 from stsim.data.panels.reading import panel_from
 from stsim.errors import InputError, naming
 from stsim.fitting.formula import EvaluatedFormula, FormulaOptions
+from stsim.settings.keys import without
 
 _OF_THE_RESPONSE = ("value", "regressors", "where")
 _OF_THE_FILE = ("layout", "sheet", "ignore", "time", "site")
@@ -32,7 +33,7 @@ def read_regressors(
     found = {}
     for name, source in sources.items():
         with naming(f"the regressor '{name}'"):
-            other = _read(source, _without(options, _OF_THE_RESPONSE), PanelOptions)
+            other = _read(source, without(options, *_OF_THE_RESPONSE), PanelOptions)
             other = at_sites_of(other, panel)
         if len(other.times) != len(times) or (other.labelled and not other.times.equals(times)):
             raise InputError(
@@ -61,7 +62,7 @@ def future_regressors(
     if not names:
         raise InputError("the fit has no regressors, so it needs no future. Leave it out.")
     first, *others = names
-    shared = _without(options, (*_OF_THE_RESPONSE, *_OF_THE_SAMPLE))
+    shared = without(options, *_OF_THE_RESPONSE, *_OF_THE_SAMPLE)
     start = format_time(panel.next_times(1)[0])
     table = _read(source, shared | {"value": first, "regressors": others, "start": start}, kind)
     if steps is not None and steps > 0:
@@ -80,8 +81,4 @@ def _read(source: Any, options: Mapping[str, Any], kind: type[PanelOptions]) -> 
     try:
         return panel_from(source, kind.parse(kept))
     except InputError:
-        return panel_from(source, kind.parse(_without(kept, _OF_THE_FILE)))
-
-
-def _without(options: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key not in keys}
+        return panel_from(source, kind.parse(without(kept, *_OF_THE_FILE)))

@@ -31,6 +31,11 @@ def look_up(settings: Any, key: str) -> Any:
     return settings
 
 
+def without(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    """All but some keys. `without(locals(), "panel")` is a function's other arguments."""
+    return {key: value for key, value in settings.items() if key not in keys}
+
+
 def copied(value: Any) -> Any:
     """A copy of plain values in which no two places share a part, as a YAML alias makes them."""
     if isinstance(value, dict):

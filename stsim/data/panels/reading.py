@@ -6,6 +6,7 @@ from stsim.data.advice import taking_notes
 from stsim.data.ids import Known
 from stsim.data.options import Conditions, Names, PanelOptions
 from stsim.data.panels.panel import Panel, noted
+from stsim.settings.keys import without
 
 
 def read_panel(
@@ -87,8 +88,7 @@ def read_panel(
     >>> read_panel(table)
     <Panel: 2 sites, 2 periods from 2001 to 2002, 0 regressor(s)>
     """
-    keywords = dict(locals())
-    del keywords["source"]
+    keywords = without(locals(), "source")
     return panel_from(source, PanelOptions.parse(keywords))
 
 

@@ -16,6 +16,7 @@ from stsim.data.weights.places import Places
 from stsim.data.weights.rules import apply_rule
 from stsim.data.weights.sources import read_source
 from stsim.errors import InputError, listed, naming
+from stsim.settings.keys import without
 from stsim.space import Weights
 
 
@@ -90,8 +91,7 @@ def read_weights(
     >>> read_weights(towns, rule="knn:1")
     <Weights: 3 sites, 3 links, 1 component(s), 0 island(s)>
     """
-    keywords = dict(locals())
-    del keywords["source"]
+    keywords = without(locals(), "source")
     return weights_from(source, WeightsOptions.parse(keywords))
 
 

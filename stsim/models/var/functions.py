@@ -13,6 +13,7 @@ from stsim.models.var.options import (
 )
 from stsim.models.var.result import SparseVarFit, VarFit
 from stsim.models.var.sparse import SparseVar
+from stsim.settings.keys import without
 from stsim.space.weights import Weights
 
 
@@ -49,7 +50,7 @@ def fit_var(
     >>> fit_var(panel, lattice(2), lags=2).coefficients.shape
     (2, 4, 4)
     """
-    given = {"lags": lags, "intercept": intercept}
+    given = without(locals(), "panel", "weights")
     return Var(VarOptions.parse(given), weights).fit(panel)
 
 
@@ -92,14 +93,7 @@ def fit_sparse_var(
     SparseVarFit
         It has no standard errors.
     """
-    given = {
-        "lags": lags,
-        "intercept": intercept,
-        "l1_ratio": l1_ratio,
-        "penalty": penalty,
-        "candidates": candidates,
-        "folds": folds,
-    }
+    given = without(locals(), "panel", "weights")
     return SparseVar(SparseVarOptions.parse(given), weights).fit(panel)
 
 
@@ -143,15 +137,7 @@ def fit_minnesota_var(
     VarFit
         Its estimates and standard errors are the posterior's means and standard deviations.
     """
-    given = {
-        "lags": lags,
-        "intercept": intercept,
-        "intercept_sd": intercept_sd,
-        "tightness": tightness,
-        "cross": cross,
-        "decay": decay,
-        "own_mean": own_mean,
-    }
+    given = without(locals(), "panel", "weights")
     return MinnesotaVar(MinnesotaVarOptions.parse(given), weights).fit(panel)
 
 
@@ -196,13 +182,5 @@ def fit_spatial_var(
     VarFit
         Its estimates and standard errors are the posterior's means and standard deviations.
     """
-    given = {
-        "lags": lags,
-        "intercept": intercept,
-        "intercept_sd": intercept_sd,
-        "sigma": sigma,
-        "tau": tau,
-        "theta": theta,
-        "variance": variance,
-    }
+    given = without(locals(), "panel", "weights")
     return SpatialVar(SpatialVarOptions.parse(given), weights).fit(panel)
