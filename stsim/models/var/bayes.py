@@ -7,7 +7,6 @@ import numpy as np
 from stsim._numeric import Floats
 from stsim.models.batches import refuse
 from stsim.models.linear_algebra import column_squares, cross_products, invert
-from stsim.models.samples import Sample
 from stsim.models.var.estimation import AnyVar, VarEstimates
 from stsim.models.var.least_squares import Regressions, own_variances, unrestricted
 from stsim.models.var.options import MinnesotaVarOptions, PriorOptions, SpatialVarOptions
@@ -36,9 +35,6 @@ class MinnesotaVar(AnyVar[MinnesotaVarOptions, VarFit]):
     options_class = MinnesotaVarOptions
     title = "Minnesota-prior VAR"
 
-    def _fit(self, sample: Sample) -> VarFit:
-        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
-
     def _estimate(self, panels: Floats) -> VarEstimates:
         options = self.options
         data = Regressions.of_var(panels, options.lags, centred=options.intercept)
@@ -58,9 +54,6 @@ class SpatialVar(AnyVar[SpatialVarOptions, VarFit]):
     name = "spatial_var"
     options_class = SpatialVarOptions
     title = "Spatial-prior VAR"
-
-    def _fit(self, sample: Sample) -> VarFit:
-        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
 
     def _estimate(self, panels: Floats) -> VarEstimates:
         options = self.options

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -59,6 +59,9 @@ class AnyVar(Model[_Options, _Fit]):
 
     @abstractmethod
     def _estimate(self, panels: Floats) -> VarEstimates: ...
+
+    def _fit(self, sample: Sample) -> _Fit:
+        return cast(_Fit, VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None]))))
 
     def _fit_batch(self, batch: Batch, wanted: Outline) -> ResultBatch:
         found = self._estimate(batch.panels)
@@ -128,9 +131,6 @@ class Var(AnyVar[VarOptions, VarFit]):
     name = "var"
     options_class = VarOptions
     title = "VAR"
-
-    def _fit(self, sample: Sample) -> VarFit:
-        return VarFit(**self._fields(sample.panel, self._estimate(sample.panel[None])))
 
     def _estimate(self, panels: Floats) -> VarEstimates:
         data = Regressions.of_var(panels, self.options.lags, centred=self.options.intercept)
