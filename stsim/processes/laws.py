@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.errors import InputError, suggest
+from stsim.errors import InputError, require_choice, suggest
 from stsim.processes.streams import Streams
 
 LawName = Literal["normal", "t", "skewed", "lognormal", "uniform"]
@@ -37,8 +37,7 @@ class Law:
     df: float = 5.0
 
     def __post_init__(self) -> None:
-        if self.name not in get_args(LawName):
-            raise InputError(f"unknown law '{self.name}'. {suggest(self.name, get_args(LawName))}")
+        require_choice("law", self.name, LawName)
         least = _LEAST_DF.get(self.name, -math.inf)
         if not self.df > least:
             raise InputError(

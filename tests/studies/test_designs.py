@@ -204,7 +204,7 @@ def test_starima_coefficients_may_differ_by_site():
     study = cell(process, T=6, methods=["arima"], parameters=["*"])
     y = drawn(study)["panel"][0]
     assert_allclose(y[1:] - phi * y[:-1], Streams(1).normal(6, 9)[0, 1:])
-    assert_allclose(study.analyses()["arima"].true_values(["phi_1_0[9]"]), 0.7)
+    assert_allclose(study.analyses()["arima"].truths.values(["phi_1_0[9]"]), 0.7)
     assert np.isnan(study.stated_truths(["phi_1_0"])).all()
 
 

@@ -15,10 +15,11 @@ from stsim.models.samples import Batch, Sample
 from stsim.models.starima.fitted import UNDETERMINED, StarimaBatch
 from stsim.models.starima.forecasts import forecast_errors
 from stsim.models.starima.options import StarimaOptions
-from stsim.models.starima.result import WHITE_NOISE, StarimaFit
+from stsim.models.starima.result import StarimaFit
 from stsim.models.starima.search import Search
 from stsim.models.starima.truth import has_same_differences, values_by_site
 from stsim.models.truth import Equations, Truth, common
+from stsim.models.white_noise import WHITE_NOISE
 from stsim.processes.starima import Term, highest_orders
 
 _UNCONVERGED = (

@@ -15,10 +15,9 @@ from stsim.models.starima.filters import lay_out
 from stsim.models.starima.forecasts import StarimaDynamics
 from stsim.models.starima.options import BoxJenkinsOptions
 from stsim.models.summaries import correlation_cautions, stationarity_note
+from stsim.models.white_noise import WHITE_NOISE
 from stsim.processes.starima import Term, highest_orders, polynomial_inverse
 from stsim.space.weights import Weights
-
-WHITE_NOISE = "white noise"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

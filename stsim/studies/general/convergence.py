@@ -6,9 +6,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.models.batches import Flags
-
-CONVERGED = "converged"
-"""The statistic that is 0 for a fit that stopped without converging."""
+from stsim.models.results import CONVERGED
 
 
 def unconverged(statistics: Floats, quantities: Sequence[str]) -> Flags:

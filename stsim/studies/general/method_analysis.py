@@ -118,10 +118,6 @@ class MethodAnalysis(Analysis):
         )
         return reused_if_small(self._view.weights.n, self._announced, (self.outline,), choices)
 
-    def true_values(self, names: Sequence[str]) -> list[float]:
-        """The truth of each of these parameters, or NaN."""
-        return self.truths.values(names)
-
     def left_out(self) -> str:
         """The patterns of those parameters that are not stored because they are too many."""
         shared = self._shared
@@ -248,13 +244,13 @@ class MethodAnalysis(Analysis):
 
     def _true_value(self, name: str) -> float:
         if name not in self._tested_truths:
-            self._tested_truths[name] = self.true_values([name])[0]
+            self._tested_truths[name] = self.truths.values([name])[0]
         return self._tested_truths[name]
 
     @cached_property
     def _tested_truths(self) -> dict[str, float]:
         names = self._stored.parameters
-        return dict(zip(names, self.true_values(names), strict=True))
+        return dict(zip(names, self.truths.values(names), strict=True))
 
     def _forecasts(self, found: ResultBatch, actual: Floats) -> dict[str, Floats]:
         if found.forecast is None:

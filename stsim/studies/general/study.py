@@ -15,7 +15,7 @@ from stsim.models.truth import Truth
 from stsim.processes import Law, Noise, Streams
 from stsim.settings.base import Keyed, Names
 from stsim.space import Aggregation
-from stsim.studies.analysis import METHODS, Arrays, Constant, Outputs
+from stsim.studies.analysis import METHODS, SELECTING, Arrays, Constant, Outputs
 from stsim.studies.components import Aggregate, Method, NoiseSource, Process, WeightsSource
 from stsim.studies.components.lattices import sized_like
 from stsim.studies.components.process import PreparedProcess
@@ -39,13 +39,12 @@ from stsim.studies.study import Study
 
 _TRIALS = 5  # replications in which a user's code may fail before a run is refused
 _SHAPING_VALUES = ("assumed_weights", "aggregate", "forecasts")
-_CHOOSING_OUTPUTS = ("parameters", "tests", "keep_groups")
 
 
 class GeneralStudy(Study):
     """All methods see the same panels, whether or not their models suit the process."""
 
-    analysis = frozenset({"methods", "level", "truth", *_SHAPING_VALUES, *_CHOOSING_OUTPUTS})
+    analysis = frozenset({"methods", "level", "truth", *_SHAPING_VALUES, *SELECTING})
     measures: ClassVar[Mapping[str, Measure]] = MEASURES
     auxiliary_outputs = frozenset(AUXILIARY)
     long_names = AUXILIARY
@@ -285,7 +284,7 @@ class GeneralStudy(Study):
     @cached_property
     def _outputs(self) -> Outputs:
         outlines = tuple(analysis.outline for analysis in self._analyses.values())
-        choices = [getattr(self, key) for key in ("horizon", *_CHOOSING_OUTPUTS)]
+        choices = [getattr(self, key) for key in ("horizon", *SELECTING)]
         key = repr((list(self.methods), choices, self.aggregate is None, self.process.kind))
         return reused_if_small(self.weights.weights.n, self._joint_outputs, outlines, key)
 
