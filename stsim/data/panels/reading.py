@@ -88,8 +88,7 @@ def read_panel(
     >>> read_panel(table)
     <Panel: 2 sites, 2 periods from 2001 to 2002, 0 regressor(s)>
     """
-    keywords = without(locals(), "source")
-    return panel_from(source, PanelOptions.parse(keywords))
+    return panel_from(source, PanelOptions.parse(without(locals(), "source")))
 
 
 def panel_from(source: Any, options: PanelOptions, known: Known = ()) -> Panel:

@@ -91,8 +91,7 @@ def read_weights(
     >>> read_weights(towns, rule="knn:1")
     <Weights: 3 sites, 3 links, 1 component(s), 0 island(s)>
     """
-    keywords = without(locals(), "source")
-    return weights_from(source, WeightsOptions.parse(keywords))
+    return weights_from(source, WeightsOptions.parse(without(locals(), "source")))
 
 
 def weights_from(source: Any, options: WeightsOptions) -> LoadedWeights:
