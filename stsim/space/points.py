@@ -224,7 +224,7 @@ class Points:
 
 def bandwidth_among(lengths: Floats, rule: str) -> float:
     """A rule's bandwidth. Kmin and KMm take each site's nearest distance, and the rest all."""
-    summary = {"Kmin": np.min, "Kmea": np.mean}.get(rule, np.max)
+    summary: Any = {"Kmin": np.min, "Kmea": np.mean}.get(rule, np.max)
     return float(summary(lengths) * {"K10p": 0.1, "K20p": 0.2}.get(rule, 1.0))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from stsim.engine.config.report_options import TableOptions
 from stsim.errors import listed
-from stsim.models.results import CONVERGED
 from stsim.report.document import Section, Table
 from stsim.report.sections.any_study import laid_out
 from stsim.report.sections.grouping import grouping_tables
@@ -17,6 +16,7 @@ from stsim.settings.base import is_keyed
 from stsim.settings.keys import flatten
 from stsim.studies.analysis import METHODS
 from stsim.studies.components import GROUPS
+from stsim.studies.general.convergence import CONVERGED
 from stsim.studies.general.measures import BASELINE
 from stsim.summaries.results import Results
 from stsim.summaries.summary import COUNT, VALUE, has_values, scaled, slices, stacked

@@ -6,7 +6,7 @@ import numpy as np
 
 from stsim._numeric import Floats
 from stsim.models.batches import Flags
-from stsim.models.results import CONVERGED
+from stsim.models.results import CONVERGED as CONVERGED
 
 
 def unconverged(statistics: Floats, quantities: Sequence[str]) -> Flags:
