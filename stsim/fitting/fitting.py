@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from stsim.data import Panel, Transforms, align, read_weights
 from stsim.data.advice import FIT, advising, taking_notes
 from stsim.data.matching import read_together
 from stsim.data.options import PanelOptions, WeightsOptions, split_names
+from stsim.engine.config.compose import presets_in
+from stsim.engine.config.conf import Conf
 from stsim.errors import InputError, listed, naming, suggest
 from stsim.fitting.fitted_model import FittedModel
 from stsim.fitting.formula import EvaluatedFormula, Formula
@@ -165,7 +168,8 @@ def model_method(model: str, options: Mapping[str, Any]) -> ModelMethod:
     refusal = f"'{model}' is not one of stsim's models. {suggest(model, MODELS)}"
     if "." in model:
         raise InputError(refusal)
-    method = Method.parse({**options, "kind": model}, Inputs(folders=[Path()]))
+    inputs = Inputs(folders=[Path()], presets=partial(presets_in, Conf()))
+    method = Method.parse({**options, "kind": model}, inputs)
     if not isinstance(method, ModelMethod):
         raise InputError(refusal)
     if method.weights is not None:

@@ -80,7 +80,7 @@ def compose(experiment: Experiment, overrides: Iterable[str] = ()) -> Composed:
         if isinstance(config.get(REPORT), str | list):
             config[REPORT] = chosen_alone(conf, REPORT, config[REPORT]).get(REPORT)
     folders = [*(file.parent for file in sources.experiments), Path()]
-    inputs = Inputs(objects.contents, folders, cache(partial(_presets, conf)))
+    inputs = Inputs(objects.contents, folders, cache(partial(presets_in, conf)))
     return Composed(name, path, config, inputs, kinds, sources.experiments[1:], conf, given)
 
 
@@ -91,7 +91,8 @@ def chosen_alone(conf: Conf, key: str, names: Any) -> dict[str, Any]:
     return _merged(sources)[0]
 
 
-def _presets(conf: Conf, group: str) -> dict[str, Callable[[], dict[str, Any]]]:
+def presets_in(conf: Conf, group: str) -> dict[str, Callable[[], dict[str, Any]]]:
+    """A way to get the settings of each of a group's presets, as `Inputs` takes it."""
     return {name: cache(partial(_preset, conf, group, name)) for name in conf.presets(group)}
 
 
