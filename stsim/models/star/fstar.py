@@ -28,6 +28,8 @@ from stsim.models.star.wald_grouping import wald_groups
 from stsim.models.truth import Truth
 from stsim.models.white_noise import with_white_noise_test
 
+_IN_REGRESSIONS = {"phi_1_0": "tau", "phi_1_1": "eta"}
+
 
 class Fstar(AnyStar[FstarOptions, FstarFit]):
     """FSTAR: finds groups of sites that share phi and psi, or any other terms."""
@@ -197,6 +199,10 @@ class Fstar(AnyStar[FstarOptions, FstarFit]):
         """A coefficient that the process does not give by site has its common value at each."""
         known = super().truth(truth, names)
         shared = {term: truth.stated(term) for term in self.terms.names}
+        if self.regressors and truth.stated("delta") == 0:  # a regression has other names for lags
+            for k, lag in self.terms.lags.items():
+                if lag.name in _IN_REGRESSIONS:
+                    shared[self.terms.names[k]] = truth.stated(_IN_REGRESSIONS[lag.name])
         values = {}
         for name in names:
             value = known.get(name, np.nan)

@@ -248,3 +248,15 @@ def test_site_effects_refuse_a_constant_regressor_also_before_a_sweep(folder):
     }
     with pytest.raises(InputError, match=r"methods\.own: the regressor x is constant in time"):
         stsim.run(experiment | {"methods": {"own": {"kind": "fstar", **method}}})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("delta", "lags"), [(0, [0.4, 0.1]), (0.3, [np.nan, np.nan])])
+def test_a_regression_without_groups_gives_each_site_its_true_values(folder, delta, lags):
+    experiment = {"name": "common", "weights": "rook", "T": 20, "replications": 2}
+    experiment["process"] = {"kind": "dynamic", "delta": delta, "tau": 0.4, "eta": 0.1, "beta": 2}
+    experiment["methods"] = {"own": {"kind": "fstar", "terms": ["phi", "psi", "beta"]}}
+    experiment["parameters"] = ["phi[3]", "psi[3]", "beta[x][3]"]
+    truth = stsim.run(experiment, ["cluster=serial"]).truth
+    for name, value in zip(experiment["parameters"], [*lags, 2], strict=True):
+        assert_allclose(truth.sel(parameter=name), value)
