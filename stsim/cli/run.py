@@ -19,7 +19,7 @@ from stsim.engine.running.outcome import Outcome
 from stsim.engine.running.request import Request, Shard
 from stsim.engine.store.locking import store_path
 from stsim.errors import InputError, StsimError
-from stsim.settings.grammar import key_of, parse
+from stsim.settings.grammar import ABSENT, key_of, parse
 from stsim.settings.paths import EXPERIMENTS
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import REPRODUCED
@@ -56,8 +56,9 @@ def _experiments(arguments: Namespace) -> list[Experiment]:
         return list(named)
     choices = [text for text in arguments.pairs if key_of(text) == EXPERIMENT]
     arguments.pairs = [text for text in arguments.pairs if text not in choices]
-    if choices:
-        _, names = parse(choices[-1], Conf(map(Path, arguments.config_dir)).options_at)
+    options = Conf(map(Path, arguments.config_dir)).options_at
+    names = parse(choices[-1], options)[1] if choices else None
+    if names not in (None, ABSENT):
         return [str(name) for name in names] if isinstance(names, list) else [str(names)]
     if arguments.cfg:
         return [{"name": "config"}]

@@ -15,6 +15,8 @@ ABSENT = object()
 """The value of an override that removes its key."""
 
 _MOST_BRACKETS = 20  # inside each other; Hydra's parser slows down sharply with more
+_NESTED = re.compile(r"(\$\{[^{}]*)\$\{([^{}]*)\}")
+_OPEN, _CLOSE = "\ue000", "\ue001"  # hide a ${…} within another, which Hydra's grammar refuses
 
 
 class Sweep(list[Any]):
@@ -36,8 +38,7 @@ def parse(text: str, options: Callable[[str], list[str]] = lambda key: []) -> tu
     _, equals, value = text.partition("=")
     if text.lstrip("+").startswith("~"):
         return key, ABSENT
-    is_text = key == "description" and equals and value[:1] not in ("'", '"')
-    if is_text or value.startswith("${calc:"):  # Hydra's grammar nests no ${…}
+    if key == "description" and equals and value[:1] not in ("'", '"'):
         return key, value
     steps = (1 if bracket in "([{" else -1 for bracket in re.findall(r"[][(){}]", value))
     unreadable = InputError(
@@ -48,6 +49,8 @@ def parse(text: str, options: Callable[[str], list[str]] = lambda key: []) -> tu
         raise unreadable
     if max(accumulate(steps), default=0) > _MOST_BRACKETS:
         raise InputError(f"{key} is nested more than {_MOST_BRACKETS} deep. Check its brackets.")
+    while _NESTED.search(value):
+        value = _NESTED.sub(rf"\1{_OPEN}\2{_CLOSE}", value)
     try:
         found = _parser().parse_override(f"key={value}").value()
     except (HydraException, ArithmeticError, ValueError) as error:
@@ -75,12 +78,14 @@ def _plain(value: Any, text: str) -> Any:
     from hydra.core.override_parser.types import QuotedString
 
     if isinstance(value, QuotedString):
-        return value.text
+        value = value.text
+    if isinstance(value, str):
+        return value.replace(_OPEN, "${").replace(_CLOSE, "}")
     if isinstance(value, list):
         return [_plain(item, text) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item, text) for key, item in value.items()}
-    if not isinstance(value, bool | int | float | str | None):
+    if not isinstance(value, bool | int | float | None):
         raise InputError(f"'{text}' is no list of values. Write A,B,C or range(start,stop,step).")
     return value
 

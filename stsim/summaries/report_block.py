@@ -79,13 +79,14 @@ def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlo
     kept = {store.attrs["report"].get("published"): source.published}
     study = store.design.study
     preset = study_preset(study)
-    if path := _experiment_file(store, source):
-        composed = compose(path, source.composing)
+    path = _experiment_file(store, source)
+    composed = source.composed(path) if path else None
+    if path and composed:
         own = composed.config.get("report") or {}
         if own or source.experiment or _is_blank(store.attrs["report"]):
             config = {"report": with_preset(study, own), "grid": {}}
             with naming(path.name):
-                apply_overrides(config, source.overrides)
+                apply_overrides(config, source.overrides, composed.conf)
                 options = _options(config, overrides)
             origin = f"The report block is from {_short(path)}"
             if source.overrides:
@@ -97,7 +98,10 @@ def read_report_block(store: Source, overrides: Sequence[str] = ()) -> ReportBlo
     with naming(store.path.name):
         stored = ReportOptions.parse(store.attrs["report"]).identity()
         options = _options({"report": with_preset(study, stored), "grid": {}}, overrides)
-    origin = "The report block is the one that the store keeps, as no experiment file has one."
+    reason = (
+        "a folder of presets has gone" if path and not composed else "no experiment file has one"
+    )
+    origin = f"The report block is the one that the store keeps, as {reason}."
     return ReportBlock(
         options, store.path.name, origin, source.grid, [Path(), store.path.parent], kept, preset
     )

@@ -32,6 +32,12 @@ FILES = {
     "size/small": TOP + "{T: 20, horizon: 1}",
     "size/large": TOP + "{defaults: [{override /noise: strong}], T: 90}",
     "size/tiny": TOP + "{T: 9}",
+    "axes/several": TOP + "{grid: {T: [11, 12]}}",
+    "noise/t/five": "{kind: independent, law: t, df: 5}",
+    "report/strict": TOP + "{report: {rows: [T]}, level: 0.01}",
+    "site/ours": "# @package cluster\n{defaults: [{queue: short}], kind: slurm}",
+    "site/queue/short": "# @package cluster\n{walltime: '01:00:00'}",
+    "experiment/paper/first": TOP + "{defaults: [/experiment/base], T: 17}",
     "experiment/base": TOP
     + """
       defaults: [{/weights: square}, {/noise: mild}, _self_]
@@ -96,6 +102,13 @@ def values(key, *overrides, **case):
         ("defaults: [base, {/size: large}]", ""),
         ("defaults: [base, {/size: small}]", "size=tiny"),
         ("defaults: [base, {/size: small}]", "~size"),
+        ("defaults: [base, {/size: '???'}]", "size=tiny"),
+        ("{defaults: [_self_, base, {/axes: several}], T: 9}", ""),
+        ("defaults: [base, {override /noise: []}]", ""),
+        ("defaults: [base, {override /noise: t/five}]", ""),
+        ("defaults: [base, {/site: ours}]", ""),
+        ("defaults: [paper/first]", ""),
+        ("defaults: [base]", "noise=t/five +report=strict"),
         ("defaults: [base]", "+size=small"),
         ("defaults: [base]", "noise=strong weights=ring"),
         ("defaults: [base]", "+report=wide"),
@@ -149,6 +162,8 @@ def test_a_mapping_merges_also_into_a_name_and_an_axis(conf):
     assert values("noise.kind", "noise={variance:2}", text=text) == ["sar"]
     text = "{defaults: [base], grid: {noise.rho: [0.1, 0.3]}}"
     assert values("noise.rho", "noise={rho:0.3}", text=text) == [0.3]
+    assert values("noise.variance", "noise=mild,strong", "noise={variance:2}") == [2, 2]
+    assert values("noise.rho", "noise=mild,strong", "noise={rho:0.2}") == [0.2, 0.2]
 
 
 @pytest.mark.parametrize(
@@ -171,6 +186,64 @@ def test_presets_on_an_axis_replace_the_chosen_one(conf):
     assert (cell["noise"]["rho"], cell["noise"]["variance"]) == (0.8, 2)
 
 
+def test_presets_on_a_paired_axis_replace_the_chosen_one(conf):
+    text = "defaults: [base]\ngrid: {pair: [{noise: strong, T: 8}, {noise: heavy_tails, T: 9}]}"
+    assert values("noise.rho", text=text) == [0.8, None]
+    assert values("T", text=text + "\nexclude: [{noise: strong}]") == [9]
+
+
+def test_a_kind_on_an_axis_keeps_the_chosen_settings_that_it_has(conf):
+    text = "defaults: [base, {/noise: strong}]"
+    assert values("noise.rho", "noise=spatial_lag,independent", text=text) == [0.8, None]
+    assert values("noise.law", "noise=spatial_lag,independent", text=text) == ["t", "t"]
+    write("noise/strong", "{kind: sar, rhoo: 0.8}")
+    with pytest.raises(InputError, match="unknown key 'rhoo'"):
+        cells("noise=spatial_lag,independent", text=text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("noise: {rho: 0.6}, grid: {noise: [strong]}", "strong is overruled by noise.rho"),
+        ("noise: {kind: strong}", "strong is overruled by noise.rho"),
+        ("grid: {noise: [{kind: sar}]}", "noise.variance has no effect where the axis noise"),
+    ],
+)
+def test_a_value_that_does_not_count_is_pointed_out(conf, caplog, text, words):
+    cells("noise.variance=2", text=f"{{defaults: [base], {text}}}")
+    assert words in caplog.text
+
+
+def test_only_the_true_lattice_is_chosen_with_its_size(conf):
+    text = "{defaults: [base, {/weights: queen}, {/weights@assumed_weights: queen}]}"
+    assert values("assumed_weights.rows", "weights.rows=4", text=text) == [4]
+    write("experiment/small", "{defaults: [base], weights: {rows: 2}}")
+    assert values("weights.rows", text="defaults: [small, _self_, {/noise: sar}]") == [2]
+    write("experiment/small", "{weights: {kind: rook, rows: 2}, process: star, methods: [star]}")
+    assert values("weights.rows", "T=9", text="defaults: [small, {/weights: queen}]") == [5]
+    with pytest.raises(InputError, match="refers to 'assumed_weights"):
+        cells("assumed_weights=queen", "T=${assumed_weights.n}")
+
+
+@pytest.mark.parametrize("axis", ["size", "method"])
+def test_an_axis_may_have_the_name_of_a_group(conf, axis):
+    text = f"{{defaults: [base], grid: {{{axis}: {{small: {{T: 8}}, large: {{T: 9}}}}}}}}"
+    assert values("T", f"{axis}=small", text=text) == [8]
+
+
+def test_a_setting_of_ones_own_study_may_have_the_name_of_a_group(toy):
+    write("scale/3", "{T: 9}")
+    Path("experiments/own.yaml").write_text("study: toy.Toy")
+    assert json.loads(make_plan("own", ["scale=3"]).design.cells[()])["scale"] == 3
+
+
+def test_an_experiment_takes_the_place_that_a_main_file_keeps_for_it(conf, cli):
+    write("main", "{defaults: [_self_, {experiment: null}, {size: null}], T: 5, level: 0.1}")
+    words = ["--config-dir", "conf", "--config-name", "main", "experiment=paper/first"]
+    assert (by_stsim(cli, *words)["T"], by_stsim(cli, *words)["level"]) == (17, 0.1)
+    assert by_stsim(cli, *words, "size=tiny")["T"] == 9
+
+
 def test_a_glob_takes_presets_and_kinds(conf, cli):
     axis = by_stsim(cli, "base", "process=glob(*)")["grid"]["process"]
     assert {"star", "otranto_mucciardi"} <= set(axis)
@@ -185,6 +258,8 @@ def test_a_group_of_ones_own_is_an_axis(conf):
 
 def test_methods_are_chosen_side_by_side(conf):
     assert list(*values("methods", "method=gls,ustar")) == ["gls", "ustar"]
+    write("method/more", "# @package methods\n{defaults: [both, gls], c: {kind: star}}")
+    assert list(*values("methods", "method=more")) == ["a", "b", "gls", "c"]
     assert list(*values("methods", "+method=gls")) == ["a", "gls"]
     listed = "{defaults: [base], methods: [star]}"
     assert list(*values("methods", "+method=both", text=listed)) == ["star", "a", "b"]
@@ -203,6 +278,7 @@ def test_a_package_line_is_read_below_a_comment_and_a_mark(conf):
     assert values("T", "+size=odd") == [11]
 
 
+@pytest.mark.slow
 def test_a_further_folder_serves_the_run_and_its_report(conf, cli):
     write("report/site", "{tables: {mine: {measures: [bias]}}}", root="far away")
     write("experiment/far", "defaults: [base, {/report: site}]", root="far away")
@@ -210,6 +286,19 @@ def test_a_further_folder_serves_the_run_and_its_report(conf, cli):
     write("report/site", "{tables: {edited: {measures: [bias]}}}", root="far away")
     cli("report results/far.zarr")
     assert Path("results/tables/far_edited.tex").exists()
+    shutil.rmtree("far away/report")
+    Path("far away/experiment/far.yaml").rename("far.yaml")
+    shutil.rmtree("far away")
+    cli("report results/far.zarr")
+    assert Path("results/tables/far_mine.tex").exists()
+
+
+@pytest.mark.slow
+def test_a_report_from_another_folder_finds_the_presets_of_the_run(conf, cli, monkeypatch):
+    cli("run star_estimators report=long +size=small replications=3 cluster=serial psi=0")
+    monkeypatch.chdir("results")
+    cli("report star_estimators.zarr")
+    assert Path("tables/star_estimators_two.tex").exists()
 
 
 def test_several_experiments_run_in_one_command(conf, cli):
@@ -243,6 +332,13 @@ def test_calc_works_cell_by_cell(conf, key, formula, expected):
     assert values(key, *overrides) == expected
 
 
+def test_a_formula_on_an_axis_is_its_own_label_where_its_value_varies(conf):
+    formula = "${calc:'2 * ${weights.n}'}"
+    found = cells(f"T={formula},${{calc:'3 * ${{level}} * 100'}}", "level=0.25", "weights.rows=2,3")
+    lengths = {labels: cell["T"] for labels, cell in found.items()}
+    assert lengths == {(formula, 2): 8, (formula, 3): 18, (75, 2): 75, (75, 3): 75}
+
+
 def test_a_preset_may_calculate(conf):
     write("noise/fading", "{kind: sar, rho: '${calc:3 / ${T}}'}")
     assert values("noise.rho", "noise=fading", "T=10,30") == [0.3, 0.1]
@@ -268,13 +364,20 @@ def test_calc_is_arithmetic_alone(conf, formula):
         ("", "size=smal", "unknown size 'smal'. Did you mean 'small'?"),
         ("{override /hydra/launcher: joblib}", "", "case.yaml: hydra/launcher has no effect"),
         ("{/nose: mild}", "", "case.yaml: unknown group 'nose'. Did you mean 'noise'?"),
-        ("{/report: '???'}", "", "case.yaml: unknown report '???'"),
+        ("{/report: '???'}", "", "case.yaml leaves report open"),
+        ("", "noise=strng --cfg job", "unknown noise 'strng'. Did you mean 'strong'?"),
+        ("", "noise=open", "rho is '???'"),
+        ("{/noise: open}", "", str(Path("conf/noise/open.yaml"))),
+        ("", "noise=chain", "chain.yaml: to build on mild, write `defaults: [mild]`"),
+        ("", "method=null", "unknown key 'method'"),
         ("_self_, _self_", "", f"in {Path('conf/experiment/case.yaml')}"),
         ("{/report: loop}", "", "loop.yaml inherits from itself"),
         ("{/report: broken}", "", "broken.yaml: unknown report 'wid'"),
     ],
 )
 def test_errors_name_the_users_file_and_key(conf, cli, text, command, words):
+    write("noise/open", "{kind: sar, rho: '???'}")
+    write("noise/chain", "{kind: mild}")
     write("report/loop", "defaults: [loop]")
     write("report/broken", "defaults: [wid]")
     write("experiment/case", f"defaults: [base, {text}]")
@@ -297,7 +400,7 @@ stsim.register_hydra_groups()
 @hydra.main(config_path="conf", config_name="mine", version_base="1.3")
 def main(config):
     found = stsim.run(config)
-    print(found.estimate.shape[:3], found.attrs["description"], found.truth.values.ravel().tolist())
+    print(found.estimate.shape[:3], found.attrs["description"], *sorted({*found.truth.values.flat}))
 
 main()
 """
@@ -321,7 +424,16 @@ def test_a_users_application_composes_from_the_groups(conf):
     )
     command = [sys.executable, "app.py", "noise=heavy_tails", "+noise.rho=0.1", "noise.kind=sar"]
     printed = subprocess.run(command, capture_output=True, text=True)
-    assert "(2, 2, 2) At 0.1 [0.05, 0.025]" in printed.stdout, printed.stderr
+    assert "(2, 2, 2) At 0.1 0.025 0.05" in printed.stdout, printed.stderr
+
+
+@pytest.mark.slow
+def test_an_application_gets_the_grid_that_stsim_would_run(toy):
+    Path("experiments/child.yaml").write_text("{defaults: [toy], scale: 3}")
+    write("mine", "name: app")
+    Path("app.py").write_text(APPLICATION.replace("found = stsim.run(config)", "exit(str(config))"))
+    command = [sys.executable, "app.py", "+experiment=child"]
+    assert "'grid': {}" in subprocess.run(command, capture_output=True, text=True).stderr
 
 
 @pytest.mark.parametrize("path", sorted(CONF.glob("*/*.yaml")), ids=lambda path: path.stem)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stsim.engine.config.conf import LATTICE_SIZE
 from stsim.engine.config.options import components_in, group_at
 from stsim.settings.base import defaults_of
 from stsim.settings.keys import assign, under_points
@@ -41,6 +42,8 @@ class CellSettings:
         if key.startswith("methods.") and isinstance(given, dict | None):
             given = {"kind": key.rpartition(".")[2]} | (given or {})
         implied = implied_settings(group, given, self.inputs)
+        if group is WeightsSource and key != "weights" and implied.keys() >= {*LATTICE_SIZE}:
+            return {}  # its size is not its default, but follows the true lattice
         if group is WeightsSource and implied.get("n") is None:  # any weights have a size
             wanted = name == "n"
             implied["n"] = group.parse(resolve(), self.inputs).count_sites() if wanted else None

@@ -113,13 +113,16 @@ class Cells:
                 self._add(labels)
             except InputError as error:
                 raise checker.refusal(error, labels, cells) from None
+        self.settings = {self._respelt(cell): text for cell, text in self.settings.items()}
+        self.recipes = {self._respelt(cell): recipe for cell, recipe in self.recipes.items()}
+        self.sizes = {self._respelt(cell): size for cell, size in self.sizes.items()}
         for text in self._notes:
             note(text)
 
     @property
     def siblings(self) -> list[list[Labels]]:
         """The cells in sets that see the same data."""
-        return list(self._by_data.values())
+        return [list(map(self._respelt, cells)) for cells in self._by_data.values()]
 
     @property
     def constants(self) -> tuple[str, ...]:
@@ -137,12 +140,12 @@ class Cells:
             axes[key] = dict(zip(labels, points.values(), strict=True))
         return axes
 
-    def _add(self, written: Labels) -> None:
-        cell, needed = self._checker.checked(written)
+    def _add(self, labels: Labels) -> None:
+        cell, needed = self._checker.checked(labels)
         self._add_outputs(cell)
         self._notes.update(dict.fromkeys(cell.notes_before_run()))
         settings = cell.resolved()
-        labels = self._respelt(written, settings)
+        self._add_spellings(labels, settings)
         try:
             self.settings[labels] = json.dumps(settings)
         except TypeError as error:
@@ -153,17 +156,17 @@ class Cells:
         recipe = self.recipes[labels] = Recipe.of(cell, code)
         self._by_data.setdefault((recipe.settings, recipe.code), []).append(labels)
 
-    def _respelt(self, labels: Labels, settings: dict[str, Any]) -> Labels:
+    def _add_spellings(self, labels: Labels, settings: dict[str, Any]) -> None:
         """Numbers as their settings hold them: 1e3 labels T as 1000, and 0 labels ρ as 0.0."""
-        respelt = []
         for (key, points), label in zip(self._checker.grid.axes.items(), labels, strict=True):
-            spellings = self._spellings[key]
-            if label not in spellings:
-                value = look_up(settings, key)
-                is_number = points[label] == {key: label} and type(value) in (int, float)
-                spellings[label] = value if is_number else label
-            respelt.append(spellings[label])
-        return tuple(respelt)
+            value = look_up(settings, key)
+            is_number = points[label] == {key: label} and type(value) in (int, float)
+            spelling = value if is_number else label
+            if self._spellings[key].setdefault(label, spelling) != spelling:
+                self._spellings[key][label] = label  # a reference, whose value differs by cell
+
+    def _respelt(self, labels: Labels) -> Labels:
+        return tuple(known[x] for known, x in zip(self._spellings.values(), labels, strict=True))
 
     def _add_outputs(self, cell: Study) -> None:
         if WHOLE not in cell.analyses():  # whose outputs may all be unknown as yet

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from stsim.engine.config.conf import EXPERIMENT, REPORT, Conf
+from stsim.engine.config.conf import REPORT
 from stsim.engine.config.hydra_habits import refuse_hydras_own
 from stsim.engine.config.options import ALL_GROUPS
-from stsim.engine.config.sources import TOP, package_header
+from stsim.engine.config.sources import TOP, Sources, package_header
 from stsim.errors import InputError
 from stsim.settings.grammar import ABSENT, Sweep, key_of, parse
 
@@ -39,22 +39,22 @@ class Overrides:
         return folders
 
     @classmethod
-    def sort(cls, overrides: Iterable[str], conf: Conf) -> Self:
-        """Sort overrides by what they do."""
-        found = cls(composing=[as_search_path(folder.resolve()) for folder in conf.given])
+    def sort(cls, overrides: Iterable[str], sources: Sources) -> Self:
+        """Sort overrides by what they do to the experiment of some sources."""
+        found = cls(composing=[as_search_path(folder.resolve()) for folder in sources.conf.given])
         for text in overrides:
             if key_of(text) != SEARCH_PATH:
-                found._add(text, conf)
+                found._add(text, sources)
         return found
 
-    def _add(self, text: str, conf: Conf) -> None:
+    def _add(self, text: str, sources: Sources) -> None:
         refuse_hydras_own(key_of(text))
-        key, value = parse(text, conf.options_at)
+        key, value = parse(text, sources.conf.options_at)
         group, _, package = key.partition("@")
         if isinstance(value, Sweep) and "glob(" in text:
             text = f"{text.partition('=')[0]}=choice({','.join(map(_quoted, value))})"
-        if _is_entry(group, value, conf):
-            self.entries[f"/{key}"] = None if value is ABSENT else value
+        if _is_entry(group, value, sources, text.startswith("+")):
+            self.entries[key] = None if value is ABSENT else value
             self.composing.append(text)
         elif group in ALL_GROUPS and package:
             self.values.append(text.replace(key, package.removeprefix(f"{TOP}."), 1))
@@ -64,15 +64,24 @@ class Overrides:
             self.values.append(text)
 
 
-def _is_entry(group: str, value: Any, conf: Conf) -> bool:
+def _is_entry(group: str, value: Any, sources: Sources, is_added: bool) -> bool:
     """A component's name replaces that component, unless its preset sets other keys too."""
-    if isinstance(value, dict) or group in ("method", REPORT, EXPERIMENT):
+    if isinstance(value, dict) or not sources.conf.is_group(group):
         return False
-    if group not in ALL_GROUPS:
-        return conf.is_group(group)
-    presets = conf.presets(group)
+    if group not in (*ALL_GROUPS, REPORT):
+        return is_added or group in sources.groups or not _may_be_setting(group, sources)
+    presets = sources.conf.presets(group)
     files = [presets[name] for name in map(str, _as_list(value)) if name in presets]
     return any(package_header(file) == TOP for file in files)
+
+
+def _may_be_setting(name: str, sources: Sources) -> bool:
+    """A folder in the user's conf/ may share its name with an axis, or a setting of their study."""
+    for content in sources.at_top():
+        axes = [axis.rpartition(".")[2] for axis in content["grid"]]
+        if name in (*content, *axes) or "." in str(content.get("study")):
+            return True
+    return False
 
 
 def as_search_path(folder: str | Path) -> str:

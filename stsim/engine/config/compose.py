@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from stsim.engine.config.choices import Overrides
-from stsim.engine.config.conf import REPORT, Conf
+from stsim.engine.config.conf import REPORT, Conf, kinds_of
 from stsim.engine.config.kinds import Kinds
 from stsim.engine.config.mappings import written_out
-from stsim.engine.config.sources import COMMAND_LINE, ROOT, TOP, Sources, package_header
+from stsim.engine.config.sources import COMMAND_LINE, TOP, Sources, inherited_axes, package_header
 from stsim.errors import InputError, naming, note
-from stsim.settings.grammar import Sweep, parse
+from stsim.settings.grammar import Sweep, key_of, parse
 from stsim.settings.keys import copied, flatten, look_up, remove
 from stsim.studies.inputs import Inputs
 
@@ -43,10 +43,10 @@ class Composed:
         return self.inputs.folders
 
 
-def compose(experiment: Experiment, overrides: Iterable[str] = ()) -> Composed:
+def compose(experiment: Experiment, overrides: Iterable[str] = (), here: Path = Path()) -> Composed:
     """An experiment, merged with all that its `defaults` list names. No user's code is run."""
     overrides = list(overrides)
-    conf = Conf(Overrides.search_path(overrides))
+    conf = Conf(Overrides.search_path(overrides), here)
     objects = Inputs()
     path = None
     content = None
@@ -60,16 +60,18 @@ def compose(experiment: Experiment, overrides: Iterable[str] = ()) -> Composed:
     file = path or Path(name)
 
     def read(choices: dict[str, Any]) -> Sources:
-        sources = Sources(conf)
-        root = sources.add_experiment(file, COMMAND_LINE, copied(content))
-        sources.add_root([f"/{root}"], choices)
+        sources = Sources(conf, choices)
+        sources.add_root(f"/{sources.add_experiment(file, COMMAND_LINE, copied(content))}")
         return sources
 
-    conf.beside.append(file.parent)
-    given = Overrides.sort(overrides, conf)
+    sources = read({})
+    given = Overrides.sort(overrides, sources)
     sweeps = {key: names for key, names in given.entries.items() if isinstance(names, Sweep)}
     first = given.entries | {key: names[0] for key, names in sweeps.items()}
-    sources = read(first)
+    sources = read(first) if first else sources
+    for group in sources.unfilled.keys() - map(key_of, overrides):
+        where = sources.unfilled[group]
+        raise InputError(f"{where} leaves {group} open. Choose one, as in {group}=NAME.")
     with naming(file):
         config, kinds = _merged(sources)
         for key, names in sweeps.items():
@@ -79,15 +81,15 @@ def compose(experiment: Experiment, overrides: Iterable[str] = ()) -> Composed:
                 config["grid"][key] = list(parse(f"{key}={values}", conf.options_at)[1])
         if isinstance(config.get(REPORT), str | list):
             config[REPORT] = chosen_alone(conf, REPORT, config[REPORT]).get(REPORT)
-    folders = [*(file.parent for file in sources.experiments), Path()]
+    folders = [*(file.parent for file in sources.experiments), here]
     inputs = Inputs(objects.contents, folders, cache(partial(presets_in, conf)))
     return Composed(name, path, config, inputs, kinds, sources.experiments[1:], conf, given)
 
 
 def chosen_alone(conf: Conf, key: str, names: Any) -> dict[str, Any]:
     """The configuration that the one entry `key: names` of a defaults list gives."""
-    sources = Sources(conf)
-    sources.add_root([], {key: names})
+    sources = Sources(conf, {key: names})
+    sources.add_root()
     return _merged(sources)[0]
 
 
@@ -98,9 +100,13 @@ def presets_in(conf: Conf, group: str) -> dict[str, Callable[[], dict[str, Any]]
 
 def _preset(conf: Conf, group: str, name: str) -> dict[str, Any]:
     """The settings for which a preset's name stands, wherever a component is wanted."""
-    if package_header(conf.presets(group)[name]) not in (None, group, f"{TOP}.{group}"):
+    presets = conf.presets(group)
+    if package_header(presets[name]) not in (None, group, f"{TOP}.{group}"):
         raise InputError(f"{name} has a `@package` line, so choose it in a `defaults` list.")
-    return chosen_alone(conf, f"{group}@preset.{group}", name)["preset"][group]
+    settings: dict[str, Any] = chosen_alone(conf, f"{group}@preset.{group}", name)["preset"][group]
+    if str(kind := settings.get("kind")) in presets.keys() - kinds_of(group):
+        raise InputError(f"{presets[name]}: to build on {kind}, write `defaults: [{kind}]`.")
+    return settings
 
 
 def _merged(sources: Sources) -> tuple[dict[str, Any], Kinds]:
@@ -108,21 +114,16 @@ def _merged(sources: Sources) -> tuple[dict[str, Any], Kinds]:
 
     config = composed_by_hydra(sources.configs)
     kinds = Kinds()
-    axes: dict[str, Any] = {}
+    earlier: list[dict[str, Any]] = []
     for use, path in sources.uses:
         content = dict(sources.configs[path].content)
         del content["defaults"]
-        kinds.follow(use.package, content, axes)
+        kinds.follow(use.package, content, inherited_axes(earlier))
         if not use.package:
-            axes = _inherited(axes, content)
+            earlier.append(content)
     kinds.settle(config)
     _note_replaced_methods(sources)
-    # A file's axes come after those of all that it builds on, wherever its `_self_` stands.
-    at_top = {path for use, path in sources.uses if not use.package} - {ROOT}
-    config["grid"] = {}
-    for path, source in sources.configs.items():
-        if path in at_top:
-            config["grid"] = _inherited(config["grid"], source.content)
+    config["grid"] = inherited_axes(sources.at_top())
     return config, kinds
 
 
@@ -140,15 +141,6 @@ def _note_replaced_methods(sources: Sources) -> None:
             listing = use.name if is_list else ""
 
 
-def _inherited(axes: dict[str, Any], content: dict[str, Any]) -> dict[str, Any]:
-    """An inherited axis gives way to a new one, to a fixed value, or to null."""
-    own = copied(content.get("grid", {}))
-    nulled = {key for key, values in own.items() if values is None}
-    fixed = (content.keys() | flatten(content).keys()) - own.keys()
-    dropped = axes.keys() & (nulled | fixed)
-    return {key: axis for key, axis in (axes | own).items() if key not in dropped}
-
-
 def _add_axis(config: dict[str, Any], group: str, options: dict[str, dict[str, Any]]) -> None:
     """Make an axis of the settings in which the configurations for a group's options differ."""
     flat = {name: flatten(option) for name, option in options.items()}
@@ -162,6 +154,6 @@ def _add_axis(config: dict[str, Any], group: str, options: dict[str, dict[str, A
     for key in first.keys() & differing:
         remove(config, key)
     config["grid"][name] = {
-        label: {key: option[key] for key in differing if key in option}
+        str(label): {key: option[key] for key in differing if key in option}
         for label, option in flat.items()
     }

@@ -106,7 +106,7 @@ def _columns(axes: dict[str, Points]) -> dict[str, tuple[int, dict[Label, Any]]]
     for position, (key, points) in enumerate(axes.items()):
         for label, point in points.items():
             for setting, value in flatten(point).items():
-                for name in names_of(setting):
+                for name in {*names_of(setting), *names_of(setting.removesuffix(".kind"))}:
                     owner, values = by_setting.setdefault(name, (position, {}))
                     if owner == position:
                         values[label] = value

@@ -22,7 +22,7 @@ from omegaconf import AnyNode, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from stsim.engine.config.conf import EXPERIMENT, Conf, kinds_of
-from stsim.engine.config.sources import COMMAND_LINE, ROOT, Config, Sources
+from stsim.engine.config.sources import COMMAND_LINE, ROOT, Config, Sources, inherited_axes
 from stsim.errors import InputError
 from stsim.settings.keys import copied
 
@@ -80,10 +80,16 @@ class _Groups(ConfigSource):
         group, _, name = path.rpartition("/")
         if path in self._sources.configs:
             return path
-        if group == EXPERIMENT:
-            file = self._sources.conf.find_experiment(name)
-            return self._sources.add_experiment(file, COMMAND_LINE)
-        return self._sources.add_option(group, name, COMMAND_LINE)
+        if group != EXPERIMENT:
+            return self._sources.add_option(group, name, COMMAND_LINE)
+        earlier = len(self._sources.at_top())
+        path = self._sources.add_experiment(self._sources.conf.find_experiment(name), COMMAND_LINE)
+        contents = self._sources.at_top()[earlier:]
+        grid = inherited_axes(contents)
+        for content in contents:  # Hydra would merge the axes, and keep those that give way
+            content["grid"] = {}
+        self._sources.configs[path].content["grid"] = grid
+        return path
 
 
 class _OwnSearchPath(SearchPathPlugin):

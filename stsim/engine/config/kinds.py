@@ -75,25 +75,45 @@ class Kinds:
                 assign(config, key, naming | others)
 
 
-def yield_to_presets(
+def yield_to_axes(
     config: dict[str, Any], chosen: dict[str, dict[str, Any]], overridden: set[str], inputs: Inputs
 ) -> None:
-    """A preset on an axis takes the place of the option that a `defaults` list chose."""
-    for key in chosen.keys() & config["grid"].keys():
+    """Let each name on an axis take the place of the option that a `defaults` list chose."""
+
+    def written_out(key: str, point: Any) -> Any:
         component = look_up(config, key)
         group = group_at(key)
-        if not (group and chosen[key] and isinstance(component, dict)):
-            continue
-        own = {
-            name: value
-            for name, value in component.items()
-            if value != chosen[key].get(name, ...) or f"{key}.{name}" in overridden
+        if isinstance(point, dict) and not group:  # it pairs several settings
+            return {name: written_out(name, value) for name, value in point.items()}
+        if not (group and isinstance(component, dict) and isinstance(point, str)):
+            return point
+        yielding = {
+            name
+            for name, value in chosen.get(key, {}).items()
+            if component.get(name) == value and f"{key}.{name}" not in overridden
         }
-        own.pop("_target_", None)
-        points = labelled(key, config["grid"][key])
-        presets = [label for label in points if str(points[label]) in inputs.presets(group.group)]
-        if presets:
-            config["grid"][key] = points | {x: own | {"kind": points[x]} for x in presets}
+        if point not in inputs.presets(group.group):  # a kind keeps the settings that it has
+            old, new = (group.built_in().get(str(kind)) for kind in (_kind(component), point))
+            yielding &= old.model_fields.keys() - new.model_fields if old and new else set()
+        kept = {x: component[x] for x in component if x not in (*yielding, *NAMING_KEYS)}
+        _note_hidden(key, point, kept, inputs)
+        return kept | {"kind": point} if yielding.difference(NAMING_KEYS) else point
+
+    for axis, values in config["grid"].items():
+        if any(map(group_at, [axis, *settings_of(values)])):
+            points = {str(label): point for label, point in labelled(axis, values).items()}
+            whole = {label: written_out(axis, point) for label, point in points.items()}
+            config["grid"][axis] = values if whole == points else whole
+
+
+def _note_hidden(key: str, name: str, settings: dict[str, Any], inputs: Inputs) -> None:
+    """A cell would bear the name of a preset, and not have its values."""
+    group = group_at(key)
+    if group and settings and name in inputs.presets(group.group):
+        preset = inputs.presets(group.group)[name]()
+        hidden = [f"{key}.{x}" for x, value in settings.items() if preset.get(x, value) != value]
+        if hidden:
+            note(f"the preset {name} is overruled by {listed(hidden)}, set elsewhere.")
 
 
 def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> None:
@@ -111,6 +131,7 @@ def drop_unfit(config: dict[str, Any], change: KindChange, inputs: Inputs) -> No
     own = {name: value for name, value in settings.items() if name not in inherited}
     prefix = f"{change.key}."
     dropped = []
+    _note_hidden(change.key, str(_kind(component)), inherited, inputs)
     if inherited and _problem(group, settings, inputs):
         for name, value in inherited.items():
             if _was_valid(group, change, name) and not _takes(group, own, name, value, inputs):

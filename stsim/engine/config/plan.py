@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from stsim.engine.config.cell_settings import CellSettings
@@ -16,7 +17,7 @@ from stsim.engine.config.report_source import ReportSource
 from stsim.engine.design.axes import Axis, Labels, short_names
 from stsim.engine.design.design import RESERVED, Design
 from stsim.engine.design.recipes import patterns_of
-from stsim.errors import InputError, naming, suggest
+from stsim.errors import InputError, listed, naming, suggest
 from stsim.settings.keys import flatten
 from stsim.studies.inputs import Inputs
 from stsim.studies.measure import Measure, targets
@@ -57,12 +58,17 @@ def make_plan(experiment: Experiment, overrides: Iterable[str] = (), client: Any
     The cells must fit in the workers of `client`, or else in those of the experiment's cluster.
     """
     overrides = [overrides] if isinstance(overrides, str) else list(overrides)
+    presets: Iterable[Path] = ()
     try:
         composed = compose(experiment, overrides)
+        presets = composed.conf.used
         with naming(composed.path.name if composed.path else composed.name):
             return _plan(composed, client)
     except InputError as error:
-        raise InputError(_shortened(without_fingerprints(str(error)))) from None
+        message = _shortened(without_fingerprints(str(error)))
+        if unnamed := [file for file in presets if str(file) not in message]:
+            message += f" It also reads {listed(unnamed)}."
+        raise InputError(message) from None
 
 
 def _plan(composed: Composed, client: Any) -> Plan:

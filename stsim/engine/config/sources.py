@@ -5,16 +5,24 @@ Hydra is strict about both, and its errors would not name the user's file.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stsim._text import read_text
-from stsim.engine.config.conf import EXPERIMENT, Conf, kind_as_option, kinds_of, usual_package
+from stsim.engine.config.conf import (
+    EXPERIMENT,
+    LATTICE_SIZE,
+    Conf,
+    kind_as_option,
+    kinds_of,
+    usual_package,
+)
 from stsim.engine.config.hydra_habits import note_ignored, refuse_hydras_own
 from stsim.engine.design.axes import dotted_grid
 from stsim.errors import InputError, naming, note, suggest
-from stsim.settings.keys import NAMING_KEYS
+from stsim.settings.keys import MISSING, NAMING_KEYS, copied, flatten
 from stsim.settings.paths import CONF, EXPERIMENTS, yaml_files
 from stsim.settings.yaml_files import read_yaml
 
@@ -63,25 +71,35 @@ COMMAND_LINE = Use("the command line")
 
 
 class Sources:
-    """`configs` has each config under Hydra's path for it, after all that its own list names.
+    """`configs` has each config under Hydra's path for it, and `uses` has their keys in order.
 
-    `uses` has the keys of each in the order in which the lists name them.
+    `choices` are the entries that the command line adds. `groups` are those that the lists name,
+    and `unfilled` has the file that left each of them at `???`.
     """
 
-    def __init__(self, conf: Conf) -> None:
+    def __init__(self, conf: Conf, choices: dict[str, Any] | None = None) -> None:
         self.conf = conf
         self.configs: dict[str, Config] = {}
         self.uses: list[tuple[Use, str]] = []
         self.experiments: list[Path] = []
+        self.groups: set[str] = set()
+        self.unfilled: dict[str, str] = {}
+        self._choices = dict(choices or {})
         self._places: set[str] = set()
+        self._grids: list[tuple[Use, str]] = []
 
-    def add_root(self, added: list[str], choices: dict[str, Any]) -> None:
-        """Add config.yaml, followed by configs that were `added` and by further entries."""
+    def add_root(self, *added: str) -> None:
+        """Add config.yaml, followed by configs that were `added` and by the choices."""
         content = read_yaml(CONF / f"{ROOT}.yaml")
-        entries = [{key: names} for key, names in choices.items()]
-        content["defaults"] += added + self._entries(entries, ROOT, COMMAND_LINE)
+        entries = [{f"/{key}": names} for key, names in self._choices.items()]
+        content["defaults"] += [*added, *self._entries(entries, ROOT, COMMAND_LINE)]
         self.configs[ROOT] = Config(content, None, f"{ROOT}.yaml")
         self.uses.insert(0, (COMMAND_LINE, ROOT))
+
+    def at_top(self) -> list[dict[str, Any]]:
+        """The contents of the configs that may have a grid, in the order of their axes."""
+        used = [pair for pair in self._grids if pair in self.uses]
+        return [self.configs[path].content for use, path in used if not use.package]
 
     def add_experiment(self, file: Path, by: Use, content: dict[str, Any] | None = None) -> str:
         """Add an experiment, whose `content` may be given, and give Hydra's path for it."""
@@ -102,6 +120,12 @@ class Sources:
             package = f"{TOP}.{own}" if own else group.replace("/", ".")
         use = replace(by.of(file) if file else by, group=group, package=by.within(package))
         content = read_yaml(file) if file else kind_as_option(group, name)
+        if file and not file.resolve().is_relative_to(CONF):
+            self.conf.used[file] = None
+        if not file and group == "weights" and by.places and use.package == group:
+            path = f"{group}/sized/{name}"
+        elif not file and group == "weights":  # other lattices take the size of the true one
+            content = {key: content[key] for key in content if key not in LATTICE_SIZE}
         is_bare = not header and content.keys().isdisjoint([*NAMING_KEYS, "defaults"])
         if is_bare and name in kinds_of(group):
             content = {"kind": name} | content
@@ -141,6 +165,8 @@ class Sources:
     def _entries(self, entries: list[Any], path: str, use: Use) -> list[Any]:
         """Add all that a defaults list names, and give the list for Hydra."""
         written: list[Any] = []
+        # A file's axes come after those of all that it builds on, wherever its `_self_` stands.
+        names = [entry for entry in entries if isinstance(entry, str)]
         for entry in entries:
             if entry == _SELF:
                 self.uses.append((use, path))
@@ -151,20 +177,23 @@ class Sources:
                 written += self._chosen(*next(iter(entry.items())), use)
             else:
                 raise InputError(f"{use.name}: in defaults, write {entry!r} as 'group: name'.")
+            if [entry] == names[-1:]:
+                self._grids.append((use, path))
         return sorted(written, key=_is_override)  # Hydra wants these last
 
     def _named(self, entry: str, use: Use) -> list[Any]:
         """An entry that names an experiment, an option as `group/name`, or one of its own group."""
         path, at, package = entry.partition("@")
-        group, _, name = path.lstrip("/").rpartition("/")
-        if self.conf.is_group(group) and not Path(name).suffix:
+        group, _, name = path.lstrip("/").partition("/")
+        if name and self.conf.is_group(group) and not Path(name).suffix:
+            group, _, name = path.lstrip("/").rpartition("/")
             return self._chosen(f"/{group}{at}{package}", name, use)
         if use.group == EXPERIMENT:
             return [self._parent(entry.removesuffix("@_here_").removesuffix(f"@{TOP}"), use)]
         # A set of methods names its members, where any other preset names one to build on.
-        is_member = use.package == "methods" and not package
-        package = package or (f"{TOP}.methods.{name}" if is_member else "_here_")
-        return [f"/{self.add_option(use.group, name, use, package)}@{package}"]
+        usual = self._own_package(use.group, path) if use.package == "methods" else "_here_"
+        package = package or usual
+        return [f"/{self.add_option(use.group, path, use, package)}@{package}"]
 
     def _parent(self, name: str, use: Use) -> str:
         child = use.files[-1] if use.files else Path()
@@ -179,9 +208,15 @@ class Sources:
         *words, target = key.split() or [""]
         written, _, package = target.partition("@")
         group = written.lstrip("/")
-        if self.conf.is_group(f"{use.group}/{written}"):
-            group = f"{use.group}/{written}"
-            package = package or written
+        is_nested = self.conf.is_group(f"{use.group}/{written}")
+        group = f"{use.group}/{written}" if is_nested else group
+        self.groups.add(group)
+        self.unfilled.pop(group, None)
+        if group == EXPERIMENT:  # in the place that `experiment: null` keeps for it
+            value = self._choices.pop(group, value)
+        if value == MISSING:
+            self.unfilled[group] = use.name
+            value = None
         names = [] if value is None else value if isinstance(value, list) else [value]
         names = [str(name) for name in names]
         with naming(use.name):
@@ -195,14 +230,17 @@ class Sources:
         package = package.replace("_group_", f"{TOP}.{group}")
         if names and not package and usual_package(group, ""):  # each name has a place of its own
             return [self._choice(group, self._own_package(group, n), [n], use) for n in names]
-        if value is not None and not names:
+        if value and not names:
             return []
+        if "/" in group and not package:
+            header = self._own_package(group, names[0]) if names else ""
+            package = header or (written if is_nested else "")
         return [self._choice(group, package, names, use)]
 
     def _own_package(self, group: str, name: str) -> str:
         file = self.conf.presets(group).get(name)
-        header = package_header(file) if file else None
-        return f"{TOP}.{header or usual_package(group, name)}"
+        own = (package_header(file) if file else None) or usual_package(group, name)
+        return f"{TOP}.{own}" if own else ""
 
     def _choice(self, group: str, package: str, names: list[str], use: Use) -> dict[str, Any]:
         place = f"{group}@{use.within(package or group.replace('/', '.'))}"
@@ -214,8 +252,9 @@ class Sources:
             for other, path in self.uses
             if place not in other.places or (names and other.package)
         ]
-        for name in names:
-            self.add_option(group, name, replace(use, places=(*use.places, place)), package or None)
+        by = replace(use, places=(*use.places, place))
+        paths = [self.add_option(group, name, by, package or None) for name in names]
+        names = [path.removeprefix(f"{group}/") for path in paths]
         key = f"{'override ' * is_override}/{group}{'@' * bool(package)}{package}"
         return {key: names if len(names) > 1 else next(iter(names), None)}
 
@@ -225,6 +264,18 @@ class Sources:
             hint = suggest(name, known)
             note(f"{use.name}: there is no {group} '{name}', so it is left out. {hint}")
         return name in known
+
+
+def inherited_axes(contents: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """The grid of some configs. An inherited axis gives way to a new one, a value, or null."""
+    axes: dict[str, Any] = {}
+    for content in contents:
+        own = copied(content.get("grid", {}))
+        nulled = {key for key, values in own.items() if values is None}
+        fixed = (content.keys() | flatten(content).keys()) - own.keys()
+        dropped = axes.keys() & (nulled | fixed)
+        axes = {key: axis for key, axis in (axes | own).items() if key not in dropped}
+    return axes
 
 
 def _is_override(entry: Any) -> bool:

@@ -121,6 +121,7 @@ class Component(Settings):
 
     @classmethod
     def _make(cls, settings: dict[str, Any], inputs: Inputs) -> Any:
+        is_preset = settings["kind"] in inputs.presets(cls.group)
         settings = with_preset(cls, settings, inputs)
         if "." in settings["kind"]:
             component = cls._from_target(inputs.with_copies(settings), inputs)
@@ -131,6 +132,8 @@ class Component(Settings):
         if kind not in known:
             names = [*known, *inputs.presets(cls.group)]
             raise InputError(f"unknown {cls.group} '{kind}'. {suggest(kind, names)}")
+        if is_preset:  # its keys are not among those given, from which an error takes its key
+            return known[kind].parse(settings | {"kind": kind}, inputs)
         return known[kind].model_validate(settings | {"kind": kind}, context=inputs)
 
     @classmethod
