@@ -141,7 +141,7 @@ def _labels(cells: Mapping[str, str], vocabulary: Vocabulary) -> dict[str, list[
     is_there = True
     for name, cell in cells.items():
         value = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
-        chosen = vocabulary.with_value(name, value.replace("−", "-"))
+        chosen = vocabulary.with_value(name, re.sub(r"^−(?=[\d.])", "-", value))
         is_there &= chosen is not None
         for dim, own in (chosen or {}).items():
             labels[dim] = [label for label in own if label in labels.get(dim, own)]

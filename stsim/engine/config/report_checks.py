@@ -163,8 +163,10 @@ def require_room(parts: str, count: int, most: int, sizes: Mapping[str, int]) ->
     if count <= most:
         return
     dims = sorted((dim for dim in sizes if sizes[dim] > 1), key=sizes.__getitem__)
-    enough = [dim for dim in dims if math.prod(sizes.values()) / sizes[dim] <= most]
-    remedy = column_name(enough[0]) if enough else f"[{listed(map(column_name, dims[1:]))}]"
+    kept = [
+        dim for k, dim in enumerate(dims) if math.prod(map(sizes.__getitem__, dims[k:])) <= most
+    ]
+    remedy = listed(column_name(dim) for dim in dims if dim not in kept)
     raise NoRoomError(
         f"it would have {count:,} {parts} ({' × '.join(map(column_name, dims))}), and the limit is "
         f"{most}. Choose fewer labels under `where`, or name {remedy} under `average` or `each`."

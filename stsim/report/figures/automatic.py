@@ -77,8 +77,9 @@ class AutomaticFigures:
         if "kind" not in keys:
             example = f"x: {column_name(keys['x'][0])}, average: others"
         self.advice.append(
-            f"No figure '{name}' is drawn, since {listed(map(column_name, free))} would need too "
-            f"many panels. Declare it under report.figures, as {{measure: {measure}, {example}}}."
+            f"No figure '{name}' is drawn, since there is no room for all labels of "
+            f"{listed(map(column_name, free or varying(summary)))}. Declare it under "
+            f"report.figures, as {{measure: {measure}, {example}}}."
         )
 
     def _curves(self, name: str, measure: str, x: str, **keys: Any) -> None:
