@@ -55,7 +55,7 @@ def averaged_within_cells(
     measure = results.bound(results.measures[name])
     coords = results.coords(measure)
     pools = {dim: pools.get(dim, {x: [x] for x in labels}) for dim, labels in coords.items()}
-    members: Floats = np.ones((1, 1))  # (entry, pooled entry)
+    members: Any = np.ones((1, 1))  # (entry, pooled entry)
     for dim, labels in coords.items():
         members = np.kron(members, [[x in pool for pool in pools[dim].values()] for x in labels])
     summary = results.summary(name)

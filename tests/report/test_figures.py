@@ -167,6 +167,7 @@ def test_a_mistake_in_a_figure_is_named(found, keys, message):
         stsim.plot(found, **keys)
 
 
+@pytest.mark.slow
 def test_a_declared_figure_is_written_and_a_table_fits_its_page(found, folder):
     figure = "report.figures.f={measure:msfe,x:T,size:[3,2],caption:Ours}"
     wide = "report.tables.t={measures:msfe,columns:[psi,T,methods],width:3}"
@@ -176,6 +177,7 @@ def test_a_declared_figure_is_written_and_a_table_fits_its_page(found, folder):
     assert Path("tables/mine_t.tex").read_text().count("continued") >= 2
 
 
+@pytest.mark.slow
 def test_a_map_shows_how_often_each_polygon_is_misassigned(folder):
     pytest.importorskip("libpysal")
 

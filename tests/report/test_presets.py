@@ -30,6 +30,7 @@ def test_the_published_tables_are_whole():
     assert counts == [340 + 144, 9, 5 * 72 + 2 * 54]
 
 
+@pytest.mark.slow
 def test_a_users_clustering_stands_beside_wald_as_a_second_grouping_does(folder):
     Path("mine.py").write_text("def halves(sample):\n    return [0] * 4 + [1] * 5\n")
     mine = "+methods.mine={kind:fstar,grouping:{_target_:mine.halves}}"
