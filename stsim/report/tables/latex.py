@@ -8,12 +8,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from stsim._numeric import Floats
-from stsim.report.document import Entry, Table, printed
+from stsim.report.document import WIDTH, Entry, Table, printed
 from stsim.report.tables.latex_text import escaped
 
 _INCH = 70.8  # points, less a margin for the error of `_points`
 _UNUSUAL_WIDTHS = dict.fromkeys(" .,()[]_fijlrt", 0.67) | dict.fromkeys("-−=%mw", 1.56)
-_HEIGHT = 500  # points that are left for the rows
+_HEIGHT = 500  # points that are left for the rows, on a page of the usual width
+_LOWER = 420  # the same on a narrower page, as in LaTeX's standard article
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _fitted(table: Table) -> tuple[Table, _Type]:
         beside = replace(table, errors="beside")
         below = replace(table, errors="below")
         choices = [(beside, size) for size in sizes[:2]] + [(below, size) for size in sizes]
-        choices += [(beside, _SCRIPT)]
+        choices += [(beside, size) for size in sizes[2:]]
     room = _INCH * table.width
     narrow = [(t, size) for t, size in choices if _points(_digits_wide(t), size) <= room]
     split = (replace(table, errors="below") if table.errors == "auto" else table, _SCRIPT)
@@ -137,7 +138,8 @@ def _row_runs(table: Table, size: _Type) -> list[slice]:
     lines = 2 if table.errors == "below" and table.shows_errors else 1
     groups = len({row[0] for row in table.rows}) if len(table.row_dims) > 1 else 0
     height = len(table.rows) * lines * size.line + 5 * groups
-    step = math.ceil(len(table.rows) / math.ceil(height / _HEIGHT))
+    room = _HEIGHT if table.width >= WIDTH else _LOWER
+    step = math.ceil(len(table.rows) / math.ceil(height / room))
     return [slice(first, first + step) for first in range(0, len(table.rows), step)]
 
 
