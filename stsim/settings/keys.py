@@ -1,6 +1,7 @@
 """Dotted keys, such as `process.phi`, into nested settings."""
 
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from typing import Any
 
 from stsim.errors import InputError, suggest
@@ -34,6 +35,21 @@ def look_up(settings: Any, key: str) -> Any:
 def without(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     """All but some keys. `without(locals(), "panel")` is a function's other arguments."""
     return {key: value for key, value in settings.items() if key not in keys}
+
+
+def common_to(cells: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """The nested settings on which some cells all agree."""
+    return reduce(_common, cells)
+
+
+def _common(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    common = {}
+    for key, value in first.items():
+        if key in second and value == second[key]:
+            common[key] = value
+        elif isinstance(value, dict) and isinstance(second.get(key), dict):
+            common[key] = _common(value, second[key])
+    return common
 
 
 def copied(value: Any) -> Any:

@@ -1,7 +1,6 @@
 """An experiment that gives a store's cells again, worked out from their settings."""
 
-from collections.abc import Iterable, Mapping
-from functools import reduce
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -10,7 +9,7 @@ from stsim.engine.config.options import ExperimentOptions, group_at
 from stsim.engine.config.report_options import ReportOptions
 from stsim.engine.design.axes import Axis, Label, Labels, label_of
 from stsim.engine.design.design import Design
-from stsim.settings.keys import assign, flatten, look_up, under_points
+from stsim.settings.keys import assign, common_to, flatten, look_up, under_points
 from stsim.settings.references import resolved
 from stsim.studies.inputs import Inputs
 from stsim.studies.study import study_class
@@ -24,7 +23,7 @@ def recovered_experiment(
 ) -> tuple[dict[str, Any], set[str]]:
     """The keys of an experiment, and those of the cells' settings that it cannot express."""
     cells = {labels: design.settings(labels) for labels in design.cells}
-    fixed = _shared(cells.values())
+    fixed = common_to(cells.values())
     axes = {}
     for position, axis in enumerate(design.axes):
         key = _only_key(axis)
@@ -57,23 +56,11 @@ def recovered_experiment(
     return experiment | {key: value for key, value in tail.items() if value}, lost
 
 
-def _shared(settings: Iterable[Any]) -> Any:
-    return reduce(_common, settings)
-
-
-def _common(first: Any, second: Any) -> Any:
-    """What two sets of settings agree on."""
-    if not (isinstance(first, dict) and isinstance(second, dict)):
-        return first if first == second else _UNSET
-    both = {key: _common(value, second[key]) for key, value in first.items() if key in second}
-    return {key: value for key, value in both.items() if value is not _UNSET}
-
-
 def _shared_by_label(cells: _Cells, position: int) -> dict[Label, dict[str, Any]]:
     groups: dict[Label, list[dict[str, Any]]] = {}
     for labels, settings in cells.items():
         groups.setdefault(labels[position], []).append(settings)
-    return {label: _shared(group) for label, group in groups.items()}
+    return {label: common_to(group) for label, group in groups.items()}
 
 
 def _only_key(axis: Axis) -> str | None:

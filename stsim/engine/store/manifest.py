@@ -13,6 +13,7 @@ from stsim.engine.design.recipes import MethodRecipe, Recipe, as_scope, scope_li
 from stsim.engine.store.chunks import group_metadata
 from stsim.engine.store.files import Commit
 from stsim.engine.store.format import FORMAT_VERSION, MANIFEST_COPIES, Layout
+from stsim.settings.keys import common_to
 
 
 @dataclass
@@ -129,18 +130,5 @@ def _read_design(document: dict[str, Any], attrs: dict[str, Any]) -> Design:
 
 def shared_settings(design: Design) -> dict[str, Any]:
     """The grid, and the resolved settings that all cells share."""
-    cells = map(design.settings, design.cells)
-    shared = next(cells)
-    for settings in cells:
-        shared = _common(shared, settings)
+    shared = common_to(map(design.settings, design.cells))
     return {"grid": {axis.name: list(axis.points) for axis in design.axes}} | shared
-
-
-def _common(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    common = {}
-    for key, value in first.items():
-        if key in second and value == second[key]:
-            common[key] = value
-        elif isinstance(value, dict) and isinstance(second.get(key), dict):
-            common[key] = _common(value, second[key])
-    return common
