@@ -11,7 +11,6 @@ from stsim.models.regression.result import RegressionFit
 from stsim.models.regression.specification import EstimatorName
 from stsim.models.regression.terms import Effects, Terms
 from stsim.models.regressors import checked_regressors
-from stsim.settings.keys import without
 from stsim.space.weights import Weights
 
 
@@ -71,7 +70,14 @@ def fit_dynamic(
     >>> fit.params.round(1).to_dict()
     {'delta': 0.3, 'tau': 0.4}
     """
-    given = without(locals(), "panel", "weights", "regressors")
+    given = {
+        "terms": terms,
+        "effects": effects,
+        "bias_correction": bias_correction,
+        "orthogonalise": orthogonalise,
+        "nested": nested,
+        "intercept": intercept,
+    }
     data = checked_regressors(regressors, weights.n)
     return Dynamic(DynamicOptions.parse(given), weights, list(data)).fit(panel, data)
 
@@ -140,10 +146,19 @@ def fit_regression(
     >>> fit.params.round(1).to_dict()
     {'delta': 0.5, 'beta[x]': 2.0}
     """
-    given = without(locals(), "panel", "weights", "regressors", "model", "error_weights")
     known = {kind.name: kind for kind in STATIC_MODELS}
     if model not in known:
         raise InputError(f"unknown model '{model}'. {suggest(model, known)}")
+    given = {
+        "lagged": lagged,
+        "estimator": estimator,
+        "effects": effects,
+        "intercept": intercept,
+        "robust": robust,
+        "instruments": instruments,
+        "bias_correction": bias_correction,
+        "orthogonalise": orthogonalise,
+    }
     kind = known[model]
     options = kind.options_class.parse({k: v for k, v in given.items() if v is not None})
     further = {}

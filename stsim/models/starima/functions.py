@@ -8,7 +8,6 @@ from stsim.models.starima.by_site import Arima, ArimaBySiteFit
 from stsim.models.starima.estimation import Starima
 from stsim.models.starima.options import ArimaOptions, Criterion, StarimaOptions
 from stsim.models.starima.result import StarimaFit
-from stsim.settings.keys import without
 from stsim.space.weights import Weights
 
 Orders = int | Sequence[int | Sequence[int]]
@@ -84,7 +83,20 @@ def fit_starima(
     >>> fit_starima(panel, weights, ar=2, prune=0.001).kept
     ('phi_1_1',)
     """
-    given = without(locals(), "panel", "weights")
+    given = {
+        "ar": ar,
+        "ma": ma,
+        "seasonal_ar": seasonal_ar,
+        "seasonal_ma": seasonal_ma,
+        "d": d,
+        "D": D,
+        "season": season,
+        "select": select,
+        "prune": prune,
+        "robust": robust,
+        "skip": skip,
+        "test_lags": test_lags,
+    }
     return Starima(StarimaOptions.parse(given), weights).fit(panel)
 
 
@@ -140,5 +152,17 @@ def fit_arima_by_site(
     ArimaBySiteFit
         With parameters such as `phi_1_0[site]`. Each site selects and prunes for itself.
     """
-    given = without(locals(), "panel", "weights")
+    given = {
+        "ar": ar,
+        "ma": ma,
+        "seasonal_ar": seasonal_ar,
+        "seasonal_ma": seasonal_ma,
+        "d": d,
+        "D": D,
+        "season": season,
+        "select": select,
+        "prune": prune,
+        "robust": robust,
+        "skip": skip,
+    }
     return Arima(ArimaOptions.parse(given), weights).fit(panel)

@@ -13,7 +13,6 @@ from stsim.models.var.options import (
 )
 from stsim.models.var.result import SparseVarFit, VarFit
 from stsim.models.var.sparse import SparseVar
-from stsim.settings.keys import without
 from stsim.space.weights import Weights
 
 
@@ -50,7 +49,7 @@ def fit_var(
     >>> fit_var(panel, lattice(2), lags=2).coefficients.shape
     (2, 4, 4)
     """
-    given = without(locals(), "panel", "weights")
+    given = {"lags": lags, "intercept": intercept}
     return Var(VarOptions.parse(given), weights).fit(panel)
 
 
@@ -93,7 +92,14 @@ def fit_sparse_var(
     SparseVarFit
         It has no standard errors.
     """
-    given = without(locals(), "panel", "weights")
+    given = {
+        "lags": lags,
+        "intercept": intercept,
+        "l1_ratio": l1_ratio,
+        "penalty": penalty,
+        "candidates": candidates,
+        "folds": folds,
+    }
     return SparseVar(SparseVarOptions.parse(given), weights).fit(panel)
 
 
@@ -137,7 +143,15 @@ def fit_minnesota_var(
     VarFit
         Its estimates and standard errors are the posterior's means and standard deviations.
     """
-    given = without(locals(), "panel", "weights")
+    given = {
+        "lags": lags,
+        "intercept": intercept,
+        "intercept_sd": intercept_sd,
+        "tightness": tightness,
+        "cross": cross,
+        "decay": decay,
+        "own_mean": own_mean,
+    }
     return MinnesotaVar(MinnesotaVarOptions.parse(given), weights).fit(panel)
 
 
@@ -182,5 +196,13 @@ def fit_spatial_var(
     VarFit
         Its estimates and standard errors are the posterior's means and standard deviations.
     """
-    given = without(locals(), "panel", "weights")
+    given = {
+        "lags": lags,
+        "intercept": intercept,
+        "intercept_sd": intercept_sd,
+        "sigma": sigma,
+        "tau": tau,
+        "theta": theta,
+        "variance": variance,
+    }
     return SpatialVar(SpatialVarOptions.parse(given), weights).fit(panel)
