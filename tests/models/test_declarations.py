@@ -51,7 +51,7 @@ def test_fit_lists_its_models():
 
 def test_the_family_of_the_architecture_page_works_everywhere(folder):
     source = Path(stsim.__file__).parent
-    for part in ("stsim", "experiments"):
+    for part in ("stsim", "conf", "experiments"):
         shutil.copytree(source.parent / part, part)
     page = (source.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
     for name, code in re.findall(r"```python\n# (stsim/\S+)\n(.*?)```", page, re.DOTALL):

@@ -18,7 +18,7 @@ from stsim.models.star.least_squares import GroupFits, determined, fit_groups, f
 from stsim.models.star.moments import Moments, site_moments
 from stsim.models.star.options import LEAST_PERIODS, StarOptions
 from stsim.models.star.result import StarFit, UstarFit
-from stsim.models.star.terms import Equation, Terms
+from stsim.models.star.terms import SiteEquation, Terms
 from stsim.models.truth import Equations, common, site_coefficients
 from stsim.models.white_noise import white_noise_test, with_white_noise_test
 
@@ -69,7 +69,9 @@ class AnyStar(Model[OptionsT, _Fit]):
         members = np.unique(fits.groups[0], return_index=True)[1]
         coefficients = fits.coefficients[0].T[members]
         effects = fits.equation.site_effects
-        equation = Equation(self.terms, fits.solution[0], None if effects is None else effects[0])
+        equation = SiteEquation(
+            self.terms, fits.solution[0], None if effects is None else effects[0]
+        )
         return {
             "sites": self.weights.sites,
             "panel": sample.panel,

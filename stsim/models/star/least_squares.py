@@ -9,7 +9,7 @@ from stsim._numeric import Floats, Ints
 from stsim.models.batches import Flags, refuse
 from stsim.models.star.kernels import fit_each_group
 from stsim.models.star.moments import Moments
-from stsim.models.star.terms import Equation, Regressors, Terms
+from stsim.models.star.terms import Regressors, SiteEquation, Terms
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class GroupFits:
         return np.where(np.isnan(self.standard_errors), np.nan, self.solution)
 
     @cached_property
-    def equation(self) -> Equation:
+    def equation(self) -> SiteEquation:
         """The fitted equations."""
         return self.moments.equation(self.solution)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stsim._numeric import Floats, Ints, compiled, contiguous
 from stsim.models.linear_algebra import column_means
-from stsim.models.star.terms import Equation, Regressors, Terms
+from stsim.models.star.terms import Regressors, SiteEquation, Terms
 
 _CACHED_VALUES = 2**16  # of each column, so that they are multiplied while still in the cache
 _LEAST_WIDTH = 64  # sites, for the processor's vector instructions to pay
@@ -43,10 +43,10 @@ class Moments:
         """One column's sums of squares (R, N)."""
         return self.products[:, column * (column + 3) // 2]
 
-    def equation(self, coefficients: Floats) -> Equation:
+    def equation(self, coefficients: Floats) -> SiteEquation:
         """These coefficients (R, K, N), with the site effects that fit best beside them."""
         effects = self._residual_centre(coefficients) if self.terms.has_site_effects else None
-        return Equation(self.terms, coefficients, effects)
+        return SiteEquation(self.terms, coefficients, effects)
 
     def residual_squares(self, coefficients: Floats) -> Floats:
         """Each site's sum of squared residuals (R, N) in that equation."""

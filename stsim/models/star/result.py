@@ -9,7 +9,7 @@ import numpy as np
 from stsim._numeric import Floats, Ints
 from stsim.models.fit import Fit, Simulation
 from stsim.models.samples import checked_panel
-from stsim.models.star.terms import Equation, Regressors, Terms
+from stsim.models.star.terms import Regressors, SiteEquation, Terms
 from stsim.models.summaries import correlation_cautions, stationarity_note
 from stsim.space.weights import Weights
 
@@ -40,7 +40,7 @@ class UstarFit(Fit):
     coefficients: Floats
     confidence: Floats | None = None
     robust: bool
-    _equation: Equation
+    _equation: SiteEquation
     _regressors: Regressors
     _residual_df: float
 
@@ -51,7 +51,7 @@ class UstarFit(Fit):
             used = np.count_nonzero(state["standard_errors"] > 0) / len(state["sites"])
             state.setdefault("robust", False)
             state["_regressors"] = {}
-            state["_equation"] = Equation(Terms(state["weights"]), by_site)
+            state["_equation"] = SiteEquation(Terms(state["weights"]), by_site)
             state["_residual_df"] = len(state["residuals"]) - used
         vars(self).update(state)
 

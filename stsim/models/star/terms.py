@@ -149,7 +149,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Equation:
+class SiteEquation:
     """Terms with their `coefficients` (..., K, N) and any `site_effects` (..., N)."""
 
     terms: Terms
