@@ -247,6 +247,13 @@ def test_an_experiment_takes_the_place_that_a_main_file_keeps_for_it(conf, cli):
 def test_a_glob_takes_presets_and_kinds(conf, cli):
     axis = by_stsim(cli, "base", "process=glob(*)")["grid"]["process"]
     assert {"star", "otranto_mucciardi"} <= set(axis)
+    assert {"factor", "sar"} <= set(values("noise.kind", "noise=glob(*)"))
+
+
+def test_regressors_are_chosen_for_the_process(conf):
+    write("regressors/wide", "{kind: random, sd: 3}")
+    overrides = ["process=dynamic", "regressors=wide"]
+    assert values("process.regressors.sd", *overrides) == [3]
 
 
 def test_a_group_of_ones_own_is_an_axis(conf):
@@ -274,7 +281,7 @@ def test_a_namesake_builds_on_the_built_in_option(conf):
 
 
 def test_a_package_line_is_read_below_a_comment_and_a_mark(conf):
-    Path("conf/size/odd.yml").write_text("# Mine\n" + TOP + "T: 11", encoding="utf-16")
+    Path("conf/size/odd.yml").write_text("---\n# Mine\n" + TOP + "T: 11", encoding="utf-16")
     assert values("T", "+size=odd") == [11]
 
 

@@ -58,6 +58,8 @@ class Overrides:
             self.composing.append(text)
         elif group in ALL_GROUPS and package:
             self.values.append(text.replace(key, package.removeprefix(f"{TOP}."), 1))
+        elif key == "regressors" and not _may_be_setting(key, sources):
+            self.values.append(text.replace(key, "process.regressors", 1))
         elif package:
             raise InputError(f"cannot read '{text}': there is no group '{group}'. Remove the @.")
         else:

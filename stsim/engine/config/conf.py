@@ -1,6 +1,7 @@
 """Where the experiments are, and what each group offers: presets and built-in kinds."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,11 +57,11 @@ class Conf:
         """The presets for a group or setting, and those of its kinds that need nothing more."""
         component = group_at(key.removeprefix("grid."))
         group = component.group if component else key.partition("@")[0]
-        complete = [
-            name
-            for name, kind in kinds_of(group).items()
-            if not any(field.is_required() for field in kind.model_fields.values())
-        ]
+        complete = []
+        for name, kind in kinds_of(group).items():
+            with suppress(InputError):
+                kind.parse({})
+                complete.append(name)
         return sorted(name for name in {*self.presets(group), *complete} if "/" not in name)
 
     def experiments(self, *first: Path) -> dict[str, Path]:

@@ -1,6 +1,7 @@
 """The keys of an experiment that belong to the engine. All others are settings of its study."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from pydantic import Field, field_validator
@@ -72,6 +73,7 @@ class ExperimentOptions(Settings):
         return self.replications
 
 
+@cache
 def group_at(key: str) -> type[Component] | None:
     """The group of the component that stands at a dotted key, if one does."""
     *parents, last = key.split(".")

@@ -31,7 +31,7 @@ TOP = "_global_"
 
 _SELF = "_self_"
 _MOST_FILES = 200
-_HEADER = re.compile(r"(?:\s*#.*\n)*?\s*#\s*@package\s+(\S+)")
+_HEADER = re.compile(r"(?:\s*(?:#|---).*\n)*?\s*#\s*@package\s+(\S+)")
 
 
 class Config(NamedTuple):
