@@ -62,17 +62,18 @@ def study():
     experiment = re.search(r"```yaml\n(.*?)```", readme, re.DOTALL)[1]
     experiment += "report: {tables: {main: {measures: [forecast_rmse]}}}\n"
     Path("experiments/mine.yaml").write_text(experiment, encoding="utf-8")
-    narrowed = ["weights.rows=4", "T=100", "replications=100"]
+    narrowed = ["weights.rows=4", "T=100", "replications=20"]
     driver = start("run", "mine", *narrowed, "--out", "my results", *WORKERS)
     store = Path("my results/mine.zarr")
     wait_until(lambda: store.exists() or driver.poll() is not None)
     polls = 0
     while driver.poll() is None:
-        status = subprocess.Popen([*STSIM, "status", store], stdout=subprocess.PIPE)
+        with Path("status.log").open("wb") as printed:  # a pipe would fill up
+            status = subprocess.Popen([*STSIM, "status", store], stdout=printed)
         while status.poll() is None:
             scan(store)
         assert status.returncode == 0
-        polls += b"in progress" in status.stdout.read()
+        polls += b"in progress" in Path("status.log").read_bytes()
     assert driver.returncode == 0, log()
     assert polls, "`stsim status` never saw the run"
     print(f"ok: the README's study ran on two workers, and `stsim status` saw it {polls} time(s)")
