@@ -12,13 +12,12 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from stsim.cli.arguments import parse_arguments
-from stsim.cli.catalogue import describe_file, fields_of
+from stsim.cli.catalogue import describe_file, fields_of, measure_meanings
 from stsim.cli.fields import default_of, values_of
 from stsim.engine.config.conf import kinds_of
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.settings.base import Settings
 from stsim.settings.paths import CONF, EXPERIMENTS, yaml_files
-from stsim.studies.counts import COUNTS
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import BUILT_IN
 from stsim.studies.study import study_class
@@ -59,17 +58,10 @@ def experiments() -> Iterator[str]:
 
 
 def measures() -> Iterator[str]:
-    for name in BUILT_IN:
-        declared = study_class(name, Inputs()).measures
-        rows = [
-            [f"`{key}`", _text(f"{measure.title or measure.heading}. {measure.note}".strip(". "))]
-            for key, measure in declared.items()
-            if key.isidentifier()
-        ]
-        yield f"## The study `{name}`"
+    for heading, meanings in measure_meanings():
+        rows = [[f"`{name}`", _text(meaning)] for name, meaning in meanings.items()]
+        yield f"## {heading}"
         yield _table(["measure", "meaning"], rows)
-    yield "## Counts of replications"
-    yield _table(["measure", "meaning"], [[f"`{k}`", _text(m.note)] for k, m in COUNTS.items()])
 
 
 def commands() -> Iterator[str]:

@@ -38,7 +38,12 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         return sub
 
     listing = command("list", "catalogue.show_list", "list the experiments and components")
-    listing.add_argument("name", metavar="NAME", nargs="?", help="show the settings of this one")
+    listing.add_argument(
+        "name",
+        metavar="NAME",
+        nargs="?",
+        help="show the settings of this one; `measures` lists the measures",
+    )
 
     run = command("run", "run.run", "run an experiment, or what is missing of it")
     run.add_argument(

@@ -20,6 +20,7 @@ from stsim.errors import InputError, suggest
 from stsim.settings.base import Settings
 from stsim.settings.keys import look_up
 from stsim.settings.yaml_files import read_yaml
+from stsim.studies.counts import COUNTS
 from stsim.studies.inputs import Inputs
 from stsim.studies.registry import BUILT_IN
 from stsim.studies.study import study_class
@@ -33,11 +34,13 @@ def show_list(arguments: Namespace) -> None:
         for heading, lines in _overview().items():
             _print_group(heading, lines)
         print("For the settings of one of these: stsim list NAME")
+        print("For what a table or figure can show: stsim list measures")
         return
     pages = _pages(arguments.name) or _pages(arguments.name.lower())
     if not pages:
         names = [name for lines in _overview().values() for name in lines]
-        raise InputError(f"nothing is named '{arguments.name}'. {suggest(arguments.name, names)}")
+        nearest = suggest(arguments.name, [*names, "measures"])
+        raise InputError(f"nothing is named '{arguments.name}'. {nearest}")
     for print_page in pages:
         print_page()
 
@@ -70,6 +73,8 @@ def _pages(name: str) -> list[Callable[[], None]]:
     pages: list[Callable[[], None]] = []
     if name in (*_groups(), "experiments", "study"):
         pages.append(partial(_print_group, name, _overview()[name]))
+    if name == "measures":
+        pages.append(_print_measures)
     if name in _conf().experiments() or Path(name).suffix.lower() in (".yaml", ".yml"):
         pages.append(partial(_print_experiment, name))
     if name in BUILT_IN:
@@ -87,6 +92,26 @@ def _print_group(heading: str, lines: Mapping[str, str]) -> None:
     print(heading)
     print_columns(sorted(lines.items()), "  ")
     print()
+
+
+def measure_meanings() -> Iterator[tuple[str, dict[str, str]]]:
+    """Under a heading for each built-in study, what each of its measures means."""
+    for study in BUILT_IN:
+        meanings = {
+            name: f"{measure.title or measure.heading}. {measure.note}".strip(". ")
+            for name, measure in study_class(study, Inputs()).measures.items()
+            if name.isidentifier()
+        }
+        yield f"The study `{study}`", meanings
+    yield "Counts of replications", {name: count.note for name, count in COUNTS.items()}
+
+
+def _print_measures() -> None:
+    for heading, meanings in measure_meanings():
+        print(heading)
+        for name, meaning in meanings.items():
+            _print_wrapped(f"{name}: {meaning}", "  ", "      ")
+        print()
 
 
 def _print_experiment(name: str) -> None:

@@ -90,7 +90,7 @@ class ProgressDisplay(Observer):
         if store.design.by_method:
             columns = [counts.done.sum(0), counts.failed.sum(0), counts.warned.sum(0)]
             for name, done, failed, warned in zip(store.design.methods, *columns, strict=True):
-                if failed or warned:
+                if warned or counts.failed.any():  # those that did not fail have their results
                     print(f"  {name}: {done:,} done, {failed:,} failed, {warned:,} with a warning")
         elif counts.warned.any():
             print(f"  {counts.warned.sum():,} gave a warning, and `stsim status` shows the first.")

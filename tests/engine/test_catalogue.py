@@ -31,6 +31,16 @@ def test_a_name_shows_all_that_has_it_with_defaults_and_choices(cli):
     assert "Did you mean 'star'?" in cli("list stra", status=2)
 
 
+def test_the_measures_are_listed_and_a_wrong_one_points_there(cli):
+    printed = cli("list measures")
+    for name in ("rand_index", "msfe", "failures"):
+        assert f"\n  {name}: " in printed
+    assert "stsim list measures" in cli("list")
+    assert "Did you mean 'measures'?" in cli("list measure", status=2)
+    wrong = "run star_estimators report.figures.mine={measure:ari,x:T} --dry-run"
+    assert "stsim list measures" in cli(wrong, status=2)
+
+
 def test_a_users_preset_is_listed_with_its_values(cli):
     Path("conf/method").mkdir(parents=True)
     Path("conf/method/ours.yaml").write_text("# Two lags\nkind: var\nlags: 2")

@@ -1,5 +1,6 @@
 """A user's clustering, the oracle, and the groups and truths that a store keeps."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,9 @@ def moody(sample):
 
 def short(sample):
     return [0, 1]
+
+def column(sample):
+    return np.zeros((sample.weights.n, 1))
 
 def only_groups(sample):
     return stsim.Result(groups=halves(sample))
@@ -141,6 +145,27 @@ def test_too_many_impacts_leave_the_coefficients_and_a_note(study):
     (note,) = made.notes_before_run()
     assert "not stored: short_direct[*], short_indirect[*], short_total[*]" in note
     assert not study(process=process, methods=["sar"], parameters=["delta"]).notes_before_run()
+
+
+def test_methods_that_leave_out_the_same_parameters_share_a_note(study):
+    made = study(
+        weights={"kind": "rook", "rows": 4}, process="fstar", T=40, methods=["fstar", "ustar"]
+    )
+    (note,) = made.notes_before_run()
+    assert note.startswith("fstar, ustar have more than 20 parameters")
+
+
+def test_a_column_of_labels_is_told_the_right_shape():
+    methods = {"mine": {"kind": "fstar", "grouping": {"_target_": "mine.column"}}}
+    with pytest.raises(InputError, match=r"shape \(9, 1\), but must have the shape \(9,\)"):
+        stsim.run(EXPERIMENT | {"methods": methods})
+
+
+def test_a_run_with_failures_shows_that_the_other_methods_are_done(cli):
+    methods = {"wald": "fstar", "mine": {"kind": "fstar", "grouping": {"_target_": "mine.moody"}}}
+    experiment = {key: value for key, value in EXPERIMENT.items() if key != "name"}
+    Path("moody.yaml").write_text(json.dumps(experiment | {"methods": methods}))
+    assert "wald: 6 done, 0 failed" in cli("run moody.yaml")
 
 
 def test_excluding_a_cell_is_advised_only_if_another_can_run():

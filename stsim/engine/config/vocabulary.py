@@ -133,7 +133,10 @@ class Vocabulary:
     def measure(self, name: str) -> str:
         """Raise InputError unless the study has a measure."""
         if self.strict and name not in self.measures:
-            raise InputError(f"unknown measure '{name}'. {suggest(name, self.measures)}")
+            raise InputError(
+                f"unknown measure '{name}'. {suggest(name, self.measures)} "
+                "`stsim list measures` explains the built-in ones."
+            )
         return name
 
     def dimension(self, name: str) -> str | None:

@@ -22,8 +22,13 @@ def checked_labels(labels: Any, sites: Sequence[str]) -> Ints:
         elif isinstance(labels, Mapping):
             raise InputError(f"groups has no label for the sites {listed(lacking)}. Add them.")
     values = np.asarray(labels)
-    if values.shape != (len(sites),):
-        found = f"{len(values)} labels" if values.ndim == 1 else f"the shape {values.shape}"
+    if values.ndim != 1:
+        raise InputError(
+            f"groups has the shape {values.shape}, but must have the shape ({len(sites)},): "
+            "one label for each site."
+        )
+    if len(values) != len(sites):
+        found = f"{len(values)} labels"
         raise InputError(f"groups has {found}, but must have {len(sites)}: one for each site.")
     for site, label in zip(sites, labels, strict=True):
         if not isinstance(label, str | int | np.integer | np.bool_) and not _is_finite(label):

@@ -238,13 +238,16 @@ class GeneralStudy(Study):
         raise InputError("nothing would be stored. Name something in `parameters` or `tests`.")
 
     def notes_before_run(self) -> list[str]:
-        notes = []
+        crowded: dict[str, list[str]] = {}
         for name, analysis in self._analyses.items():
             if patterns := analysis.left_out():
-                notes.append(
-                    f"{name} has more than {FEW_PARAMETERS} parameters, so these are not stored: "
-                    f"{patterns}. To choose what is stored, set `parameters`."
-                )
+                crowded.setdefault(patterns, []).append(name)
+        notes = [
+            f"{listed(names)} {'has' if len(names) == 1 else 'have'} more than {FEW_PARAMETERS} "
+            f"parameters, so these are not stored: {patterns}. "
+            "To choose what is stored, set `parameters`."
+            for patterns, names in crowded.items()
+        ]
         own = [name for name, method in self.methods.items() if "." in method.kind]
         if own and self.forecasts == "successive":
             notes.append(
