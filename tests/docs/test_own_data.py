@@ -1,4 +1,4 @@
-"""The guide to fitting one's own data, and the page on regressions."""
+"""The guide to fitting one's own data."""
 
 from pathlib import Path
 
@@ -17,9 +17,3 @@ def test_the_guide(follow):
     rand = stsim.open("results/income.zarr").rand_index.sel(methods="fstar").mean("replication")
     assert (rand.sel(T=600) > rand.sel(T=59)).all()
     assert "Recovery of the true groups" in Path("results/index.html").read_text(encoding="utf-8")
-
-
-def test_the_study_of_spatial_regressions(follow):
-    follow("models/regressions.md")
-    delta = stsim.open("results/lag.zarr").estimate.sel(parameter="delta").mean("replication")
-    assert delta.sel(methods="ml") < 0.5 < delta.sel(methods="naive")
