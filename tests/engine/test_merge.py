@@ -101,3 +101,16 @@ def test_cells_of_format_1_keep_their_truth_beside_newer_cells(cli):
     merged = stsim.summarise("results/kept.zarr").query("measure == 'bias'")
     clean = stsim.summarise("clean/kept.zarr").query("measure == 'bias'")
     assert merged.value.tolist() == pytest.approx(clean.value.tolist())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other", [{"phi": 0.45}, {}])
+def test_stores_that_state_other_true_values_are_refused(folder, other):
+    experiment = {"name": "x", "weights": "rook", "process": "star", "methods": ["star"]}
+    experiment |= {"replications": 2, "cluster": "serial"}
+    stsim.run(experiment | {"truth": {"phi": 0.4}, "grid": {"T": [20, 30]}}, out="a")
+    stsim.run(experiment | {"truth": other, "grid": {"T": [20]}}, out="b")
+    with pytest.raises(stsim.InputError, match=r"truth: .* has \{'phi': 0.4\}"):
+        stsim.merge("a/x.zarr", "b/x.zarr")
+    stsim.run(experiment | {"truth": {"phi": 0.4}, "grid": {"T": [20]}}, out="b")
+    assert (stsim.merge("a/x.zarr", "b/x.zarr").truth.sel(parameter="phi") == 0.4).all()

@@ -44,6 +44,9 @@ def compare_designs(first: Design, second: Design, names: tuple[str, str]) -> No
     for cell, recipe in second.recipes.items():
         if recipe.is_known and cell in first.recipes and first.recipes[cell].is_known:
             differences.compare_cell(cell, recipe, second.cells[cell])
+            if first.cells[cell] != second.cells[cell]:  # no recipe has the stated true values
+                stated = (design.settings(cell).get("truth") or {} for design in (first, second))
+                differences.add_setting("truth", *stated)
             if recipe.methods.keys() >= common_methods:
                 compared.append(cell)
     differences.require_none()
