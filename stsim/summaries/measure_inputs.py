@@ -34,6 +34,8 @@ class MeasureInputs:
             if baseline not in self._labels[METHODS]:  # a dataset's selection has left it out
                 return _blank(_with_setting(measure, 0))
             return _with_setting(measure, self._labels[METHODS].index(baseline))
+        if measure.like == "groups" and self._lacks_sites():  # groups are matched on all of them
+            return _blank(measure)
         if measure.given == POOLS:
             names = self._labels["parameter"]
             pools = self._vocabulary.pools
@@ -47,6 +49,9 @@ class MeasureInputs:
         if measure.given == CRITICAL and CRITICAL not in self._results.reader.constants:
             self._results.reader.constants[CRITICAL] = self._critical_values()
         return measure
+
+    def _lacks_sites(self) -> bool:
+        return not set(self._vocabulary.design.labels["site"]) <= set(self._labels["site"])
 
     def baseline(self, measure: Measure) -> str:
         """The method that `report.baseline` names, or else the first that has such results."""

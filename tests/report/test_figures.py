@@ -202,3 +202,20 @@ def test_a_map_shows_how_often_each_polygon_is_misassigned(folder):
     sites = ax.collections[-1]
     darkest = sites.get_facecolors()[:, :3].sum(axis=1).argmin()
     assert sites.get_paths()[darkest].get_extents().bounds == (2, 0, 1, 2)
+
+
+@pytest.mark.slow
+def test_regions_and_selected_sites_are_not_passed_off_as_the_whole_map(folder):
+    experiment = EXPERIMENT | {"T": 30, "replications": 6, "keep_groups": True}
+    experiment["grid"] = {"aggregate.q": [2, 4]}
+    experiment["process"] = {"kind": "fstar", "phi": [0.5, 0.4], "psi": [0.1, 0.2]}
+    experiment["methods"] = {"whole": "fstar", "parts": {"kind": "fstar", "at": "sites"}}
+    found = stsim.run(experiment)
+    for where in ({}, {"q": 2, "methods": "whole"}):
+        with pytest.raises(stsim.InputError, match="whole fits regions"):
+            stsim.plot(found, "misassigned", kind="map", where=where)
+    assert len(stsim.plot(found, "misassigned", kind="map", where={"q": 4}).axes) == 2
+    assert len(stsim.plot(found, "misassigned", kind="map", where={"methods": "parts"}).axes) == 2
+    everywhere = stsim.summarise(found.isel(site=[3, 2, 1, 0]), "misassigned")
+    assert everywhere.value.max() > 0
+    assert stsim.summarise(found.isel(site=[2, 3]), "misassigned").value.isna().all()

@@ -287,15 +287,33 @@ def _on_maps(view: View, summary: xr.Dataset) -> tuple[xr.Dataset, dict[str, Any
     keys = xr.full_like(
         summary[VALUE].isel({x: 0 for x in summary.dims if x not in axes}, drop=True), "", object
     )
+    merged = []
     for cell, settings in results.settings.items():
         labels = dict(zip(results.axes, cell, strict=True))
         is_shown = all(labels[x] in view.selection.get(x, labels.values()) for x in labels)
         if is_shown and all(labels[axis] in summary[axis] for axis in axes):
             at = {axis: labels[axis] for axis in axes}
             keys.loc[at] = keys.loc[at].item() or json.dumps(settings["weights"])
+            if settings.get("aggregate"):
+                merged.append((at, settings))
     shapes = {key: site_shapes(results, json.loads(key)) for key in set(keys.values.flat) if key}
     if not any(site in own for own in shapes.values() for site in summary["site"].values):
         raise InputError(
             "a map needs values by site, and these are not. Choose a method of the sites."
         )
+    for at, settings in merged:
+        _refuse_regions(summary[VALUE].sel(at), settings, len(shapes[keys.loc[at].item()]))
     return summary.assign({"#map": keys}), shapes
+
+
+def _refuse_regions(values: xr.DataArray, settings: dict[str, Any], sites: int) -> None:
+    """Regions may have the ids of sites, and would be drawn in their places."""
+    if settings["aggregate"].get("q") == sites:
+        return
+    for name, method in settings[METHODS].items():
+        own = values.where(values[METHODS] == name)
+        if method.get("at") != "sites" and own.notnull().any():
+            raise InputError(
+                f"a map needs values by site, but {name} fits regions. Under `where`, choose "
+                "methods that have `at: sites`."
+            )

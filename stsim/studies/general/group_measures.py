@@ -74,7 +74,8 @@ GROUP_MEASURES = {
         "groups",
         _misassigned,
         heading="Misassigned",
-        note="How often each site is wrong after that matching. It needs `keep_groups`.",
+        note="How often each site is wrong after that matching. It needs `keep_groups`, and a "
+        "dataset with all its sites.",
         percent=True,
     ),
     "correct_groups": Measure(
