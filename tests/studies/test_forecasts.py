@@ -178,3 +178,17 @@ def test_a_users_interval_for_sites_is_not_passed_off_as_one_for_regions():
 def test_successive_forecasts_need_a_horizon(study):
     with pytest.raises(InputError, match="forecasts is successive, but horizon is 0"):
         study(forecasts="successive")
+
+
+def test_what_a_forecast_does_to_the_weights_reaches_no_other_method():
+    def meddling(sample):
+        def forecast(now):
+            now.weights.matrix.data *= 2
+            return now.panel[-1:]
+
+        return stsim.Result(forecast=forecast)
+
+    _, own, star = analysed(meddling, forecasts="successive")
+    _, _, undisturbed = analysed(fixed, forecasts="successive")
+    assert "changed weights.matrix" in str(own.errors[0])
+    assert_allclose(star.values["estimate"], undisturbed.values["estimate"])

@@ -49,6 +49,8 @@ class OwnEstimator(Estimator):
     def _result(self, data: Sample | Batch) -> Result:
         found = self._analyse(data)
         if isinstance(found, Result):
+            if callable(found.forecast):
+                found = replace(found, forecast=partial(self._analyse.call, found.forecast))
             return _in_plain_form(found)
         if not _has_names(found):
             raise TypeError(

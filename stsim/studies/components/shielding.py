@@ -1,7 +1,7 @@
 """Calling a user's code so that what it changes reaches no later replication or other method."""
 
+import os
 from collections.abc import Callable, Iterable
-from contextlib import chdir
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -26,8 +26,7 @@ class WithOwnSettings(partial[Any]):
             arguments = (*function.args, *arguments)
             keywords = function.keywords | keywords
             function = function.func
-        with chdir("."):  # which comes back if the function moves to another folder
-            return function(*map(_copied, arguments), *given, **_copied(keywords))
+        return _staying(function, *map(_copied, arguments), *given, **_copied(keywords))
 
 
 class Shielded:
@@ -43,15 +42,20 @@ class Shielded:
         self._settings = {name: self._fields[name] for name in declared}
 
     def __call__(self, data: Sample | Batch) -> Any:
+        return self.call(self._function, data)
+
+    def call(self, function: Callable[[Any], Any], data: Sample | Batch) -> Any:
+        """Call the function itself, or the `forecast` that it has returned."""
         shared = data.weights
         if self._own is None or self._shared is not shared:
             self._shared = shared
             self._own = Weights(shared.matrix, shared.sites, copy(shared.coordinates))
         own = self._own
         self._fields.update(_copied(self._settings))
+        data = replace(data, weights=own)
+        stays = isinstance(function, WithOwnSettings)
         try:
-            with chdir("."):
-                found = self._function(replace(data, weights=own))
+            found = function(data) if stays else _staying(function, data)
         finally:
             self._fields.update(self._settings)
             if not _is_intact(own, shared):
@@ -59,6 +63,15 @@ class Shielded:
         if self._own is None and _bytes(own.matrix) != _bytes(shared.matrix):
             raise ValueError("the method changed weights.matrix. Change a copy of it instead")
         return found
+
+
+def _staying(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Call a function, and come back if it moves to another folder."""
+    folder = os.getcwd()  # noqa: PTH109 (a Path would cost microseconds in each replication)
+    try:
+        return function(*arguments, **keywords)
+    finally:
+        os.chdir(folder)
 
 
 def _copied(value: Any) -> Any:
@@ -85,7 +98,8 @@ def _is_intact(own: Weights, shared: Weights) -> bool:
 
 
 def _same(first: Iterable[Any], second: Iterable[Any]) -> bool:
-    return all(np.array_equal(*pair) for pair in zip(first, second, strict=True))
+    pairs = zip(map(np.asarray, first), map(np.asarray, second), strict=True)
+    return all(a.shape == b.shape and a.tobytes() == b.tobytes() for a, b in pairs)
 
 
 def _bytes(matrix: Any) -> tuple[bytes, ...]:
