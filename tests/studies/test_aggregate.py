@@ -181,3 +181,10 @@ def test_blocks_need_a_lattice(study):
     with pytest.raises(InputError, match=r"no lattice .* set `scheme: runs`"):
         study(weights="scatter", aggregate={"q": 5})
     assert study(weights="scatter", aggregate={"q": 5, "scheme": "runs"}).outputs()
+
+
+@pytest.mark.parametrize("weights", [FOUR, {"kind": "circle", "n": 8}])
+def test_assuming_no_links_takes_the_true_number_of_sites(outcome, weights):
+    data, found = outcome(weights=weights, assumed_weights="none")
+    before, after = data["panel"][0, :-1], data["panel"][0, 1:]
+    assert_allclose(found.estimate[0, 0, 0], np.sum(before * after) / np.sum(before**2))

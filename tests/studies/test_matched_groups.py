@@ -49,3 +49,8 @@ def test_they_are_stored_only_on_request(study):
         assert not any("group" in name for name in outputs["estimate"]["parameter"])
     with pytest.raises(InputError, match="no method reports 'group"):
         study(process=PROCESS, methods=["ustar"], parameters=["group*"])
+
+
+def test_the_oracle_refuses_another_number_of_groups(study):
+    with pytest.raises(InputError, match=r"methods.fstar: G is 3, but there are 1 true group"):
+        study(methods={"fstar": {"grouping": "truth", "G": 3}})

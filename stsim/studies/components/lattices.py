@@ -6,6 +6,7 @@ from stsim.errors import InputError
 from stsim.studies.components.weights import WeightsSource
 
 _SIZE = ("rows", "columns")
+_NO_LINKS = ("none", {"kind": "none"})
 
 
 def lattice_size(source: WeightsSource) -> tuple[int, int] | None:
@@ -17,7 +18,12 @@ def lattice_size(source: WeightsSource) -> tuple[int, int] | None:
 
 
 def sized_like(true: WeightsSource | None, written: Any, inputs: Any) -> Any:
-    """The settings of other weights, in which a lattice without a size has that of the true one."""
+    """The settings of other weights, in which a lattice without a size has that of the true one.
+
+    So have the weights `none`, on any map.
+    """
+    if true is not None and isinstance(written, str | dict) and written in _NO_LINKS:
+        return {"kind": "none", "n": true.count_sites()}
     if written is None or true is None or lattice_size(true) is None:
         return written
     try:

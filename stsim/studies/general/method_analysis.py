@@ -66,8 +66,12 @@ class MethodAnalysis(Analysis):
         grouping = getattr(self._method, "grouping", None) if is_model else None
         if grouping != ORACLE:
             return grouping if isinstance(grouping, FunctionGrouping) else None
-        if self.truths.truth.groups is not None:
-            return self.truths.truth.groups
+        groups = self.truths.truth.groups
+        if groups is not None:
+            count = len(np.unique(groups))
+            if (given := getattr(self._method, "G", None)) not in (None, count):
+                raise InputError(f"G is {given}, but there are {count} true group(s). Leave G out.")
+            return groups
         if self._view.fits is not None and self.truths.of_sites.groups is not None:
             raise InputError(
                 "grouping is truth, but a region has sites of two groups. Set `at: sites`, or "
