@@ -25,11 +25,10 @@ class Selection:
         """The parameters to store."""
         if self.parameter_patterns is None:
             return distinct(map(_by_default, outlines))
-        usual = [outline.usual_parameters for outline in outlines]
-        offered = distinct(outline.parameters for outline in outlines)
         return distinct(
-            distinct(usual) if pattern == "*" else matching(pattern, offered)
+            outline.usual_parameters if pattern == "*" else matching(pattern, outline.parameters)
             for pattern in self.parameter_patterns
+            for outline in outlines
         )
 
     def left_out(self, outline: Outline, stored: Sequence[str]) -> str:
@@ -60,12 +59,11 @@ class Selection:
         """Raise InputError for a pattern that no method can ever fit."""
         if any(outline.is_open for outline in outlines):
             return
-        offered = distinct(outline.parameters for outline in outlines)
+        offered = [name for outline in outlines for name in outline.parameters]
         for pattern in self.parameter_patterns or ():
             if not matching(pattern, offered):
-                raise InputError(
-                    f"parameters: no method reports '{pattern}'. {suggest(pattern, offered)}"
-                )
+                nearest = suggest(pattern, distinct([offered]))
+                raise InputError(f"parameters: no method reports '{pattern}'. {nearest}")
         stored = self.parameters(outlines)
         own = distinct(outline.tests for outline in outlines)
         for pattern in self.test_patterns or ():
