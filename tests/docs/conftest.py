@@ -21,7 +21,10 @@ def follow(cli):
                 exec(block, namespace)
             elif language == "console":
                 for line in block.splitlines():
-                    assert "warning" not in cli(line.removeprefix("$ stsim "))
+                    command = line.removeprefix("$ stsim ")
+                    if command.startswith("run ") and "cluster" not in command:
+                        command += " cluster=serial"  # which changes no number, and starts sooner
+                    assert "warning" not in cli(command)
         return namespace
 
     return follow

@@ -115,11 +115,12 @@ def test_the_environment_reaches_options_and_presets_but_texts_stay(folder, monk
         plan_of(remote.replace("MY_HOST", "NO_HOST"))
 
 
-def test_a_hydra_application_is_left_as_it_is(folder):
+def test_a_hydra_application_is_left_as_it_is(folder, monkeypatch):
     @dataclass
     class Theirs:
         rate: float = 0.1
 
+    monkeypatch.setattr(ConfigStore.instance(), "repo", dict(ConfigStore.instance().repo))
     ConfigStore.instance().store("config", Theirs)
     with hydra.initialize_config_dir(str(folder), version_base="1.2"):
         OmegaConf.register_new_resolver("now", lambda _: "theirs", replace=True)

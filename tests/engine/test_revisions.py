@@ -245,6 +245,9 @@ def test_migration_gives_the_other_methods_what_a_failure_had_cost_them(folder):
     assert after.attrs["runs"][-1]["computed"] == (before.status == 2).sum()
     xr.testing.assert_equal(after.status, before.status)
     clean = stsim.run("own.yaml", out="clean")  # whose sample.rng() has other seeds
+    has_coverage = after.forecast_coverage.notnull()  # the release gave none for star
+    assert has_coverage.any()
+    clean["forecast_coverage"] = clean.forecast_coverage.where(has_coverage)
     xr.testing.assert_allclose(*(x.drop_sel(quantity="luck") for x in (after, clean)))
 
 

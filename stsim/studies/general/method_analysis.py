@@ -62,8 +62,9 @@ class MethodAnalysis(Analysis):
 
     def _given_grouping(self) -> FunctionGrouping | Ints | None:
         """The user's function or the true labels, if the model is not to find its own groups."""
-        is_model = isinstance(self._method, ModelMethod)
-        grouping = getattr(self._method, "grouping", None) if is_model else None
+        grouping = vars(self._method).get("grouping")
+        if grouping is None or not isinstance(self._method, ModelMethod):
+            return None
         if grouping != ORACLE:
             return grouping if isinstance(grouping, FunctionGrouping) else None
         groups = self.truths.truth.groups

@@ -206,13 +206,14 @@ class GeneralStudy(Study):
     def _shared(self, outlines: Sequence[Outline]) -> SharedByMethods:
         self._selection.require_matches(outlines)
         shaping = [*_SHAPING_VALUES, "truth"] if self._selection.tests_truths else _SHAPING_VALUES
+        identity = {} if self.model_fields_set.isdisjoint(shaping) else self.identity()
         return SharedByMethods(
             periods=Periods(self.T, self.horizon, self.forecasts == "successive"),
             level=self.level,
             selection=self._selection,
             parameters=self._selection.parameters(outlines),
             keep_groups=self.keep_groups,
-            identity={key: value for key, value in self.identity().items() if key in shaping},
+            identity={key: value for key, value in identity.items() if key in shaping},
         )
 
     def analyses(self) -> Mapping[str, MethodAnalysis]:
