@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache
-from functools import lru_cache
 from typing import Any
 
 from pydantic import Field, field_validator
@@ -75,7 +74,6 @@ class ExperimentOptions(Settings):
 
 
 @cache
-@lru_cache(maxsize=1024)
 def group_at(key: str) -> type[Component] | None:
     """The group of the component that stands at a dotted key, if one does."""
     *parents, last = key.split(".")
