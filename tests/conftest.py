@@ -13,6 +13,13 @@ from stsim.cli import main
 from stsim.space import Weights
 
 
+def pytest_collection_modifyitems(items):
+    """The released tests are slow, and are marked here so that their files stay as they are."""
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent / "released"):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     with threadpool_limits(1):

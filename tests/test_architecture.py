@@ -6,6 +6,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import stsim
 
 ROOT = Path(stsim.__file__).parent
@@ -64,11 +66,13 @@ def nodes(*packages):
                 yield path.relative_to(ROOT).as_posix(), node
 
 
+@pytest.mark.slow
 def test_no_public_class_name_means_two_things():
     names = Counter(node.name for _, node in nodes() if isinstance(node, ast.ClassDef))
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
 
 
+@pytest.mark.slow
 def test_no_module_imports_anothers_private_names():
     assert not [
         f"{path}: {alias.name}"

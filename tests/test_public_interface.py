@@ -65,6 +65,7 @@ def modules_with_examples():
             yield ".".join(parts).removesuffix(".__init__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", list(modules_with_examples()))
 def test_the_examples_run(folder, module):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

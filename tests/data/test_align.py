@@ -93,6 +93,7 @@ def test_common_sites_and_the_islands_that_they_leave():
     assert "Only in the data: x" in panel.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [None, "Kmea", "delaunay"])
 def test_shuffling_changes_no_bit(tmp_path, rule):
     rng = np.random.default_rng(1)
@@ -132,6 +133,7 @@ def test_the_example_agrees_with_libpysal():
     np.testing.assert_allclose(weights.coordinates, centroids, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "options", "gal", "others"),
     [
@@ -164,6 +166,7 @@ def test_reference_matrix_with_uneven_rows(reference):
     assert np.array_equal(weights.dense(), reference.frame(path))
 
 
+@pytest.mark.slow
 def test_workers_read_weights_without_heavy_imports():
     code = (
         "import sys, stsim.data; stsim.data.read_weights(sys.argv[1]);"

@@ -35,6 +35,7 @@ def estimates(cli):
     return estimates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "note"),
     [
@@ -75,6 +76,7 @@ def test_the_clean_result_with_a_note_of_what_was_done(estimates, cli, case, not
     assert note in cli.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

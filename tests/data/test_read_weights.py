@@ -178,6 +178,7 @@ def squares():
     return geopandas.GeoDataFrame({"code": SITES}, geometry=boxes, crs=4326)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [None, ".shp", ".geojson", ".gpkg"])
 def test_polygons(squares, tmp_path, suffix):
     source = squares

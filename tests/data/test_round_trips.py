@@ -114,6 +114,7 @@ def as_xarray(world):
     return xr.DataArray(world.wide.to_numpy(), coordinates, name="y")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 @pytest.mark.parametrize("name", PANELS)
 def test_panels(tmp_path, name):
@@ -186,6 +187,7 @@ BARE_WEIGHTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 @pytest.mark.parametrize("name", NAMED_WEIGHTS | BARE_WEIGHTS)
 def test_weights(tmp_path, name):
@@ -231,6 +233,7 @@ PLACES = {
 RULES = ["knn:2", "within:600", "maxmin", "inverse:2", "kernel:300", "Kmin", "Kmea", "K20p"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:these sites have no neighbours")
 @pytest.mark.parametrize("name", PLACES)
 def test_rules_give_the_same_from_places_and_from_distances(tmp_path, name):
@@ -262,6 +265,7 @@ TIMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", TIMES)
 def test_times_keep_their_order_across_years_and_centuries(unit):
     rng = np.random.default_rng(0)

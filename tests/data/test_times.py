@@ -55,6 +55,7 @@ def test_spellings_are_put_in_order_and_continued(times, following):
     assert str(panel.next_times(1)[0]).removesuffix(" 00:00:00") == following
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "Europe/Rome"])
 @pytest.mark.parametrize("freq", ["15min", "h", "D", "B", "2W", "MS", "ME", "BMS", "QE", "YS"])
 def test_calendars_continue_and_show_their_gaps(freq, zone):

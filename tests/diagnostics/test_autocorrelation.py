@@ -57,6 +57,7 @@ def test_an_empty_order_is_nan_and_changes_nothing_else(robust):
     assert (wide.statistic, wide.df) == (pytest.approx(narrow.statistic), 12)
 
 
+@pytest.mark.slow
 def test_only_the_robust_versions_keep_their_size_under_correlated_errors():
     panels = CORRELATED.draw(Streams(4, 400), 200)
 

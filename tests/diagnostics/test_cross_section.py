@@ -36,6 +36,7 @@ def test_the_statistic_of_cd_is_the_mean_correlation():
     assert_allclose(cd_test(Y).statistic, np.corrcoef(Y.T)[np.triu_indices(12, 1)].mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["permutation", "analytic"])
 def test_moran_matches_spdep(inference):
     found = moran_test(Y[-1:], ROOK, inference)
@@ -52,6 +53,7 @@ def test_moran_matches_esda():
     assert_allclose(found.z, np.sum([peer.z_rand for peer in peers]) / np.sqrt(8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["normal", "skewed"])
 def test_the_tests_keep_their_size(law):
     weights = lattice(6).row_standardised()

@@ -18,6 +18,7 @@ def test_adding_a_scenario(follow, cli):
     assert again.data["panel"].shape == (18, 9)
 
 
+@pytest.mark.slow
 def test_the_page_for_hydra_users(follow, cli):
     follow("hydra.md")
     assert "rho: 0.8" in cli("run star_estimators noise=strong --cfg job")

@@ -43,6 +43,7 @@ def numbers(found, name="mine"):
     return found.estimate.sel(methods=name, parameter="x").values.ravel()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code",
     [
@@ -99,6 +100,7 @@ def test_an_object_is_checked_from_a_fresh_copy(folder):
         run(settings={"methods": {"mine": notebook["f"]}})
 
 
+@pytest.mark.slow
 def test_the_check_costs_one_replication_for_each_method(own, cli):
     for line in ("", "", "replications=20", "--rerun slope"):
         cli(f"run own {own.picky} {line}")
@@ -107,6 +109,7 @@ def test_the_check_costs_one_replication_for_each_method(own, cli):
     assert not own.checks()
 
 
+@pytest.mark.slow
 def test_shards_that_read_different_files_do_not_merge(folder):
     for k in "12":
         Path("k.txt").write_text(k)
@@ -117,6 +120,7 @@ def test_shards_that_read_different_files_do_not_merge(folder):
     assert set(numbers(stsim.merge("1/small.zarr", "2/small.zarr"))) == {2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code",
     [
@@ -144,6 +148,7 @@ def test_a_process_may_draw_from_the_global_generator(folder):
     assert stsim.replay("results/small.zarr", 4, T=10).matches
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code",
     [
@@ -204,6 +209,7 @@ def test_what_a_method_changes_reaches_nothing_else(folder):
     assert Path.cwd() == folder
 
 
+@pytest.mark.slow
 def test_a_write_to_the_copy_of_a_file_is_not_lost_silently(folder):
     Path("notes.txt").write_text("")
     code = (
@@ -272,6 +278,7 @@ def test_the_last_bit_of_a_kernel_changes_no_draw(bootstrap, monkeypatch):
     xr.testing.assert_allclose(first, second, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_earlier_store_keeps_its_seeds_and_merges_only_with_its_like(bootstrap):
     zipfile.ZipFile(RELEASED / "bootstrap.zip").extractall("old")
     longer = stsim.run("bootstrap.yaml", ["replications=6"], "old")
@@ -282,6 +289,7 @@ def test_an_earlier_store_keeps_its_seeds_and_merges_only_with_its_like(bootstra
         stsim.merge("old/bootstrap.zarr", "new/bootstrap.zarr", out="both")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store holds pickled code")
 @pytest.mark.parametrize(
     ("file", "old", "new", "refusal"),

@@ -15,6 +15,7 @@ CLASSES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cls"), CLASSES)
 def test_every_setting_is_listed_with_its_meaning(cli, name, cls):
     printed = " ".join(cli(f"list {name}").split())

@@ -54,6 +54,7 @@ def dask(tmp_path_factory):
         yield start
 
 
+@pytest.mark.slow
 def test_a_separate_scheduler_and_the_users_own_client(cli, dask):
     address = dask.scheduler()
     remote = f"run toy cluster=remote cluster.address={address}"
@@ -67,6 +68,7 @@ def test_a_separate_scheduler_and_the_users_own_client(cli, dask):
         assert client.status == "running"
 
 
+@pytest.mark.slow
 def test_tls_settings_are_passed_on(cli, dask, folder):
     made = Security.temporary()
     cert, key = folder / "cert.pem", folder / "key.pem"
@@ -81,6 +83,7 @@ def test_tls_settings_are_passed_on(cli, dask, folder):
     assert "80 done" in cli(f"{remote} {files}")
 
 
+@pytest.mark.slow
 def test_another_version_on_a_worker_is_refused(cli, dask, folder):
     root = Path(stsim.__file__).parent
     other = shutil.copytree(
@@ -93,6 +96,7 @@ def test_another_version_on_a_worker_is_refused(cli, dask, folder):
     assert "has stsim 9.9" in cli(f"run toy cluster=remote cluster.address={address}", status=1)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_ends_the_run_with_a_message(dask):
     address = dask.scheduler()
     dask.worker(address)
@@ -132,6 +136,7 @@ def own_cluster():
         yield cluster, client
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_starts_from_no_worker_and_grows(own_cluster):
     cluster, client = own_cluster
     cluster.adapt(minimum=0, maximum=3, interval="100ms")
@@ -145,6 +150,7 @@ def test_the_users_client_waits_as_long_as_the_experiment_says(own_cluster):
         stsim.run("toy", ["cluster.wait=0.2"], client=own_cluster[1])
 
 
+@pytest.mark.slow
 def test_a_paused_worker_loses_its_tasks_and_the_last_one_ends_the_run(dask):
     def fill_memory(dask_worker, when_a_task_waits):
         """Make Dask's own monitor find the worker at 85% of its memory."""
@@ -173,6 +179,7 @@ def test_a_paused_worker_loses_its_tasks_and_the_last_one_ends_the_run(dask):
             stsim.run("toy", ["pause=1", "cluster.wait=0.5"], out="more", client=client)
 
 
+@pytest.mark.slow
 def test_a_worker_that_the_scheduler_cannot_connect_to(own_cluster):
     cluster, client = own_cluster
     cluster.scale(1)
@@ -205,6 +212,7 @@ def test_a_pool_gathers_from_every_worker_and_never_raises(own_cluster):
         assert pool.gather(lambda: 7) == []
 
 
+@pytest.mark.slow
 def test_a_local_run_needs_no_main_guard_and_leaves_the_environment_alone(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setenv("PYTHONHASHSEED", "0")

@@ -33,6 +33,7 @@ def test_an_entry_of_defaults_writes_out_its_components_defaults(folder):
     assert [cell["noise"]["rho"] for cell in settings(plan_of(axis, "~noise.rho"))] == [0.5, 0.7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parent",
     [
@@ -152,6 +153,7 @@ def test_the_error_of_an_impossible_cell_gives_the_entry_that_excludes_it(folder
     assert "exclude" not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "overrides", "left"),
     [
@@ -168,6 +170,7 @@ def test_exclude_leaves_out_cells(folder, entries, overrides, left):
     assert [cell["process"]["phi"] for cell in cells] == [0.1] * left
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "words"),
     [

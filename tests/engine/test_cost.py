@@ -31,6 +31,7 @@ def test_a_huge_sweep_tells_its_cost_before_anything_is_made(toy, cli, folder, m
     assert not (folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_the_shards_of_a_dry_run_add_up_without_an_array_for_each_cell(toy, cli, masks):
     lines = [cli(f"{HUGE} --dry-run --shard {k}/2").splitlines()[-2] for k in (1, 2)]
     assert sum(int(line.split()[0].replace(",", "")) for line in lines) == 5 * 10**9

@@ -16,6 +16,7 @@ from stsim.engine.store.reading import Store
 pytestmark = pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning")
 
 
+@pytest.mark.slow
 def test_no_file_can_be_deleted_cut_or_changed_by_a_bit_unnoticed(own):
     stsim.run("own", [own.picky])
     rng = random.Random(0)
@@ -30,6 +31,7 @@ def test_no_file_can_be_deleted_cut_or_changed_by_a_bit_unnoticed(own):
         file.write_bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "lost"),
     [
@@ -74,6 +76,7 @@ def test_a_cut_chunk_of_format_1_is_named(cli):
     xr.testing.assert_allclose(stsim.open("paper.zarr"), before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("root", [".", "results", "results/own.zarr"])
 def test_a_zipped_store_opens(own, cli, root):
     found = stsim.run("own")

@@ -14,6 +14,7 @@ from stsim.errors import StsimError
 pytestmark = pytest.mark.usefixtures("toy")
 
 
+@pytest.mark.slow
 def test_500_replications_extend_to_1000():
     cell = ["lattice=3", "T=100", "G=2", "cluster=serial"]
     stsim.run("fstar_lattice", [*cell, "replications=500"])
@@ -22,6 +23,7 @@ def test_500_replications_extend_to_1000():
     assert [run["computed"] for run in extended.attrs["runs"]] == [1000, 1000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", ["scale=1,1.5,2", "scale=1.5"])
 def test_an_axis_takes_a_new_value(asked):
     stsim.run("toy")
@@ -30,6 +32,7 @@ def test_an_axis_takes_a_new_value(asked):
     assert extended.attrs["runs"][-1]["computed"] == 40
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning")
 def test_failures_and_wider_outputs_survive_an_extension():
     stsim.run("toy", ["grid.width=1", "fail_below=-1"])
@@ -51,6 +54,7 @@ def test_asking_for_less_deletes_nothing_and_starts_no_cluster(cli):
     xr.testing.assert_equal(stsim.open("results/toy.zarr"), before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("override", "words"),
     [
@@ -109,6 +113,7 @@ def test_a_folder_that_is_no_store_is_never_replaced(cli):
     assert Path("results/toy.zarr/thesis.tex").exists()
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_turned_away_and_status_works_meanwhile(cli):
     seen = []
 
@@ -160,6 +165,7 @@ def test_an_interrupted_request_can_be_taken_back(cli):
     assert "complete" in cli("status results/toy.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--replace", ""])
 def test_an_interrupted_replacement_keeps_the_old_results_and_goes_on(cli, monkeypatch, flag):
     def interrupt(*_):

@@ -47,6 +47,7 @@ def test_a_sweep_in_which_everything_fails_does_not_succeed(cli):
         assert "every replication failed" in cli("run toy fail_below=99", status=1)
 
 
+@pytest.mark.slow
 def test_a_replication_that_kills_its_worker_is_the_only_loss():
     clean = stsim.run("toy", ["scale=1"], out="clean").x
     limit = float(np.sort(clean.values[0])[:2].mean())

@@ -251,6 +251,7 @@ def test_any_history_ends_like_one_clean_run(own, monkeypatch, seed):
     assert [path.name for path in Path("results").iterdir()] == ["own.zarr"]
 
 
+@pytest.mark.slow
 def test_a_migration_may_be_killed_at_any_moment(folder, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
     released = Path(__file__).parents[1] / "released" / "stores"

@@ -82,6 +82,7 @@ def values(key, *overrides, **case):
     return [OmegaConf.select(OmegaConf.create(cell), key) for cell in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "overrides"),
     [
@@ -125,6 +126,7 @@ def test_plain_hydra_agrees(conf, cli, text, overrides):
     assert by_stsim(cli, *words) == by_hydra(*words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "overrides", "key", "ours"),
     [
@@ -244,6 +246,7 @@ def test_an_experiment_takes_the_place_that_a_main_file_keeps_for_it(conf, cli):
     assert by_stsim(cli, *words, "size=tiny")["T"] == 9
 
 
+@pytest.mark.slow
 def test_a_glob_takes_presets_and_kinds(conf, cli):
     axis = by_stsim(cli, "base", "process=glob(*)")["grid"]["process"]
     assert {"star", "otranto_mucciardi"} <= set(axis)
@@ -263,6 +266,7 @@ def test_a_group_of_ones_own_is_an_axis(conf):
     assert described == [(90, 0, 0.8), (20, 1, 0.2), (9, 0, 0.2)]
 
 
+@pytest.mark.slow
 def test_methods_are_chosen_side_by_side(conf):
     assert list(*values("methods", "method=gls,ustar")) == ["gls", "ustar"]
     write("method/more", "# @package methods\n{defaults: [both, gls], c: {kind: star}}")
@@ -360,6 +364,7 @@ def test_calc_is_arithmetic_alone(conf, formula):
         cells(f'T=${{calc:"{formula}"}}')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "command", "words"),
     [

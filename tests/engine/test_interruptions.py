@@ -64,6 +64,7 @@ def alive(process):
     return False
 
 
+@pytest.mark.slow
 def test_the_driver_is_stopped_in_every_way(start):
     stops = [
         (0, lambda driver: driver.kill()),
@@ -101,6 +102,7 @@ def kill_a_worker(driver, addresses):
     return False
 
 
+@pytest.mark.slow
 def test_workers_are_killed_and_listen_only_on_loopback(start):
     driver, addresses = start(*SLOW), set()
     for point in (50, 400, 700):
@@ -119,6 +121,7 @@ def run_patched(patch, *overrides):
     return subprocess.run(command, capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.slow
 def test_the_disk_refuses_a_write():
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))"
     stsim.run("toy", ["replications=2000", "precision={measure:x,mcse:9}"])

@@ -19,6 +19,7 @@ def doubling(template, first):
     return "parameters:\n" + "".join(f"  {line}\n" for line in (first, *lines))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -151,11 +152,13 @@ def random_file(rng):
     return Path("any.yaml")
 
 
+@pytest.mark.slow
 def test_any_file_gives_a_plan_or_an_input_error(folder):
     assert outcomes(lambda rng: read_yaml(random_file(rng)), 400) == {True, False}
     assert outcomes(lambda rng: make_plan(random_file(rng)), 50) == {True, False}
 
 
+@pytest.mark.slow
 def test_any_overrides_give_a_plan_or_an_input_error(folder):
     Path("any.yaml").write_text(GENERAL + "grid: {level: [0.1], N: {a: {horizon: 1}}}")
 

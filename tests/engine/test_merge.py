@@ -20,6 +20,7 @@ def test_shards_are_disjoint_even_and_stable(count):
     assert (parts[:, :77] == [shard.replications(12345, 77) for shard in shards]).all()
 
 
+@pytest.mark.slow
 def test_shards_merge_into_one_clean_run_and_gaps_are_reported(own, cli):
     for k in (1, 2, 3):
         cli(f"run own {own.picky} --shard {k}/3 --out part{k}")
@@ -34,6 +35,7 @@ def test_shards_merge_into_one_clean_run_and_gaps_are_reported(own, cli):
     own.assert_clean(own.picky)
 
 
+@pytest.mark.slow
 def test_shards_with_a_target_precision_take_whole_cells(toy, cli):
     target = "replications=900 precision={measure:x,mcse:0.1,floor:20}"
     for k in (1, 2):
@@ -42,6 +44,7 @@ def test_shards_with_a_target_precision_take_whole_cells(toy, cli):
     xr.testing.assert_equal(stsim.open("results/toy.zarr"), stsim.run("toy", target.split(), "one"))
 
 
+@pytest.mark.slow
 def test_halves_may_differ_in_cells_axes_methods_and_replications(own):
     stsim.run("own", ["psi=0", "replications=5"], out="a")
     stsim.run("own", [own.picky, "T=20,30"], out="b", shard="1/2")
@@ -52,6 +55,7 @@ def test_halves_may_differ_in_cells_axes_methods_and_replications(own):
     own.assert_clean(own.picky, "T=20,30")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", ["psi=0", "psi=0.1"])
 @pytest.mark.parametrize(
     ("change", "words"),

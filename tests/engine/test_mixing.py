@@ -26,6 +26,7 @@ def store(out, **settings):
     return f"{out}/small.zarr"
 
 
+@pytest.mark.slow
 def test_a_leftover_draft_never_replaces_another_store(own):
     both = ["methods.star=star"]
     stsim.run("own", [*both, "replications=20"], out="cluster")
@@ -40,6 +41,7 @@ def test_a_leftover_draft_never_replaces_another_store(own):
     assert (found.method_status.sel(methods="star") == 1).sum() == 40
 
 
+@pytest.mark.slow
 def test_old_blocks_under_a_mended_copy_are_not_taken_for_its_own(own, cli):
     stsim.run("own")
     shutil.copytree("results", "copy")
@@ -51,6 +53,7 @@ def test_old_blocks_under_a_mended_copy_are_not_taken_for_its_own(own, cli):
     own.assert_clean()
 
 
+@pytest.mark.slow
 def test_a_block_with_another_seed_is_found(own):
     stsim.run("own")
     stsim.run("own", ["seed=99"], out="other")
@@ -62,6 +65,7 @@ def test_a_block_with_another_seed_is_found(own):
     own.assert_clean()
 
 
+@pytest.mark.slow
 def test_a_run_removes_the_files_that_a_copy_left_over(own):
     stsim.run("own", [own.picky, "horizon=1", "methods.star=star"])
     stsim.run("own", out="copy")
@@ -70,6 +74,7 @@ def test_a_run_removes_the_files_that_a_copy_left_over(own):
     own.assert_clean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "history",
     [
@@ -90,6 +95,7 @@ def test_an_added_test_is_computed_for_a_function(own, history):
     xr.testing.assert_equal(found.p_value.sel(test=clean.test), clean.p_value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"level": 0.1}, {"assumed_weights": "queen"}])
 def test_all_methods_of_a_cell_share_their_settings(folder, change):
     first = store("first", T=20)
@@ -105,6 +111,7 @@ PAIRED = {"grid": {"case": {"a": {"T": 20}, "b": {"T": 30, "process.psi": 0.1}}}
 TIED = {"T": "${calc:'10 * ${weights.rows}'}", "grid": {"weights.rows": [2, 3]}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [PAIRED, TIED])
 @pytest.mark.parametrize("periods", [[20], [20, 30]])
 def test_merged_results_lie_under_their_own_labels(folder, first, periods):
@@ -145,6 +152,7 @@ def test_kinds_merge_although_their_defaults_differ(folder):
     assert stsim.merge(*stores).status.all()
 
 
+@pytest.mark.slow
 def test_one_axis_never_stands_for_two_settings(folder):
     both = {"T": 20, "methods": {"a": "star", "b": "star"}}
     first = store("first", **both, grid={"methods.a.shrinkage": [0.1]})

@@ -26,6 +26,7 @@ def first(plan):
     return plan.design.settings(next(iter(plan.design.cells)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -82,11 +83,13 @@ def test_an_unwritable_output_is_bad_input(cli, folder):
     assert f"cannot write to '{Path('file/out')}'" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_built_in_experiments_are_valid_and_described(folder, path):
     assert make_plan(path).options.description
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "kind"),
     [(name, kind) for name in GROUPS if name != "regressors" for kind in GROUPS[name].built_in()],

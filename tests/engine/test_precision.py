@@ -21,6 +21,7 @@ def test_each_cell_stops_at_the_first_checkpoint_that_is_precise_enough(cli):
     assert "complete" in cli("status results/toy.zarr")
 
 
+@pytest.mark.slow
 def test_the_outcome_depends_on_neither_workers_nor_earlier_runs():
     expected = stsim.run("toy", TARGET, out="serial")
     stsim.run("toy", ["replications=77"])

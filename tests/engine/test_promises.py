@@ -19,6 +19,7 @@ SMALL = ["replications=60", "grid.G=1,4", "grid.T=100,500"]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
+@pytest.mark.slow
 def test_workers_and_other_cells_change_no_number(folder):
     two = stsim.run("fstar_lattice", [*SMALL, "cluster.workers=2"], out="two")
     xr.testing.assert_equal(stsim.run("fstar_lattice", [*SMALL, "cluster.workers=1"], "one"), two)
@@ -28,6 +29,7 @@ def test_workers_and_other_cells_change_no_number(folder):
     assert (two.status == 1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_size_of_a_block_changes_no_number(folder, path):
     plan = make_plan(path)
@@ -83,6 +85,7 @@ def test_a_grid_without_axes(toy, cli):
     assert "40 replications" in Path("results/tables/toy_x.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_opens_reports_replays_and_extends(cli):
     shutil.copytree(FIXTURES / "format_1", ".", dirs_exist_ok=True)
     before = stsim.open("kept.zarr").load()

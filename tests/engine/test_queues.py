@@ -67,6 +67,7 @@ def check_the_door(job):
         Client(address.replace("tls", "tcp"), timeout=0.3, set_as_default=False)
 
 
+@pytest.mark.slow
 def test_a_two_core_job_under_tls_is_replaced_after_a_refusal(cli, queue, folder):
     """The study waits for a file, which appears only once the first job has gone."""
     Path("toy.py").write_text(
@@ -112,6 +113,7 @@ def test_a_job_on_another_cluster_is_listed_and_cancelled_there(queue):
     assert not (queue / "1" / "pid").exists()
 
 
+@pytest.mark.slow
 def test_a_job_that_ends_before_its_workers_connect_is_shown_and_replaced(cli, queue):
     settings = "cluster.workers=1 cluster.wait=2.5 'cluster.prologue=[sleep 0.5, exit 1]'"
     printed = cli(f"{RUN} {settings}", status=1)
@@ -120,6 +122,7 @@ def test_a_job_that_ends_before_its_workers_connect_is_shown_and_replaced(cli, q
     assert (queue / "2").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_named", [False, True])
 def test_grid_engine_does_without_a_home_folder_unless_one_is_named(
     cli, queue, folder, monkeypatch, is_named
@@ -137,6 +140,7 @@ def test_grid_engine_does_without_a_home_folder_unless_one_is_named(
     assert ("Other users of a node may be able to read them" in printed) != is_named
 
 
+@pytest.mark.slow
 def test_a_job_that_the_queue_never_lists_is_left_to_wait(cli, queue):
     (queue / "squeue").unlink()
     (queue / "squeue").symlink_to("/bin/true")
@@ -144,6 +148,7 @@ def test_a_job_that_the_queue_never_lists_is_left_to_wait(cli, queue):
     assert not (queue / "2").exists()
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_says_so_and_cancels_its_jobs(queue):
     settings = ["cluster.workers=2", "cluster.prologue=[sleep 60]"]
     command = [sys.executable, "-m", "stsim", *RUN.split(), *settings]
@@ -163,6 +168,7 @@ def test_a_first_job_that_is_refused_shows_the_queues_reason(cli, queue):
     assert not Path("results/toy.zarr").exists()
 
 
+@pytest.mark.slow
 def test_credentials_in_a_shared_folder_are_private_and_last_one_run(queue, folder):
     settings = {"host": "127.0.0.1", "workers": 1, "shared_folder": str(folder)}
     with Slurm(kind="slurm", **settings).start() as pool:

@@ -25,6 +25,7 @@ def test_the_saved_panel_gives_the_stored_estimates(cli, store):
     assert_allclose(fit_star(panel[:50], lattice(3).row_standardised()).estimates, stored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "version", "status", "words"),
     [

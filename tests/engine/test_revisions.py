@@ -52,6 +52,7 @@ def test_a_warning_belongs_to_its_method_and_replication(own, cli):
     assert "The first warning of 'picky'" in cli(f"status {own.path}")
 
 
+@pytest.mark.slow
 def test_only_what_is_missing_runs(own):
     stsim.run("own")
     assert counted(own) == {"slope1": 24}
@@ -76,6 +77,7 @@ def test_a_new_axis_keeps_the_old_value_even_if_it_is_not_asked_for(own):
     assert counted(own) == {}
 
 
+@pytest.mark.slow
 def test_an_axis_over_one_methods_setting_does_not_repeat_the_others(own):
     stsim.run("own", [own.picky])
     own.calls()
@@ -146,6 +148,7 @@ def test_failures_are_retried_on_their_own_data(own):
     own.assert_clean(own.picky)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--replace", "--rerun slope"])
 def test_a_typo_destroys_nothing(own, cli, flag):
     before = stsim.run("own", [own.picky])
@@ -186,6 +189,7 @@ def test_a_refusal_names_only_the_files_of_the_changed_method(own, cli):
     assert "'slope' has other code or data (mine.py: the file" in printed
 
 
+@pytest.mark.slow
 def test_the_truth_of_a_method_follows_its_mended_weights(own):
     code = "import stsim\n\n\ndef ring():\n    return stsim.space.lattice(2).matrix / 2\n"
     Path("maps.py").write_text(code)
@@ -209,6 +213,7 @@ def test_a_passing_fault_leaves_a_replication_pending(own, cli, fault):
     assert counted(own) == {"picky": int((statuses == 0).sum())}
 
 
+@pytest.mark.slow
 def test_names_that_come_late_find_room_in_an_order_that_ignores_the_batches(own):
     own.edit('"first": sample.panel[0, 0]}, {', 'f"b{int(9 + x[0])}": 1}, {')
     for count in (1, 2, 5, 30):
@@ -219,6 +224,7 @@ def test_names_that_come_late_find_room_in_an_order_that_ignores_the_batches(own
     own.assert_clean("replications=30")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:All-NaN slice")
 @pytest.mark.parametrize("read_at_once", [2**26, 0])
 def test_the_dataset_works_with_xarrays_own_methods(own, monkeypatch, read_at_once):

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stsim.errors.ReplicationWarning
 RAISES = 'raise ArithmeticError("too large")'
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_a_slow_method_had_finished(own, cli, monkeypatch):
     monkeypatch.setattr("stsim.engine.running.dispatch._TASK_SECONDS", 0.02)
     monkeypatch.setattr("stsim.engine.running.dispatch._TASK_SECONDS_PER_WORKER", 0.02)
@@ -28,6 +29,7 @@ def test_ctrl_c_keeps_what_a_slow_method_had_finished(own, cli, monkeypatch):
     assert (stsim.open(own.path).status == 1).sum() >= 34
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hang", "threshold"),
     [
@@ -67,6 +69,7 @@ def test_without_a_limit_what_hangs_is_named(own, monkeypatch):
     assert Path("mended").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
 def test_a_time_limit_interrupts_a_method_where_ctrl_c_is_blocked_as_on_local_workers(own):
     own.edit(RAISES, "__import__('time').sleep(100)")

@@ -75,6 +75,7 @@ def scaled_by(factor):
     return lambda weights, noise, streams, periods: factor * noise.draw(streams, periods)
 
 
+@pytest.mark.slow
 def test_every_form_of_method_runs_on_workers_that_lack_its_files(folder):
     Path("table.txt").write_text("7")
     step = 3
@@ -115,6 +116,7 @@ def test_closures_of_one_name_do_not_share_their_data(folder):
     assert ten == pytest.approx(10 * one)
 
 
+@pytest.mark.slow
 def test_weights_that_are_built_already_may_be_given(folder):
     methods = {"links": lambda sample: {"value": sample.weights.matrix.nnz}}
     for side, links in ((2, 8), (3, 24)):
@@ -165,6 +167,7 @@ def own(folder):
     )
 
 
+@pytest.mark.slow
 def test_a_store_gives_back_an_experiment_that_gives_its_numbers(own, cli):
     first = stsim.run("old/own.yaml")
     assert first.estimate.sel(methods="a", parameter="value").max() == 12
@@ -175,6 +178,7 @@ def test_a_store_gives_back_an_experiment_that_gives_its_numbers(own, cli):
     assert stsim.run("again", ["cluster=serial"]).estimate.equals(first.estimate)
 
 
+@pytest.mark.slow
 def test_a_store_gives_back_objects_as_source(folder, cli):
     experiment = SMALL | {"methods": [partial(plain, k=4), Level(level=6), "star"]}
     first = stsim.run(experiment | {"process": Noise})
@@ -182,6 +186,7 @@ def test_a_store_gives_back_objects_as_source(folder, cli):
     assert stsim.run("again", ["cluster=serial"]).estimate.equals(first.estimate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [*sorted(RELEASED.glob("*.zarr")), FORMAT_1 / "kept.zarr"])
 def test_a_released_store_gives_back_its_cells(folder, cli, store):
     cli(f"new again --like {store}")
@@ -196,6 +201,7 @@ def identities(plan):
     return {key: plan.study.parse(cell, plan.inputs).identity() for key, cell in cells.items()}
 
 
+@pytest.mark.slow
 def test_giving_back_runs_no_code_and_hides_no_present_file(folder, cli):
     source = "import pathlib\npathlib.Path('ran').touch()\ndef f(sample): return {'value': 1}"
     Path("mine.py").write_text(source)
@@ -208,6 +214,7 @@ def test_giving_back_runs_no_code_and_hides_no_present_file(folder, cli):
     assert values(stsim.run("again", ["cluster=serial"])) == [1]
 
 
+@pytest.mark.slow
 def test_given_back_files_stay_in_the_folder_of_experiments(folder, cli):
     (folder / "table.txt").write_text("7")
     stsim.run(SMALL | {"methods": {"a": {"_target_": from_file, "table": folder / "table.txt"}}})

@@ -46,6 +46,7 @@ def write_data(replay):
     return [name for name in columns if name != "panel"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_spread_is_the_true_models(cli, name):
     design, model, options = DESIGNS[name]
@@ -73,6 +74,7 @@ def test_the_spread_is_the_true_models(cli, name):
 ROOK = lattice(10).row_standardised()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "periods", "words"),
     [

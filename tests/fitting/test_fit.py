@@ -57,6 +57,7 @@ def test_groups_are_labelled_in_the_order_of_the_data(frame):
     assert fit.confidence.min() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [name for name in MODELS if name != "sarar"]
 )  # it needs a regressor
@@ -116,6 +117,7 @@ def test_the_comparison_of_section_5(frame):
     assert_allclose(held_out.fstar_rmse * (1 + held_out.ustar / 100), rmse)
 
 
+@pytest.mark.slow
 def test_the_report_keeps_awkward_ids_as_text(cli, frame):
     more = "--weights places.csv --rule knn:2,Kmax --coordinates places.csv"
     assert "Table 8" in cli(f"fit {FILES} {more} --model fstar --forecast 3 --out report")
@@ -146,6 +148,7 @@ def test_bad_options(cli, frame, words, message):
     assert message in cli(f"fit {FILES} {words}", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("panel", "weights", "words"),
     [

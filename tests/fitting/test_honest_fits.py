@@ -107,6 +107,7 @@ def test_intervals_after_differences_are_those_of_the_integrated_model():
         assert_allclose(np.log(ours), theirs, atol=0.015)
 
 
+@pytest.mark.slow
 def test_intervals_after_growth_cover():
     levels = np.cumprod(1 + simulate(ROOK, 204, 60) / 100, axis=1)
     covered = []
@@ -137,6 +138,7 @@ def test_the_responses_options_do_not_reach_regressors_that_are_given_apart(weig
     assert_allclose(apart.params, together.params)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_future_regressors(cli, weights, long_table):
     table, x = long_table
     table.loc[:1940].to_csv("past.csv")

@@ -91,6 +91,7 @@ def numbers(found, position):
     return np.concatenate(parts)
 
 
+@pytest.mark.slow
 @every_model
 def test_no_number_depends_on_the_batch(name, options, monkeypatch):
     estimator = prepared(name, options)

@@ -49,6 +49,7 @@ def test_fit_lists_its_models():
     assert not [name for name in models.MODELS if f'"{name}"' not in stsim.fit.__doc__]
 
 
+@pytest.mark.slow
 def test_the_family_of_the_architecture_page_works_everywhere(folder):
     source = Path(stsim.__file__).parent
     for part in ("stsim", "conf", "experiments"):

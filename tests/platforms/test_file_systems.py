@@ -37,6 +37,7 @@ def deny(monkeypatch, owner, name, times):
     return refusals
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_programs_that_have_its_files_open(cli, monkeypatch):
     expected = stsim.run("toy", ["scale=1,2,3"], out="undisturbed")
     refusals = [deny(monkeypatch, os, name, 1) for name in ("replace", "rename", "rmdir")]

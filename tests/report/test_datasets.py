@@ -23,6 +23,7 @@ def store(tmp_path_factory):
     return out / "star_estimators.zarr"
 
 
+@pytest.mark.slow
 def test_a_whole_dataset_gives_what_its_store_gives(store, monkeypatch):
     expected = stsim.summarise(store)
     assert_frame_equal(stsim.summarise(pickle.loads(pickle.dumps(stsim.open(store)))), expected)
@@ -33,6 +34,7 @@ def test_a_whole_dataset_gives_what_its_store_gives(store, monkeypatch):
     assert_frame_equal(stsim.summarise(stsim.open(store)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -63,6 +63,7 @@ def test_awkward_text_compiles(awkward):
     assert "Output written" in compile_tables(awkward)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_a_report_that_the_stores_alone_give_again(cli, folder):
     assert "Table 1C" in cli("reproduce replications=4 cluster=serial --out first")
     page = Path("first/index.html").read_text(encoding="utf-8")
@@ -84,6 +85,7 @@ def laid_out_only(figure):
     return {"png": b""}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -144,6 +146,7 @@ def test_the_page_of_a_cross_section_has_no_time_and_shows_small_coefficients():
     assert canvas.axes[0].lines[0].get_xdata() == pytest.approx(y[0])
 
 
+@pytest.mark.slow
 def test_the_opening_table_of_many_methods_is_whole(folder):
     stsim.run("spatial_models", ["weights.rows=5", "replications=3", "cluster=serial"])
     (section,) = read_sections(["results/spatial_models.zarr"])
@@ -156,6 +159,7 @@ def test_a_missing_store_suggests_the_nearest(toy, cli):
     assert f"Did you mean '{Path('results/toy.zarr')}'" in cli("report results/toi.zarr", status=2)
 
 
+@pytest.mark.slow
 def test_a_new_report_leaves_no_table_of_the_old_design(cli):
     run = "run fstar_lattice G=1 T=100 rho=0 replications=3 cluster=serial --replace"
     for lattices in ("3,5", "3"):
@@ -169,6 +173,7 @@ def test_a_new_report_leaves_no_table_of_the_old_design(cli):
     assert names == {"table1", "rmse_3", "recovery", "notes"}
 
 
+@pytest.mark.slow
 @needs_latex
 def test_the_table_of_dynamic_panel_fits_one_page(cli, folder, monkeypatch):
     monkeypatch.setattr(
@@ -189,6 +194,7 @@ def test_a_store_in_which_everything_failed_says_so(toy, cli):
     assert Path("results/tables/toy_counts.md").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only there are figures shared out")
 def test_several_processes_draw_the_same_figures_and_an_error_is_not_lost():
     def line(slope, canvas):
@@ -200,6 +206,7 @@ def test_several_processes_draw_the_same_figures_and_an_error_is_not_lost():
         render_all([figures[0], Figure("", "", "", partial(line, 0))], 2)
 
 
+@pytest.mark.slow
 def test_several_processes_read_the_same_sections_and_an_error_is_not_lost(toy):
     stsim.run("toy")
     stsim.run("star_estimators", ["replications=5", "cluster=serial"])

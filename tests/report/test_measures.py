@@ -63,6 +63,7 @@ def study(tmp_path_factory):
     return found.sel(n=6), stsim.summarise(found, pool="p*"), out / "own.zarr"
 
 
+@pytest.mark.slow
 def test_the_columns(study):
     _, summary, _ = study
     assert list(summary) == [
@@ -174,6 +175,7 @@ def test_summarise_refuses_what_it_cannot_do(study):
         stsim.summarise(store, "medain_bias")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "nc"])
 def test_export(study, cli, suffix):
     found, _, store = study
@@ -210,6 +212,7 @@ def test_damage_is_named(study, cli):
     assert [path.name for path in Path().iterdir()] == ["own.zarr"]
 
 
+@pytest.mark.slow
 def test_unconverged_fits_leave_every_measure_or_none(folder):
     found = stsim.run(FIXTURES / "studies" / "unconverged.yaml", ["cluster=serial"])
     stopped = int((found.statistic.sel(quantity="converged") == 0).sum())
@@ -246,6 +249,7 @@ def wild_unless_converged(sample):
     return stsim.Result({"phi": estimate}, statistics={"converged": converged})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "replications"), [("omit", 40), ("keep", 60)])
 def test_a_cell_stops_at_the_error_that_its_table_prints(folder, rule, replications):
     experiment = {
@@ -270,6 +274,7 @@ def test_forecast_rmse_is_not_below_that_of_the_noise(folder):
     assert one(stsim.summarise(found), "forecast_rmse").value == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.slow
 def test_one_methods_failures_leave_anothers_bias_as_it_is(folder):
     found = stsim.run(FIXTURES / "studies" / "shared_failure.yaml", ["cluster=serial"])
     summary = stsim.summarise(found)
@@ -293,6 +298,7 @@ def summary_of(request, folder):
     return summary
 
 
+@pytest.mark.slow
 def test_a_dropped_term_is_zero_and_not_rejected(summary_of):
     summary = summary_of("pruned_tests")
     sizes = {
@@ -306,6 +312,7 @@ def test_a_dropped_term_is_zero_and_not_rejected(summary_of):
     assert not summary.query("measure == 'missing'").value.any()
 
 
+@pytest.mark.slow
 def test_the_truth_belongs_to_the_method(summary_of):
     summary = summary_of("truth_differences")
     assert one(summary, "truth", methods="levels", parameter="phi_1_0").value == 1
@@ -316,6 +323,7 @@ def test_the_truth_belongs_to_the_method(summary_of):
     assert "bias" not in set(summary.query("methods == 'other_season'").measure)
 
 
+@pytest.mark.slow
 def test_what_is_zero_by_construction_is_not_tested(summary_of):
     summary = summary_of("zero_impacts")
     assert set(summary.query("measure in ('rejection', 'coverage')").methods) == {"spatial"}

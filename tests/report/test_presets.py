@@ -45,6 +45,7 @@ def test_a_users_clustering_stands_beside_wald_as_a_second_grouping_does(folder)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "change"), [("fstar_lattice", "law=t"), ("flexible_star", "noise.law=t")]
 )

@@ -48,6 +48,7 @@ def first_table():
     return read_sections([STORE])[0].tables[0]
 
 
+@pytest.mark.slow
 def test_measures_side_by_side(block, cli):
     block(
         "{tables: {main: {measures: [bias, coverage, rejection], rows: [parameter, T], columns: "
@@ -102,6 +103,7 @@ def test_measures_stacked_with_their_own_digits(block):
     assert "All entries are for the method ols and the parameter φ." in table.note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -127,6 +129,7 @@ def test_a_mistake_is_named_before_a_run_and_before_a_report(block, cli, text, m
     assert not Path("other").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -148,6 +151,7 @@ def test_a_mistake_in_published_values_is_named(block, cli, text, message):
     assert not Path("other").exists()
 
 
+@pytest.mark.slow
 def test_z_follows_what_the_file_says_of_its_errors(block, cli):
     block("{published: theirs.csv}")
     Path("theirs.csv").write_text(
@@ -163,6 +167,7 @@ def test_z_follows_what_the_file_says_of_its_errors(block, cli):
     assert "share a seed" in Path("results/scoreboard.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_summary_is_a_file_of_published_values_and_spares_other_scoreboards(block, cli):
     cli(f"export {STORE} theirs.csv --summary")
     committed = Path(__file__).parents[2] / "results" / "scoreboard.md"
@@ -174,6 +179,7 @@ def test_a_summary_is_a_file_of_published_values_and_spares_other_scoreboards(bl
     assert not Path("results/mine_scoreboard.md").exists()
 
 
+@pytest.mark.slow
 def test_the_store_keeps_the_block_its_overrides_and_the_published_values(block, cli):
     block("{tables: {t: {measures: bias, where: {T: [20, 40]}}}}")
     Path("theirs.csv").write_text(
@@ -218,6 +224,7 @@ def comparison(cli):
     return pd.read_csv("results/comparison.csv")
 
 
+@pytest.mark.slow
 def test_published_values_may_have_decimal_commas_or_be_a_workbook(block, cli):
     block("{published: theirs.csv}")
     plain = f"# From Table 2\n{HEAD}\n20,0.3,ols,phi,bias,-0.06\n40,0.3,ols,phi,bias,0.1\n"

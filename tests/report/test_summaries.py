@@ -107,6 +107,7 @@ def test_z_allows_for_both_simulations_and_for_rounding(folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["alpha=0.05", "T=200", "phi.0=0.4", "law=t", "columns=4"])
 def test_only_the_papers_design_is_compared(folder, change):
     stsim.run(
@@ -130,6 +131,7 @@ def overall(path):
     return [(e.value, e.error, e.n) for e in table.entries[0]]
 
 
+@pytest.mark.slow
 def test_an_average_over_cells_counts_shared_data_once_and_compares_like_with_like(folder):
     cell = ["lattice=3", "T=100", "rho=0", "replications=50", "cluster=serial"]
     stsim.run("grouping_methods", [*cell, "G=2"], "one")
@@ -155,6 +157,7 @@ def test_a_quick_look_at_labelled_cells_is_scored_as_provisional(folder):
     assert score.remark.endswith("provisional")
 
 
+@pytest.mark.slow
 def test_summaries_hold_only_a_small_part_of_a_large_store(folder, monkeypatch):
     overrides = ["lattice=3", "dependence=instant", "replications=10000", "cluster=serial"]
     path = stsim.run("moran_power", overrides).encoding["source"]

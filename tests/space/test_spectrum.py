@@ -68,6 +68,7 @@ def test_a_small_spectrum_is_exact(graph):
         assert_allclose(spectrum.feedback(deltas, values), values @ g.mT, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", LARGER)
 def test_the_sparse_spectrum_has_its_stated_accuracy(graph):
     exact = DenseSpectrum(LARGER[graph].matrix).range

@@ -138,6 +138,7 @@ def test_the_regions_neighbours_follow_the_assumed_weights(outcome):
     assert not np.allclose(found.estimate[:, 0], found.estimate[:, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "settings"),
     [

@@ -50,6 +50,7 @@ def test_a_misspecified_method_is_stored_as_the_model_gives_it(outcome):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "method", "parameters"),
     [
@@ -100,6 +101,7 @@ def test_values_by_site_are_matched_by_id(outcome, folder):
         outcome(process=process | {"phi": [0.0, 0.5]}, **named)
 
 
+@pytest.mark.slow
 def test_the_users_own_process_and_method_run_on_workers(folder):
     Path("own.py").write_text(OWN)
     Path("own.yaml").write_text(

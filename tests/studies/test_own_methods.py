@@ -276,6 +276,7 @@ def test_one_number_for_a_batch_does_not_mix_replications(folder):
     assert_allclose(found[:, 0], found[:, 1])
 
 
+@pytest.mark.slow
 def test_a_change_to_the_weights_is_refused_and_reaches_no_other_method(folder):
     alone = run_own(["star"], name="alone")
     with pytest.warns(ReplicationWarning, match="Change a copy"):

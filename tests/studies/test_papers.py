@@ -57,6 +57,7 @@ def scores(experiment, *overrides):
     }
 
 
+@pytest.mark.slow
 def test_the_aggregation_tables_reproduce(folder):
     found = scores("aggregation")
     assert [score.numbers for score in found.values()] == [72] * 5 + [54] * 2
@@ -64,6 +65,7 @@ def test_the_aggregation_tables_reproduce(folder):
     assert max(score.rms_z for score in found.values()) <= 1.6
 
 
+@pytest.mark.slow
 def test_the_fstar_tables_reproduce_closely(folder):
     found = scores("fstar_lattice", "T=100,500")
     assert [score.verdict for score in found.values()] == [
@@ -85,6 +87,7 @@ def test_no_replication_fails_with_bishop_weights(folder):
     assert found.rmse.notnull().all()
 
 
+@pytest.mark.slow
 def test_the_moran_indices_tell_instant_from_lagged_dependence(folder):
     found = stsim.run("moran_power", ["r=0.5", "rho=0.4,0.6", "cluster=serial"]).sel(r=0.5)
     instant = (found.pii > found.pli).mean("replication")

@@ -94,6 +94,7 @@ def call(value):
     return value.parse({}).analyse(1) if isinstance(value, type) else value(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_source", [True, False])
 @pytest.mark.parametrize(
     ("old", "new", "stale"),
@@ -187,6 +188,7 @@ def helper(folder, monkeypatch):
     del sys.modules["near"]
 
 
+@pytest.mark.slow
 def test_objects_run_in_a_process_that_has_none_of_their_files(helper):
     namespace = run_cell(NOTEBOOK)
     run_cell(

@@ -50,6 +50,7 @@ def test_mistakes(sample):
         fit_regression(y, WEIGHTS, x, "sar", lagged=["a"])
 
 
+@pytest.mark.slow
 def test_in_a_sweep(folder):
     experiment = {
         "name": "lags",

@@ -77,6 +77,7 @@ def test_a_model_that_is_not_identified_is_refused_before_the_sweep(folder, chan
     assert not list(folder.rglob("*.zarr"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "file", "limit"),
     [("lm_tests", "lm_tests", 1.6), ("spatial_models", "impacts", 2.2)],

@@ -150,6 +150,7 @@ def test_first_stage_strength_is_the_plain_or_the_conditional_f():
     assert strength["w0[1>2]"] == pytest.approx(full.compare_f_test(own)[0] * 3 / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_units_and_levels_do_not_matter(estimator):
     plain = fit_simultaneous(PANEL, CHAIN, estimator)
@@ -234,6 +235,7 @@ def test_degenerate_data_are_refused():
         fit_simultaneous(echo, CHAIN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_intervals_cover_under_skewed_noise_except_those_of_ols(estimator):
     source = process("skewed")

@@ -29,6 +29,7 @@ def grouped(y, weights, x, count=None):
     return fit_fstar(y, weights, "least_squares", G=count, terms=TERMS, regressors=x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3])
 @pytest.mark.parametrize("spread", [0.0, 0.5])
 def test_the_groups_and_their_number_are_found_whatever_the_variances(count, spread):

@@ -40,6 +40,7 @@ def assert_same(found, expected, order=slice(None)):
     assert_array_equal(found.confidence, expected.confidence[order])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 def test_scattered_groups_are_found_and_numbered_by_phi(noise):
     found = likelihood_groups(simulate(SCATTERED, 2000, noise=NOISES[noise])[0], ROOK)
@@ -52,6 +53,7 @@ def test_one_group_is_seldom_split(noise):
     assert groups_of(simulate(ONE_GROUP, 100, 100, NOISES[noise])).any(axis=1).mean() <= 0.05
 
 
+@pytest.mark.slow
 def test_correlated_errors_tell_more_than_the_wald_tests_use():
     panels = simulate(SCATTERED, 60, 40, NOISES["singular"])
     wald = rand_index(wald_groups(site_moments(Terms(ROOK), panels), 0.01), SCATTERED)
@@ -72,6 +74,7 @@ def draw_from_the_prior(rng, n):
             return truth, coefficients
 
 
+@pytest.mark.slow
 def test_confidence_is_calibrated_over_designs_drawn_from_the_prior():
     rng, confidence, right = np.random.default_rng(0), [], []
     for seed in range(400):

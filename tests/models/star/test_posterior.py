@@ -24,6 +24,7 @@ def posterior(y, weights=ROOK, **options):
     return fit_fstar(y, weights, "likelihood", intervals="posterior", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.001, 0.05, 0.5])
 def test_the_ends_are_the_quantiles_of_the_mixture(level):
     rng = np.random.default_rng(0)
@@ -51,6 +52,7 @@ def test_psi_follows_the_scale_of_the_weights_and_an_island_has_none():
     assert np.isfinite(fit.forecast(2)).all()
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_where_those_of_known_groups_do_not():
     batch = Batch(simulate(100, 60), ROOK)
     found = {}

@@ -49,6 +49,7 @@ def starma_coefficients(block):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
@@ -184,6 +185,7 @@ def test_a_model_without_terms_is_a_random_walk():
     assert fit.residual_test(4).df == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "robust"), [(WHITE, False), (CORRELATED, True)])
 def test_intervals_cover_and_the_residual_test_keeps_its_size(noise, robust):
     covered, inside, rejected = [], [], []
