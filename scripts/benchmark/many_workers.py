@@ -6,6 +6,7 @@ The workers need about 8 GB of memory in all.
 import os
 import tempfile
 import time
+import warnings
 
 import numpy as np
 
@@ -13,7 +14,7 @@ import stsim
 
 WORKERS = 48
 PAUSE = 0.1
-REPLICATIONS = 60_000
+REPLICATIONS = 45_000
 
 
 def sleeper(sample: stsim.Sample) -> dict[str, float]:
@@ -23,6 +24,7 @@ def sleeper(sample: stsim.Sample) -> dict[str, float]:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", "The results of .* do not repeat")  # they are times
     experiment = {
         "name": "many_workers",
         "weights": {"kind": "rook", "rows": 3},

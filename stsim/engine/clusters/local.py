@@ -54,6 +54,9 @@ class Local(Cluster, kind="local"):
             settings = {
                 "distributed.deploy.lost-worker-timeout": "365d",  # or restarts can lose workers
                 "distributed.worker.profile.enabled": self.dashboard,  # it slows Python-heavy tasks
+                # At Dask's own rates, the timers of some dozen idle workers take a whole core.
+                "distributed.admin.tick.interval": "500ms",
+                "distributed.worker.memory.monitor-interval": "500ms",
             }
             stack.enter_context(quiet_dask(settings))
             stack.enter_context(_workers_environment())
