@@ -96,9 +96,10 @@ def _print_group(heading: str, lines: Mapping[str, str]) -> None:
 
 def measure_meanings() -> Iterator[tuple[str, dict[str, str]]]:
     """Under a heading for each built-in study, what each of its measures means."""
+    words = {"level": "`level`", "cover": "1 − `level`", "baseline": "the baseline"}
     for study in BUILT_IN:
         meanings = {
-            name: f"{measure.title or measure.heading}. {measure.note}".strip(". ")
+            name: f"{measure.title or measure.heading}. {measure.note}".format(**words).strip(". ")
             for name, measure in study_class(study, Inputs()).measures.items()
             if name.isidentifier()
         }

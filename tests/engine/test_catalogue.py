@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from stsim.cli.catalogue import measure_meanings
 from stsim.engine.config.conf import Conf
 from stsim.engine.config.options import ALL_GROUPS, ExperimentOptions
 from stsim.studies.inputs import Inputs
@@ -47,3 +48,8 @@ def test_a_users_preset_is_listed_with_its_values(cli):
     Path("conf/method/ours.yaml").write_text("# Two lags\nkind: var\nlags: 2")
     assert "Two lags" in cli("list")
     assert "lags: 2  (integer, at least 1; default 1)" in cli("list ours")
+
+
+def test_every_measure_has_a_meaning_in_plain_words():
+    meanings = [text for _, group in measure_meanings() for text in group.values()]
+    assert [text for text in meanings if not text or "{" in text] == []

@@ -65,11 +65,32 @@ class AggregationStudy(Study):
         "phi_y1": "spatial-lag coefficient of the regions",
     }
     measures: ClassVar[Mapping[str, Measure]] = {
-        "msfe_increase": Measure("msfe_aggregate", _increase),
-        "aggregate_lower": Measure("msfe_aggregate", _aggregate_lower, percent=True),
-        "white_noise": Measure.of("white_noise", percent=True),
-        "phi_y0_sd": Measure.of("phi_y0", summary=standard_deviation),
-        "phi_y1_sd": Measure.of("phi_y1", summary=standard_deviation),
+        "msfe_increase": Measure(
+            "msfe_aggregate",
+            _increase,
+            note="The increase in MSFE from modelling the regions, in percent.",
+        ),
+        "aggregate_lower": Measure(
+            "msfe_aggregate",
+            _aggregate_lower,
+            note="How often the aggregate model has the lower MSFE.",
+            percent=True,
+        ),
+        "white_noise": Measure.of(
+            "white_noise",
+            note="How often the aggregate model's residuals pass as white noise.",
+            percent=True,
+        ),
+        "phi_y0_sd": Measure.of(
+            "phi_y0",
+            summary=standard_deviation,
+            note="The standard deviation of the regions' own-lag estimate.",
+        ),
+        "phi_y1_sd": Measure.of(
+            "phi_y1",
+            summary=standard_deviation,
+            note="The standard deviation of the regions' spatial-lag estimate.",
+        ),
     }
 
     phi0: float = Field(description="the sites' own-lag coefficient")

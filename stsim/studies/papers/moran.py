@@ -36,7 +36,8 @@ def _rejection(p: str) -> Measure:
     def rejected(values: Arrays, settings: Mapping[str, Any]) -> Floats:
         return indicator(values[p] < settings["level"], values[p])
 
-    return Measure(p, rejected, reads=("level",), percent=True)
+    note = "How often the test of this index rejects."
+    return Measure(p, rejected, reads=("level",), note=note, percent=True)
 
 
 class MoranStudy(Study):
@@ -51,10 +52,18 @@ class MoranStudy(Study):
     }
     measures: ClassVar[Mapping[str, Measure]] = {
         "right_index_larger": Measure(
-            "pii", _right_index_larger, reads=("dependence",), percent=True
+            "pii",
+            _right_index_larger,
+            reads=("dependence",),
+            note="How often the right partial index is the larger.",
+            percent=True,
         ),
         "right_verdict": Measure(
-            "pii", _right_verdict, reads=("dependence", "rho", "level"), percent=True
+            "pii",
+            _right_verdict,
+            reads=("dependence", "rho", "level"),
+            note="How often the tests name the right kind of dependence.",
+            percent=True,
         ),
         **{f"reject_{name}": _rejection(f"p_{name}") for name in INDICES},
     }
